@@ -1,0 +1,1 @@
+"""Signal-processing parts shared by detection, extraction and the measures."""

@@ -1,0 +1,77 @@
+"""Run independent blocks on all cores, with one BLAS thread each."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from threading import Lock
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from fwave_studio.model import UNWATCHED, Task
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+THREADS_VARIABLE = "FWAVE_THREADS"
+# A block holds a few hundred MB while it runs.
+_MOST_THREADS = 8
+
+
+def thread_count() -> int:
+    asked = os.environ.get(THREADS_VARIABLE, "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+class _BlasLimit:
+    """The BLAS thread count belongs to the process, so the last of overlapping users restores it."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._users = 0
+        self._restore: Callable[[], None] = lambda: None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._restore = ThreadpoolController().limit(limits=1, user_api="blas").restore_original_limits
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._restore()
+
+
+single_blas_thread = _BlasLimit()
+
+
+def as_finished(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], task: Task = UNWATCHED
+) -> Iterator[tuple[int, _Result]]:
+    """Each item's position and result, in the order of finishing. Items start in the order given."""
+
+    def start(position: int) -> tuple[int, _Result]:
+        task.check()
+        return position, work(items[position])
+
+    with single_blas_thread(), ThreadPoolExecutor(thread_count(), "fwave-block") as pool:
+        try:
+            # No list of the futures is kept, so that each result is freed once it has been used.
+            for done, future in enumerate(as_completed([pool.submit(start, i) for i in range(len(items))]), 1):
+                yield future.result()
+                task.report(done / len(items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(work: Callable[[_Item], _Result], items: Sequence[_Item], task: Task = UNWATCHED) -> list[_Result]:
+    results = dict(as_finished(work, items, task))
+    return [results[position] for position in range(len(items))]

@@ -1,0 +1,105 @@
+"""The beats of one recording."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, read_only
+from fwave_studio.model.stretches import Stretch, touches, within
+
+NORMAL, VENTRICULAR, SUPRAVENTRICULAR, PACED, ARTEFACT = "N", "V", "S", "P", "X"
+LABEL_NAMES = {
+    NORMAL: "normal",
+    VENTRICULAR: "ventricular",
+    SUPRAVENTRICULAR: "supraventricular",
+    PACED: "paced",
+    ARTEFACT: "artefact",
+}
+NO_FAMILY = -1
+
+
+class Origin(IntEnum):
+    DETECTED = 0
+    IMPORTED = 1
+    MANUAL = 2
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Beats:
+    """R-peak `times` in seconds, rising, each with one of the labels N, V, S, P (paced) or X (artefact).
+
+    `origins` holds an `Origin` per beat, `families` its QRS shape family, and `doubt` how unsure its automatic
+    label is, from 0 to 1. `excluded` lists the stretches that no analysis may use; None means that nobody has looked.
+    """
+
+    times: NDArray[np.float64]
+    labels: Strings
+    origins: Ints
+    families: Ints
+    doubt: Floats
+    excluded: tuple[Stretch, ...] | None
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        labels: ArrayLike = NORMAL,
+        *,
+        origins: ArrayLike = Origin.DETECTED,
+        families: ArrayLike = NO_FAMILY,
+        doubt: ArrayLike = 0.0,
+        excluded: Iterable[Stretch] | None = None,
+    ) -> None:
+        seconds = np.array(times, dtype=np.float64)
+        if seconds.ndim != 1 or not np.isfinite(seconds).all():
+            raise ValueError("Beat times must be one row of finite numbers, in seconds.")
+        if (np.diff(seconds) <= 0).any():
+            raise ValueError("Beat times must rise, with no time given twice.")
+        letters = _per_beat("labels", labels, np.str_, len(seconds))
+        known = np.isin(letters, list(LABEL_NAMES))
+        if not known.all():
+            raise ValueError(f"Unknown beat label '{letters[~known][0]}': use one of {', '.join(LABEL_NAMES)}.")
+        vars(self).update(
+            times=read_only(seconds),
+            labels=read_only(letters.astype("U1")),
+            origins=_per_beat("origins", origins, np.uint8, len(seconds)),
+            families=_per_beat("families", families, np.int32, len(seconds)),
+            doubt=_per_beat("doubts", doubt, np.float32, len(seconds)),
+            excluded=None if excluded is None else tuple(sorted(excluded)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def usable(self) -> Bools:
+        """True heartbeats outside excluded stretches: the only ones that templates and statistics may use."""
+        return read_only((self.labels != ARTEFACT) & ~within(self.excluded or (), self.times))
+
+    @cached_property
+    def rr(self) -> Floats:
+        """Seconds since the previous beat; NaN for the first, and across an artefact or an excluded stretch."""
+        rr = np.diff(self.times, prepend=np.nan)
+        broken = touches(self.excluded or (), self.times[:-1], self.times[1:])
+        rr[1:][broken | ~self.usable[1:] | ~self.usable[:-1]] = np.nan
+        return read_only(rr)
+
+    def nearest(self, time: float) -> int | None:
+        """The index of the beat closest to `time`, or None if there are no beats."""
+        if not len(self):
+            return None
+        first = max(int(np.searchsorted(self.times, time)) - 1, 0)
+        return first + int(np.abs(self.times[first : first + 2] - time).argmin())
+
+
+def _per_beat(name: str, values: ArrayLike, dtype: DTypeLike, count: int) -> NDArray[Any]:
+    array = np.array(values, dtype=dtype)
+    if array.ndim == 0:
+        array = np.full(count, array)
+    if array.shape != (count,):
+        raise ValueError(f"There are {count} beat times but {array.size} {name}.")
+    return read_only(array)

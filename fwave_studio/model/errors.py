@@ -1,0 +1,21 @@
+"""Failures that a user can act on. Each message names the cause and the remedy."""
+
+
+class FWaveError(Exception):
+    """Shown to the user as it is, without a traceback."""
+
+
+class RecordingError(FWaveError):
+    """A recording, or a file of its beats, cannot be read or analysed."""
+
+
+class ReviewError(FWaveError):
+    """A review cannot be opened or written, or an edit cannot be made."""
+
+
+class ExportError(FWaveError):
+    """An export or a report cannot be written."""
+
+
+class Cancelled(Exception):
+    """The caller's `cancel` function asked for the work to stop."""

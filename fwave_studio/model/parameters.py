@@ -1,0 +1,292 @@
+"""Every analysis parameter, declared once. The panel, the command line and the exports' provenance derive from it."""
+
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+METHODS = {
+    "dd-nlem-refined": "DD-NLEM, refined",
+    "dd-nlem": "DD-NLEM, as published",
+    "nlem": "NLEM",
+    "abs": "Average beat subtraction",
+    "local-pca": "Local PCA",
+    "nonlocal-pca": "Non-local PCA",
+    "local-asvc": "Local aSVC",
+    "nonlocal-asvc": "Non-local aSVC",
+}
+METHOD, DETECTION, CLEANING, ECTOPICS, METRIC, TEMPLATE, REFINEMENT = (
+    "Method",
+    "Detection",
+    "Cleaning",
+    "Ectopic beats",
+    "Metric",
+    "Template",
+    "Refinement",
+)
+
+Value = int | float | str
+_V = TypeVar("_V", int, float, str)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How one parameter is shown and checked. It has either `limits` or `choices`; its type is its default's."""
+
+    default: Value
+    group: str
+    label: str
+    help: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    choices: tuple[Value, ...] = ()
+    advanced: bool = True
+
+    def checked(self, name: str, value: object) -> Value:
+        if self.limits is None:
+            if value not in self.choices:
+                raise ValueError(f"{name} must be one of {', '.join(map(str, self.choices))}, not {value!r}.")
+            return self.choices[self.choices.index(value)]
+        low, high = self.limits
+        whole = isinstance(self.default, int)
+        if not (isinstance(value, Integral if whole else Real) and low <= float(value) <= high):
+            kind = "a whole number" if whole else "a number"
+            allowed = f"{kind} from {low:g} to {high:g} {self.unit}".strip()
+            raise ValueError(f"{name} must be {allowed}, not {value!r}.")
+        return int(float(value)) if whole else float(value)
+
+
+def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _V:
+    return field(default=default, metadata={"spec": Spec(default, group, label, text, **more)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The settings of detection and extraction. The defaults are the paper's; `SPECS` describes each."""
+
+    method: str = _parameter(
+        "dd-nlem-refined",
+        METHOD,
+        "Method",
+        "How the QRST complexes are estimated and cancelled.",
+        choices=tuple(METHODS),
+        advanced=False,
+    )
+
+    detection_low_hz: float = _parameter(
+        8.0,
+        DETECTION,
+        "QRS band from",
+        "Lower edge of the band in which QRS complexes are sought.",
+        unit="Hz",
+        limits=(3, 14),
+    )
+    detection_high_hz: float = _parameter(
+        20.0,
+        DETECTION,
+        "QRS band to",
+        "Upper edge of the band in which QRS complexes are sought.",
+        unit="Hz",
+        limits=(15, 45),
+    )
+    qrs_window_ms: int = _parameter(
+        97,
+        DETECTION,
+        "QRS window",
+        "Length of the short moving average, about one QRS complex (Elgendi's W1).",
+        unit="ms",
+        limits=(40, 200),
+    )
+    beat_window_ms: int = _parameter(
+        611,
+        DETECTION,
+        "Beat window",
+        "Length of the long moving average, about one heartbeat (Elgendi's W2).",
+        unit="ms",
+        limits=(300, 1500),
+    )
+    threshold_offset: float = _parameter(
+        0.08,
+        DETECTION,
+        "Threshold offset",
+        "Share of the local energy added to the threshold (Elgendi's beta).",
+        limits=(0, 1),
+    )
+    refractory_ms: int = _parameter(
+        250,
+        DETECTION,
+        "Refractory period",
+        "Of two peaks closer than this, only the steeper is a beat.",
+        unit="ms",
+        limits=(150, 500),
+        advanced=False,
+    )
+
+    mains: str = _parameter(
+        "auto",
+        CLEANING,
+        "Mains filter",
+        "The mains frequency to remove, in Hz; auto looks for 50 and 60.",
+        choices=("auto", "50", "60", "off"),
+        advanced=False,
+    )
+    baseline_ms: int = _parameter(
+        400,
+        CLEANING,
+        "Baseline window",
+        "Length of the median and mean filters that estimate baseline wander.",
+        unit="ms",
+        limits=(200, 2000),
+        advanced=False,
+    )
+    lowpass_hz: float = _parameter(
+        70.0,
+        CLEANING,
+        "Low-pass",
+        "Noise above this frequency is removed.",
+        unit="Hz",
+        limits=(30, 90),
+        advanced=False,
+    )
+    rate_hz: int = _parameter(
+        200,
+        CLEANING,
+        "Working rate",
+        "Sampling rate of the analysis and of the f-wave. Beats are aligned to 0.5 ms or finer at any rate.",
+        unit="Hz",
+        choices=(200, 250, 500, 1000),
+    )
+
+    ectopic_reach_ms: int = _parameter(
+        500,
+        ECTOPICS,
+        "Reach around R",
+        "An ectopic patch runs this far to either side of its R peak (Je).",
+        unit="ms",
+        limits=(300, 800),
+    )
+    ectopic_neighbours: int = _parameter(
+        30,
+        ECTOPICS,
+        "Ectopics averaged",
+        "How many similar ectopic beats make each ectopic template (k0).",
+        limits=(2, 100),
+        advanced=False,
+    )
+    ectopic_bandwidth_rank: int = _parameter(
+        8,
+        ECTOPICS,
+        "Weight rank",
+        "The distance to this neighbour sets how fast the weights fall (h0).",
+        limits=(2, 100),
+    )
+
+    surrogate_low_hz: float = _parameter(
+        8.0,
+        METRIC,
+        "QRS band from",
+        "Lower edge of the band in which beats are compared.",
+        unit="Hz",
+        limits=(3, 19),
+    )
+    surrogate_high_hz: float = _parameter(
+        40.0,
+        METRIC,
+        "QRS band to",
+        "Upper edge of the band in which beats are compared.",
+        unit="Hz",
+        limits=(20, 80),
+    )
+    surrogate_window_ms: int = _parameter(
+        100,
+        METRIC,
+        "Energy window",
+        "Length of the moving average that picks out the QRS complex.",
+        unit="ms",
+        limits=(20, 300),
+    )
+    graph_neighbours: int = _parameter(
+        2000,
+        METRIC,
+        "Graph neighbours",
+        "How many similar beats each beat is linked to in the graph (N, k1).",
+        limits=(15, 5000),
+    )
+    graph_bandwidth_rank: int = _parameter(
+        500,
+        METRIC,
+        "Bandwidth rank",
+        "The median distance to this neighbour sets the graph's bandwidth (h1).",
+        limits=(2, 5000),
+    )
+    dimensions: int = _parameter(
+        30,
+        METRIC,
+        "Dimensions",
+        "How many diffusion coordinates measure the distance between beats (d).",
+        limits=(3, 100),
+        advanced=False,
+    )
+    diffusion_time: float = _parameter(
+        1.0,
+        METRIC,
+        "Diffusion time",
+        "Longer times keep only the coarse differences between beats (t).",
+        limits=(0.1, 10),
+    )
+
+    neighbours: int = _parameter(
+        15,
+        TEMPLATE,
+        "Beats averaged",
+        "How many beats make each template (k2; 2k' + 1 in the classical methods).",
+        limits=(3, 100),
+        advanced=False,
+    )
+    bandwidth_rank: int = _parameter(
+        4,
+        TEMPLATE,
+        "Weight rank",
+        "The distance to this neighbour sets how fast the weights fall (h2).",
+        limits=(2, 100),
+    )
+    before_ms: int = _parameter(
+        300,
+        TEMPLATE,
+        "Before R",
+        "A patch starts this long before its R peak (I).",
+        unit="ms",
+        limits=(150, 500),
+        advanced=False,
+    )
+    after_ms: int = _parameter(
+        800,
+        TEMPLATE,
+        "After R",
+        "A patch ends this long after its R peak, and must hold the T wave (J).",
+        unit="ms",
+        limits=(400, 1200),
+        advanced=False,
+    )
+    taper_ms: int = _parameter(
+        100,
+        TEMPLATE,
+        "Crossfade",
+        "Length of the fade at either end of a patch (c).",
+        unit="ms",
+        limits=(10, 140),
+    )
+    block_beats: int = _parameter(
+        4500,
+        TEMPLATE,
+        "Beats per block",
+        "Similar beats are sought within a block of at most this many: about an hour.",
+        limits=(500, 8000),
+    )
+
+    def __post_init__(self) -> None:
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, spec.checked(name, getattr(self, name)))
+
+
+SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in fields(Parameters)}
+DEFAULTS = Parameters()

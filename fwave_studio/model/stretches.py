@@ -1,0 +1,46 @@
+"""Stretches of time, in seconds from the start of the recording."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.model.arrays import Bools, Floats
+
+Span = tuple[float, float]
+
+
+class Stretch(NamedTuple):
+    """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "manual"), or its rhythm
+    ("AF", "flutter")."""
+
+    start: float
+    end: float
+    kind: str
+    manual: bool = False
+
+
+def merge_spans(spans: Iterable[Span | Stretch], gap: float = 0.0) -> list[Span]:
+    """Sorted, disjoint spans; those no more than `gap` apart are joined."""
+    merged: list[Span] = []
+    for start, end in sorted((float(span[0]), float(span[1])) for span in spans):
+        if merged and start <= merged[-1][1] + gap:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def touches(spans: Iterable[Span | Stretch], starts: Floats, ends: Floats) -> Bools:
+    """For each interval from `starts` to `ends`, whether it meets one of the spans."""
+    edges = np.array(merge_spans(spans)).reshape(-1, 2)
+    return np.asarray(np.searchsorted(edges[:, 0], ends, "right") > np.searchsorted(edges[:, 1], starts, "right"))
+
+
+def within(spans: Iterable[Span | Stretch], times: Floats) -> Bools:
+    return touches(spans, times, times)
+
+
+def covered(spans: Iterable[Span | Stretch], span: Span) -> float:
+    """The seconds of `span` that the spans cover."""
+    return sum(max(0.0, min(end, span[1]) - max(start, span[0])) for start, end in merge_spans(spans))
