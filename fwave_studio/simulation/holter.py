@@ -1,0 +1,85 @@
+"""A realistic two-lead Holter recording of atrial fibrillation."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from fwave_studio.model import Beats, Lead, Stretch, Task
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import NORMAL, VENTRICULAR
+from fwave_studio.model.stretches import merge_spans, within
+from fwave_studio.simulation.complexes import LEAD_NAMES, Complexes
+from fwave_studio.simulation.randomness import daytime, meander
+from fwave_studio.simulation.rhythm import Focus, draw_rhythm
+from fwave_studio.simulation.scenario import Scenario, Simulated
+
+# Slow quantities are drawn at this rate for the whole recording, and interpolated chunk by chunk.
+_CONTROL_HZ = 5
+_CHUNK_SAMPLES = 2**16
+# Per lead: the f-wave's size against V1's, its phase lag, and the relative sizes of its harmonics.
+_ATRIAL_VIEWS = ((1.0, 0.0, (1.0, 0.38, 0.14)), (0.55, 1.1, (1.0, 0.25, 0.07)))
+
+
+def holter(rng: np.random.Generator, count: int, fs: float, scenario: Scenario, task: Task) -> Simulated:
+    seconds = count / fs
+    rhythm = draw_rhythm(rng, seconds, scenario)
+    complexes = Complexes(rng, rhythm)
+    atria = _Atria(rng, seconds, scenario)
+    clock = np.arange(int(seconds * _CONTROL_HZ) + 2) / _CONTROL_HZ
+    wanders = [_wander(rng, clock, scenario.wander_mv) for _ in LEAD_NAMES]
+    muscle = scenario.noise_mv * np.exp(0.25 * meander(rng, clock, 15))
+
+    ecg, fwaves = np.empty((2, len(LEAD_NAMES), count), np.float32)
+    for first in range(0, count, _CHUNK_SAMPLES):
+        task.report(first / count)
+        times = np.arange(first, min(first + _CHUNK_SAMPLES, count)) / fs
+        chunk = slice(first, first + len(times))
+        fwaves[:, chunk] = atria.render(times)
+        noise = _at(muscle, times) * rng.standard_normal((len(LEAD_NAMES), len(times)), np.float32)
+        baseline = np.array([_at(wander, times) for wander in wanders])
+        ecg[:, chunk] = complexes.render(first, len(times), fs) + fwaves[:, chunk] + baseline + noise
+
+    edges = np.clip([0, *np.ravel(merge_spans(scenario.sinus)), seconds], 0, seconds).tolist()
+    return Simulated(
+        leads=tuple(Lead(samples, fs, name) for samples, name in zip(ecg, LEAD_NAMES, strict=True)),
+        fwaves=tuple(fwaves),
+        beats=Beats(rhythm.times, np.where(rhythm.foci == Focus.CONDUCTED, NORMAL, VENTRICULAR)),
+        episodes=tuple(Stretch(start, end, "AF") for start, end in list(pairwise(edges))[::2] if end > start),
+        frequency=atria.frequency[::_CONTROL_HZ],
+    )
+
+
+class _Atria:
+    """A wave with harmonics whose cycle length and size waver about their trends."""
+
+    def __init__(self, rng: np.random.Generator, seconds: float, scenario: Scenario) -> None:
+        clock = np.arange(int(seconds * _CONTROL_HZ) + 2) / _CONTROL_HZ
+        self.frequency: Floats
+        if scenario.drift_hz is None:
+            self.frequency = 6.4 + 0.45 * daytime(clock) + 0.2 * meander(rng, clock, 600)
+            self.frequency += 0.12 * meander(rng, clock, 25)
+        else:
+            self.frequency = np.interp(clock, (0, seconds), scenario.drift_hz)
+        self._phase = 2 * np.pi * np.cumsum(self.frequency) / _CONTROL_HZ
+        self._phase += 0.8 * meander(rng, clock, 1.1) + 0.35 * meander(rng, clock, 0.3)
+        size = np.exp(0.25 * meander(rng, clock, 0.6) + 0.08 * meander(rng, clock, 300))
+        self._rms = scenario.fwave_mv * size / np.sqrt(np.mean(size**2)) * ~within(scenario.sinus, clock)
+
+    def render(self, times: Floats) -> Floats:
+        phase, rms = (_at(self._phase, times) % (2 * np.pi)).astype(np.float32), _at(self._rms, times)
+        rows = []
+        for share, lag, harmonics in _ATRIAL_VIEWS:
+            wave = sum(size * np.sin(order * (phase - lag)) for order, size in enumerate(harmonics, 1))
+            rows.append(share * np.sqrt(2) / np.linalg.norm(harmonics) * rms * wave)
+        return np.array(rows)
+
+
+def _wander(rng: np.random.Generator, clock: Floats, size: float) -> Floats:
+    breath = np.sin(2 * np.pi * 0.25 * clock + 2 * meander(rng, clock, 20))
+    return np.asarray(size * (0.6 * breath + 0.9 * meander(rng, clock, 9)), np.float32)
+
+
+def _at(control: Floats, times: Floats) -> Floats:
+    first, last = int(times[0] * _CONTROL_HZ), int(times[-1] * _CONTROL_HZ) + 2
+    part = control[first:last]
+    return np.interp(times, (first + np.arange(len(part))) / _CONTROL_HZ, part)

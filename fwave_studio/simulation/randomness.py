@@ -1,0 +1,32 @@
+"""Random ingredients of the simulations."""
+
+import numpy as np
+from scipy import signal
+
+from fwave_studio.model.arrays import Floats
+
+
+def about(rng: np.random.Generator, centre: float, reach: float) -> float:
+    """The paper's "centre ± reach": a uniform draw."""
+    return rng.uniform(centre - reach, centre + reach)
+
+
+def band_noise(rng: np.random.Generator, count: int, fs: float, low: float, high: float) -> Floats:
+    """Gaussian noise between `low` and `high` Hz, of standard deviation 1."""
+    bandpass = signal.butter(3, (low, min(high, 0.45 * fs)), "bandpass", fs=fs, output="sos")
+    noise: Floats = signal.sosfiltfilt(bandpass, rng.standard_normal(count))
+    return noise / noise.std()
+
+
+def meander(rng: np.random.Generator, times: Floats, step: float) -> Floats:
+    """A smooth random curve, of standard deviation near 1, that takes a new course every `step` seconds."""
+    position = times / step
+    knots = 1.15 * rng.standard_normal(int(position.max(initial=0)) + 2)
+    left = position.astype(np.int64)
+    part = position - left
+    return np.asarray(knots[left] + (knots[left + 1] - knots[left]) * part * part * (3 - 2 * part))
+
+
+def daytime(times: Floats) -> Floats:
+    """From +1 in the afternoon to -1 at night, for a recording that starts at nine in the morning."""
+    return np.sin(2 * np.pi * times / 86400)
