@@ -1,0 +1,1 @@
+"""The window. Importing this package loads no Qt, so that a missing system library can be reported plainly."""

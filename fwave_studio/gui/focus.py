@@ -1,0 +1,100 @@
+"""Where the user is looking and what is selected. All views share one of these."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PySide6.QtCore import QObject, Signal
+
+from fwave_studio.model import Beats, Span
+from fwave_studio.model.arrays import Floats, Ints
+
+SHORTEST_VIEW = 0.4
+_FIRST_VIEW = 10.0
+
+
+def matching(times: Floats, among: Floats) -> Ints:
+    """For each of `times`, its index in the rising `among`, or -1."""
+    if not len(among):
+        return np.full(len(times), -1)
+    indices = np.minimum(np.searchsorted(among, times), len(among) - 1)
+    return np.where(among[indices] == times, indices, -1)
+
+
+class Focus(QObject):
+    """Times are in seconds. `selected` (rising) and `current` index the session's beats, and follow them through
+    edits. `span` is a selected stretch of time, and `view` the stretch that the strips show."""
+
+    cursor_changed = Signal()
+    view_changed = Signal()
+    selection_changed = Signal()
+    span_changed = Signal()
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self._beats = Beats([])
+        self.duration = 0.0
+        self.cursor = 0.0
+        self.view: Span = (0.0, _FIRST_VIEW)
+        self.span: Span | None = None
+        self.selected: Ints = np.empty(0, np.intp)
+        self.current: int | None = None
+
+    @property
+    def view_seconds(self) -> float:
+        return self.view[1] - self.view[0]
+
+    def set_cursor(self, time: float) -> None:
+        self.cursor = min(max(float(time), 0.0), self.duration)
+        self.cursor_changed.emit()
+
+    def set_view(self, start: float, seconds: float | None = None) -> None:
+        seconds = max(self.view_seconds if seconds is None else float(seconds), SHORTEST_VIEW)
+        start = max(min(float(start), self.duration - seconds), 0.0)
+        if (start, start + seconds) != self.view:
+            self.view = (start, start + seconds)
+            self.view_changed.emit()
+
+    def go_to(self, time: float) -> None:
+        """Puts the cursor there, and scrolls the strips only if it is out of sight."""
+        margin = 0.03 * self.view_seconds
+        if not self.view[0] + margin <= time <= self.view[1] - margin:
+            self.set_view(time - self.view_seconds / 2)
+        self.set_cursor(time)
+
+    def go_to_beat(self, index: int) -> None:
+        self.select([index])
+        self.go_to(self._beats.times[index])
+
+    def select(self, indices: ArrayLike, current: int | None = None) -> None:
+        """Selects these beats without moving the view. The `current` one is by default the nearest to the cursor."""
+        self.selected = np.unique(np.asarray(indices, np.intp))
+        if current is None and len(self.selected):
+            current = self.selected[np.abs(self._beats.times[self.selected] - self.cursor).argmin()]
+        self.current = None if current is None else int(current)
+        self.selection_changed.emit()
+
+    def select_span(self, span: Span | None) -> None:
+        if span is not None:
+            start, end = max(float(min(span)), 0.0), min(float(max(span)), self.duration)
+            span = (start, end) if end > start else None
+        self.span = span
+        self.span_changed.emit()
+
+    def clear(self) -> None:
+        self.select([])
+        self.select_span(None)
+
+    def reset(self, duration: float, keep_place: bool) -> None:
+        """For the session, which announces the change itself: another lead or recording is open."""
+        self.duration = duration
+        self.follow(Beats([]))
+        if not keep_place:
+            self.cursor, self.view, self.span = 0.0, (0.0, self.view_seconds), None
+
+    def follow(self, beats: Beats) -> None:
+        """For the session, which announces the change itself: keeps those selected beats that are still there."""
+        kept = matching(self._beats.times[self.selected], beats.times)
+        self.selected = kept[kept >= 0]
+        if self.current is not None:
+            current = int(matching(self._beats.times[[self.current]], beats.times)[0])
+            self.current = current if current >= 0 else None
+        self._beats = beats

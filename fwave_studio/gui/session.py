@@ -1,0 +1,155 @@
+"""The one owner of what is open. Views draw it and send it commands; no view talks to another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from PySide6.QtCore import QObject, Signal
+
+from fwave_studio.gui.clock import Clock
+from fwave_studio.gui.edits import Edits
+from fwave_studio.gui.focus import Focus, matching
+from fwave_studio.gui.theme import Theme
+from fwave_studio.gui.worker import Worker
+from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, Stretch, Task
+from fwave_studio.model.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from fwave_studio.measures import Summary, Trends
+    from fwave_studio.model.recording import Recording
+    from fwave_studio.review import Review
+
+_Result = TypeVar("_Result")
+
+
+class Session(QObject):
+    """All of the state is consistent before any signal is sent, and `opened` is followed by every other signal.
+
+    `beats` are the review's own and are always up to date. `extraction` trails them for a moment after an edit, so
+    its rows are found through `to_extraction` and `from_extraction`; `mvr` has a value for each of `beats`.
+    """
+
+    opened = Signal()
+    beats_changed = Signal()
+    review_changed = Signal()
+    extraction_changed = Signal()
+    trends_changed = Signal()
+    editing_changed = Signal()
+    failed = Signal(str)
+    told = Signal(str)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.focus = Focus(self)
+        self.theme = Theme(self)
+        self.edit = Edits(self.focus, self._apply)
+        self.worker = Worker(self)
+        self.worker.failed.connect(lambda error: self.failed.emit(str(error)))
+        self.recording: Recording | None = None
+        self.lead: Lead | None = None
+        self.review: Review | None = None
+        self.clock = Clock()
+        self.beats = Beats([])
+        self.episodes: tuple[Stretch, ...] = ()
+        self.parameters = Parameters()
+        self.extraction: Extraction | None = None
+        self.mvr: Floats = np.empty(0)
+        self.trends: Trends | None = None
+        self.summary: Summary | None = None
+        self.editing = False
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the beats or the parameters have changed since the extraction."""
+        result = self.extraction
+        return result is not None and (result.beats is not self.beats or result.parameters != self.parameters)
+
+    def to_extraction(self, indices: Ints) -> Ints:
+        """The extraction's row for each of these beats, or -1."""
+        return matching(self.beats.times[indices], self.extraction.beats.times if self.extraction else np.empty(0))
+
+    def from_extraction(self, rows: Ints) -> Ints:
+        """The index in `beats` for each of these rows of the extraction; -1 if it has gone, or was -1."""
+        if self.extraction is None:
+            return np.full(len(rows), -1)
+        return np.where(rows >= 0, matching(self.extraction.beats.times[rows], self.beats.times), -1)
+
+    def run(
+        self,
+        key: str,
+        work: Callable[[Task], _Result],
+        done: Callable[[_Result], object],
+        failed: Callable[[FWaveError], object] | None = None,
+    ) -> None:
+        """Does a view's short job off the window's thread. `work` must use only values taken beforehand. Its result
+        is dropped if a later job has the same key, or another lead or recording is opened."""
+        self.worker.submit(key, work, done, failed=failed)
+
+    def set_editing(self, editing: bool) -> None:
+        self.editing = editing and self.review is not None
+        self.editing_changed.emit()
+
+    def show(self, recording: Recording | None, lead: Lead | None) -> None:
+        """Opens a lead that has no review yet; None closes the recording."""
+        self.worker.cancel()
+        if self.review is not None:
+            self.review.close()
+        self.focus.reset(lead.duration if lead else 0.0, keep_place=recording is self.recording)
+        self.recording, self.lead, self.clock = recording, lead, Clock(recording.start if recording else None)
+        self.review = self.extraction = self.trends = self.summary = None
+        self.beats, self.episodes, self.mvr, self.editing = Beats([]), (), np.empty(0), False
+        focus = self.focus
+        for signal in (
+            *(self.opened, self.beats_changed, self.review_changed, self.extraction_changed, self.trends_changed),
+            *(self.editing_changed, focus.view_changed, focus.cursor_changed),
+            *(focus.selection_changed, focus.span_changed),
+        ):
+            signal.emit()
+
+    def set_review(self, review: Review) -> None:
+        self.review = review
+        self._read_review(review)
+
+    def set_extraction(self, extraction: Extraction | None) -> None:
+        self.extraction = extraction
+        self._align_mvr()
+        self.extraction_changed.emit()
+
+    def set_trends(self, trends: Trends | None, summary: Summary | None) -> None:
+        self.trends, self.summary = trends, summary
+        self.trends_changed.emit()
+
+    def close(self) -> None:
+        self.worker.close()
+        self.show(None, None)
+
+    def _apply(self, change: Callable[[Review], object]) -> bool:
+        if self.review is None:
+            return False
+        try:
+            change(self.review)
+        except FWaveError as error:
+            self.failed.emit(str(error))
+            return False
+        self._read_review(self.review)
+        return True
+
+    def _read_review(self, review: Review) -> None:
+        new_beats = review.beats is not self.beats
+        self.beats, self.episodes, self.parameters = review.beats, tuple(review.episodes), review.parameters
+        if new_beats:
+            self.focus.follow(self.beats)
+            self._align_mvr()
+            self.beats_changed.emit()
+            self.focus.selection_changed.emit()
+        self.review_changed.emit()
+
+    def _align_mvr(self) -> None:
+        if self.extraction is None:
+            self.mvr = np.full(len(self.beats), np.nan)
+        elif self.extraction.beats is self.beats:
+            self.mvr = self.extraction.mvr
+        else:
+            self.mvr = np.append(self.extraction.mvr, np.nan)[matching(self.beats.times, self.extraction.beats.times)]

@@ -1,0 +1,135 @@
+"""Colours and symbols that every view shares, in a light and a dark version."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QColor
+
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import ARTEFACT, NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR
+
+# Named as pyqtgraph names them. A label is told by its symbol or letter too, never by colour alone.
+LABEL_SYMBOLS = {NORMAL: "o", VENTRICULAR: "t", SUPRAVENTRICULAR: "s", PACED: "d", ARTEFACT: "x"}
+
+# Blue through yellow to wine: the order survives every common colour blindness.
+MVR_SCALE = {1.0: "#5fa8c7", 1.25: "#b4d2cf", 1.5: "#f0c24b", 2.0: "#e0702a", 3.0: "#a3205a"}
+MVR_HELP = "mVR compares the f-wave under a beat with the signal between beats: 1 is ideal, and higher means residue."
+_MVR_RGBA = np.array([QColor(colour).getRgb() for colour in MVR_SCALE.values()])
+
+
+@dataclass(frozen=True)
+class Colours:
+    """Each as "#rrggbb". `panel` is the ground of plots and lists, `paper` that of the ECG strips."""
+
+    window: str
+    panel: str
+    border: str
+    text: str
+    muted: str
+    paper: str
+    fine_grid: str
+    bold_grid: str
+    trace: str
+    accent: str
+    second: str
+    cursor: str
+    selection: str
+    episode: str
+    excluded: str
+    warning: str
+    warning_ground: str
+    labels: dict[str, str]
+
+
+LIGHT = Colours(
+    window="#f2f4f6",
+    panel="#ffffff",
+    border="#d3d9df",
+    text="#1d2730",
+    muted="#5d6b78",
+    paper="#fffcfa",
+    fine_grid="#fbe9e5",
+    bold_grid="#f1c4bd",
+    trace="#1b2127",
+    accent="#0b6fb8",
+    second="#b8620b",
+    cursor="#00806b",
+    selection="#2f9bd8",
+    episode="#8467c4",
+    excluded="#8d969e",
+    warning="#7a4b00",
+    warning_ground="#fff3d6",
+    labels={
+        NORMAL: "#55636f",
+        VENTRICULAR: "#cf4a00",
+        SUPRAVENTRICULAR: "#00845f",
+        PACED: "#a8478a",
+        ARTEFACT: "#8d969e",
+    },
+)
+DARK = Colours(
+    window="#1f252b",
+    panel="#171c21",
+    border="#38424c",
+    text="#e1e7ec",
+    muted="#98a5b1",
+    paper="#14181c",
+    fine_grid="#1f2226",
+    bold_grid="#3b3335",
+    trace="#e6ebef",
+    accent="#56b4f0",
+    second="#f0aa56",
+    cursor="#3fd0b4",
+    selection="#3f9fdc",
+    episode="#a58ce0",
+    excluded="#77828c",
+    warning="#f5cf82",
+    warning_ground="#3a3018",
+    labels={
+        NORMAL: "#a5b1bc",
+        VENTRICULAR: "#ff8a47",
+        SUPRAVENTRICULAR: "#3cc79c",
+        PACED: "#e08cc4",
+        ARTEFACT: "#77828c",
+    },
+)
+
+
+class Theme(QObject):
+    """The colours in use. Views read `colours` when they draw, and draw again on `changed`."""
+
+    changed = Signal()
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.colours = LIGHT
+
+    @property
+    def dark(self) -> bool:
+        return self.colours is DARK
+
+    def set_dark(self, dark: bool) -> None:
+        self.colours = DARK if dark else LIGHT
+        self.changed.emit()
+
+
+def tinted(colour: str, opacity: float) -> QColor:
+    tint = QColor(colour)
+    tint.setAlphaF(opacity)
+    return tint
+
+
+def mvr_position(mvr: Floats) -> Floats:
+    """Where each value lies on the scale, from 0 to 1; the stops are evenly spaced. NaN stays NaN."""
+    return np.asarray(np.interp(mvr, list(MVR_SCALE), np.linspace(0, 1, len(MVR_SCALE))))
+
+
+def mvr_colours(mvr: Floats, colours: Colours) -> NDArray[np.uint8]:
+    """A row of red, green, blue and alpha for each value; grey where it is not scored."""
+    scored = np.isfinite(mvr)
+    rgba = np.full((len(mvr), 4), QColor(colours.excluded).getRgb(), np.uint8)
+    for channel in range(3):
+        rgba[scored, channel] = np.interp(mvr[scored], list(MVR_SCALE), _MVR_RGBA[:, channel])
+    return rgba

@@ -1,0 +1,131 @@
+"""Runs jobs one at a time off the window's thread, and delivers only the results that are still wanted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QObject, Qt, QThread, Signal
+
+from fwave_studio.model import Cancelled, FWaveError, Task
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(eq=False)
+class Job:
+    key: str
+    label: str
+    work: Callable[[Task], Any]
+    done: Callable[[Any], object]
+    failed: Callable[[FWaveError], object]
+    discard: Callable[[Any], object] | None
+    fraction: float = 0.0
+    cancelled: bool = False
+
+
+class _Thread(QThread):
+    ended = Signal(object, object, object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.queue: SimpleQueue[Job | None] = SimpleQueue()
+
+    def run(self) -> None:
+        while self._run_next():
+            pass
+
+    def _run_next(self) -> bool:
+        job = self.queue.get()
+        if job is None:
+            return False
+        task = Task(lambda fraction: setattr(job, "fraction", fraction), lambda: job.cancelled)
+        try:
+            task.check()
+            self.ended.emit(job, job.work(task), None)
+        except Exception as error:
+            self.ended.emit(job, None, error)
+        return True
+
+
+class Worker(QObject):
+    """A job's `work` runs in the thread and must touch only the snapshot it was given. Its callbacks run in the
+    window's thread, and never after the job was cancelled or replaced by a later one with the same key."""
+
+    changed = Signal()
+    failed = Signal(object)
+    _posted = Signal(object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._jobs: list[Job] = []
+        self._closed = False
+        self._thread = _Thread(self)
+        self._thread.ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    @property
+    def current(self) -> Job | None:
+        """The first wanted job that has a label to show."""
+        return next((job for job in self._jobs if job.label and not job.cancelled), None)
+
+    def has(self, key: str) -> bool:
+        return any(job.key == key and not job.cancelled for job in self._jobs)
+
+    def submit(
+        self,
+        key: str,
+        work: Callable[[Task], _Result],
+        done: Callable[[_Result], object],
+        *,
+        label: str = "",
+        failed: Callable[[FWaveError], object] | None = None,
+        discard: Callable[[_Result], object] | None = None,
+    ) -> None:
+        """`discard` releases a result that arrives when it is no longer wanted."""
+        if self._closed:
+            return
+        self.cancel(key)
+        job = Job(key, label, work, done, failed or self.failed.emit, discard)
+        self._jobs.append(job)
+        self._thread.queue.put(job)
+        self._thread.start()
+        self.changed.emit()
+
+    def post(self, task: Task, call: Callable[[], object]) -> None:
+        """From within a job: hand a partial result to the window's thread, unless the job is cancelled by then."""
+        self._posted.emit(lambda: self._closed or (task.cancel is not None and task.cancel()) or call())
+
+    def cancel(self, key: str | None = None) -> None:
+        for job in self._jobs:
+            job.cancelled |= key in (None, job.key)
+        self.changed.emit()
+
+    def close(self) -> None:
+        """Cancels everything and waits for the thread to end."""
+        self._closed = True
+        self.cancel()
+        if self._thread.isRunning():
+            self._thread.queue.put(None)
+            self._thread.wait()
+
+    def _call(self, call: Callable[[], object]) -> None:
+        call()
+
+    def _deliver(self, job: Job, result: object, error: Exception | None) -> None:
+        self._jobs.remove(job)
+        try:
+            if error is None:
+                deliver = job.discard if job.cancelled else job.done
+                if deliver is not None:
+                    deliver(result)
+            elif not isinstance(error, Cancelled | FWaveError):
+                raise error
+            elif isinstance(error, FWaveError) and not job.cancelled:
+                job.failed(error)
+        finally:
+            self.changed.emit()
