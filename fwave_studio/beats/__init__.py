@@ -1,0 +1,17 @@
+"""Find the heartbeats of one lead, their shape families and labels, its unusable stretches, and AF episodes."""
+
+from fwave_studio.beats.detect import detect_beats, detect_within, find_unusable, with_families
+from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats.rhythm import find_af
+
+__all__ = [
+    "beat_shapes",
+    "detect_beats",
+    "detect_within",
+    "find_af",
+    "find_unusable",
+    "nearest_family",
+    "qrs_sizes",
+    "snap_to_qrs",
+    "with_families",
+]
