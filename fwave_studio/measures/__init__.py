@@ -1,0 +1,35 @@
+"""What an extracted f-wave says, how far that can be trusted, and how accurate an extraction is."""
+
+from fwave_studio.measures.accuracy import correlation, nmse, psnr, snr, spectral_concentration, vr
+from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES, Measure
+from fwave_studio.measures.spectra import BAND_HZ, Spectrum
+from fwave_studio.measures.summary import Spread, Summary, percent, summarise
+from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, trend_table
+from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
+from fwave_studio.measures.windows import measure_windows, refresh_windows, spectrum_at
+
+__all__ = [
+    "BAND_HZ",
+    "FWAVE_MEASURES",
+    "MEASURES",
+    "REGULAR_WARNING",
+    "WINDOW_SECONDS",
+    "Measure",
+    "Spectrum",
+    "Spread",
+    "Summary",
+    "Trends",
+    "Verdict",
+    "correlation",
+    "measure_windows",
+    "nmse",
+    "percent",
+    "psnr",
+    "refresh_windows",
+    "snr",
+    "spectral_concentration",
+    "spectrum_at",
+    "summarise",
+    "trend_table",
+    "vr",
+]

@@ -1,0 +1,85 @@
+"""Power spectra of short windows, and what is read from them. Arrays have a row per window."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+from fwave_studio.model.arrays import Floats, read_only
+
+BAND_HZ = (3.0, 12.0)
+# Flutter slowed by drugs or scar runs at down to 150 a minute.
+FLUTTER_LOW_HZ = 2.25
+WAVE_BAND_HZ = (2.0, 25.0)
+STEP_HZ = 0.125
+# The part of each spectrum that is kept for display.
+FREQUENCIES = read_only(np.arange(round(16 / STEP_HZ) + 1) * STEP_HZ)
+
+_SEGMENT_SECONDS, _HOP_SECONDS = 4, 1.5
+_PEAK_REACH_HZ = 0.5
+_SMOOTHING_HZ = 0.15
+
+
+class Spectrum(NamedTuple):
+    """`power` in µV²/Hz at `frequencies` in Hz."""
+
+    frequencies: Floats
+    power: Floats
+
+
+def welch(windows: Floats, fs: int) -> Floats:
+    """One-sided power density in steps of `STEP_HZ`, from overlapping 4-second Hann segments."""
+    width = _SEGMENT_SECONDS * fs
+    segments = sliding_window_view(windows, width, axis=1)[:, :: round(_HOP_SECONDS * fs)]
+    taper = np.hanning(width + 1)[:-1].astype(np.float32)
+    terms = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper, round(fs / STEP_HZ))
+    return np.asarray((terms.real**2 + terms.imag**2).mean(axis=1) * (2 / (fs * np.sum(taper**2))))
+
+
+def dominant_frequency(power: Floats, lowest: Floats) -> Floats:
+    """The highest point from each row's `lowest` frequency to the top of the band, refined between bins."""
+    smooth = ndimage.gaussian_filter1d(power[:, : len(FREQUENCIES)], _SMOOTHING_HZ / STEP_HZ, axis=1)
+    in_band = (lowest[:, None] <= FREQUENCIES) & (BAND_HZ[1] >= FREQUENCIES)
+    peak = np.where(in_band, smooth, -1).argmax(axis=1)
+    left, top, right = np.log(np.take_along_axis(smooth, peak[:, None] + (-1, 0, 1), axis=1) + 1e-20).T
+    shift = 0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-9)
+    return np.asarray((peak + np.clip(shift, -0.5, 0.5)) * STEP_HZ)
+
+
+class BandPowers:
+    """The power between any two frequencies, which may differ from row to row."""
+
+    def __init__(self, power: Floats) -> None:
+        self._below = np.pad(np.cumsum(power, axis=1, dtype=np.float64), ((0, 0), (1, 0))) * STEP_HZ
+
+    def between(self, low: Floats | float, high: Floats | float) -> Floats:
+        # Never zero, so that the ratios of a flat signal are numbers.
+        return np.maximum(self._up_to(high) - self._up_to(low), 1e-12)
+
+    def around(self, centre: Floats, reach: float) -> Floats:
+        return self.between(centre - reach, centre + reach)
+
+    def _up_to(self, hertz: Floats | float) -> Floats:
+        rows, columns = self._below.shape
+        position = np.clip(np.broadcast_to(hertz, rows) / STEP_HZ + 0.5, 0, columns - 1)
+        left = np.minimum(position.astype(np.int64), columns - 2)
+        lower, upper = np.take_along_axis(self._below, left[:, None] + (0, 1), axis=1).T
+        return np.asarray(lower + (upper - lower) * (position - left))
+
+
+def concentration(bands: BandPowers) -> Floats:
+    return bands.between(*BAND_HZ) / bands.between(-np.inf, np.inf)
+
+
+def organisation_index(bands: BandPowers, frequency: Floats) -> Floats:
+    peaks = sum(
+        bands.between(*np.clip((order * frequency - _PEAK_REACH_HZ, order * frequency + _PEAK_REACH_HZ), *WAVE_BAND_HZ))
+        for order in range(1, 5)
+    )
+    return peaks / bands.between(*WAVE_BAND_HZ)
+
+
+def harmonic_decay(bands: BandPowers, frequency: Floats) -> Floats:
+    # A wavering frequency spreads the overtone twice as wide.
+    return 0.5 * np.log(bands.around(frequency, _PEAK_REACH_HZ) / bands.around(2 * frequency, 2 * _PEAK_REACH_HZ))

@@ -1,0 +1,86 @@
+"""The rules by which a window's measures are given or withheld. Arrays have a row per window."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from fwave_studio.measures.spectra import BAND_HZ, BandPowers
+from fwave_studio.measures.waveform import WAVE_FS
+from fwave_studio.model.arrays import Bools, Floats
+
+REGULAR_WARNING = (
+    "The rhythm is so regular that atrial activity locked to the QRS (sinus rhythm, flutter with fixed conduction, "
+    "pacing) is cancelled with the QRST."
+)
+# How many windows to either side can vouch for a peak.
+CONTEXT = 3
+
+_EDGE_HZ = 0.25
+_PEAK_HZ, _FLANK_HZ = 0.625, (1.0, 2.5)
+_CLEAR_ALONE, _CLEAR_IN_COMPANY, _CLEAR_AROUND = 6.0, 2.0, 1.8
+_FAINTEST_UV = 3.0
+_MOST_UNEVEN = 3.0
+
+
+class Verdict(IntEnum):
+    """Of several faults, a window is given the first."""
+
+    MEASURED = 0
+    EXCLUDED = 1
+    NOT_ANALYSED = 2
+    NOT_AF = 3
+    DISTURBED = 4
+    HEART_HARMONIC = 5
+    BAND_EDGE = 6
+    NOISE = 7
+
+    @property
+    def label(self) -> str:
+        return _WORDS[self][0]
+
+    @property
+    def reason(self) -> str:
+        return _WORDS[self][1]
+
+
+_WORDS = {
+    Verdict.MEASURED: ("measured", "The f-wave has a clear spectral peak."),
+    Verdict.EXCLUDED: ("excluded", "The signal is excluded from analysis."),
+    Verdict.NOT_ANALYSED: ("not analysed", "No f-wave has been extracted for a whole 10-second window."),
+    Verdict.NOT_AF: ("not AF", "The rhythm is not marked as AF or flutter."),
+    Verdict.DISTURBED: ("artefact or residue", "An artefact or the residue of a QRST complex outweighs the f-wave."),
+    Verdict.HEART_HARMONIC: (
+        "heart-rate harmonic",
+        "The spectral peak lies on a harmonic of the heart rate, so it may be ventricular.",
+    ),
+    Verdict.BAND_EDGE: ("peak at band edge", "The spectrum is highest at the edge of the band of atrial rates."),
+    Verdict.NOISE: ("no clear peak", "No spectral peak stands clear of the noise."),
+}
+
+
+def at_band_edge(frequency: Floats, lowest: Floats) -> Bools:
+    return (frequency < lowest + _EDGE_HZ) | (frequency > BAND_HZ[1] - _EDGE_HZ)
+
+
+def is_disturbed(waves: Floats) -> Bools:
+    """Whether brief events hold most of the power, which an f-wave spreads over the whole window."""
+    power = np.mean(waves.reshape(len(waves), -1, WAVE_FS // 5) ** 2, axis=2)
+    return np.asarray(power.mean(axis=1) > _MOST_UNEVEN * np.median(power, axis=1))
+
+
+def prominence(power: Floats, frequency: Floats) -> Floats:
+    """The power density at `frequency` over the geometric mean of that to either side, which a slope leaves near 1."""
+    bands = BandPowers(power)
+    near, far = _FLANK_HZ
+    below, above = bands.between(frequency - far, frequency - near), bands.between(frequency + near, frequency + far)
+    return np.asarray(bands.around(frequency, _PEAK_HZ) / (2 * _PEAK_HZ) / (np.sqrt(below * above) / (far - near)))
+
+
+def is_noise(spectra: Floats, frequency: Floats, rms: Floats, sound: Bools) -> Bools:
+    """Noise has peaks too, but low ones that move. A modest peak counts only if the `sound` windows nearby share it."""
+    shapes = np.where(sound[:, None], spectra, 0) / BandPowers(spectra).between(*BAND_HZ)[:, None]
+    padded = np.pad(shapes, ((CONTEXT, CONTEXT), (0, 0)))
+    company = np.sum([padded[at : at + len(shapes)] for at in range(2 * CONTEXT + 1) if at != CONTEXT], axis=0)
+    own = prominence(spectra, frequency)
+    shared = (own >= _CLEAR_IN_COMPANY) & (prominence(company, frequency) >= _CLEAR_AROUND)
+    return np.asarray((rms < _FAINTEST_UV) | ~((own >= _CLEAR_ALONE) | shared))

@@ -1,0 +1,161 @@
+"""Measure an extraction window by window."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from math import ceil
+
+import numpy as np
+
+from fwave_studio.measures import spectra, trust, waveform
+from fwave_studio.measures.spectra import BAND_HZ, FLUTTER_LOW_HZ, FREQUENCIES, BandPowers, Spectrum
+from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
+from fwave_studio.measures.trust import CONTEXT, Verdict
+from fwave_studio.measures.ventricular import WindowBeats
+from fwave_studio.model import UNWATCHED, Extraction, Span, Stretch, Task
+from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.stretches import merge_spans
+
+_CHUNK_SAMPLES = 240_000
+# Of a window's length: how much must have an f-wave, and how much must lie in an episode.
+_LEAST_SIGNAL, _LEAST_AF = 0.9, 0.8
+
+
+def measure_windows(
+    extraction: Extraction, episodes: Iterable[Stretch], span: Span | None = None, task: Task = UNWATCHED
+) -> Trends:
+    """The windows of the whole recording, or those that overlap `span`. Windows lie on one grid from time 0."""
+    meter = _Meter(extraction, episodes)
+    wanted = range(meter.count) if span is None else meter.overlapping(span)
+    trends = _blank(wanted, meter.duration)
+    meter.fill(trends, [wanted], task)
+    return trends
+
+
+def refresh_windows(
+    trends: Trends, extraction: Extraction, episodes: Iterable[Stretch], spans: Iterable[Span], task: Task = UNWATCHED
+) -> Trends:
+    """A copy of `trends`, measured again around `spans`: where the f-wave, the beats or the episodes have changed."""
+    meter = _Meter(extraction, episodes)
+    reach = (CONTEXT + 1) * WINDOW_SECONDS
+    stale = [trends.during(span) for span in merge_spans((start - reach, end + reach) for start, end, *_ in spans)]
+    fresh = Trends(*(getattr(trends, item.name).copy() for item in fields(Trends)))
+    meter.fill(fresh, [meter.overlapping((part.starts[0], part.ends[-1])) for part in stale if len(part)], task)
+    return fresh
+
+
+def spectrum_at(extraction: Extraction, time: float) -> Spectrum | None:
+    """The spectrum of the window that holds `time`, or None if that has no f-wave."""
+    trends = measure_windows(extraction, (), (time - 1e-6, time + 1e-6))
+    index = trends.index_at(time)
+    if index is None or np.isnan(trends.spectra[index, 0]):
+        return None
+    return Spectrum(FREQUENCIES, trends.spectra[index])
+
+
+def _blank(windows: range, duration: float) -> Trends:
+    count = len(windows)
+    starts = np.array(windows, np.float64) * WINDOW_SECONDS
+    arrays = {item.name: np.full(count, np.nan, np.float32) for item in fields(Trends)}
+    arrays.update(
+        starts=starts,
+        ends=np.minimum(starts + WINDOW_SECONDS, duration),
+        verdicts=np.full(count, Verdict.NOT_ANALYSED, np.uint8),
+        regular=np.zeros(count, bool),
+        spectra=np.full((count, len(FREQUENCIES)), np.nan, np.float32),
+    )
+    return Trends(**arrays)
+
+
+class _Coverage:
+    """How much of many intervals some stretches cover."""
+
+    def __init__(self, stretches: Iterable[Stretch]) -> None:
+        spans = np.array(merge_spans(stretches) or [(0.0, 0.0)])
+        totals = np.cumsum(np.diff(spans), axis=0)
+        self._edges, self._covered = spans.ravel(), np.hstack([totals - np.diff(spans), totals]).ravel()
+
+    def share(self, starts: Floats, ends: Floats) -> Floats:
+        before, after = np.interp((starts, ends), self._edges, self._covered)
+        return np.asarray((after - before) / (ends - starts))
+
+
+class _Meter:
+    def __init__(self, extraction: Extraction, episodes: Iterable[Stretch]) -> None:
+        self._extraction = extraction
+        episodes = tuple(episodes)
+        self._episodes = _Coverage(episodes)
+        self._flutter = _Coverage(episode for episode in episodes if episode.kind == "flutter")
+        self._excluded = _Coverage(extraction.beats.excluded or ())
+        self.duration = len(extraction.fwave) / extraction.fs
+        self.count = ceil(self.duration / WINDOW_SECONDS)
+
+    def overlapping(self, span: Span) -> range:
+        start, end = np.clip(span, 0, self.duration) / WINDOW_SECONDS
+        return range(int(start), ceil(end) if end > start else 0)
+
+    def fill(self, trends: Trends, runs: list[range], task: Task) -> None:
+        chunks = list(self._chunks(runs))
+        for done, chunk in enumerate(chunks):
+            task.report(done / len(chunks))
+            wider = range(max(chunk.start - CONTEXT, 0), min(chunk.stop + CONTEXT, self.count))
+            part = self._measure(wider)[chunk.start - wider.start : chunk.stop - wider.start]
+            first = chunk.start - round(trends.starts[0] / WINDOW_SECONDS)
+            for item in fields(Trends):
+                getattr(trends, item.name)[first : first + len(chunk)] = getattr(part, item.name)
+        task.report(1)
+
+    def _chunks(self, runs: list[range]) -> Iterator[range]:
+        size = max(_CHUNK_SAMPLES // (WINDOW_SECONDS * self._extraction.fs), 10 * CONTEXT)
+        return (run[first : first + size] for run in runs for first in range(0, len(run), size))
+
+    def _samples(self, ends: Floats) -> tuple[Floats, Bools]:
+        """The f-wave in µV before each of `ends`, with zeros for what is missing, and whether enough is there."""
+        fwave, fs = self._extraction.fwave, self._extraction.fs
+        rows = np.full((len(ends), WINDOW_SECONDS * fs), np.nan, np.float32)
+        for row, last in zip(rows, np.rint(ends * fs).astype(np.int64), strict=True):
+            row[-last:] = fwave[max(last - len(row), 0) : last]
+        known = np.isfinite(rows)
+        return np.where(known, 1000 * rows, 0), known.mean(axis=1) >= _LEAST_SIGNAL
+
+    def _measure(self, windows: range) -> Trends:
+        trends = _blank(windows, self.duration)
+        fs, ends = self._extraction.fs, trends.ends
+        # A short last window is measured on the recording's last ten seconds.
+        starts = np.maximum(ends - WINDOW_SECONDS, 0)
+        beats = WindowBeats(self._extraction.beats, starts, ends)
+        samples, present = self._samples(ends)
+        power, waves = spectra.welch(samples, fs), waveform.band_limited(samples, fs)
+        shown = power[:, : len(FREQUENCIES)]
+
+        flutter = self._flutter.share(starts, ends) > 0.5
+        lowest = np.where(flutter, FLUTTER_LOW_HZ, BAND_HZ[0])
+        frequency = spectra.dominant_frequency(power, lowest)
+        rms = np.sqrt(np.mean(waves**2, axis=1))
+        faults = {
+            Verdict.EXCLUDED: self._excluded.share(starts, ends) > 1e-6,
+            Verdict.NOT_ANALYSED: ~present,
+            Verdict.NOT_AF: self._episodes.share(starts, ends) < _LEAST_AF,
+            Verdict.DISTURBED: beats.has_artefact | trust.is_disturbed(waves),
+        }
+        sound = ~np.any(list(faults.values()), axis=0)
+        faults |= {
+            # In flutter the ventricles follow the atria, so the true rate is such a harmonic.
+            Verdict.HEART_HARMONIC: beats.locked_to(frequency) & ~flutter,
+            Verdict.BAND_EDGE: trust.at_band_edge(frequency, lowest),
+            Verdict.NOISE: trust.is_noise(shown, frequency, rms, sound),
+        }
+        trends.verdicts[:] = np.select(list(faults.values()), list(faults), Verdict.MEASURED)
+        trends.heart_rate[:], trends.regular[:] = beats.heart_rate, beats.regular
+        trends.spectra[present] = shown[present]
+        trends.prominence[sound] = trust.prominence(shown, frequency)[sound]
+
+        good = trends.measured
+        if good.any():
+            bands, frequency, waves = BandPowers(power[good]), frequency[good], waves[good]
+            trends.frequency[good], trends.rms[good] = frequency, rms[good]
+            trends.peak_to_peak[good] = waveform.peak_to_peak(waves, frequency)
+            trends.concentration[good] = spectra.concentration(bands)
+            trends.organisation[good] = spectra.organisation_index(bands, frequency)
+            trends.harmonic_decay[good] = spectra.harmonic_decay(bands, frequency)
+            trends.entropy[good] = waveform.sample_entropy(waves[:, ::2])
+        return trends
