@@ -1,7 +1,7 @@
 """Run independent blocks on all cores, with one BLAS thread each."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from threading import Lock
@@ -55,7 +55,7 @@ single_blas_thread = _BlasLimit()
 
 def as_finished(
     work: Callable[[_Item], _Result], items: Sequence[_Item], task: Task = UNWATCHED
-) -> Iterator[tuple[int, _Result]]:
+) -> Generator[tuple[int, _Result], None, None]:
     """Each item's position and result, in the order of finishing. Items start in the order given."""
 
     def start(position: int) -> tuple[int, _Result]:

@@ -1,0 +1,116 @@
+"""From a lead's raw samples to the cleaned ECG at the working rate."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from fwave_studio.dsp.interpolation import REACH, interpolate
+from fwave_studio.model import Lead, Parameters
+from fwave_studio.model.arrays import Bools, Floats
+
+_LOWPASS_SECONDS = 0.06  # the paper's order 60 at 1000 Hz
+_NOTCH_WIDTH_HZ = 1.5
+_MAINS_PROMINENCE = 4.0
+_RAW_CHUNK = 1 << 20
+_MEDIAN_CHUNK = 1 << 16
+
+
+def length_at(lead: Lead, rate: int) -> int:
+    return round(lead.duration * rate)
+
+
+def resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
+    """The low-passed samples from `start` to `stop` at the working rate, with gaps bridged; and which were recorded."""
+    step = max(int(_RAW_CHUNK * min(parameters.rate_hz / lead.fs, 0.25)), 1)
+    parts = [_resampled(lead, first, min(first + step, stop), parameters) for first in range(start, stop, step)]
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def _resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
+    rate = parameters.rate_hz
+    ratio = lead.fs / rate
+    margin = round(2 * _LOWPASS_SECONDS * rate) + REACH
+    first = min(max(int((start - margin) * ratio) - REACH, 0), len(lead.samples) - 1)
+    raw = lead.samples[first : int((stop + margin) * ratio) + REACH + 1]
+    positions = np.arange(start - margin, stop + margin) * ratio - first
+    known = np.isfinite(raw)
+    if not known.any():
+        return np.full(stop - start, np.nan, np.float32), np.zeros(stop - start, bool)
+    if known.all():
+        recorded = np.ones(stop - start, bool)
+    else:
+        raw = np.interp(np.arange(len(raw)), np.flatnonzero(known), raw[known])
+        recorded = known[np.clip(np.rint(positions[margin:-margin]).astype(np.intp), 0, len(raw) - 1)]
+    values = raw.astype(np.float32)
+    if ratio > 1:
+        values = interpolate(_lowpassed(values, lead.fs, parameters.lowpass_hz), positions)
+    else:
+        values = interpolate(values, positions) if ratio < 1 else values.take(positions.astype(np.intp), mode="clip")
+        values = _lowpassed(values, rate, parameters.lowpass_hz)
+    return values[margin:-margin], recorded
+
+
+def _lowpassed(values: Floats, fs: float, cutoff: float) -> Floats:
+    taps = signal.firwin(2 * round(_LOWPASS_SECONDS * fs / 2) + 1, cutoff, fs=fs)
+    return np.asarray(ndimage.convolve1d(values, np.convolve(taps, taps), mode="nearest"))
+
+
+def bridged(values: Floats, keep: Bools) -> Floats:
+    """Straight lines in place of the samples not kept, so that filters neither ring nor spread NaN."""
+    if keep.all():
+        return values
+    if not keep.any():
+        return np.zeros_like(values)
+    filled = values.copy()
+    filled[~keep] = np.interp(np.flatnonzero(~keep), np.flatnonzero(keep), values[keep])
+    return filled
+
+
+def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
+    """The frequencies to notch: the one asked for, or any line near 50 or 60 Hz that stands out of the spectrum."""
+    if parameters.mains != "auto":
+        return () if parameters.mains == "off" else (float(parameters.mains),)
+    length = 4 * parameters.rate_hz
+    pieces = values[: len(values) // length * length].reshape(-1, length)
+    if not len(pieces):
+        return ()
+    pieces = pieces[:: -(-len(pieces) // 200)]
+    window = np.hanning(length).astype(np.float32)
+    power = (np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * window)) ** 2).mean(axis=0)
+    frequencies = np.fft.rfftfreq(length, 1 / parameters.rate_hz)
+    found = []
+    for nominal in (50, 60):
+        distance = np.abs(frequencies - nominal)
+        line = distance <= 0.5
+        floor = np.median(power[(distance > 1) & (distance < 4)])
+        if power[line].max() > _MAINS_PROMINENCE * floor:
+            found.append(float(np.average(frequencies[line], weights=power[line])))
+    return tuple(found)
+
+
+def without_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
+    for frequency in frequencies:
+        notch = signal.tf2sos(*signal.iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, rate))
+        values = zero_phase(notch, values, rate)
+    return values
+
+
+def without_baseline(values: Floats, parameters: Parameters) -> Floats:
+    """The paper's baseline: a moving median, smoothed by a moving mean."""
+    reach = round(parameters.baseline_ms * parameters.rate_hz / 2000)
+    padded = np.pad(values, reach, "symmetric")
+    # In pieces, since SciPy's median filter holds the interpreter lock.
+    median = np.concatenate(
+        [
+            ndimage.median_filter(padded[start : start + _MEDIAN_CHUNK + 2 * reach], 2 * reach + 1)[reach:-reach]
+            for start in range(0, len(values), _MEDIAN_CHUNK)
+        ]
+    )
+    return np.asarray(values - ndimage.uniform_filter1d(median, 2 * reach + 1))
+
+
+def zero_phase(sections: Floats, values: Floats, rate: int) -> Floats:
+    return np.asarray(signal.sosfiltfilt(sections, values, padlen=min(rate, len(values) - 1)), np.float32)
+
+
+def bandpassed(values: Floats, rate: int, low: float, high: float) -> Floats:
+    return zero_phase(signal.butter(3, [low, high], "band", fs=rate, output="sos"), values, rate)

@@ -1,0 +1,71 @@
+"""Looking into a finished extraction: one beat's template, and a block's beats as a cloud of points."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fwave_studio.dsp.interpolation import REACH
+from fwave_studio.dsp.parallel import single_blas_thread
+from fwave_studio.extraction.diffusion import diffusion_map, surrogate_patches
+from fwave_studio.extraction.patches import Window
+from fwave_studio.extraction.shapes import align, find_shapes, qrs_band
+from fwave_studio.model import UNWATCHED, Extraction, Task
+from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.beats import VENTRICULAR
+
+_MARGIN_SECONDS = 2
+_FEWEST_POINTS = 8
+# The graph of the paper's supplement.
+_NEIGHBOURS, _BANDWIDTH_RANK = 200, 50
+
+
+def beat_template(extraction: Extraction, index: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Seconds from R; the cleaned beat; its ventricular estimate; and a row for each other beat of its pool."""
+    window, times = _window(extraction), extraction.beats.times
+    pool = extraction.neighbours[index]
+
+    def cut(values: Floats, beat: int) -> Floats:
+        position = times[beat] * extraction.fs
+        start = int(position) - window.before - REACH
+        piece = _padded(values, start, start + len(window) + 2 * REACH + 1)
+        return np.asarray(window.cut(piece, np.array([position - start]))[0])
+
+    own = cut(extraction.cleaned, index)
+    others = [cut(extraction.cleaned, beat) for beat in pool[(pool >= 0) & (pool != index)]]
+    offsets = window.offsets / extraction.fs
+    return offsets, own, own - cut(extraction.fwave, index), np.array(others, np.float32).reshape(-1, len(window))
+
+
+def embed_block(extraction: Extraction, block: int, source: str, task: Task = UNWATCHED) -> tuple[Ints, Floats]:
+    """The indices of a block's beats, and three diffusion coordinates of their "surrogates", raw "patches",
+    "templates" or "fwave" segments."""
+    beats, rate = extraction.beats, extraction.fs
+    start, end = extraction.blocks[block]
+    indices = np.flatnonzero((beats.times >= start) & (beats.times < end) & beats.usable)
+    if len(indices) < _FEWEST_POINTS:
+        return indices[:0], np.empty((0, 3), np.float32)
+    first, last = round((start - _MARGIN_SECONDS) * rate), round((end + _MARGIN_SECONDS) * rate)
+    fwave = _padded(extraction.fwave, first, last)
+    valid = np.isfinite(fwave)
+    fwave, ecg = np.where(valid, fwave, 0), np.where(valid, _padded(extraction.cleaned, first, last), 0)
+    marks, kinds = beats.times[indices] * rate - first, (beats.labels[indices] == VENTRICULAR).astype(int)
+    with single_blas_thread():
+        band = qrs_band(ecg, rate)
+        positions, _ = align(find_shapes(band, marks, kinds, valid, rate), band, marks, kinds, rate)
+        graph = replace(extraction.parameters, dimensions=3)
+        if source == "surrogates":
+            points = surrogate_patches(ecg, positions, graph)
+        else:
+            signal = {"patches": ecg, "templates": ecg - fwave, "fwave": fwave}[source]
+            points = _window(extraction).cut(signal, positions)
+            graph = replace(graph, graph_neighbours=_NEIGHBOURS, graph_bandwidth_rank=_BANDWIDTH_RANK)
+        return indices, diffusion_map(points, graph, task).coordinates
+
+
+def _window(extraction: Extraction) -> Window:
+    return Window.of(extraction.parameters.before_ms, extraction.parameters.after_ms, extraction.fs)
+
+
+def _padded(values: Floats, start: int, stop: int) -> Floats:
+    places = np.arange(start, stop)
+    return np.where((places >= 0) & (places < len(values)), values.take(places, mode="clip"), np.float32(np.nan))

@@ -1,0 +1,63 @@
+"""Which beats make a beat's template: the nearest in time, or in some space of shapes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.model import Task
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+ROWS_AT_ONCE = 256
+
+
+class Neighbours(NamedTuple):
+    """For each target beat, the indices of its pool (itself first) and their squared distances, rising."""
+
+    indices: Ints
+    squared: Floats
+
+
+class Distances:
+    """Squared Euclidean distances from any points to a fixed set, as one matrix product."""
+
+    def __init__(self, points: Floats) -> None:
+        # Single precision needs small norms, and an outlier must not move the centre.
+        self._centre = np.median(points[:: max(len(points) // 64, 1)], axis=0)
+        centred = points - self._centre
+        norms = np.einsum("ij,ij->i", centred, centred)
+        self._columns = np.vstack([-2 * centred.T, np.ones_like(norms), norms])
+
+    def __call__(self, points: Floats) -> Floats:
+        centred = points - self._centre
+        norms = np.einsum("ij,ij->i", centred, centred)
+        return np.asarray(np.column_stack([centred, norms, np.ones_like(norms)]) @ self._columns)
+
+
+def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Task) -> Neighbours:
+    """Each target and its closest eligible other points, `count` in all or as many as there are."""
+    candidates = np.flatnonzero(eligible)
+    others = max(min(count, len(candidates)) - 1, 0)
+    indices = np.repeat(targets[:, None], others + 1, axis=1)
+    squared = np.zeros(indices.shape, np.float32)
+    if not others:
+        return Neighbours(indices, squared)
+    distances = Distances(points[candidates])
+    own_column = np.cumsum(eligible) - 1
+    for start in range(0, len(targets), ROWS_AT_ONCE):
+        task.check()
+        rows = slice(start, start + ROWS_AT_ONCE)
+        table = distances(points[targets[rows]])
+        listed = np.flatnonzero(eligible[targets[rows]])
+        table[listed, own_column[targets[rows][listed]]] = np.inf
+        chosen = candidates[table.argpartition(others - 1, axis=1)[:, :others]]
+        differences = points[chosen] - points[targets[rows], None]
+        exact = np.einsum("nkd,nkd->nk", differences, differences)
+        order = exact.argsort(axis=1)
+        indices[rows, 1:] = np.take_along_axis(chosen, order, axis=1)
+        squared[rows, 1:] = np.take_along_axis(exact, order, axis=1)
+    return Neighbours(indices, squared)
+
+
+def unit_length(patches: Floats) -> Floats:
+    """Distances between these order the patches as their cosine affinity does."""
+    return np.asarray(patches / np.maximum(np.linalg.norm(patches, axis=1, keepdims=True), 1e-12))

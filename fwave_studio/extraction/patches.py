@@ -1,0 +1,62 @@
+"""Windows around beats that lie between samples: cutting them out, and putting waveforms back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fwave_studio.dsp.interpolation import REACH, kernels
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Window:
+    """From `before` samples ahead of a beat to `after` samples past it."""
+
+    before: int
+    after: int
+
+    @classmethod
+    def of(cls, before_ms: float, after_ms: float, rate: int) -> "Window":
+        return cls(round(before_ms * rate / 1000), round(after_ms * rate / 1000))
+
+    def __len__(self) -> int:
+        return self.before + self.after + 1
+
+    @property
+    def offsets(self) -> Ints:
+        return np.arange(-self.before, self.after + 1)
+
+    def widened(self, samples: int) -> "Window":
+        return Window(self.before + samples, self.after + samples)
+
+    def taper(self, edge: int) -> Floats:
+        rise = np.sin(np.pi / 2 * np.arange(edge) / edge) ** 2
+        return np.concatenate([rise, np.ones(len(self) - 2 * edge), rise[::-1]]).astype(np.float32)
+
+    def cut(self, values: Floats, positions: Floats) -> Floats:
+        """One row per position. The signal must reach REACH samples beyond every window."""
+        whole = np.floor(positions).astype(np.intp)
+        rows = sliding_window_view(values, len(self) + 2 * REACH - 1)[whole - self.before - REACH + 1]
+        return _shifted(rows, positions - whole)
+
+    def on_grid(self, waveforms: Floats, positions: Floats) -> tuple[Ints, Floats]:
+        """The inverse of `cut`: each waveform's first sample index, and its values at whole samples from there."""
+        whole = np.ceil(positions).astype(np.intp)
+        padded = np.pad(waveforms, ((0, 0), (REACH - 1, REACH)), "edge")
+        return whole - self.before, _shifted(padded, whole - positions)
+
+    def subtract(self, values: Floats, waveforms: Floats, positions: Floats) -> None:
+        """Take the waveforms, which may overlap, out of `values` in place."""
+        starts, rows = self.on_grid(waveforms, positions)
+        np.subtract.at(values, (starts[:, None] + np.arange(len(self))).ravel(), rows.ravel())
+
+    def intact(self, valid: Bools, positions: Floats) -> Bools:
+        """Which windows hold valid samples only."""
+        invalid, whole = np.flatnonzero(~valid), positions.astype(np.intp)
+        return np.asarray(np.searchsorted(invalid, whole - self.before) == np.searchsorted(invalid, whole + self.after))
+
+
+def _shifted(rows: Floats, fractions: Floats) -> Floats:
+    taps = sliding_window_view(rows, rows.shape[1] - 2 * REACH + 1, axis=1)
+    return np.asarray(np.einsum("nkl,nk->nl", taps, kernels(fractions)))

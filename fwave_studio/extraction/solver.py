@@ -1,0 +1,103 @@
+"""One block's f-wave: in full, or again around a few edits with what the full run has learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fwave_studio.extraction.cancellation import cancel_qrst
+from fwave_studio.extraction.diffusion import DiffusionMap, diffusion_map, extended
+from fwave_studio.extraction.excerpt import ECTOPIC_KIND, Excerpt, Samples
+from fwave_studio.extraction.methods import RECIPES, Metric
+from fwave_studio.extraction.patches import Window
+from fwave_studio.extraction.refine import Refinement, refine
+from fwave_studio.extraction.shapes import Shapes, align, find_shapes, qrs_band
+from fwave_studio.model import Beats, Parameters, Task
+from fwave_studio.model.arrays import Floats, Ints
+
+FEWEST_BEATS = 3
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What a full run of a block found out. `mapped` holds the times of the beats in `diffusion`."""
+
+    shapes: Shapes
+    diffusion: DiffusionMap | None
+    mapped: Floats
+    refinement: Refinement | None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`fwave` is indexed like the excerpt's signal; the other arrays have a row for each of its beats."""
+
+    fwave: Floats
+    embedding: Floats
+    neighbours: Ints
+    learnt: Learnt
+    notices: tuple[str, ...]
+
+
+def solve(
+    excerpt: Excerpt,
+    beats: Beats,
+    parameters: Parameters,
+    task: Task,
+    learnt: Learnt | None = None,
+    around: Samples | None = None,
+) -> Solution:
+    """With `learnt`, only the stretch `around` is solved, and the result holds well inside it."""
+    rate, method = parameters.rate_hz, RECIPES[parameters.method]
+    times = beats.times[excerpt.indices]
+    band = qrs_band(excerpt.ecg, rate)
+    shapes = learnt.shapes if learnt else find_shapes(band, excerpt.marks, excerpt.kinds, excerpt.valid, rate)
+    positions, groups = align(shapes, band, excerpt.marks, excerpt.kinds, rate)
+    task.check()
+
+    def mapper(surrogates: Floats, members: Ints) -> DiffusionMap:
+        if learnt and learnt.diffusion:
+            return extended(learnt.diffusion, surrogates, rows_in(learnt.mapped, times[members]))
+        return diffusion_map(surrogates, parameters, task)
+
+    part = excerpt.signal.indices(around) if around else slice(0, len(excerpt.ecg))
+    wanted = (excerpt.marks >= part.start) & (excerpt.marks < part.stop)
+    first = cancel_qrst(excerpt, positions, wanted, parameters, mapper, task)
+    fwave, refinement, notices = first.fwave, None, []
+    if method.metric is Metric.DIFFUSION and first.diffusion is None:
+        notices.append("There are too few beats for a diffusion map, so NLEM chose the similar beats.")
+    if method.refined:
+        fwave, refinement = refine(excerpt, first.fwave, positions, groups, parameters, task)
+    return Solution(
+        np.where(excerpt.valid, fwave, np.float32(np.nan)),
+        _picture(first.diffusion, excerpt, band, positions, rate),
+        np.where(first.pools < 0, -1, excerpt.indices[first.pools]),
+        learnt or Learnt(shapes, first.diffusion, times[excerpt.kinds != ECTOPIC_KIND], refinement),
+        tuple(notices),
+    )
+
+
+def rows_in(known: Floats, times: Floats) -> Ints:
+    """Where each time stands in `known`, or -1."""
+    if not len(known):
+        return np.full(len(times), -1)
+    order = np.argsort(known, kind="stable")
+    rows = order[np.minimum(np.searchsorted(known, times, sorter=order), len(known) - 1)]
+    return np.where(known[rows] == times, rows, -1)
+
+
+def _picture(diffusion: DiffusionMap | None, excerpt: Excerpt, band: Floats, positions: Floats, rate: int) -> Floats:
+    """Three coordinates per beat. Ectopic beats are not in the graph: their principal components stand beside it."""
+    picture = np.full((len(positions), 3), np.nan, np.float32)
+    if diffusion is None:
+        return picture
+    ectopic, cloud = excerpt.kinds == ECTOPIC_KIND, diffusion.coordinates[:, :3]
+    picture[~ectopic] = cloud
+    if ectopic.any():
+        complexes = Window.of(100, 150, rate).cut(band, positions[ectopic])
+        complexes -= complexes.mean(axis=0)
+        scores = complexes @ np.linalg.eigh(complexes.T @ complexes)[1][:, :-4:-1]
+        scores *= np.where((scores**3).sum(axis=0) < 0, -1, 1) / (np.quantile(np.abs(scores[:, 0]), 0.95) + 1e-9)
+        low, middle, high = np.quantile(cloud, [0.02, 0.5, 0.98], axis=0)
+        size = high - low
+        picture[ectopic] = middle + size * (scores / 4 + [0, 1, 0])
+    return picture
