@@ -42,7 +42,7 @@ def vr(fwave: Floats, fs: float, times: Floats) -> Floats:
     peaks = np.rint(times * fs).astype(np.int64)
     inside = (peaks >= reach) & (peaks < len(fwave) - reach)
     residue = np.full(len(times), np.nan)
-    power = np.nansum(fwave**2, dtype=np.float64) / max(np.count_nonzero(np.isfinite(fwave)), 1)
+    power = np.nansum(fwave**2, dtype=np.float64) / max(int(np.isfinite(fwave).sum()), 1)
     if power > 0:
         under = fwave[peaks[inside, None] + np.arange(-reach, reach + 1)]
         residue[inside] = np.linalg.norm(under, axis=1) * np.abs(under).max(axis=1) / power

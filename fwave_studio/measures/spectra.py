@@ -10,8 +10,9 @@ from fwave_studio.model.arrays import Floats, read_only
 
 BAND_HZ = (3.0, 12.0)
 # Flutter slowed by drugs or scar runs at down to 150 a minute.
-FLUTTER_LOW_HZ = 2.25
+FLUTTER_LOW_HZ = 2.0
 WAVE_BAND_HZ = (2.0, 25.0)
+SPECTRUM_FS = 50
 STEP_HZ = 0.125
 # The part of each spectrum that is kept for display.
 FREQUENCIES = read_only(np.arange(round(16 / STEP_HZ) + 1) * STEP_HZ)
@@ -28,13 +29,13 @@ class Spectrum(NamedTuple):
     power: Floats
 
 
-def welch(windows: Floats, fs: int) -> Floats:
-    """One-sided power density in steps of `STEP_HZ`, from overlapping 4-second Hann segments."""
-    width = _SEGMENT_SECONDS * fs
-    segments = sliding_window_view(windows, width, axis=1)[:, :: round(_HOP_SECONDS * fs)]
+def welch(windows: Floats) -> Floats:
+    """One-sided power density in steps of `STEP_HZ`, from overlapping 4-second Hann segments at `SPECTRUM_FS`."""
+    width = _SEGMENT_SECONDS * SPECTRUM_FS
+    segments = sliding_window_view(windows, width, axis=1)[:, :: round(_HOP_SECONDS * SPECTRUM_FS)]
     taper = np.hanning(width + 1)[:-1].astype(np.float32)
-    terms = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper, round(fs / STEP_HZ))
-    return np.asarray((terms.real**2 + terms.imag**2).mean(axis=1) * (2 / (fs * np.sum(taper**2))))
+    terms = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper, round(SPECTRUM_FS / STEP_HZ))
+    return np.asarray((terms.real**2 + terms.imag**2).mean(axis=1) * (2 / (SPECTRUM_FS * np.sum(taper**2))))
 
 
 def dominant_frequency(power: Floats, lowest: Floats) -> Floats:
@@ -62,14 +63,10 @@ class BandPowers:
 
     def _up_to(self, hertz: Floats | float) -> Floats:
         rows, columns = self._below.shape
-        position = np.clip(np.broadcast_to(hertz, rows) / STEP_HZ + 0.5, 0, columns - 1)
-        left = np.minimum(position.astype(np.int64), columns - 2)
-        lower, upper = np.take_along_axis(self._below, left[:, None] + (0, 1), axis=1).T
+        position = np.clip(hertz / STEP_HZ + 0.5, 0, columns - 1.000001) + columns * np.arange(rows)
+        left = position.astype(np.int64)
+        lower, upper = self._below.take(left), self._below.take(left + 1)
         return np.asarray(lower + (upper - lower) * (position - left))
-
-
-def concentration(bands: BandPowers) -> Floats:
-    return bands.between(*BAND_HZ) / bands.between(-np.inf, np.inf)
 
 
 def organisation_index(bands: BandPowers, frequency: Floats) -> Floats:

@@ -15,10 +15,14 @@ REGULAR_WARNING = (
 # How many windows to either side can vouch for a peak.
 CONTEXT = 3
 
-_EDGE_HZ = 0.25
+# Half the width of a spectral line: a peak nearer the edge may be the flank of one outside.
+_EDGE_HZ = 0.5
 _PEAK_HZ, _FLANK_HZ = 0.625, (1.0, 2.5)
 _CLEAR_ALONE, _CLEAR_IN_COMPANY, _CLEAR_AROUND = 6.0, 2.0, 1.8
-_FAINTEST_UV = 3.0
+# About one step of a Holter recorder's converter.
+_FAINTEST_UV = 5.0
+# Baseline removal empties the spectrum below this, which would make any peak nearby look prominent.
+_LOWEST_FLANK_HZ = 1.0
 _MOST_UNEVEN = 3.0
 
 
@@ -72,8 +76,11 @@ def prominence(power: Floats, frequency: Floats) -> Floats:
     """The power density at `frequency` over the geometric mean of that to either side, which a slope leaves near 1."""
     bands = BandPowers(power)
     near, far = _FLANK_HZ
-    below, above = bands.between(frequency - far, frequency - near), bands.between(frequency + near, frequency + far)
-    return np.asarray(bands.around(frequency, _PEAK_HZ) / (2 * _PEAK_HZ) / (np.sqrt(below * above) / (far - near)))
+    lowest = np.clip(frequency - far, _LOWEST_FLANK_HZ, None)
+    highest = np.clip(frequency - near, _LOWEST_FLANK_HZ + 0.5, None)
+    below = bands.between(lowest, highest) / (highest - lowest)
+    above = bands.between(frequency + near, frequency + far) / (far - near)
+    return np.asarray(bands.around(frequency, _PEAK_HZ) / (2 * _PEAK_HZ) / np.sqrt(below * above))
 
 
 def is_noise(spectra: Floats, frequency: Floats, rms: Floats, sound: Bools) -> Bools:

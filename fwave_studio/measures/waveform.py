@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from fwave_studio.measures.spectra import WAVE_BAND_HZ
+from fwave_studio.measures.spectra import BAND_HZ, WAVE_BAND_HZ
 from fwave_studio.model.arrays import Floats
 
 WAVE_FS = 100
@@ -11,15 +11,29 @@ _WORD_BITS = 64
 _ENTROPY_TOLERANCE = 0.2
 
 
-def band_limited(windows: Floats, fs: int) -> Floats:
-    """The windows within `WAVE_BAND_HZ`, at `WAVE_FS`."""
-    count = windows.shape[1] * WAVE_FS // fs
-    hertz = fft.rfftfreq(2 * count, 1 / WAVE_FS)
-    low, high = WAVE_BAND_HZ
-    gain = np.interp(hertz, (0.75 * low, 1.25 * low, 0.9 * high, 1.1 * high), (0, 1, 1, 0)).astype(np.float32)
-    # Mirrored, so that the ends of a window do not meet in a step.
-    terms = fft.rfft(np.hstack([windows, windows[:, ::-1]]))[:, : len(hertz)]
-    return np.asarray(fft.irfft(terms * gain, 2 * count)[:, :count] * (WAVE_FS / fs))
+class Cosines:
+    """Windows as cosine series, which filter and resample without a step where the ends of a window would meet."""
+
+    def __init__(self, windows: Floats, fs: int) -> None:
+        self._terms = fft.dct(windows, norm="forward")
+        self._seconds = windows.shape[1] // fs
+        self._hertz = np.arange(windows.shape[1]) / (2 * self._seconds)
+
+    def resampled(self, fs: int) -> Floats:
+        return np.asarray(fft.idct(self._terms[:, : fs * self._seconds], norm="forward"))
+
+    def band_limited(self) -> Floats:
+        """The windows within `WAVE_BAND_HZ`, at `WAVE_FS`."""
+        count = WAVE_FS * self._seconds
+        low, high = WAVE_BAND_HZ
+        gain = np.interp(self._hertz[:count], (0.75 * low, 1.25 * low, 0.9 * high, 1.1 * high), (0, 1, 1, 0))
+        return np.asarray(fft.idct(self._terms[:, :count] * gain.astype(np.float32), norm="forward"))
+
+    def concentration(self) -> Floats:
+        """The share of all the power about the mean that lies within `BAND_HZ`."""
+        power = self._terms**2
+        band = slice(*np.searchsorted(self._hertz, BAND_HZ))
+        return np.asarray(power[:, band].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-12))
 
 
 def peak_to_peak(waves: Floats, frequency: Floats) -> Floats:
@@ -40,30 +54,31 @@ def sample_entropy(waves: Floats) -> Floats:
     """
     rows, count = waves.shape
     order = np.argsort(waves, axis=1)
-    row = np.arange(rows)[:, None]
-    smallest = np.zeros((rows, count + 1, -(-count // _WORD_BITS)), np.uint64)
-    smallest[row, np.arange(1, count + 1), order // _WORD_BITS] = np.uint64(1) << (order % _WORD_BITS).astype(np.uint64)
-    np.bitwise_or.accumulate(smallest, axis=1, out=smallest)
-
+    ranked = np.take_along_axis(waves, order, axis=1)
     runs = np.empty((2, rows, count), np.int64)
-    for index, (ranked, places) in enumerate(zip(np.take_along_axis(waves, order, 1), order, strict=True)):
-        tolerance = _ENTROPY_TOLERANCE * ranked.std()
-        runs[0, index, places] = np.searchsorted(ranked, ranked - tolerance, "left")
-        runs[1, index, places] = np.searchsorted(ranked, ranked + tolerance, "right")
-    lower, upper = np.take(smallest.reshape(rows * (count + 1), -1), runs + row * (count + 1), axis=0)
-    alike = lower ^ upper
+    for row, tolerance in enumerate(_ENTROPY_TOLERANCE * waves.std(axis=1)):
+        runs[0, row, order[row]] = ranked[row].searchsorted(ranked[row] - tolerance, "left")
+        runs[1, row, order[row]] = ranked[row].searchsorted(ranked[row] + tolerance, "right")
+    runs += np.arange(rows)[:, None] * (count + 1)
 
-    def later(sets: np.ndarray, lag: int) -> np.ndarray:
-        """Bit j of set i tells whether samples i + lag and j + lag are alike."""
-        part = sets[:, lag : count - 2 + lag]
-        moved = part >> np.uint64(lag)
-        moved[..., :-1] |= part[..., 1:] << np.uint64(_WORD_BITS - lag)
-        return np.asarray(moved)
+    # Sample j is bit j // words of word j % words, so the samples that follow those of one word fill the next.
+    words = count // _WORD_BITS + 2
+    bit, word = np.divmod(np.arange(count), words)
+    smallest = np.zeros((rows, count + 1), np.uint64)
+    alike = []
+    for index in range(words):
+        bits = (word == index).astype(np.uint64) << bit.astype(np.uint64)
+        np.cumsum(bits.take(order), axis=1, out=smallest[:, 1:])
+        alike.append(smallest.take(runs[1]) - smallest.take(runs[0]))
+    alike += [sets >> np.uint64(1) for sets in alike[:2]]
 
-    pairs = alike[:, : count - 2] & later(alike, 1)
-    # The last pair has no third sample, so it starts no pattern.
-    pairs[..., (count - 2) // _WORD_BITS] &= ~np.uint64(1 << (count - 2) % _WORD_BITS)
-    twos, threes = (
-        np.bitwise_count(sets).sum(axis=(1, 2)) - (count - 2.0) for sets in (pairs, pairs & later(alike, 2))
-    )
+    # Each pattern matches itself, which does not count.
+    twos, threes = np.full((2, rows), 2 - count)
+    for index in range(words):
+        pairs = alike[index][:, :-2] & alike[index + 1][:, 1:-1]
+        if index == word[-2]:
+            # The last pair has no third sample, so it starts no pattern.
+            pairs &= ~np.uint64(1 << int(bit[-2]))
+        twos += np.bitwise_count(pairs).sum(axis=1, dtype=np.int32)
+        threes += np.bitwise_count(pairs & alike[index + 2][:, 2:]).sum(axis=1, dtype=np.int32)
     return np.asarray(np.log(np.divide(twos, threes, out=np.full(rows, np.nan), where=threes > 0)))

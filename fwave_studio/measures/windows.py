@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def spectrum_at(extraction: Extraction, time: float) -> Spectrum | None:
 def _blank(windows: range, duration: float) -> Trends:
     count = len(windows)
     starts = np.array(windows, np.float64) * WINDOW_SECONDS
-    arrays = {item.name: np.full(count, np.nan, np.float32) for item in fields(Trends)}
+    arrays: dict[str, Any] = {item.name: np.full(count, np.nan, np.float32) for item in fields(Trends)}
     arrays.update(
         starts=starts,
         ends=np.minimum(starts + WINDOW_SECONDS, duration),
@@ -115,7 +116,8 @@ class _Meter:
         for row, last in zip(rows, np.rint(ends * fs).astype(np.int64), strict=True):
             row[-last:] = fwave[max(last - len(row), 0) : last]
         known = np.isfinite(rows)
-        return np.where(known, 1000 * rows, 0), known.mean(axis=1) >= _LEAST_SIGNAL
+        rows[~known] = 0
+        return 1000 * rows, np.count_nonzero(known, axis=1) >= _LEAST_SIGNAL * rows.shape[1]
 
     def _measure(self, windows: range) -> Trends:
         trends = _blank(windows, self.duration)
@@ -124,7 +126,8 @@ class _Meter:
         starts = np.maximum(ends - WINDOW_SECONDS, 0)
         beats = WindowBeats(self._extraction.beats, starts, ends)
         samples, present = self._samples(ends)
-        power, waves = spectra.welch(samples, fs), waveform.band_limited(samples, fs)
+        cosines = waveform.Cosines(samples, fs)
+        power, waves = spectra.welch(cosines.resampled(spectra.SPECTRUM_FS)), cosines.band_limited()
         shown = power[:, : len(FREQUENCIES)]
 
         flutter = self._flutter.share(starts, ends) > 0.5
@@ -154,7 +157,7 @@ class _Meter:
             bands, frequency, waves = BandPowers(power[good]), frequency[good], waves[good]
             trends.frequency[good], trends.rms[good] = frequency, rms[good]
             trends.peak_to_peak[good] = waveform.peak_to_peak(waves, frequency)
-            trends.concentration[good] = spectra.concentration(bands)
+            trends.concentration[good] = cosines.concentration()[good]
             trends.organisation[good] = spectra.organisation_index(bands, frequency)
             trends.harmonic_decay[good] = spectra.harmonic_decay(bands, frequency)
             trends.entropy[good] = waveform.sample_entropy(waves[:, ::2])

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.simulation.randomness import meander
 from fwave_studio.simulation.rhythm import Focus, Rhythm
 
 LEAD_NAMES = ("V1", "II")
+_QT_MEMORY_BEATS = 60
 
 
 class _Hump(NamedTuple):
@@ -45,13 +47,13 @@ _COMPLEXES = {
 
 
 class Complexes:
-    """Breathing and posture vary each hump's height, and the last RR intervals set the QT interval."""
+    """Breathing and posture vary each hump's height, and the last RR interval and the heart rate set the QT interval."""
 
     def __init__(self, rng: np.random.Generator, rhythm: Rhythm) -> None:
         self._rhythm = rhythm
         times = rhythm.times
         rr = np.diff(times, prepend=times[:1] - 0.8)
-        self._qt_scale = np.cbrt(np.clip(0.4 * rr + 0.6 * 0.8**0.3 * np.median(rr) ** 0.7, 0.3, 1.5) / 0.8)
+        self._qt_scale = np.cbrt(np.clip(0.4 * rr + 0.6 * uniform_filter1d(rr, _QT_MEMORY_BEATS), 0.3, 1.5) / 0.8)
         breath = 2 * np.pi * 0.25 * times + 2 * meander(rng, times, 20)
         self._sway = np.stack([np.sin(breath), np.cos(breath), meander(rng, times, 1200)])
         self._size = 1 + 0.05 * self._sway[0] + 0.01 * rng.standard_normal(len(times))

@@ -22,10 +22,10 @@ _ATRIAL_VIEWS = ((1.0, 0.0, (1.0, 0.38, 0.14)), (0.55, 1.1, (1.0, 0.25, 0.07)))
 
 def holter(rng: np.random.Generator, count: int, fs: float, scenario: Scenario, task: Task) -> Simulated:
     seconds = count / fs
-    rhythm = draw_rhythm(rng, seconds, scenario)
-    complexes = Complexes(rng, rhythm)
-    atria = _Atria(rng, seconds, scenario)
     clock = np.arange(int(seconds * _CONTROL_HZ) + 2) / _CONTROL_HZ
+    rhythm = draw_rhythm(rng, seconds, scenario, task)
+    complexes = Complexes(rng, rhythm)
+    atria = _Atria(rng, clock, scenario)
     wanders = [_wander(rng, clock, scenario.wander_mv) for _ in LEAD_NAMES]
     muscle = scenario.noise_mv * np.exp(0.25 * meander(rng, clock, 15))
 
@@ -52,14 +52,13 @@ def holter(rng: np.random.Generator, count: int, fs: float, scenario: Scenario, 
 class _Atria:
     """A wave with harmonics whose cycle length and size waver about their trends."""
 
-    def __init__(self, rng: np.random.Generator, seconds: float, scenario: Scenario) -> None:
-        clock = np.arange(int(seconds * _CONTROL_HZ) + 2) / _CONTROL_HZ
+    def __init__(self, rng: np.random.Generator, clock: Floats, scenario: Scenario) -> None:
         self.frequency: Floats
         if scenario.drift_hz is None:
             self.frequency = 6.4 + 0.45 * daytime(clock) + 0.2 * meander(rng, clock, 600)
             self.frequency += 0.12 * meander(rng, clock, 25)
         else:
-            self.frequency = np.interp(clock, (0, seconds), scenario.drift_hz)
+            self.frequency = np.interp(clock, (0, clock[-1]), scenario.drift_hz)
         self._phase = 2 * np.pi * np.cumsum(self.frequency) / _CONTROL_HZ
         self._phase += 0.8 * meander(rng, clock, 1.1) + 0.35 * meander(rng, clock, 0.3)
         size = np.exp(0.25 * meander(rng, clock, 0.6) + 0.08 * meander(rng, clock, 300))

@@ -14,8 +14,8 @@ def about(rng: np.random.Generator, centre: float, reach: float) -> float:
 def band_noise(rng: np.random.Generator, count: int, fs: float, low: float, high: float) -> Floats:
     """Gaussian noise between `low` and `high` Hz, of standard deviation 1."""
     bandpass = signal.butter(3, (low, min(high, 0.45 * fs)), "bandpass", fs=fs, output="sos")
-    noise: Floats = signal.sosfiltfilt(bandpass, rng.standard_normal(count))
-    return noise / noise.std()
+    noise = signal.sosfiltfilt(bandpass, rng.standard_normal(count))
+    return np.asarray(noise / noise.std())
 
 
 def meander(rng: np.random.Generator, times: Floats, step: float) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.stretches import within
 from fwave_studio.simulation.randomness import daytime, meander
@@ -29,7 +30,7 @@ class Rhythm(NamedTuple):
     has_p_wave: Bools
 
 
-def draw_rhythm(rng: np.random.Generator, seconds: float, scenario: Scenario) -> Rhythm:
+def draw_rhythm(rng: np.random.Generator, seconds: float, scenario: Scenario, task: Task) -> Rhythm:
     clock = np.arange(int(seconds) + 1.0)
     slowing = -0.16 * daytime(clock) + 0.05 * meander(rng, clock, 900) + 0.03 * meander(rng, clock, 40)
     mean_rr = 60 / scenario.heart_rate * np.exp(slowing)
@@ -39,6 +40,7 @@ def draw_rhythm(rng: np.random.Generator, seconds: float, scenario: Scenario) ->
     foci: list[Focus] = []
     time, focus, rr = _MARGIN, Focus.CONDUCTED, 0.0
     while time < seconds - _MARGIN:
+        task.check()
         times.append(time)
         foci.append(focus)
         second, after_ectopic = int(time), focus != Focus.CONDUCTED

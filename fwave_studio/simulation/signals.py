@@ -41,7 +41,7 @@ def simulate(
     longest = (_MOST_HOLTER_SAMPLES if is_holter else _MOST_PAPER_SAMPLES) / fs
     if not _SHORTEST_SECONDS <= seconds <= longest:
         raise ValueError(
-            f"At {fs:g} Hz a {kind} simulation lasts from {_SHORTEST_SECONDS} to {longest:.0f} seconds, not {seconds:g}."
+            f"At {fs:g} Hz this simulation lasts from {_SHORTEST_SECONDS} to {longest:.0f} seconds, not {seconds:g}."
         )
     if seed < 0:
         raise ValueError(f"The seed cannot be negative, as {seed} is.")
