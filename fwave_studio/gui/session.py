@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from fwave_studio.gui.clock import Clock
+from fwave_studio.model.clock import Clock
 from fwave_studio.gui.edits import Edits
 from fwave_studio.gui.focus import Focus, matching
 from fwave_studio.gui.theme import Theme

@@ -1,0 +1,73 @@
+"""Seconds from the start of a recording as clock time, and back."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+_DAY = 86400
+_STEPS = (
+    *(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30),
+    *(60 * minutes for minutes in (1, 2, 5, 10, 15, 30)),
+    *(3600 * hours for hours in (1, 2, 3, 6, 12, 24, 48, 168)),
+)
+_TICK_PIXELS = 90
+_TYPED_TIME = re.compile(r"(?:d(?:ay)?\s*(\d{1,3})\s+)?(\d{1,2}):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d*)?))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Time of day if the recording states its `start`, otherwise the time since it began."""
+
+    start: datetime | None = None
+
+    @property
+    def _offset(self) -> float:
+        if self.start is None:
+            return 0.0
+        return (self.start - self.start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+
+    def text(self, time: float, decimals: int = 0) -> str:
+        """Such as "14:32:07.120"; after the first midnight, "day 2 01:05:00"."""
+        scale = 10**decimals
+        # Truncated, as a clock is; the small addition keeps 0.3 from being shown as 0.299.
+        whole, fraction = divmod(math.floor(max(time + self._offset, 0) * scale + 1e-3), scale)
+        day, seconds = divmod(whole, _DAY)
+        text = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+        if decimals:
+            text += f".{fraction:0{decimals}d}"
+        return f"day {day + 1} {text}" if day else text
+
+    def parse(self, text: str) -> float | None:
+        """The time that "14:32", "14:32:07.5" or "day 2 01:05" means; with no day, its first occurrence."""
+        match = _TYPED_TIME.fullmatch(text.strip())
+        if match is None:
+            return None
+        day, hours, minutes, seconds = match.groups()
+        time = int(hours) * 3600 + int(minutes) * 60 + float((seconds or "0").replace(",", ".")) - self._offset
+        if day:
+            return time + (int(day) - 1) * _DAY
+        # The minute in which the recording starts means its start, not the same minute a day later.
+        return time + _DAY if time <= -60 else max(time, 0.0)
+
+    def ticks(self, start: float, end: float, pixels: float) -> tuple[float, list[float]]:
+        """A round step, and the round clock times from `start` to `end`, spaced so that their texts fit."""
+        least = (end - start) * _TICK_PIXELS / max(pixels, 1)
+        step = next((step for step in _STEPS if step >= least), least)
+        first, last = math.ceil((start + self._offset) / step), math.floor((end + self._offset) / step)
+        return step, [count * step - self._offset for count in range(first, last + 1)]
+
+    def tick_text(self, time: float, step: float) -> str:
+        if step >= 60:
+            text = self.text(time)[:-3]
+            return text.removesuffix(" 00:00") if text.endswith(" 00:00") or step >= 6 * 3600 else text[-5:]
+        return self.text(time, 0 if step >= 1 else 1 if step >= 0.1 else 2).split()[-1]
+
+
+def duration_text(seconds: float) -> str:
+    """Such as "4.2 s", "12 min 5 s" or "23 h 58 min"."""
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    if round(seconds) < 3600:
+        return "{} min {} s".format(*divmod(round(seconds), 60)).removesuffix(" 0 s")
+    return "{} h {} min".format(*divmod(round(seconds / 60), 60)).removesuffix(" 0 min")
