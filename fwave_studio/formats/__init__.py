@@ -1,0 +1,35 @@
+"""Files in and out. Importing this needs NumPy alone."""
+
+from fwave_studio.formats.atomic import atomic_files
+from fwave_studio.formats.beat_files import beat_sources, read_beats
+from fwave_studio.formats.exporting import (
+    EXPORT_FORMATS,
+    ExportOptions,
+    export,
+    export_beat_table,
+    export_targets,
+    write_signals,
+)
+from fwave_studio.formats.provenance import provenance
+from fwave_studio.formats.reading import Preview, PreviewChannel, preview, read_recording
+from fwave_studio.formats.tables import write_table
+from fwave_studio.model.recording import MissingOption
+
+__all__ = [
+    "EXPORT_FORMATS",
+    "ExportOptions",
+    "MissingOption",
+    "Preview",
+    "PreviewChannel",
+    "atomic_files",
+    "beat_sources",
+    "export",
+    "export_beat_table",
+    "export_targets",
+    "preview",
+    "provenance",
+    "read_beats",
+    "read_recording",
+    "write_signals",
+    "write_table",
+]

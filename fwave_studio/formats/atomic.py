@@ -1,0 +1,73 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fwave_studio.model import ExportError
+
+
+@contextmanager
+def atomic_files(targets: Sequence[Path], protect: Iterable[Path] = ()) -> Iterator[list[Path]]:
+    """Yields a temporary path for each target. They get their names, in order, once the block has succeeded.
+
+    No target may be one of the files to `protect`. An OSError becomes an ExportError.
+    """
+    temporaries = [_temporary(target) for target in targets]
+    try:
+        check_targets(targets, protect)
+        for temporary in temporaries:
+            temporary.touch(exist_ok=False)
+        yield temporaries
+        for temporary in temporaries:
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+        _rename_all(temporaries, targets)
+    except OSError as error:
+        remedy = "Choose another folder or name, or close the program that has the file open."
+        if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+            remedy = "Free some space on the disk, choose another disk, or export a shorter selection."
+        raise ExportError(f"{targets[-1].name} was not written ({error.strerror or error}). {remedy}") from None
+    finally:
+        for temporary in temporaries:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _temporary(target: Path) -> Path:
+    return target.parent / f".fwave-{secrets.token_hex(6)}.part"
+
+
+def check_targets(targets: Sequence[Path], protect: Iterable[Path]) -> None:
+    sources = [source for source in protect if source.exists()]
+    for target in targets:
+        if not target.parent.is_dir():
+            raise ExportError(f"The folder {target.parent} does not exist. Create it, or choose another.")
+        if target.is_dir():
+            raise ExportError(f"{target.name} is a folder. Choose another name.")
+        if target.exists() and any(map(target.samefile, sources)):
+            raise ExportError(f"{target.name} is the source recording, and is never overwritten. Choose another name.")
+
+
+def _rename_all(temporaries: Sequence[Path], targets: Sequence[Path]) -> None:
+    """If one rename fails, those before it are undone, so that no old header is left with new samples."""
+    done: list[tuple[Path, Path | None]] = []
+    try:
+        for temporary, target in zip(temporaries[:-1], targets[:-1], strict=True):
+            done.append((target, target.replace(_temporary(target)) if target.exists() else None))
+            temporary.replace(target)
+        temporaries[-1].replace(targets[-1])
+    except OSError:
+        for target, former in done:
+            if former:
+                former.replace(target)
+            else:
+                target.unlink(missing_ok=True)
+        raise
+    for _, former in done:
+        if former:
+            with suppress(OSError):
+                former.unlink()

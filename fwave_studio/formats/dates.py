@@ -1,0 +1,84 @@
+"""Dates and clock times, as headers and spreadsheets spell them."""
+
+import re
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+
+from fwave_studio.model.recording import UNKNOWN_DATE
+
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTH = f"(?:{'|'.join(MONTHS)})[a-z]*"
+DATE = re.compile(
+    rf"(?<![\d:])(?:(?P<a>\d{{1,4}})(?P<mark>[-./])(?P<b>\d\d?)(?P=mark)(?P<c>\d{{1,4}})"
+    rf"|(?P<day>\d\d?)[-. ]+(?P<month>{_MONTH})[-., ]+(?P<year>\d\d(?:\d\d)?)"
+    rf"|(?P<us_month>{_MONTH})[. ]+(?P<us_day>\d\d?),? +(?P<us_year>\d{{4}}))(?![\d:])",
+    re.IGNORECASE,
+)
+CLOCK = re.compile(
+    r"(?<![\d:])(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,5}):(?P<s>\d\d?)(?:[.,:](?P<fraction>\d+))?"
+    r"(?:\s*(?P<half>[ap])\.?m\b\.?)?(?:\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)",
+    re.IGNORECASE,
+)
+
+
+@lru_cache(maxsize=256)
+def parse_date(text: str, *, day_first: bool = False) -> date | None:
+    """The date in `text`. None if there is none, or if it reads both ways (01/02/2024) and no order is given."""
+    match = DATE.search(text)
+    if match is None:
+        return None
+    if match["a"] is None:
+        month = MONTHS.index((match["month"] or match["us_month"])[:3].upper()) + 1
+        return make_date(int(match["year"] or match["us_year"]), month, int(match["day"] or match["us_day"]))
+    a, b, c = int(match["a"]), int(match["b"]), int(match["c"])
+    if len(match["a"]) == 4:
+        return make_date(a, b, c)
+    european, american = make_date(c, b, a), make_date(c, a, b)
+    if european and american and european != american and not (day_first or match["mark"] == "."):
+        return None
+    return european or american
+
+
+def make_date(year: int, month: int, day: int) -> date | None:
+    if 0 <= year < 100:
+        year += 1900 if year >= UNKNOWN_DATE.year % 100 else 2000
+    try:
+        return date(year, month, day) if 1800 < year < 9000 else None
+    except ValueError:
+        return None
+
+
+def clock_seconds(clock: re.Match[str]) -> float:
+    """The seconds since midnight, or elapsed, of a match of `CLOCK`. Two fields are minutes and seconds."""
+    hours = int(clock["h"] or 0)
+    if clock["half"]:
+        hours = hours % 12 + 12 * (clock["half"].lower() == "p")
+    return hours * 3600 + int(clock["m"]) * 60 + float(f"{clock['s']}.{clock['fraction'] or 0}")
+
+
+def zone_seconds(clock: re.Match[str]) -> int:
+    if not clock["sign"]:
+        return 0
+    return (int(clock["zone_h"]) * 3600 + int(clock["zone_m"] or 0) * 60) * (-1 if clock["sign"] == "-" else 1)
+
+
+def parse_start(text: str, *, day_first: bool = False) -> datetime | None:
+    """The local clock time in `text`, on its date if that is known."""
+    clock = CLOCK.search(DATE.sub(" ", text))
+    return start_at(parse_date(text, day_first=day_first), clock_seconds(clock)) if clock else None
+
+
+def start_at(day: date | None, seconds: float) -> datetime | None:
+    """Midnight of no known day is how files say that they do not know."""
+    day = day or UNKNOWN_DATE
+    if not 0 <= seconds < 86400 or (day == UNKNOWN_DATE and seconds == 0):
+        return None
+    return datetime.combine(day, time()) + timedelta(seconds=seconds)
+
+
+def later(start: datetime | None, seconds: float) -> datetime | None:
+    """A start moved on by `seconds`. An unknown date stays unknown."""
+    if start is None:
+        return None
+    moved = start + timedelta(seconds=seconds)
+    return datetime.combine(UNKNOWN_DATE, moved.time()) if start.date() == UNKNOWN_DATE else moved

@@ -1,0 +1,157 @@
+"""Exports of signals and beats. The ending of the path picks the format."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from fwave_studio.formats.atomic import atomic_files, check_targets
+from fwave_studio.formats.bundle import Bundle, Trace
+from fwave_studio.formats.csv_writer import write_csv
+from fwave_studio.formats.dates import later
+from fwave_studio.formats.edf_writer import write_edf
+from fwave_studio.formats.mat_writer import write_mat
+from fwave_studio.formats.provenance import basic_notes, provenance
+from fwave_studio.formats.tables import write_table
+from fwave_studio.formats.wfdb_writer import wfdb_targets, write_wfdb
+from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Task
+from fwave_studio.model.recording import Recording
+
+EXPORT_FORMATS = {".edf": "EDF+", ".hea": "WFDB", ".csv": "CSV", ".mat": "MATLAB"}
+_ONE_FILE_WRITERS = {".edf": write_edf, ".csv": write_csv, ".mat": write_mat}
+_ROWS_AT_ONCE = 5000
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    """`span` is a selection in seconds. The others add the cleaned ECG, the ventricular estimate and the identity."""
+
+    span: Span | None = None
+    cleaned: bool = False
+    ventricular: bool = False
+    identity: bool = False
+
+
+_PLAIN = ExportOptions()
+
+
+def export(
+    path: Path,
+    recording: Recording,
+    lead_name: str,
+    extraction: Extraction,
+    options: ExportOptions = _PLAIN,
+    task: Task = UNWATCHED,
+) -> list[Path]:
+    """Write the f-wave with its beats, and return the files, the one to open first. Time 0 is the span's start."""
+    part, span = _selection(extraction, options.span)
+    fwave, cleaned = extraction.fwave[part], extraction.cleaned[part]
+    traces = [Trace("f-wave", fwave)]
+    if options.cleaned:
+        traces.append(Trace("cleaned ECG", cleaned))
+    if options.ventricular:
+        traces.append(Trace("ventricular", cleaned, minus=fwave))
+    beats = extraction.beats
+    inside = slice(*np.searchsorted(beats.times, span))
+    bundle = Bundle(
+        traces=traces,
+        fs=extraction.fs,
+        times=beats.times[inside] - span[0],
+        labels=beats.labels[inside],
+        start=later(recording.start, span[0]),
+        notes=provenance(recording, lead_name, extraction.parameters, options.span and span, identity=options.identity),
+        identity=recording.identity if options.identity else {},
+        simulated=recording.simulated,
+    )
+    return _write(Path(path), bundle, recording.files, task)
+
+
+def export_beat_table(
+    path: Path,
+    recording: Recording,
+    lead_name: str,
+    extraction: Extraction,
+    options: ExportOptions = _PLAIN,
+    task: Task = UNWATCHED,
+) -> list[Path]:
+    """Write one CSV row per beat. Times count from the start of the recording, also for a selection."""
+    if Path(path).suffix.lower() != ".csv":
+        raise ExportError("The beat table is a CSV file. Give it a name that ends in .csv.")
+    beats = extraction.beats
+    span = _selection(extraction, options.span)[1] if options.span else None
+    first, last = np.searchsorted(beats.times, span or (-math.inf, math.inf))
+    origins = {origin.value: origin.name.lower() for origin in Origin}
+
+    def rows() -> Iterator[Sequence[object]]:
+        for start in range(first, last, _ROWS_AT_ONCE):
+            task.report((start - first) / (last - first))
+            part = slice(start, min(start + _ROWS_AT_ONCE, last))
+            yield from zip(
+                beats.times[part].round(6).tolist(),
+                beats.labels[part].tolist(),
+                [origins[origin] for origin in beats.origins[part].tolist()],
+                (beats.rr[part] * 1000).round(1).tolist(),
+                extraction.mvr[part].astype(np.float64).round(4).tolist(),
+                strict=True,
+            )
+
+    notes = provenance(recording, lead_name, extraction.parameters, identity=options.identity)
+    if span:
+        notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s"
+    header = ["time (s)", "label", "origin", "RR (ms)", "mVR"]
+    write_table(path, header, rows(), notes=notes, protect=recording.files, task=task)
+    return [Path(path)]
+
+
+def write_signals(
+    path: Path,
+    leads: Sequence[Lead],
+    beats: Beats | None = None,
+    *,
+    simulated: bool = True,
+    start: datetime | None = None,
+    task: Task = UNWATCHED,
+) -> list[Path]:
+    """Write leads of one rate and length as a recording, and return the files, the one to open first."""
+    if len({(lead.fs, len(lead.samples)) for lead in leads}) != 1 or not len(leads[0].samples):
+        raise ExportError("The leads of one file must have samples, and share one rate and one length.")
+    beats = Beats([]) if beats is None else beats
+    inside = slice(*np.searchsorted(beats.times, (0, leads[0].duration)))
+    traces = [Trace(lead.name, lead.samples) for lead in leads]
+    notes = basic_notes(start, simulated=simulated)
+    bundle = Bundle(traces, leads[0].fs, beats.times[inside], beats.labels[inside], start, notes, {}, simulated)
+    return _write(Path(path), bundle, (), task)
+
+
+def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
+    """The files that an export to `path` writes. Raises at once the ExportError that their names would cause."""
+    ending = path.suffix.lower()
+    if ending not in EXPORT_FORMATS:
+        choices = ", ".join(f"{ending} ({name})" for ending, name in EXPORT_FORMATS.items())
+        raise ExportError(f"The ending of {path.name} names no export format. Use one of {choices}.")
+    targets = wfdb_targets(path) if ending == ".hea" else [path]
+    check_targets(targets, protect)
+    return targets
+
+
+def _selection(extraction: Extraction, span: Span | None) -> tuple[slice, Span]:
+    """The samples of a span, and the span as they cover it."""
+    length, fs = len(extraction.fwave), extraction.fs
+    first, last = (0, length) if span is None else np.clip(np.nan_to_num(np.rint(np.multiply(span, fs))), 0, length)
+    if last <= first:
+        raise ExportError(f"The selection is empty. Choose a stretch between 0 and {length / fs:.1f} s.")
+    return slice(int(first), int(last)), (int(first) / fs, int(last) / fs)
+
+
+def _write(path: Path, bundle: Bundle, protect: Iterable[Path], task: Task) -> list[Path]:
+    targets = export_targets(path, protect)
+    with atomic_files(targets) as files:
+        if writer := _ONE_FILE_WRITERS.get(path.suffix.lower()):
+            writer(files[0], bundle, task)
+        else:
+            write_wfdb(path, files, bundle, task)
+        task.report(1.0)
+    return [targets[-1], *targets[:-1]]

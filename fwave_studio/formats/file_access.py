@@ -1,0 +1,101 @@
+"""Reading bytes and text from files that may be in any encoding, short or gone."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwave_studio.model import RecordingError
+
+Bytes = NDArray[np.uint8]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFFED = 1 << 16
+
+
+@contextmanager
+def plain_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        name = Path(error.filename).name if isinstance(error.filename, str) else path.name
+        raise RecordingError(
+            f"{name} cannot be read ({error.strerror or error}). "
+            "Check that it is still there, that its drive is connected and that you may read it."
+        ) from None
+
+
+def read_head(path: Path, size: int = _SNIFFED) -> bytes:
+    with plain_errors(path), path.open("rb") as file:
+        return file.read(size)
+
+
+def read_bytes(path: Path, offset: int, size: int) -> Bytes:
+    with plain_errors(path), path.open("rb") as file:
+        file.seek(offset)
+        data = file.read(size)
+    if len(data) < size:
+        raise RecordingError(f"{path.name} has become shorter since it was opened. Open it again.")
+    return np.frombuffer(data, np.uint8)
+
+
+def encoding_of(head: bytes) -> str:
+    """Any legacy code page is read as Windows-1252: digits are the same in all of them."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for zeros, others, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and others.count(0) < 0.05 * len(others):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _SNIFFED)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def decode(data: bytes) -> str:
+    return data.decode(encoding_of(data[:_SNIFFED]), "replace")
+
+
+def field_text(data: bytes) -> str:
+    """A fixed-width field of a binary header, in UTF-8 or Latin-1, padded with spaces or ended by NUL."""
+    data = data.lstrip(b"\0").partition(b"\0")[0]
+    try:
+        return one_line(data.decode("utf-8"))
+    except UnicodeDecodeError:
+        return one_line(data.decode("latin-1"))
+
+
+def one_line(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def is_text(head: bytes) -> bool:
+    text = decode(head).rstrip("\0\x1a")
+    return sum(text.count(chr(code)) for code in (*range(9), *range(14, 32))) <= len(text) // 200
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    with plain_errors(path), path.open(encoding=encoding_of(read_head(path)), errors="replace") as file:
+        yield file
+
+
+def find_beside(path: Path, name: str) -> Path | None:
+    """The file of that name in the folder of `path`, in whatever case it was copied."""
+    try:
+        if (path.parent / name).is_file():
+            return path.parent / name
+        return next((p for p in path.parent.iterdir() if p.name.casefold() == name.casefold() and p.is_file()), None)
+    except (OSError, ValueError):
+        return None

@@ -1,0 +1,43 @@
+"""The largest and smallest recordings that are read. Each is checked before any samples are."""
+
+from fwave_studio.model import RecordingError
+
+MOST_DAYS = 45
+MOST_SIGNALS = 1024
+MOST_SAMPLES = 4_000_000_000
+LOWEST_HZ, HIGHEST_HZ = 100, 10_000
+# Gaps take memory that no bytes of the file vouch for.
+_FREE_GAP_SAMPLES, _GAP_SAMPLES_PER_STORED = 50_000_000, 100
+
+
+def rate_is_allowed(fs: float) -> bool:
+    # A nominal 100 Hz may be measured a little lower.
+    return 0.99 * LOWEST_HZ <= fs <= 1.01 * HIGHEST_HZ
+
+
+def check_signal_count(count: int) -> None:
+    if count > MOST_SIGNALS:
+        raise RecordingError(
+            f"The file declares {count:,} signals, and the limit is {MOST_SIGNALS:,}. Export only its ECG leads."
+        )
+
+
+def check_lead(name: str, fs: float, length: int) -> None:
+    if not rate_is_allowed(fs):
+        raise RecordingError(
+            f"{name} has a sampling rate of {fs:g} Hz, outside the limits of {LOWEST_HZ} to {HIGHEST_HZ:,} Hz. "
+            "Export the recording at a rate within them."
+        )
+    if length > MOST_DAYS * 86400 * fs or length > MOST_SAMPLES:
+        raise RecordingError(
+            f"{name} lasts {length / fs / 86400:,.1f} days, and the limit is {MOST_DAYS} days or {MOST_SAMPLES:,} "
+            "samples. Split the recording."
+        )
+
+
+def check_gaps(length: float, stored: int) -> None:
+    if not length - stored <= max(_FREE_GAP_SAMPLES, _GAP_SAMPLES_PER_STORED * stored):
+        raise RecordingError(
+            "Over 99 % of the recording would be gaps, which is past the limit. Its time stamps or segment lengths "
+            "are probably damaged: export it again, or export each part by itself."
+        )

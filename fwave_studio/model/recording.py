@@ -1,0 +1,213 @@
+"""A recording whose leads are read on demand."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.errors import RecordingError
+from fwave_studio.model.lead import Lead
+
+# The date of a start whose clock time alone is known. EDF+ uses it in the same way.
+UNKNOWN_DATE = date(1985, 1, 1)
+
+# Leads near the right atrium come first, then those along the atrial axis.
+_CLEAREST_FIRST = ("V1", "MCL1", "MV1", "V", "V2", "MV2", "II", "MLII", "AVF", "III", "MLIII")
+_LEAD_NAME = re.compile(r"(?<![A-Z0-9])(?:(?:ML)?I{1,3}|AV[RLF]|M?V[1-9]R?|MCL[1-6]?|V)(?![A-Z0-9])")
+_PROBES, _PROBE_SECONDS = 32, 3.0
+_PLAUSIBLE_MV = (0.03, 20.0)
+_CHUNK = 1 << 18
+
+
+class MissingOption(RecordingError):
+    """The file does not say something. `options` names what to give: any of "fs", "unit" and "lead"."""
+
+    def __init__(self, message: str, options: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.options = tuple(options)
+
+
+class Channel(NamedTuple):
+    name: str
+    fs: float
+    is_ecg: bool
+
+
+@dataclass(frozen=True)
+class Signal:
+    """How to fetch a channel: `read(start, stop)` gives those samples in mV, or raises a RecordingError."""
+
+    channel: Channel
+    length: int
+    read: Callable[[int, int], Floats]
+    notices: Callable[[], Iterable[str]] = tuple
+
+    def samples(self) -> Floats:
+        first = self.read(0, min(_CHUNK, self.length))  # an unreadable channel fails before anything is allocated
+        try:
+            samples = np.empty(self.length, np.float32)
+        except MemoryError:
+            raise RecordingError(
+                f"Lead {self.channel.name} needs {self.length * 4 / 2**30:.1f} GiB of memory, more than is free. "
+                "Close other programs, or split the recording."
+            ) from None
+        samples[: len(first)] = first
+        for start in range(_CHUNK, self.length, _CHUNK):
+            samples[start : start + _CHUNK] = self.read(start, min(start + _CHUNK, self.length))
+        return samples
+
+    def swings(self) -> Floats:
+        """Peak-to-peak mV in short windows spread over the recording; 0 in a gap."""
+        self.read(0, 0)
+        width = max(1, min(round(_PROBE_SECONDS * self.channel.fs), self.length))
+        starts = np.linspace(0, self.length - width, min(_PROBES, self.length // width)).astype(int).tolist()
+        return np.array([_swing(self.read(start, start + width)) for start in starts])
+
+    def is_flat(self) -> bool:
+        low, high = np.inf, -np.inf
+        for start in range(0, self.length, _CHUNK):
+            values = self.read(start, min(start + _CHUNK, self.length))
+            low, high = np.fmin.reduce(values, initial=low), np.fmax.reduce(values, initial=high)
+            if high > low:
+                return False
+        return True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """What a file holds. `files` are all the files it is read from, `duration` is in seconds, `start` is the clock
+    time of the first sample, and `notices` tell what was repaired or assumed. `identity` may have the keys "name",
+    "id", "birth date", "sex" and "age"."""
+
+    path: Path
+    files: tuple[Path, ...]
+    format: str
+    start: datetime | None = None
+    identity: Mapping[str, str] = field(default_factory=dict, repr=False)
+    notices: tuple[str, ...] = ()
+    simulated: bool = False
+    _signals: tuple[Signal, ...] = field(repr=False)
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return tuple(signal.channel for signal in self._signals)
+
+    @property
+    def ecg_leads(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels if channel.is_ecg)
+
+    @property
+    def duration(self) -> float:
+        return max(signal.length / signal.channel.fs for signal in self._signals if signal.channel.fs)
+
+    @property
+    def has_date(self) -> bool:
+        """False where `start` is None, or only its clock time is known."""
+        return self.start is not None and self.start.date() != UNKNOWN_DATE
+
+    def lead(self, which: str | int | None = None) -> Lead:
+        """Read one lead, by name or by index. The default is the ECG lead that usually shows f-waves best."""
+        signal = self._default if which is None else self._find(which)
+        samples = signal.samples()
+        notices = (*signal.notices(), *_amplitude_notices(signal))
+        return Lead(samples, signal.channel.fs, signal.channel.name, notices=notices)
+
+    def _find(self, which: str | int) -> Signal:
+        if isinstance(which, str):
+            spellings: tuple[Callable[[str], str | None], ...] = (str, _folded, standard_name)
+            for spelled in spellings:
+                for signal in self._signals:
+                    if spelled(which) and spelled(which) == spelled(signal.channel.name):
+                        return signal
+            if which.isdecimal():
+                return self._find(int(which))
+        elif isinstance(which, Integral) and 0 <= which < len(self._signals):
+            return self._signals[which]
+        raise RecordingError(f"The recording has no lead {which!r}. Choose one of: {self._names()}.")
+
+    @cached_property
+    def _default(self) -> Signal:
+        candidates = sorted((s for s in self._signals if s.channel.is_ecg), key=lambda s: preference(s.channel.name))
+        if not candidates:
+            raise MissingOption(
+                f"No channel is marked as an ECG. If one of them is, name it (--lead, or lead(name)): {self._names()}.",
+                ["lead"],
+            )
+        live_share: list[tuple[float, Signal]] = []
+        faults = []
+        for signal in candidates:
+            try:
+                swings = signal.swings()
+            except RecordingError as fault:
+                faults.append(fault)
+                continue
+            # A lead that is off often still flickers by a step or two of the converter.
+            if np.count_nonzero(swings >= _PLAUSIBLE_MV[0]) > len(swings) / 2:
+                return signal
+            live_share.append((float(np.minimum(swings, _PLAUSIBLE_MV[0]).sum()), signal))
+        for _, signal in sorted(live_share, key=lambda pair: -pair[0]):
+            if not signal.is_flat():
+                return signal
+        if faults:
+            raise faults[0]
+        raise RecordingError(
+            f"Every ECG lead ({', '.join(self.ecg_leads)}) is flat or empty, so there are no beats to analyse. "
+            "Check the electrodes, or export the recording again."
+        )
+
+    def _names(self) -> str:
+        return ", ".join(channel.name for channel in self.channels)
+
+
+def standard_name(label: str) -> str | None:
+    """The standard lead that a label names, in capitals: "V1" for "ECG v1" and for "ECG_V1-Ref"."""
+    match = _LEAD_NAME.search(re.sub("E[CK]G|LEAD", " ", label.upper()))
+    return match[0] if match else None
+
+
+def preference(label: str) -> int:
+    """Lower for a lead that usually shows f-waves better."""
+    name = standard_name(label)
+    return _CLEAREST_FIRST.index(name) if name in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
+
+
+def recording_of(
+    leads: Sequence[Lead], path: Path | str = "recording", *, start: datetime | None = None, simulated: bool = False
+) -> Recording:
+    """A recording held in memory. `path` only names it."""
+
+    def signal(lead: Lead) -> Signal:
+        channel = Channel(lead.name, lead.fs, is_ecg=True)
+        return Signal(channel, len(lead.samples), lambda start, stop: lead.samples[start:stop], lambda: lead.notices)
+
+    signals = tuple(map(signal, leads))
+    return Recording(path=Path(path), files=(), format="memory", start=start, simulated=simulated, _signals=signals)
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]+", "", name).casefold()
+
+
+def _swing(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.max()) - float(known.min()) if len(known) else 0.0
+
+
+def _amplitude_notices(signal: Signal) -> list[str]:
+    swings = signal.swings()
+    if not (signal.channel.is_ecg and swings.any()):
+        return []
+    typical = float(np.median(swings[swings > 0]))
+    if _PLAUSIBLE_MV[0] <= typical <= _PLAUSIBLE_MV[1]:
+        return []
+    return [
+        f"Lead {signal.channel.name} typically spans {typical:.3g} mV, which is implausible for an ECG. "
+        "Its unit or gain may be wrong: do not rely on its amplitudes."
+    ]
