@@ -47,7 +47,7 @@ _COMPLEXES = {
 
 
 class Complexes:
-    """Breathing and posture vary each hump's height, and the last RR interval and the heart rate set the QT interval."""
+    """Breathing and posture vary each hump's height; the last RR interval and the heart rate set the QT."""
 
     def __init__(self, rng: np.random.Generator, rhythm: Rhythm) -> None:
         self._rhythm = rhythm

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from fwave_studio.model import Cancelled, Stretch, Task
+from fwave_studio.simulation import Scenario, holter, simulate
+
+
+def made(seconds=300, **options):
+    return simulate("holter", seconds, 1, scenario=Scenario(**options))
+
+
+def variation(times):
+    return np.diff(times).std() / np.diff(times).mean()
+
+
+def test_the_default_is_two_leads_of_irregular_af_with_ectopics_of_two_shapes():
+    day = made(900)
+    assert [(lead.name, lead.fs, lead.samples.dtype) for lead in day.leads] == [
+        ("V1", 200, np.float32),
+        ("II", 200, np.float32),
+    ]
+    assert day.episodes == (Stretch(0, 900, "AF"),)
+    assert 0.15 < variation(day.beats.times) < 0.35
+    heights = day.lead.samples[np.rint(day.beats.times[day.beats.labels == "V"] * 200).astype(int)]
+    assert heights.min() < -1 and heights.max() > 1
+
+
+@pytest.mark.parametrize("rate", [35, 80, 170])
+def test_the_heart_rate_is_as_asked(rate):
+    assert len(made(heart_rate=rate, ectopic_share=0).beats) / 5 == pytest.approx(rate, rel=0.12)
+
+
+def test_ectopics_are_as_frequent_as_asked():
+    assert np.mean(made(ectopic_share=0.3).beats.labels == "V") == pytest.approx(0.3, abs=0.06)
+    assert "".join(made(bigeminy=True).beats.labels[:8]) == "NVNVNVNV"
+
+
+def test_the_fwave_has_the_size_and_drift_asked_for():
+    drifting = made(drift_hz=(4, 9), fwave_mv=0.08)
+    assert drifting.fwave.std() == pytest.approx(0.08, rel=0.03)
+    for second in (30, 150, 270):
+        hertz, power = signal.welch(drifting.fwave[(second - 10) * 200 : (second + 10) * 200], 200, nperseg=1000)
+        assert hertz[power.argmax()] == pytest.approx(4 + 5 * second / 300, abs=0.25)
+        assert drifting.frequency[second] == pytest.approx(4 + 5 * second / 300, abs=0.01)
+
+
+def test_a_sinus_stretch_is_regular_with_p_waves_and_no_fwave():
+    mixed = made(sinus=((100, 200),), ectopic_share=0, wander_mv=0)
+    assert mixed.episodes == (Stretch(0, 100, "AF"), Stretch(200, 300, "AF"))
+    assert not mixed.fwave[101 * 200 : 199 * 200].any()
+    sinus = mixed.beats.times[(mixed.beats.times > 102) & (mixed.beats.times < 199)]
+    assert variation(sinus) < 0.05
+    assert mixed.leads[1].samples[np.rint((sinus - 0.16) * 200).astype(int)].mean() > 0.08
+
+
+def test_chunks_leave_no_seam(monkeypatch):
+    whole = made(30, noise_mv=0)
+    monkeypatch.setattr(holter, "_CHUNK_SAMPLES", 777)
+    assert made(30, noise_mv=0).lead.samples == pytest.approx(whole.lead.samples, abs=1e-5)
+
+
+def test_the_shortest_recording_has_a_beat():
+    assert len(made(2, heart_rate=25).beats) == 1
+
+
+def test_it_can_be_cancelled():
+    with pytest.raises(Cancelled):
+        simulate("holter", 3600, task=Task(cancel=lambda: True))
+
+
+@pytest.mark.parametrize("options", [{"heart_rate": 0}, {"ectopic_share": 2}, {"noise_mv": -1}])
+def test_an_impossible_scenario_is_refused(options):
+    with pytest.raises(ValueError):
+        Scenario(**options)
