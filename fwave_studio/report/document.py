@@ -1,0 +1,72 @@
+"""Put the sections in order, break them into pages and print those."""
+
+import sys
+from datetime import datetime
+
+from PySide6.QtCore import QBuffer, QIODevice, QMarginsF
+from PySide6.QtGui import QFontDatabase, QPageSize, QPainter, QPdfWriter
+from PySide6.QtWidgets import QApplication
+
+from fwave_studio.model import ExportError, Task
+from fwave_studio.report import front_page, method, periods, strips, trend_charts
+from fwave_studio.report.content import RESEARCH_NOTICE, ReportContent
+from fwave_studio.report.layout import WIDTH, paginate
+from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet, Style
+from fwave_studio.version import __version__
+
+_TOP, _BOTTOM = 20.0, 20.0
+
+
+def render(content: ReportContent, task: Task) -> bytes:
+    _start_qt()
+    blocks = [
+        *front_page.blocks(content),
+        *trend_charts.blocks(content, task.part(0, 0.3)),
+        *strips.blocks(content),
+        *periods.blocks(content, task.part(0.3, 0.5)),
+        *method.blocks(content),
+    ]
+    paper = QPageSize(QPageSize.PageSizeId[content.paper])
+    size = paper.size(QPageSize.Unit.Millimeter)
+    pages = paginate(blocks, size.height() - _TOP - _BOTTOM)
+
+    buffer = QBuffer()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    writer = QPdfWriter(buffer)
+    writer.setPageSize(paper)
+    writer.setPageMargins(QMarginsF())
+    writer.setResolution(DOTS_PER_INCH)
+    writer.setTitle(front_page.TITLE)
+    writer.setCreator(f"F-Wave Studio {__version__}")
+    with QPainter(writer) as painter:
+        sheet = Sheet(painter).moved((size.width() - WIDTH) / 2, 0)
+        for number, page in enumerate(pages, 1):
+            if number > 1:
+                writer.newPage()
+            _draw_margins(sheet, content, f"Page {number} of {len(pages)}", size.height())
+            for top, block in page:
+                task.check()
+                block.draw(sheet.moved(0, _TOP + top))
+            task.report(0.5 + 0.5 * number / len(pages))
+    return bytes(buffer.data().data())
+
+
+def _start_qt() -> None:
+    if QApplication.instance() is None:
+        # Windows always has a desktop, and its offscreen platform finds no fonts.
+        QApplication(["fwave"] if sys.platform == "win32" else ["fwave", "-platform", "offscreen"])
+    if not QFontDatabase.families():
+        raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
+
+
+def _draw_margins(sheet: Sheet, content: ReportContent, page: str, height: float) -> None:
+    """A loose page still says what it belongs to."""
+    sheet.text(0, 10, front_page.subject(content), SMALL, width=0.62 * WIDTH)
+    if content.recording.simulated:
+        sheet.text(WIDTH, 10, "SIMULATED RECORDING, NOT A PATIENT", Style(SMALL.size, WARNING, bold=True), "right")
+    else:
+        sheet.text(WIDTH, 10, f"Printed {datetime.now():%Y-%m-%d %H:%M}", SMALL, "right")
+    foot = height - _BOTTOM + 4
+    sheet.line(0, foot, WIDTH, foot, RULE)
+    sheet.text(0, foot + 1, RESEARCH_NOTICE, SMALL)
+    sheet.text(WIDTH, foot + 1, page, SMALL, "right")

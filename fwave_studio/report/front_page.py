@@ -1,0 +1,151 @@
+"""What a reader needs first: whose recording, the main figures, the f-wave measures and the comments."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from fwave_studio.formats import provenance
+from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent
+from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
+from fwave_studio.model.clock import duration_text
+from fwave_studio.report.content import ReportContent
+from fwave_studio.report.evidence import evidence
+from fwave_studio.report.layout import WIDTH, Block, Column, heading, paragraph, row, spaced, table, warning
+from fwave_studio.report.sheet import ACCENT, LABEL, MUTED, STRONG, TINT, Sheet, Style
+
+TITLE = "Holter f-wave report"
+_TITLE, _FIGURE = Style(19, bold=True), Style(17, ACCENT, bold=True)
+_TILE_HEIGHT, _TILE_GAP = 20.0, 3.0
+_FACT_COLUMNS = (Column(31, style=LABEL), Column(56), Column(40, style=LABEL), Column(53))
+_PATIENT_LABELS = {"name": "Patient", "id": "Patient ID"}
+
+Facts = Sequence[tuple[str, str]]
+
+
+def subject(content: ReportContent) -> str:
+    """The patient if that is asked for, or else the recording."""
+    identity = content.recording.identity if content.identity else {}
+    names = [identity[key] for key in _PATIENT_LABELS if identity.get(key)] or [_source(content)]
+    # Isolates keep a right-to-left name from reordering its neighbours.
+    return " · ".join([TITLE, *(f"\u2068{name}\u2069" for name in names)])
+
+
+def blocks(content: ReportContent) -> Iterator[Block]:
+    summary = content.summary
+    yield Block(_TITLE.leading + 1, lambda sheet: sheet.text(0, 0, TITLE, _TITLE))
+    if content.identity and content.recording.identity:
+        patient = [
+            (_PATIENT_LABELS.get(key, key.capitalize()), text) for key, text in content.recording.identity.items()
+        ]
+        yield from _side_by_side(patient[::2], patient[1::2])
+    yield Block(_TILE_HEIGHT, lambda sheet: _draw_tiles(sheet, summary), gap=2)
+    for text in (*summary.warnings, *_notices(content)):
+        yield from warning(text)
+    yield heading("Recording and rhythm")
+    yield from _side_by_side(_recording_facts(content), _rhythm_facts(summary))
+    yield heading("F-wave")
+    yield from paragraph(summary.basis, STRONG)
+    if not summary.reason:
+        yield from spaced(_measures(summary), 1)
+    yield evidence(content)
+    if content.comments:
+        yield heading("Comments")
+    for comment in content.comments:
+        if comment.time is None:
+            yield from paragraph(comment.text)
+        else:
+            columns = (Column(31, style=LABEL), Column(149))
+            yield from spaced(row(columns, (content.clock.text(comment.time), comment.text), 0), 1.2)
+
+
+def _source(content: ReportContent) -> str:
+    notes = provenance(content.recording, content.lead.name, content.extraction.parameters, identity=content.identity)
+    return notes["source"]
+
+
+def _notices(content: ReportContent) -> Iterator[str]:
+    recording = content.recording
+    name_withheld = _source(content) != recording.path.name
+    for notice in dict.fromkeys((*recording.notices, *content.lead.notices, *content.extraction.notices)):
+        yield notice.replace(recording.path.stem, "…") if name_withheld else notice
+
+
+def _side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
+    for first, second in zip_longest(left, right, fillvalue=("", "")):
+        yield from row(_FACT_COLUMNS, (*first, *second), 0.3)
+
+
+def _draw_tiles(sheet: Sheet, summary: Summary) -> None:
+    def median(name: str) -> str:
+        return MEASURES[name].text(summary.measures[name].median)
+
+    in_af = f"{duration_text(summary.af_seconds)} in AF or flutter" if summary.af_seconds else "no episode"
+    basis = f"from {percent(summary.measured_share)} of the time"
+    tiles = (
+        ("AF burden", percent(summary.af_burden), in_af),
+        ("Fibrillatory rate", median("rate"), "not given" if summary.reason else f"{median('frequency')}, {basis}"),
+        (
+            "F-wave amplitude",
+            median("rms"),
+            "not given" if summary.reason else f"RMS; {median('peak_to_peak')} peak to peak",
+        ),
+        ("Mean heart rate", MEASURES["heart_rate"].text(summary.heart_rate), f"{summary.beat_count:,} beats"),
+    )
+    width = (WIDTH + _TILE_GAP) / len(tiles) - _TILE_GAP
+    for index, (label, figure, detail) in enumerate(tiles):
+        tile = sheet.moved(index * (width + _TILE_GAP), 0)
+        tile.box(0, 0, width, _TILE_HEIGHT, TINT)
+        tile.text(2, 1.8, label, Style(8.5, MUTED, bold=True))
+        tile.text(2, 6, figure, _FIGURE)
+        tile.text(2, 14.6, detail, Style(7, MUTED), width=width - 2.5)
+
+
+def _recording_facts(content: ReportContent) -> Facts:
+    recording, summary = content.recording, content.summary
+    start = "not stated; times run from 00:00:00"
+    if recording.start is not None:
+        start = f"{recording.start:%Y-%m-%d %H:%M:%S}" if recording.has_date else f"{recording.start:%H:%M:%S}"
+    analysed_share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
+    mvr = content.extraction.mvr[np.isfinite(content.extraction.mvr)]
+    return (
+        ("Source", _source(content)),
+        ("Start", start),
+        ("Lead", f"{content.lead.name}, recorded at {content.lead.fs:.5g} Hz"),
+        ("Recording time", duration_text(summary.seconds)),
+        ("Analysed time", f"{duration_text(summary.analysed_seconds)} ({percent(analysed_share)})"),
+        ("QRST residue", f"median mVR {np.median(mvr):.2f} (1 is ideal)" if len(mvr) else "not scored"),
+        ("Corrections", f"{content.corrections:,} made by hand" if content.corrections else "none made by hand"),
+    )
+
+
+def _rhythm_facts(summary: Summary) -> Facts:
+    def beats(label: str) -> str:
+        count = summary.beat_counts[label]
+        return f"{count:,} ({percent(count / summary.beat_count)})" if count else "none labelled"
+
+    rate = MEASURES["heart_rate"]
+    return (
+        ("Slowest 10 s", rate.text(summary.slowest_heart_rate)),
+        ("Fastest 10 s", rate.text(summary.fastest_heart_rate)),
+        ("Ventricular ectopics", beats(VENTRICULAR)),
+        ("Supraventricular ectopics", beats(SUPRAVENTRICULAR)),
+        ("Paced beats", beats(PACED)),
+        ("AF or flutter episodes", f"{summary.episode_count:,}"),
+        ("Longest episode", duration_text(summary.longest_episode) if summary.episode_count else "–"),
+    )
+
+
+def _measures(summary: Summary) -> list[Block]:
+    def cells(name: str) -> tuple[str, ...]:
+        measure, spread = MEASURES[name], summary.measures[name]
+        quartiles = f"{measure.number(spread.low)} to {measure.number(spread.high)}"
+        return measure.label, measure.text(spread.median), quartiles, measure.help
+
+    columns = (
+        Column(40, "Measure"),
+        Column(20, "Median", STRONG),
+        Column(24, "Quartiles"),
+        Column(96, "Meaning", Style(7, MUTED)),
+    )
+    return table(columns, map(cells, FWAVE_MEASURES), 0.4)

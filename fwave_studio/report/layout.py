@@ -1,0 +1,130 @@
+"""A report as a column of blocks: headings, text and tables, and where the pages break."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
+from unicodedata import bidirectional
+
+from fwave_studio.report.sheet import ACCENT, BODY, RULE, TINT, WARNING, WARNING_TINT, Align, Line, Sheet, Style, wrap
+
+# Fits both A4 and Letter.
+WIDTH = 180.0
+_HEADING, _TABLE_HEAD = Style(11, ACCENT, bold=True), Style(7.5, bold=True)
+_CELL_PADDING = 1.5
+# A row of more lines than this may run over a page break.
+_UNBROKEN_LINES = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    """A piece that is never broken. It has `gap` above it, but not at the top of a page, where its `heads` are
+    repeated instead. A `sticky` block stays on the page of the next."""
+
+    height: float
+    draw: Callable[[Sheet], None]
+    gap: float = 0.0
+    sticky: bool = False
+    heads: tuple["Block", ...] = ()
+
+
+class Column(NamedTuple):
+    """`share` is relative to the other columns'."""
+
+    share: float
+    title: str = ""
+    style: Style = BODY
+    align: Align = "left"
+
+
+def paginate(blocks: Iterable[Block], height: float) -> list[list[tuple[float, Block]]]:
+    """Each page's blocks, with the distance of each from the top."""
+    pages: list[list[tuple[float, Block]]] = [[]]
+    used = 0.0
+    group: list[Block] = []
+    for block in blocks:
+        group.append(block)
+        if block.sticky:
+            continue
+        if used and used + sum(member.gap + member.height for member in group) > height:
+            pages.append([])
+            used, group = 0.0, [*group[0].heads, *group]
+        for member in group:
+            used += member.gap if used else 0
+            pages[-1].append((used, member))
+            used += member.height
+        group = []
+    return pages
+
+
+def heading(text: str) -> Block:
+    def draw(sheet: Sheet) -> None:
+        sheet.text(0, 0, text, _HEADING)
+        sheet.line(0, _HEADING.leading + 0.3, WIDTH, _HEADING.leading + 0.3, ACCENT, 0.25)
+
+    return Block(_HEADING.leading + 1.5, draw, gap=5, sticky=True)
+
+
+def spaced(blocks: list[Block], gap: float) -> list[Block]:
+    return [replace(blocks[0], gap=gap), *blocks[1:]]
+
+
+def kept_with_next(blocks: list[Block]) -> list[Block]:
+    return [*blocks[:-1], replace(blocks[-1], sticky=True)]
+
+
+def paragraph(text: str, style: Style = BODY) -> list[Block]:
+    return spaced(row([Column(1, style=style)], [text], 0), 1.2)
+
+
+def warning(text: str) -> list[Block]:
+    return spaced(row([Column(1, style=Style(8.5, WARNING))], [text], 1.2, WARNING_TINT), 1.5)
+
+
+def table(columns: Sequence[Column], rows: Iterable[Sequence[str]], padding: float = 0.55) -> list[Block]:
+    """Striped, with the columns' titles repeated on every page."""
+    titles = [column._replace(style=_TABLE_HEAD) for column in columns]
+    heads = tuple(kept_with_next(row(titles, [column.title for column in columns], 0.7, ruled=True)))
+    lines = (block for at, cells in enumerate(rows) for block in row(columns, cells, padding, TINT if at % 2 else None))
+    return [*heads, *(replace(block, heads=heads) for block in lines)]
+
+
+def row(
+    columns: Sequence[Column], texts: Sequence[str], padding: float, ground: str | None = None, *, ruled: bool = False
+) -> list[Block]:
+    """Cells side by side, as a block for each line of text."""
+    scale = WIDTH / sum(column.share for column in columns)
+    edges = list(accumulate((scale * column.share for column in columns), initial=0.0))
+    cells = [
+        wrap(text, column.style, scale * column.share - 2 * _CELL_PADDING)
+        for column, text in zip(columns, texts, strict=True)
+    ]
+    leading, count = max(column.style.leading for column in columns), max(map(len, cells))
+
+    def draw(number: int, top: float, height: float, sheet: Sheet) -> None:
+        if ground:
+            # A little over, so that no hairline shows between the lines of a row.
+            sheet.box(0, 0, WIDTH, height + 0.2 * (number < count - 1), ground)
+        if ruled and number == count - 1:
+            sheet.line(0, height, WIDTH, height, RULE)
+        for column, left, right, lines in zip(columns, edges, edges[1:], cells, strict=False):
+            if number < len(lines):
+                align = "right" if _runs_leftwards(lines[number]) else column.align
+                x = right - _CELL_PADDING if align == "right" else left + _CELL_PADDING
+                sheet.put(x, top + 0.76 * (leading - column.style.leading), lines[number], align)
+
+    blocks = []
+    for number in range(count):
+        top, is_last = padding * (number == 0), number == count - 1
+        height = top + leading + padding * is_last
+        blocks.append(
+            Block(height, partial(draw, number, top, height), sticky=not is_last and count <= _UNBROKEN_LINES)
+        )
+    return blocks
+
+
+def _runs_leftwards(line: Line) -> bool:
+    """Whether the line is one of several of a right-to-left paragraph, which need a straight right margin."""
+    strong = (kind for kind in map(bidirectional, line.paragraph.text()) if kind in ("L", "R", "AL"))
+    return line.paragraph.lineCount() > 1 and next(strong, "L") != "L"

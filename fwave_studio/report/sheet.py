@@ -1,0 +1,120 @@
+"""Drawing and plain text on paper, in millimetres."""
+
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen, QTextLayout, QTextOption
+
+from fwave_studio.model.arrays import Floats
+
+DOTS_PER_INCH = 1270
+_DOTS = DOTS_PER_INCH / 25.4
+INK, MUTED, RULE, TINT = "#1d2730", "#56636f", "#c5cdd4", "#f1f4f7"
+ACCENT, ACCENT_TINT, EPISODE, WARNING, WARNING_TINT = "#0b63a5", "#c3dbee", "#8467c4", "#7a4b00", "#fff3d6"
+
+_FAMILIES = ["Segoe UI", "Helvetica Neue", "Liberation Sans", "Arial", "Nimbus Sans", "Noto Sans", "DejaVu Sans"]
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+Align = Literal["left", "centre", "right"]
+_LEFT_OF_ANCHOR = {"left": 0.0, "centre": 0.5, "right": 1.0}
+
+
+class Style(NamedTuple):
+    """`size` is in points."""
+
+    size: float
+    colour: str = INK
+    bold: bool = False
+
+    @property
+    def leading(self) -> float:
+        return 1.36 * self.size * 25.4 / 72
+
+    def font(self) -> QFont:
+        font = QFont(_FAMILIES)
+        font.setPixelSize(round(self.size * DOTS_PER_INCH / 72))
+        font.setBold(self.bold)
+        font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
+        return font
+
+
+BODY, STRONG, LABEL = Style(9), Style(9, bold=True), Style(9, MUTED)
+SMALL, TINY = Style(7.5, MUTED), Style(6.5, MUTED)
+
+
+class Line(NamedTuple):
+    """One line of a wrapped paragraph."""
+
+    paragraph: QTextLayout
+    number: int
+    style: Style
+
+    @property
+    def width(self) -> float:
+        return self.paragraph.lineAt(self.number).naturalTextWidth() / _DOTS
+
+
+def wrap(text: str, style: Style, width: float = 1000.0) -> list[Line]:
+    """`text` is never read as markup, and each of its paragraphs takes the direction of its own script."""
+    option = QTextOption(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignAbsolute)
+    option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
+    option.setUseDesignMetrics(True)
+    lines = []
+    for part in text.splitlines() or [""]:
+        paragraph = QTextLayout(_UNPRINTABLE.sub(" ", part), style.font())
+        paragraph.setTextOption(option)
+        paragraph.setCacheEnabled(True)
+        paragraph.beginLayout()
+        while (line := paragraph.createLine()).isValid():
+            line.setLineWidth(width * _DOTS)
+        paragraph.endLayout()
+        lines += [Line(paragraph, number, style) for number in range(paragraph.lineCount())]
+    return lines
+
+
+class Sheet(NamedTuple):
+    """A painter whose origin is `left` and `top` millimetres into the page."""
+
+    painter: QPainter
+    left: float = 0.0
+    top: float = 0.0
+
+    def moved(self, x: float, y: float) -> "Sheet":
+        return Sheet(self.painter, self.left + x, self.top + y)
+
+    def put(self, x: float, y: float, line: Line, align: Align = "left") -> None:
+        """`y` is the top of the line. The baseline is fixed, whatever fonts its scripts need."""
+        shaped = line.paragraph.lineAt(line.number)
+        origin = self._point(x - _LEFT_OF_ANCHOR[align] * line.width, y + 0.76 * line.style.leading)
+        self.painter.setPen(QColor(line.style.colour))
+        shaped.draw(self.painter, origin - QPointF(0, shaped.ascent()))
+
+    def text(self, x: float, y: float, text: str, style: Style, align: Align = "left", width: float = 1000.0) -> None:
+        """One line, cut short if it is wider than `width`."""
+        flat = _UNPRINTABLE.sub(" ", " ".join(text.split()))
+        fitted = QFontMetricsF(style.font()).elidedText(flat, Qt.TextElideMode.ElideRight, width * _DOTS)
+        self.put(x, y, wrap(fitted, style)[0], align)
+
+    def line(self, x: float, y: float, to_x: float, to_y: float, colour: str, weight: float = 0.15) -> None:
+        self.painter.setPen(QPen(QColor(colour), weight * _DOTS, c=Qt.PenCapStyle.FlatCap))
+        self.painter.drawLine(self._point(x, y), self._point(to_x, to_y))
+
+    def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        self.painter.fillRect(QRectF(self._point(x, y), self._point(x + width, y + height)), QColor(colour))
+
+    def curve(self, xs: Floats, ys: Floats, colour: str, weight: float = 0.25) -> None:
+        """Broken wherever `ys` is NaN."""
+        pen = QPen(QColor(colour), weight * _DOTS, c=Qt.PenCapStyle.RoundCap, j=Qt.PenJoinStyle.RoundJoin)
+        self.painter.setPen(pen)
+        for first, last in np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False)).reshape(-1, 2):
+            self.painter.drawPolyline(list(map(self._point, xs[first:last].tolist(), ys[first:last].tolist())))
+
+    def dot(self, x: float, y: float, radius: float, colour: str) -> None:
+        self.painter.setPen(Qt.PenStyle.NoPen)
+        self.painter.setBrush(QColor(colour))
+        self.painter.drawEllipse(self._point(x, y), radius * _DOTS, radius * _DOTS)
+
+    def _point(self, x: float, y: float) -> QPointF:
+        return QPointF((self.left + x) * _DOTS, (self.top + y) * _DOTS)
