@@ -1,0 +1,20 @@
+"""One recording's beats, their corrections, undo, and the file that keeps them."""
+
+from fwave_studio.review.doubts import Doubt, doubtful_places
+from fwave_studio.review.history import Entry
+from fwave_studio.review.location import REVIEW_ENDING, Locator
+from fwave_studio.review.public import open_review
+from fwave_studio.review.review import Review, reviewed_lead
+from fwave_studio.review.state import Note
+
+__all__ = [
+    "REVIEW_ENDING",
+    "Doubt",
+    "Entry",
+    "Locator",
+    "Note",
+    "Review",
+    "doubtful_places",
+    "open_review",
+    "reviewed_lead",
+]

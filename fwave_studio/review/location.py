@@ -1,0 +1,138 @@
+"""Finds the review file of a recording, and a place for a new one."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from fwave_studio.folders import user_folder
+from fwave_studio.model import ReviewError
+from fwave_studio.model.recording import Recording
+from fwave_studio.review.database import is_writable, reading
+from fwave_studio.review.fingerprint import fingerprint
+from fwave_studio.review.records import Record, entry_of, unsealed
+
+REVIEW_ENDING = ".fwreview"
+_TAG_LENGTH = 12
+_TAGGED = re.compile(rf"\.[0-9a-f]{{{_TAG_LENGTH}}}\{REVIEW_ENDING}$")
+_LONGEST_STEM = 50
+# Two rates are the same if they put the recording's end no further apart than this, in seconds.
+_DRIFT = 0.01
+
+
+class Stored(NamedTuple):
+    """A review file and the last row of its history, if it has any."""
+
+    path: Path
+    last: Record | None
+
+    @property
+    def lead(self) -> str | None:
+        return entry_of(self.last).lead if self.last else None
+
+    @property
+    def revision(self) -> str:
+        """Changes with every edit, and not with a move or a copy."""
+        return f"{self.last[0]}:{self.last[-1]}" if self.last else ""
+
+
+class Locator:
+    """`notices` tell of review files that the latest `find` saw and did not choose."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self.fingerprint = fingerprint(recording)
+        self.rate = float(max(channel.fs for channel in recording.channels))
+        self.notices: list[str] = []
+        self._ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
+        self._stem = recording.path.stem[:_LONGEST_STEM]
+
+    def find(self) -> Stored | None:
+        """Of several reviews of this recording, the one edited last."""
+        self.notices = []
+        found = [stored for path in self._candidates() if (stored := self._examine(path))]
+        if not found:
+            return None
+        chosen = max(found, key=lambda stored: (_last_edit(stored), is_writable(stored.path, stored.path.parent)))
+        self.notices = [
+            f"This recording has a second review, {other.path}, with other edits. The more recent one is in use."
+            for other in found
+            if other is not chosen and not _holds(chosen, other)
+        ]
+        return chosen
+
+    def new_path(self, *, beside: bool) -> Path:
+        """A name that is free, or whose file another window has just made for the same review."""
+        folder, stem = (self._recording.path.parent, self._stem) if beside else (user_folder() / "reviews", "review")
+        if not beside:
+            try:
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            except OSError as error:
+                raise ReviewError(
+                    f"The edit was not made: neither the recording's folder nor {folder} can be written "
+                    f"({error.strerror}). Copy the recording to a folder of your own."
+                ) from None
+        paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{self._ending}" for number in count(1))
+        return next(path for path in paths if not path.exists())
+
+    def _candidates(self) -> Iterator[Path]:
+        """A name that carries another recording's tag saves opening the file."""
+        for path in _reviews_in(self._recording.path.parent):
+            if self._is_named_for_it(path) or not _TAGGED.search(path.name):
+                yield path
+        yield from (path for path in _reviews_in(user_folder() / "reviews") if path.name.endswith(self._ending))
+
+    def _is_named_for_it(self, path: Path) -> bool:
+        plain_name = _TAGGED.sub("", path.name).removesuffix(REVIEW_ENDING)
+        return path.name.endswith(self._ending) or plain_name in (self._stem, self._recording.path.name)
+
+    def _examine(self, path: Path) -> Stored | None:
+        try:
+            with reading(path) as database:
+                owner, rate, _ = unsealed(database.execute("SELECT * FROM recording").fetchone())
+                last = database.execute("SELECT * FROM history ORDER BY id DESC LIMIT 1").fetchone()
+                if last:
+                    unsealed(last)
+        except ReviewError as error:
+            if self._is_named_for_it(path):
+                raise
+            self.notices.append(f"{error} It may or may not belong to this recording.")
+            return None
+        if owner != self.fingerprint:
+            if self._is_named_for_it(path):
+                self.notices.append(f"The review {path.name} is of another recording with this name, and is not used.")
+            return None
+        if all(abs(channel.fs / rate - 1) * self._recording.duration > _DRIFT for channel in self._recording.channels):
+            self.notices.append(
+                f"The review {path.name} was made with this file read at {rate:g} Hz, and is not used. "
+                "Open the file at that rate to get its corrections."
+            )
+            return None
+        return Stored(path, last)
+
+
+def _reviews_in(folder: Path) -> list[Path]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == REVIEW_ENDING)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise ReviewError(
+            f"The folder {folder} cannot be searched for a review ({error.strerror}). "
+            "Check that its drive is connected and that you may list it."
+        ) from None
+    # macOS keeps a file's attributes on other systems' disks under its name with "._" in front.
+    return [path for path in paths if not path.name.startswith("._")]
+
+
+def _last_edit(stored: Stored) -> float:
+    return datetime.fromisoformat(stored.last[1]).timestamp() if stored.last else 0.0
+
+
+def _holds(review: Stored, other: Stored) -> bool:
+    if other.last is None:
+        return True
+    with reading(review.path) as database:
+        return bool(database.execute("SELECT * FROM history WHERE id = ?", other.last[:1]).fetchone() == other.last)

@@ -1,0 +1,27 @@
+"""Sorted, disjoint stretches, in which a later stretch covers what was there."""
+
+from bisect import bisect_left, bisect_right
+
+from fwave_studio.model import Stretch
+
+
+def paint(stretches: list[Stretch], new: Stretch) -> None:
+    """Joins `new` with neighbours of its own kind."""
+    place = erase(stretches, new.start, new.end)
+    if place < len(stretches) and stretches[place].start == new.end and stretches[place][2:] == new[2:]:
+        new = new._replace(end=stretches.pop(place).end)
+    if place and stretches[place - 1].end == new.start and stretches[place - 1][2:] == new[2:]:
+        place -= 1
+        new = new._replace(start=stretches.pop(place).start)
+    stretches.insert(place, new)
+
+
+def erase(stretches: list[Stretch], start: float, end: float) -> int:
+    """Returns the index of the first stretch after the erased span."""
+    first = bisect_right(stretches, start, key=lambda stretch: stretch.end)
+    last = bisect_left(stretches, end, key=lambda stretch: stretch.start)
+    met = stretches[first:last]
+    before = [stretch._replace(end=start) for stretch in met[:1] if stretch.start < start]
+    after = [stretch._replace(start=end) for stretch in met[-1:] if stretch.end > end]
+    stretches[first:last] = before + after
+    return first + len(before)

@@ -1,0 +1,96 @@
+"""The tables of a review file, and values as their rows. docs/review-file.md describes the format."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from fwave_studio.model import Stretch
+from fwave_studio.review.beat_sets import BeatSet, Heading, LeadKey
+from fwave_studio.review.history import Edit, Entry
+from fwave_studio.review.marks import BEAT, MARK
+
+Record = tuple[Any, ...]
+
+APPLICATION_ID = int.from_bytes(b"FWAV")
+FORMAT_VERSION = 1
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE recording (
+    fingerprint TEXT NOT NULL, rate REAL NOT NULL, software TEXT NOT NULL, checksum INTEGER NOT NULL
+);
+CREATE TABLE beat_sets (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, lead TEXT NOT NULL, spread REAL NOT NULL, parent INTEGER,
+    checksum INTEGER NOT NULL
+);
+CREATE TABLE beat_data (
+    id INTEGER PRIMARY KEY, unusable TEXT NOT NULL, beats BLOB NOT NULL, checksum INTEGER NOT NULL
+);
+CREATE TABLE history (
+    id INTEGER PRIMARY KEY, made TEXT NOT NULL, account TEXT NOT NULL, lead TEXT NOT NULL, action TEXT NOT NULL,
+    description TEXT NOT NULL, time REAL, data TEXT NOT NULL, dropped BLOB NOT NULL, added BLOB NOT NULL,
+    checksum INTEGER NOT NULL
+);
+"""
+
+
+class Damaged(Exception):
+    """The file's rows are not the ones that were written."""
+
+
+def sealed(*values: object) -> Record:
+    """SQLite checks the structure of its pages but not their content, so each row ends with its checksum."""
+    row = tuple(value.encode(errors="replace").decode() if isinstance(value, str) else value for value in values)
+    return (*row, _checksum(row))
+
+
+def unsealed(record: Record | None) -> Record:
+    if record is None or _checksum(record[:-1]) != record[-1]:
+        raise Damaged
+    return record[:-1]
+
+
+def _checksum(values: Sequence[object]) -> int:
+    crc = 0
+    for value in values:
+        if isinstance(value, float):
+            value = np.array(value + 0.0, "<f8").tobytes()  # SQLite drops the sign of a zero
+        crc = zlib.crc32(value if isinstance(value, bytes) else b"" if value is None else str(value).encode(), crc)
+    return crc
+
+
+def entry_record(number: int, entry: Entry) -> Record:
+    edit = entry.edit
+    return sealed(
+        *(number, entry.when.isoformat(), entry.account, entry.lead, edit.action, edit.description),
+        *(None if edit.time is None else float(edit.time), json.dumps(edit.data)),
+        *(edit.dropped.tobytes(), edit.added.tobytes()),
+    )
+
+
+def entry_of(record: Record) -> Entry:
+    _, made, account, lead, action, description, time, data, dropped, added = unsealed(record)
+    edit = Edit(action, description, time, json.loads(data), np.frombuffer(dropped, MARK), np.frombuffer(added, MARK))
+    return Entry(datetime.fromisoformat(made), account, lead, edit)
+
+
+def heading_record(heading: Heading) -> Record:
+    return sealed(heading.id, heading.kind, *heading.lead, heading.parent)
+
+
+def heading_of(record: Record) -> Heading:
+    number, kind, name, spread, parent = unsealed(record)
+    return Heading(number, kind, LeadKey(name, spread), parent)
+
+
+def beat_record(beats: BeatSet) -> Record:
+    return sealed(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
+
+
+def beat_set_of(heading: Heading, record: Record | None) -> BeatSet:
+    _, unusable, rows = unsealed(record)
+    return BeatSet(heading, np.frombuffer(rows, BEAT), tuple(Stretch(*stretch) for stretch in json.loads(unusable)))

@@ -1,0 +1,78 @@
+"""What the edits in force add up to, apart from the marks on single beats."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fwave_studio.model import Parameters, Span, Stretch
+from fwave_studio.model.parameters import DEFAULTS, SPECS
+from fwave_studio.review.history import Edit
+from fwave_studio.review.painting import erase, paint
+
+NOT_AF = "none"
+BOOKMARK, COMMENT = "bookmark", "comment"
+# The edits that can change the beats or the exclusions.
+BEAT_ACTIONS = frozenset({"add", "remove", "move", "relabel", "merge", "exclude", "include", "detect", "import"})
+CORRECTIONS = (BEAT_ACTIONS - {"detect", "import"}) | {"episode"}
+
+
+class Note(NamedTuple):
+    """A bookmark or a comment. A comment on the whole recording has no `time`."""
+
+    time: float | None
+    text: str
+    kind: str
+    number: int
+
+
+class State:
+    def __init__(self, edits: Iterable[Edit] = ()) -> None:
+        self.detections: list[int] = []
+        self.imported: int | None = None
+        self.merges: list[Mapping[str, Any]] = []
+        self.excluded: list[Stretch] = []
+        self.included: list[tuple[Span, int]] = []
+        self.rhythm: list[Stretch] = []
+        self.notes: dict[int, Note] = {}
+        self._settings: Mapping[str, Any] = {}
+        self._parameters: Parameters | None = DEFAULTS
+        for edit in edits:
+            self.apply(edit)
+
+    @property
+    def parameters(self) -> Parameters:
+        if self._parameters is None:
+            self._parameters = DEFAULTS
+            for name in SPECS.keys() & self._settings.keys():
+                with suppress(ValueError):  # another version allowed other values; the default stands in
+                    self._parameters = replace(self._parameters, **{name: self._settings[name]})
+        return self._parameters
+
+    def apply(self, edit: Edit) -> None:
+        data = edit.data
+        match edit.action:
+            case "detect":
+                self.detections.append(data["beat_set"])
+                self.imported = None
+            case "import":
+                self.imported = data["beat_set"]
+            case "merge":
+                self.merges.append(data)
+            case "exclude":
+                paint(self.excluded, Stretch(data["start"], data["end"], "manual", manual=True))
+            case "include":
+                erase(self.excluded, data["start"], data["end"])
+                self.included.append(((data["start"], data["end"]), data["beat_set"]))
+            case "episode":
+                paint(self.rhythm, Stretch(data["start"], data["end"], data["rhythm"], manual=True))
+            case "parameters":
+                self._settings, self._parameters = data, None
+            case "note":
+                self.notes[data["number"]] = Note(data["time"], data["text"], data["kind"], data["number"])
+            case "remove note":
+                del self.notes[data["number"]]
+
+    def notes_of(self, kind: str) -> tuple[Note, ...]:
+        notes = (note for note in self.notes.values() if note.kind == kind)
+        return tuple(sorted(notes, key=lambda note: (-1 if note.time is None else note.time, note.number)))

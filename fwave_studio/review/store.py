@@ -1,0 +1,146 @@
+"""A review's history and beat sets, kept in step with its file. Only an edit creates or changes that file."""
+
+import sqlite3
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from fwave_studio.model import ReviewError
+from fwave_studio.model.recording import Recording
+from fwave_studio.review import records
+from fwave_studio.review.beat_sets import BeatSet, Heading
+from fwave_studio.review.database import ReadOnly, creating, reading, writing
+from fwave_studio.review.history import Entry
+from fwave_studio.review.location import Locator
+from fwave_studio.review.records import Damaged, Record
+from fwave_studio.version import __version__
+
+
+class Store:
+    """A recording without files, such as the demo, has its review in memory alone."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._locator = Locator(recording) if recording.files else None
+        self._last: Record | None = None
+        self._unsaved: dict[int, BeatSet] = {}
+        self._open: sqlite3.Connection | None = None
+        self.headings: dict[int, Heading] = {}
+        self.path: Path | None = None
+        self.notices: tuple[str, ...] = ()
+
+    def load(self) -> list[Entry]:
+        if self._locator is None:
+            return []
+        stored = self._locator.find()
+        self.notices = tuple(self._locator.notices)
+        if stored is None:
+            return []
+        self.path = stored.path
+        with reading(self.path) as database:
+            if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+                raise Damaged
+            return self._new_entries(database)
+
+    def keep(self, beats: BeatSet) -> int:
+        """The set is written along with the next entry."""
+        if beats.heading.id not in self.headings:
+            self.headings[beats.heading.id], self._unsaved[beats.heading.id] = beats.heading, beats
+        return beats.heading.id
+
+    def beat_sets(self, numbers: Iterable[int]) -> list[BeatSet]:
+        numbers = list(numbers)
+        if self.path is None or self._unsaved.keys() >= set(numbers):
+            return [self._unsaved[number] for number in numbers]
+        if self._open is not None:
+            return [self._beat_set(self._open, number) for number in numbers]
+        with reading(self.path) as database:
+            return [self._beat_set(database, number) for number in numbers]
+
+    def append(self, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
+        """Writes the entry that `make` returns. Entries from other windows go to `catch_up` first."""
+        if self._locator is None:
+            return make()
+        if self.path is None:
+            make()  # an edit that is refused leaves no file
+            self.path = self._first_file(self._locator)
+        try:
+            return self._write(self.path, make, catch_up)
+        except ReadOnly:
+            self.path = self._own_copy(self._locator, self.path)
+            return self._write(self.path, make, catch_up)
+
+    def _write(self, path: Path, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
+        try:
+            with writing(path) as self._open:
+                if entries := self._new_entries(self._open):
+                    catch_up(entries)
+                entry = make()
+                record = records.entry_record(self._count + 1, entry)
+                _insert(self._open, "history", record)
+                for beats in self._unsaved.values():
+                    _insert(self._open, "beat_sets", records.heading_record(beats.heading))
+                    _insert(self._open, "beat_data", records.beat_record(beats))
+        finally:
+            self._open = None
+        self._last, self._unsaved = record, {}
+        return entry
+
+    @property
+    def _count(self) -> int:
+        return self._last[0] if self._last else 0
+
+    def _new_entries(self, database: sqlite3.Connection) -> list[Entry]:
+        rows = database.execute("SELECT * FROM history WHERE id >= ? ORDER BY id", (self._count,)).fetchall()
+        if self._last and (not rows or rows.pop(0) != self._last):
+            raise ReviewError(
+                f"The edit was not made: the review {self.path} has been replaced since it was opened. "
+                "Open the recording again."
+            )
+        if not rows:
+            return []
+        if [row[0] for row in rows] != list(range(self._count + 1, self._count + 1 + len(rows))):
+            raise Damaged
+        entries = [records.entry_of(row) for row in rows]
+        saved = {row[0]: records.heading_of(row) for row in database.execute("SELECT * FROM beat_sets")}
+        self._unsaved = {number: beats for number, beats in self._unsaved.items() if number not in saved}
+        self.headings = saved | {number: beats.heading for number, beats in self._unsaved.items()}
+        self._last = rows[-1]
+        return entries
+
+    def _beat_set(self, database: sqlite3.Connection, number: int) -> BeatSet:
+        return self._unsaved.get(number) or records.beat_set_of(
+            self.headings[number], database.execute("SELECT * FROM beat_data WHERE id = ?", (number,)).fetchone()
+        )
+
+    def _first_file(self, locator: Locator) -> Path:
+        with suppress(ReadOnly):
+            return _found_or_new(locator, beside=True)
+        return _found_or_new(locator, beside=False)
+
+    def _own_copy(self, locator: Locator, original: Path) -> Path:
+        """A review that may only be read carries on in the user's folder."""
+        path = locator.new_path(beside=False)
+        if original.parent == path.parent:
+            return original
+        stored = locator.find()
+        if stored is not None and stored.path.parent == path.parent:
+            return stored.path
+        with reading(original) as source, creating(path) as copy:
+            source.backup(copy)
+        return path
+
+
+def _found_or_new(locator: Locator, *, beside: bool) -> Path:
+    # The name is chosen before the search, so that two windows that race both end up with the same file.
+    path = locator.new_path(beside=beside)
+    if stored := locator.find():
+        return stored.path
+    with creating(path) as database:
+        database.executescript(f"BEGIN; {records.SCHEMA}")
+        _insert(database, "recording", records.sealed(locator.fingerprint, locator.rate, __version__))
+        database.execute("COMMIT")
+    return path
+
+
+def _insert(database: sqlite3.Connection, table: str, record: Record) -> None:
+    database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(record))})", record)
