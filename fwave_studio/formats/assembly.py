@@ -85,7 +85,8 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
 
 
 def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
-    notices = []
+    given = {"fs": fs, "unit": unit}
+    notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
     rate, scale = stored.fs, millivolts_per(stored.unit)
     if fs is not None:
         # A rate that was measured from rounded time stamps gives way to the user's more exact one.
@@ -93,8 +94,6 @@ def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
             rate = fs
         else:
             notices.append(f"The file states {rate:g} Hz, so the given rate of {fs:g} Hz is not used.")
-    elif "fs" in stored.assumed:
-        notices.append(f"The file states no sampling rate. Its format's default, {rate:g} Hz, is used.")
     if unit is not None and scale != millivolts_per(unit):
         if scale is None or "unit" in stored.assumed:
             scale = millivolts_per(unit)

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from fwave_studio.formats import ishne
 from fwave_studio.formats.beat_labels import beat_label
 from fwave_studio.formats.beat_table import is_beat_table, read_beat_table
-from fwave_studio.formats.dates import later
+from fwave_studio.formats.dates import later, seconds_between
 from fwave_studio.formats.edf_annotations import first_stamp, read_annotations
-from fwave_studio.formats.edf_header import is_edf, read_edf_header
+from fwave_studio.formats.edf_header import EdfHeader, is_edf, read_edf_header
 from fwave_studio.formats.file_access import is_text, plain_errors, read_head
 from fwave_studio.formats.wfdb_annotations import decode_annotations
 from fwave_studio.formats.wfdb_header import read_wfdb_header
 from fwave_studio.model import Beats, Origin, RecordingError
-from fwave_studio.model.recording import UNKNOWN_DATE, Recording
+from fwave_studio.model.recording import Recording
 
 _LARGEST_ANNOTATION_FILE = 1 << 26
-_FEWEST_EDF_BEATS = 3
+_FEWEST_EDF_BEATS, _EDF_RECORDS_SEARCHED = 3, 1800
 _REFERENCE_ENDINGS = (".atr", ".ann")
 
 
@@ -68,8 +68,7 @@ def _may_hold_beats(recording: Recording, path: Path) -> bool:
     head = read_head(path)
     if is_edf(head):
         header = read_edf_header(path)
-        beginning = replace(header, records=min(header.records, 600))
-        return sum(bool(beat_label(note.text)) for note in read_annotations(beginning)) >= _FEWEST_EDF_BEATS
+        return len(_edf_beats(replace(header, records=min(header.records, _EDF_RECORDS_SEARCHED)))) >= _FEWEST_EDF_BEATS
     if is_text(head) and not head.startswith(ishne.BEATS_MAGIC) and not head.endswith(b"\0\0"):
         return is_beat_table(path)
     return path not in recording.files and len(read_beats(recording, path)) > 0
@@ -84,7 +83,7 @@ def _marks(recording: Recording, path: Path) -> tuple[ArrayLike, ArrayLike]:
     if path.stat().st_size <= _LARGEST_ANNOTATION_FILE and (marks := decode_annotations(path.read_bytes())):
         return np.array(marks.samples) / (marks.fs or _frame_rate(recording)), marks.labels
     if is_text(head):
-        return read_beat_table(path, recording, _frame_rate(recording))
+        return read_beat_table(path, recording)
     raise RecordingError(
         f"{path.name} is not a whole file of beats. Choose WFDB, EDF+ or ISHNE annotations, or a CSV of beat times."
     )
@@ -92,13 +91,16 @@ def _marks(recording: Recording, path: Path) -> tuple[ArrayLike, ArrayLike]:
 
 def _edf_marks(recording: Recording, path: Path) -> tuple[ArrayLike, ArrayLike]:
     header = read_edf_header(path)
-    beats = [(note.onset, label) for note in read_annotations(header) if (label := beat_label(note.text))]
+    beats = _edf_beats(header)
     # A separate file, such as the export of a selection, may start later than the recording.
-    start = later(header.start, first_stamp(header))
-    shift = (start - recording.start).total_seconds() if start and recording.start else 0.0
-    if not recording.has_date or (start and start.date() == UNKNOWN_DATE):
-        shift = (shift + 1) % 86400 - 1
-    return [onset + round(shift, 6) for onset, _ in beats], [label for _, label in beats]
+    shift = seconds_between(recording.start, later(header.start, first_stamp(header)))
+    return [onset + shift for onset, _ in beats], [label for _, label in beats]
+
+
+def _edf_beats(header: EdfHeader) -> list[tuple[float, str]]:
+    # An "R" that lasts is a sleep stage.
+    notes = (note for note in read_annotations(header) if note.duration < 1)
+    return [(note.onset, label) for note in notes if (label := beat_label(note.text))]
 
 
 def _frame_rate(recording: Recording) -> float:

@@ -1,6 +1,7 @@
 """The names that other programs give to kinds of beat, as our five labels."""
 
 import re
+from functools import lru_cache
 
 from fwave_studio.model.beats import LABEL_NAMES
 
@@ -24,6 +25,7 @@ _WORDS = {
 _FILLER = re.compile(r"\b(?:beat|premature|ectopic|contraction|complex|extrasystole|peak)\b")
 
 
+@lru_cache(maxsize=256)
 def beat_label(text: str) -> str | None:
     """The label for a symbol or a description, or None if it does not name a beat."""
     text = text.strip()

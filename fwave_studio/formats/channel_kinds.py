@@ -21,6 +21,10 @@ _NUMBERED = re.compile(r"(?:record .*)?(?:ch|chan|channel|kanal|canal|col|column
 _MOST_LEADS = 16
 
 
+def says_lead(label: str) -> bool:
+    return bool(_SAYS_ECG.search(label) or _STANDARD.fullmatch(_plain(label)))
+
+
 def named_leads(labels: Sequence[str], units: Sequence[str]) -> list[bool]:
     """Whether each channel says that it is an ECG lead."""
     return [_is_named(label, unit) for label, unit in zip(labels, units, strict=True)]
@@ -46,7 +50,7 @@ def _is_named(label: str, unit: str) -> bool:
     # What follows a comma is free text, as in "ECG, recorded at the bedside".
     if _SAYS_OTHER.search(label.partition(",")[0]):
         return False
-    if _SAYS_ECG.search(label) or _STANDARD.fullmatch(_plain(label)):
+    if says_lead(label):
         return True
     chest_lead = (standard_name(label) or "")[-1:].isdigit()
     return millivolts_per(unit) is not None and (chest_lead or bool(_LIKELY.fullmatch(_plain(label))))

@@ -1,7 +1,7 @@
 """What every reader returns: the file's own statements, before options and limits are applied."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -22,8 +22,8 @@ SIMULATED = "Simulated signal, not from a patient"
 class Stored:
     """One signal. `read(start, stop)` gives samples in `unit`. An `fs` of None and an empty `unit` are not stated.
 
-    `assumed` holds the options ("fs", "unit") whose value is only the format's default. `fault` says why the signal
-    cannot be read. Reading may add to `notices`.
+    `assumed` has the options ("fs", "unit") that may replace a value here, each with the notice to give if it does
+    not. `fault` says why the signal cannot be read. Reading may add to `notices`.
     """
 
     name: str
@@ -33,7 +33,7 @@ class Stored:
     read: Read
     fault: str = ""
     notices: list[str] = field(default_factory=list)
-    assumed: frozenset[str] = frozenset()
+    assumed: Mapping[str, str] = field(default_factory=dict)
     is_ecg: bool = False
 
 

@@ -22,8 +22,9 @@ CLOCK = re.compile(
 
 
 @lru_cache(maxsize=256)
-def parse_date(text: str, *, day_first: bool = False) -> date | None:
-    """The date in `text`. None if there is none, or if it reads both ways (01/02/2024) and no order is given."""
+def parse_date(text: str, order: str = "") -> date | None:
+    """The date in `text`. None if there is none, or if it reads both ways (01/02/2024) and the `order`,
+    "dmy" or "mdy", is not given."""
     match = DATE.search(text)
     if match is None:
         return None
@@ -34,8 +35,8 @@ def parse_date(text: str, *, day_first: bool = False) -> date | None:
     if len(match["a"]) == 4:
         return make_date(a, b, c)
     european, american = make_date(c, b, a), make_date(c, a, b)
-    if european and american and european != american and not (day_first or match["mark"] == "."):
-        return None
+    if european and american and european != american and match["mark"] != ".":
+        return {"dmy": european, "mdy": american}.get(order)
     return european or american
 
 
@@ -62,10 +63,10 @@ def zone_seconds(clock: re.Match[str]) -> int:
     return (int(clock["zone_h"]) * 3600 + int(clock["zone_m"] or 0) * 60) * (-1 if clock["sign"] == "-" else 1)
 
 
-def parse_start(text: str, *, day_first: bool = False) -> datetime | None:
+def parse_start(text: str, order: str = "") -> datetime | None:
     """The local clock time in `text`, on its date if that is known."""
     clock = CLOCK.search(DATE.sub(" ", text))
-    return start_at(parse_date(text, day_first=day_first), clock_seconds(clock)) if clock else None
+    return start_at(parse_date(text, order), clock_seconds(clock)) if clock else None
 
 
 def start_at(day: date | None, seconds: float) -> datetime | None:
@@ -82,3 +83,12 @@ def later(start: datetime | None, seconds: float) -> datetime | None:
         return None
     moved = start + timedelta(seconds=seconds)
     return datetime.combine(UNKNOWN_DATE, moved.time()) if start.date() == UNKNOWN_DATE else moved
+
+
+def seconds_between(origin: datetime | None, start: datetime | None) -> float:
+    """How much later `start` is: 0 if either is unknown, and under a day if a date is."""
+    if origin is None or start is None:
+        return 0.0
+    seconds = (start - origin).total_seconds()
+    # Less a second, since a header may have rounded its start time down.
+    return round((seconds + 1) % 86400 - 1, 6) if UNKNOWN_DATE in (origin.date(), start.date()) else seconds

@@ -118,7 +118,7 @@ def _write_signals(path: Path, bundle: Bundle, start: datetime, microvolts: Floa
     import pyedflib
 
     fs = int(bundle.fs)
-    headers = [
+    headers: list[dict[str, str | int | float | None]] = [
         {
             "label": _label(trace.name),
             "dimension": "uV",

@@ -34,25 +34,26 @@ class Packing(NamedTuple):
 
 
 class Interleaved(NamedTuple):
-    """One signal of a file of frames: each frame has `frame` samples, of which `count` from `first` on are its own."""
+    """One signal of a file of frames: each frame has `frame` samples, of which `per_frame` from `first` on are its own."""
 
     path: Path
     offset: int
     packing: Packing
     frame: int
     first: int
-    count: int = 1
+    per_frame: int = 1
 
     def read(self, start: int, stop: int) -> Ints:
         if start == stop:
             return np.empty(0, np.int32)
-        first, last = start // self.count, -(-stop // self.count)
+        first, last = start // self.per_frame, -(-stop // self.per_frame)
         step = max(1, _SAMPLES_AT_ONCE // self.frame)
         parts = []
         for at in range(first, last, step):
             frames = self.packing.read(self.path, self.offset, at * self.frame, min(at + step, last) * self.frame)
-            parts.append(frames.reshape(-1, self.frame)[:, self.first : self.first + self.count].ravel())
-        return np.concatenate(parts)[start - first * self.count :][: stop - start]
+            parts.append(frames.reshape(-1, self.frame)[:, self.first : self.first + self.per_frame].ravel())
+        whole: Ints = np.concatenate(parts)
+        return whole[start - first * self.per_frame :][: stop - start]
 
 
 def unpack_24(data: Bytes) -> Ints:

@@ -27,7 +27,9 @@ class Marks(NamedTuple):
 def decode_annotations(data: bytes) -> Marks | None:
     """None if the bytes are not an annotation file. Rhythm changes, waves and comments are left out."""
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    samples, labels, fs = [], [], None
+    samples: list[int] = []
+    labels: list[str] = []
+    fs = None
     time = index = 0
     while index < len(words):
         code, step = divmod(words[index], 1024)

@@ -91,7 +91,7 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
         name=record["name"],
         fs=fs,
         frames=int(record["frames"] or 0),
-        start=parse_start(record["start"] or "", day_first=True),
+        start=parse_start(record["start"] or "", "dmy"),
         signals=[] if segments else [_signal(line, path) for line in listed],
         segments=[(segment[1], int(segment[2])) for segment in segments],
         comments=comments,

@@ -52,7 +52,9 @@ def _find(header: WfdbHeader, name: str) -> Path | None:
 
 def _stored(header: WfdbHeader, index: int, path: Path | None) -> Stored:
     line = header.signals[index]
-    assumed = frozenset(option for option, stated in (("fs", header.fs), ("unit", line.unit)) if not stated)
+    assumed = {} if line.unit else {"unit": ""}  # leaving out mV is the rule in WFDB, and no defect
+    if not header.fs:
+        assumed["fs"] = f"The header states no sampling rate. The WFDB default of {DEFAULT_HZ:g} Hz is used."
     fs = (header.fs or DEFAULT_HZ) * line.per_frame
     stored = Stored(line.name, line.unit or "mV", fs, 0, no_samples, assumed=assumed)
     try:

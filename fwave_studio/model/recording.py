@@ -192,7 +192,7 @@ def recording_of(
 
 
 def _folded(name: str) -> str:
-    return re.sub(r"[\s_]+", "", name).casefold()
+    return re.sub(r"[\s_]+|[(\[][muµμ]?V[)\]]", "", name).casefold()
 
 
 def _swing(values: Floats) -> float:

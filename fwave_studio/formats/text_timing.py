@@ -1,0 +1,158 @@
+"""From the time stamps of a text table to a sampling rate, and to each row's place among the samples.
+
+Stamps may be rounded, shared by a packet of rows, or blurred by the receiving computer's clock. Packets may come out
+of order, twice or never. Samples are never resampled: they keep their order, and only real losses become gaps.
+"""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from fwave_studio.model import RecordingError
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+_Array = TypeVar("_Array", Floats, Ints)
+
+_MOST_JUDGED = 100_000
+# How many rows a packet may arrive late, or its stamp be early.
+_LATEST_PACKET = 5000
+
+
+@dataclass
+class Timing:
+    """`period` is in the stamps' unit, and known to the share `precision`. Where not None, `rows` are the rows to
+    keep, in order of time. Each of `gaps` is a position among those, and the number of samples lost before it."""
+
+    period: float
+    precision: float
+    first: float
+    rows: Ints | None = None
+    gaps: list[tuple[int, int]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def find_timing(stamps: Floats, values: Floats) -> Timing | None:
+    """None if the stamps are too few or too coarse to tell a rate. `values` tell repeated rows from new ones."""
+    stamps = _filled(stamps)
+    if len(stamps) < 2 or not np.ptp(stamps) > 0:
+        return None
+    notices: list[str] = []
+    rows = _in_order(stamps, values, notices)
+    if rows is not None:
+        stamps = stamps[rows]
+    anchors, period = _anchors(stamps)
+    if len(anchors) < 2 or not period > 0:
+        return None
+    times = stamps[anchors] - stamps[anchors[0]]
+    steps, counts = np.diff(times), np.diff(anchors)
+    lost = np.zeros(len(steps), bool)
+    for _ in range(3):
+        lost = _losses(steps - counts * period, period)
+        period = float(steps.sum(where=~lost) / counts.sum(where=~lost)) if not lost.all() else period
+    period, precision = _fitted(times, anchors, lost, period)
+    if not period > 0:
+        return None
+    after = np.flatnonzero(lost)
+    sizes = np.rint(np.minimum(steps[after] / period - counts[after], 1e15)).astype(np.int64)
+    gaps = [(row, size) for row, size in zip(anchors[after + 1].tolist(), sizes.tolist(), strict=True) if size > 0]
+    return Timing(period, precision, float(stamps[0]), rows, gaps, notices)
+
+
+def rounded_rate(fs: float, precision: float) -> float:
+    """The roundest rate that the stamps cannot tell from the measured one."""
+    return next((round(fs, digits) for digits in range(6) if abs(round(fs, digits) - fs) <= precision * fs), fs)
+
+
+def _filled(stamps: Floats) -> Floats:
+    """A row without a stamp lies evenly between its neighbours."""
+    unknown = np.isnan(stamps)
+    if not unknown.any():
+        return stamps
+    known, wanted = np.flatnonzero(~unknown), np.flatnonzero(unknown)
+    if len(known) < 2:
+        return stamps[:0]
+    step = np.median(_some(np.diff(stamps[known]) / np.diff(known)))
+    filled = stamps.copy()
+    filled[wanted] = np.interp(wanted, known, stamps[known]) + step * (wanted - np.clip(wanted, known[0], known[-1]))
+    return filled
+
+
+def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None:
+    steps = np.diff(stamps)
+    if steps.min() > 0:
+        return None
+    rows = np.argsort(stamps, kind="stable") if steps.min() < 0 else np.arange(len(stamps))
+    sorted_steps = np.diff(stamps[rows]) if steps.min() < 0 else steps
+    same_time = sorted_steps == 0
+    same_value = ~(np.abs(np.diff(values[rows])) > 0)
+    repeats = same_time.any() and same_value[same_time].all() and not same_value.all()
+    if steps.min() < 0:
+        usual = np.median(_some(sorted_steps[~same_time]))
+        clashes = ((sorted_steps < 0.45 * usual) & ~same_time).any() or (
+            same_time.any() and not repeats and same_time.sum() > (steps == 0).sum()
+        )
+        if clashes:
+            # Sorting would shuffle samples together, so it is the stamps that are off, not the order.
+            _check_only_jitter(stamps, steps)
+            return None
+        notices.append("Some rows were out of order. They are sorted by their time stamps.")
+    if repeats:
+        notices.append(f"{same_time.sum():,} rows repeat an earlier time and value, and are left out.")
+        return rows[np.append(True, ~same_time)]
+    return rows if steps.min() < 0 else None
+
+
+def _check_only_jitter(stamps: Floats, steps: Floats) -> None:
+    row = int(steps.argmin())
+    forward = steps[steps > 0]
+    usual = np.median(_some(forward)) if len(forward) else 0
+    if -steps[row] > min(_LATEST_PACKET, len(stamps) / 8) * usual:
+        raise RecordingError(
+            f"The time column runs backwards at row {row + 2:,} of the table, and other samples have the same times. "
+            "If the file joins several recordings, save each by itself."
+        )
+
+
+def _anchors(stamps: Floats) -> tuple[Ints, float]:
+    """The rows whose stamps are their own, not just their packet's, and a first estimate of the period."""
+    anchors = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
+    reach = min(max(len(anchors) // 16, 1), 512)
+    starts = _some(np.arange(len(anchors) - reach))
+    if not len(starts):
+        return anchors, 0.0
+    first, last = anchors[starts], anchors[starts + reach]
+    period = float(np.quantile((stamps[last] - stamps[first]) / (last - first), 0.35))
+    if np.median(stamps[anchors[starts + 1]] - stamps[first]) < period / 4:
+        anchors = np.flatnonzero(np.diff(stamps, prepend=-np.inf) > period / 2)  # packets, stamped as they arrived
+    # The first packet, or the first second of stamps in whole seconds, may be only a part of one.
+    return (anchors[1:] if len(anchors) < len(stamps) / 1.5 else anchors), period
+
+
+def _losses(excess: Floats, period: float) -> Bools:
+    """Which steps are too long. Rounding and jitter also make steps too short, which tells how large they are."""
+    judged = _some(excess)
+    tolerance = max(0.6 * period, -2 * float(np.quantile(judged, 0.001, method="lower")))
+    # An excess that is common and under a period is rounding too: at 900 Hz, a step of 1 ms is often 2 ms.
+    common = float(np.quantile(judged, 0.98))
+    if common < 0.97 * period:
+        tolerance = max(tolerance, 1.05 * common)
+    return excess > tolerance
+
+
+def _fitted(times: Floats, anchors: Ints, lost: Bools, period: float) -> tuple[float, float]:
+    """The period by least squares within the runs between gaps, and its relative precision."""
+    chosen = _some(np.arange(len(times)))
+    _, run = np.unique(np.searchsorted(np.flatnonzero(lost), chosen), return_inverse=True)
+    rows, seconds = (
+        values - (np.bincount(run, values) / np.bincount(run))[run] for values in (anchors[chosen], times[chosen])
+    )
+    if not rows.any():
+        return period, 0.0
+    period = float(rows @ seconds / (rows @ rows))
+    scatter = float(np.std(seconds - period * rows))
+    return period, max(1e-7, 2 * scatter / abs(float(np.ptp(rows)) * period or 1))
+
+
+def _some(values: _Array) -> _Array:
+    return values[:: len(values) // _MOST_JUDGED | 1]
