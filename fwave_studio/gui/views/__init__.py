@@ -1,0 +1,1 @@
+"""The docked views. Each draws the session and sends it commands."""

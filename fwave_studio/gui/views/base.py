@@ -1,0 +1,149 @@
+"""What all docked views have in common: they work only while in sight, and say why when they are empty."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from PySide6.QtCore import QEvent, QModelIndex, QPersistentModelIndex, QSize, Qt, QTimer, SignalInstance
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import label, tooltip
+from fwave_studio.model import UNWATCHED, Task
+
+Index = QModelIndex | QPersistentModelIndex
+NO_PARENT = QModelIndex()
+_Result = TypeVar("_Result")
+# Up to here, sorting or summing the beats is too quick to notice.
+_FEW_BEATS = 200_000
+
+
+class View(QWidget):
+    """A subclass fills `body`, and names the signals after which it must `redraw` or `follow_focus`. However many of
+    them are sent at once, each method runs once."""
+
+    def __init__(self, session: Session, name: str, purpose: str, parent: QWidget | None = None) -> None:
+        """`purpose` ends the sentence "Open a recording to see ..."."""
+        super().__init__(parent)
+        self.session = session
+        self._purpose = purpose
+        self._data_due = self._focus_due = True
+        self.setAccessibleName(name)
+        self.message = label(role="muted", wrap=True)
+        self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.message.setMargin(12)
+        self.body = QVBoxLayout(content := QWidget())
+        self.body.setContentsMargins(4, 3, 4, 2)
+        self.body.setSpacing(2)
+        self._pages = QStackedLayout(self)
+        self._pages.addWidget(self.message)
+        self._pages.addWidget(content)
+        self._timer = QTimer(self, singleShot=True, interval=0)
+        self._timer.timeout.connect(self._catch_up)
+        session.opened.connect(self.forget)
+        self.watch(data=[session.opened, session.theme.changed])
+
+    def watch(self, data: Iterable[SignalInstance] = (), focus: Iterable[SignalInstance] = ()) -> None:
+        for signal in data:
+            signal.connect(self.redraw_soon)
+        for signal in focus:
+            signal.connect(self._follow_soon)
+
+    def missing(self) -> str | None:
+        """Why there is nothing to draw in the open recording, if that is so."""
+        if self.session.review is None:
+            return f"Once the beats have been found, this shows {self._purpose}."
+        return None if len(self.session.beats) else "There are no beats. Detect them again, or add them in edit mode."
+
+    def forget(self) -> None:
+        """Another lead or recording is open."""
+
+    def redraw(self) -> None:
+        raise NotImplementedError
+
+    def follow_focus(self) -> None:
+        """The cursor or the selection has moved, or the view has been redrawn."""
+
+    def redraw_soon(self) -> None:
+        self._data_due = True
+        self._follow_soon()
+
+    def compute(self, work: Callable[[Task], _Result], done: Callable[[_Result], object]) -> None:
+        """For work that grows with the number of beats: at once, or in the worker if there are very many."""
+        if len(self.session.beats) <= _FEW_BEATS:
+            done(work(UNWATCHED))
+        else:
+            self.session.run(self.accessibleName(), work, done)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(200, 110)
+
+    def hasHeightForWidth(self) -> bool:
+        return False
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._catch_up()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(event.rect(), QColor(self.session.theme.colours.panel))
+
+    def _follow_soon(self) -> None:
+        self._focus_due = True
+        if self.isVisible():
+            self._timer.start()
+
+    def _catch_up(self) -> None:
+        if not self.isVisible():
+            return
+        data_due, focus_due, self._data_due, self._focus_due = self._data_due, self._focus_due, False, False
+        reason = f"Open a recording to see {self._purpose}." if self.session.lead is None else self.missing()
+        self.message.setText(reason or "")
+        self._pages.setCurrentIndex(0 if reason else 1)
+        if reason is None and data_due:
+            self.redraw()
+        if reason is None and focus_due:
+            self.follow_focus()
+
+
+class MeasuresView(View):
+    """A view of the session's trends."""
+
+    def __init__(self, session: Session, name: str, purpose: str, parent: QWidget | None = None) -> None:
+        super().__init__(session, name, purpose, parent)
+        self.watch(data=[session.trends_changed])
+
+    def missing(self) -> str | None:
+        if self.session.trends is None or not len(self.session.trends):
+            return f"Once the f-wave has been extracted, this shows {self._purpose}."
+        return None
+
+
+class Line(QLabel):
+    """One line of plain text. It is cut short where there is no room, and then whole in its tooltip."""
+
+    def __init__(self, name: str, role: str = "muted") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setAccessibleDescription(name)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ToolTip:
+            self.setToolTip(tooltip(self.text()) if self.sizeHint().width() > self.width() else "")
+        return super().event(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.contentsRect().width())
+        with QPainter(self) as painter:
+            painter.drawText(self.contentsRect(), self.alignment(), shown)
+
+
+def row(*widgets: QWidget, stretch: QWidget | None = None) -> QHBoxLayout:
+    """The widgets side by side; `stretch` is the one that takes the spare room."""
+    layout = QHBoxLayout()
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget, int(widget is stretch))
+    return layout

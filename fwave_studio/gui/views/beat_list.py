@@ -1,0 +1,189 @@
+"""Every beat in a table that can be filtered and sorted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtCore import QKeyCombination, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QKeySequence, QMouseEvent
+from PySide6.QtWidgets import QHeaderView, QTableView, QVBoxLayout, QWidget
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.views.base import View, row
+from fwave_studio.gui.views.beat_table import TIME, BeatCell, BeatTable, Listing, listed
+from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.views.words import counted
+from fwave_studio.gui.widgets import button, choice, label
+from fwave_studio.model import Beats, Origin
+from fwave_studio.model.arrays import Bools, Ints
+from fwave_studio.model.beats import LABEL_NAMES
+
+_Modifier = Qt.KeyboardModifier
+_Key = Qt.Key
+_MOVES = (_Key.Key_Up, _Key.Key_Down, _Key.Key_PageUp, _Key.Key_PageDown, _Key.Key_Home, _Key.Key_End)
+_SELECTED = "Selected"
+
+
+def _labelled(letter: str) -> Callable[[Beats], Bools]:
+    return lambda beats: beats.labels == letter
+
+
+_FILTERS: dict[str, Callable[[Beats], Bools]] = {
+    "All beats": lambda beats: np.ones(len(beats), bool),
+    **{name.capitalize(): _labelled(letter) for letter, name in LABEL_NAMES.items()},
+    "Edited by hand": lambda beats: beats.origins == Origin.MANUAL,
+    "Not used": lambda beats: ~beats.usable,
+}
+
+
+class _Rows(QTableView):
+    """Says which row the mouse or a key has reached, and with which modifiers."""
+
+    reached = Signal(int, object)
+    all_asked = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAccessibleName("Beats")
+        self.setSelectionMode(QTableView.SelectionMode.NoSelection)
+        self.setTabKeyNavigation(False)
+        self.setShowGrid(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        self.verticalHeader().setMinimumSectionSize(1)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 3)
+        OwnKeys(self, (*_MOVES, QKeyCombination(_Modifier.ControlModifier, _Key.Key_A)))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._reach(self.rowAt(round(event.position().y())), event.modifiers())
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        row = self.rowAt(round(event.position().y()))
+        if event.buttons() & Qt.MouseButton.LeftButton and row != self.currentIndex().row():
+            self._reach(row, _Modifier.ShiftModifier)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        now, last = self.currentIndex().row(), self.model().rowCount() - 1
+        page = self.viewport().height() // self.verticalHeader().defaultSectionSize()
+        rows = dict(zip(_MOVES, (now - 1, now + 1, now - page, now + page, 0, last), strict=True))
+        rows |= dict.fromkeys(ENTER_KEYS, now)
+        if event.matches(QKeySequence.StandardKey.SelectAll):
+            self.all_asked.emit()
+        elif event.key() in rows:
+            self._reach(min(max(rows[Qt.Key(event.key())], 0), last), event.modifiers() & _Modifier.ShiftModifier)
+        else:
+            event.ignore()
+
+    def _reach(self, row: int, modifiers: _Modifier) -> None:
+        if row >= 0:
+            self.setCurrentIndex(self.model().index(row, 0))
+            self.reached.emit(row, modifiers)
+
+
+class BeatList(View):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Beat list", "a list of its beats", parent)
+        self.table, self.rows = BeatTable(session, self), _Rows()
+        self.rows.setModel(self.table)
+        self.rows.setItemDelegate(BeatCell(session, self.table))
+        header = self.rows.horizontalHeader()
+        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+        header.setSectionsClickable(True)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicator(TIME, Qt.SortOrder.AscendingOrder)
+        header.setStretchLastSection(True)
+        widest = (
+            "day 00 00:00:00.000",
+            "S  supraventricular",
+            "RR, ms ^",
+            "Next RR ^",
+            "00 00.00",
+            "Doubt ^",
+            "Family ^",
+            "detected",
+            "Used",
+        )
+        for column, text in enumerate(widest):
+            header.resizeSection(column, self.fontMetrics().horizontalAdvance(text) + 12)
+        self.filter = choice("Beats listed", {name: name for name in (*_FILTERS, _SELECTED)})
+        self.count = label(role="muted", wrap=True)
+        self.select_all = button("Select all listed", self._select_all)
+        side = QWidget()
+        column_layout = QVBoxLayout(side)
+        column_layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.filter, self.select_all, self.count):
+            column_layout.addWidget(widget)
+        column_layout.addStretch()
+        self.body.addLayout(row(side, self.rows, stretch=self.rows))
+        self._anchor = 0
+        self._known_selection: object = None
+        self._listed_as: object = None
+        self.rows.reached.connect(self._reach)
+        self.rows.all_asked.connect(self._select_all)
+        self.watch(
+            [session.beats_changed, session.extraction_changed, header.sortIndicatorChanged, self.filter.activated],
+            [session.focus.selection_changed],
+        )
+
+    def forget(self) -> None:
+        self.table.set_listing(Listing())
+
+    def redraw(self) -> None:
+        beats, mvr, selected = self.session.beats, self.session.mvr, self.session.focus.selected
+        header, name = self.rows.horizontalHeader(), self.filter.currentText()
+        column, descending = header.sortIndicatorSection(), header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
+
+        def take(listing: Listing) -> None:
+            same_order, self._listed_as = self._listed_as == (name, column, descending), (name, column, descending)
+            self._take(listing, same_order)
+
+        def chosen() -> Ints:
+            return selected if name == _SELECTED else np.flatnonzero(_FILTERS[name](beats))
+
+        self.compute(lambda _: listed(beats, mvr, chosen(), column, descending), take)
+
+    def follow_focus(self) -> None:
+        focus = self.session.focus
+        self.rows.viewport().update()
+        if focus.selected is self._known_selection:
+            return
+        self._known_selection = focus.selected
+        if self.filter.currentText() == _SELECTED:
+            self.redraw()
+        row = None if focus.current is None else self.table.row_of(focus.current)
+        if row is not None:
+            self._anchor = row
+            self.rows.setCurrentIndex(self.table.index(row, 0))
+
+    def _take(self, listing: Listing, same_order: bool) -> None:
+        """After an edit the list stays where it was, so that the reviewer can work down it."""
+        top, row = self.rows.verticalScrollBar().value(), self.rows.currentIndex().row()
+        current = self.session.focus.current
+        self.table.set_listing(listing)
+        self.count.setText(counted(len(listing.order), "beat") if len(listing.order) else "There are no such beats.")
+        self.select_all.setEnabled(bool(len(listing.order)))
+        if same_order:
+            # If the beat has left its row, Down must reach the one that took its place.
+            stayed = current is not None and self.table.row_of(current) == row
+            self._known_selection = self.session.focus.selected
+            self.rows.setCurrentIndex(self.table.index(row if stayed else row - 1, 0))
+        self.rows.updateGeometries()
+        self.rows.verticalScrollBar().setValue(top if same_order else 0)
+
+    def _reach(self, row: int, modifiers: _Modifier) -> None:
+        focus, own = self.session.focus, self.table.beats_in(row, row)
+        if not len(own):
+            return
+        if modifiers & _Modifier.ShiftModifier:
+            focus.select(self.table.beats_in(self._anchor, row), own[0])
+            focus.go_to(self.session.beats.times[own[0]])
+        elif modifiers & _Modifier.ControlModifier:
+            self._anchor = row
+            focus.select(np.setxor1d(focus.selected, own, assume_unique=True))
+        else:
+            self._anchor = row
+            focus.go_to_beat(own[0])
+        self._known_selection = focus.selected
+
+    def _select_all(self) -> None:
+        self.session.focus.select(self.table.beats_in(0, self.table.rowCount()))
+        self._known_selection = self.session.focus.selected

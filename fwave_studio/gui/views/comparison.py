@@ -1,0 +1,195 @@
+"""The measures of two stretches side by side: before and after a drug, or by day and by night."""
+
+from collections.abc import Callable, Iterator
+from math import isfinite
+from typing import NamedTuple
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QApplication,
+    QHeaderView,
+    QMenu,
+    QPushButton,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.views.base import Line, MeasuresView, row
+from fwave_studio.gui.widgets import button, label, scrolling, tooltip
+from fwave_studio.measures import MEASURES, Summary, percent, summarise
+from fwave_studio.model import Span
+from fwave_studio.model.beats import VENTRICULAR
+from fwave_studio.model.clock import Clock, duration_text
+
+_HOUR = 3600
+_PARTS_OF_DAY = {"Day": (8, 20), "Night": (0, 6)}
+_HEADER = ("Median (quartiles)", "A", "B", "B − A")
+
+
+class _Cell(NamedTuple):
+    value: float
+    text: str
+    why: str = ""
+
+
+class Side(QWidget):
+    """One of the two stretches: how to choose it, and what its figures rest on."""
+
+    changed = Signal()
+
+    def __init__(self, session: Session, name: str) -> None:
+        super().__init__()
+        self._session, self._name = session, name
+        self.span: Span | None = None
+        self.take = button("Use selection", lambda: self.set_span(session.focus.span))
+        self.take.setAccessibleName(f"Use the selected stretch as {name}")
+        self.presets = QPushButton("Choose")
+        self.presets.setAccessibleName(f"Choose stretch {name}")
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self._fill_menu)
+        self.presets.setMenu(self.menu)
+        self.heading, self.basis = Line(f"Stretch {name}", role="heading"), label(role="muted", wrap=True)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 4, 4)
+        column.setSpacing(2)
+        column.addLayout(row(self.heading, self.take, self.presets, stretch=self.heading))
+        column.addWidget(self.basis)
+
+    def set_span(self, span: Span | None) -> None:
+        self.span = span
+        self.changed.emit()
+
+    def show_summary(self, summary: Summary | None) -> None:
+        if summary is None:
+            self.heading.setText(self._name)
+            self.basis.setText("Drag across the trends or the strip to select a stretch, then use it here.")
+            return
+        start, end = map(self._session.clock.text, summary.span)
+        self.heading.setText(f"{self._name}: {duration_text(summary.seconds)}")
+        self.basis.setText(" ".join([f"{start} to {end}.", summary.basis, *summary.warnings]))
+
+    def _fill_menu(self) -> None:
+        self.menu.clear()
+        for name, span in presets(self._session.clock, self._session.focus.duration):
+            self.menu.addAction(name).triggered.connect(lambda _=False, span=span: self.set_span(span))
+        if self.span is not None:
+            self.menu.addSeparator()
+            self.menu.addAction(f"Go to {self._name}").triggered.connect(self._go_there)
+
+    def _go_there(self) -> None:
+        if self.span is not None:
+            self._session.focus.select_span(self.span)
+            self._session.focus.go_to(self.span[0])
+
+
+class SelectionComparison(MeasuresView):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Comparison", "the measures of two stretches side by side", parent)
+        self.sides = Side(session, "A"), Side(session, "B")
+        self._recording: object = None
+        self.table = QTreeWidget()
+        self.table.setAccessibleName("Measures of A and B")
+        self.table.setHeaderLabels(_HEADER)
+        self.table.setRootIsDecorated(False)
+        self.table.setUniformRowHeights(True)
+        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.copy = button("Copy the table", self._copy, "link")
+        column = QVBoxLayout(choosers := QWidget())
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        for side in self.sides:
+            column.addWidget(side)
+        column.addStretch()
+        column.addWidget(self.copy, alignment=Qt.AlignmentFlag.AlignRight)
+        layout = row(scrolling(choosers), self.table)
+        layout.setStretch(0, 2)
+        layout.setStretch(1, 3)
+        self.body.addLayout(layout)
+        self.watch([side.changed for side in self.sides], [session.focus.span_changed])
+
+    def forget(self) -> None:
+        # The stretches stay through a change of lead, so that leads can be compared on them.
+        recording = self.session.recording and self.session.recording.path
+        if recording != self._recording or recording is None:
+            for side in self.sides:
+                side.set_span(None)
+        self._recording = recording
+
+    def redraw(self) -> None:
+        trends, beats, episodes = self.session.trends, self.session.beats, self.session.episodes
+        spans = [side.span for side in self.sides]
+        if trends is not None:
+            self.compute(
+                lambda _: [summarise(trends, beats, episodes, span) if span else None for span in spans], self._show
+            )
+
+    def follow_focus(self) -> None:
+        for side in self.sides:
+            side.take.setEnabled(self.session.focus.span is not None)
+
+    def _show(self, summaries: list[Summary | None]) -> None:
+        for side, summary in zip(self.sides, summaries, strict=True):
+            side.show_summary(summary)
+        self.copy.setEnabled(any(summaries))
+        for position, (title, text, decimals, cells) in enumerate(_rows(summaries)):
+            item = self.table.topLevelItem(position) or QTreeWidgetItem(self.table)
+            change = cells[1].value - cells[0].value
+            difference = f"{change:+z.{decimals}f}".replace("-", "−") if isfinite(change) else "–"
+            for column, cell in enumerate([_Cell(0, title), *cells, _Cell(change, difference)]):
+                item.setText(column, cell.text)
+                item.setToolTip(column, tooltip(cell.why or text))
+
+    def _copy(self) -> None:
+        items = filter(None, map(self.table.topLevelItem, range(self.table.topLevelItemCount())))
+        rows = [_HEADER, *([item.text(column) for column in range(len(_HEADER))] for item in items)]
+        notes = [f"{side.heading.text()}, {side.basis.text()}" for side in self.sides if side.span]
+        QApplication.clipboard().setText("\n".join([*map("\t".join, rows), *notes]))
+
+
+def presets(clock: Clock, duration: float) -> Iterator[tuple[str, Span]]:
+    """Named stretches; days and nights only if the recording states its start and holds an hour of them."""
+    yield from (
+        ("Whole recording", (0, duration)),
+        ("First half", (0, duration / 2)),
+        ("Second half", (duration / 2, duration)),
+    )
+    if clock.start is None:
+        return
+    midnight = (clock.start.replace(hour=0, minute=0, second=0, microsecond=0) - clock.start).total_seconds()
+    for day in range(int((duration - midnight) // (24 * _HOUR)) + 1):
+        for name, hours in sorted(_PARTS_OF_DAY.items(), key=lambda part: part[1]):
+            start, end = (min(max(midnight + (24 * day + hour) * _HOUR, 0), duration) for hour in hours)
+            if end - start >= _HOUR:
+                yield f"{name}, {clock.text(start)[:-3]} to {clock.text(end)[-8:-3]}", (start, end)
+
+
+def _rows(summaries: list[Summary | None]) -> Iterator[tuple[str, str, int, list[_Cell]]]:
+    """Each row's title, help, decimals and two cells."""
+    empty = _Cell(float("nan"), "")
+
+    def share(value: float) -> _Cell:
+        return _Cell(100 * value, percent(value))
+
+    def spread(name: str, summary: Summary) -> _Cell:
+        median, low, high = map(MEASURES[name].number, summary.measures[name])
+        if not isfinite(summary.measures[name].median):
+            return empty._replace(text="withheld", why=summary.reason or "No window has this measure.")
+        return _Cell(summary.measures[name].median, f"{median} ({low}–{high})")
+
+    for name, measure in MEASURES.items():
+        title = f"{measure.label}, {measure.unit}" if measure.unit else measure.label
+        yield title, measure.help, measure.decimals, [spread(name, each) if each else empty for each in summaries]
+    shares: list[tuple[str, str, Callable[[Summary], float]]] = [
+        ("Time measured", "The share of the stretch that the f-wave measures rest on.", lambda of: of.measured_share),
+        ("AF burden", "The share of the analysed time that is AF or flutter.", lambda of: of.af_burden),
+        (
+            "Ventricular beats",
+            "The share of the usable beats that are ventricular.",
+            lambda of: of.beat_counts[VENTRICULAR] / (of.beat_count or float("nan")),
+        ),
+    ]
+    for title, text, value in shares:
+        yield title, text, 0, [share(value(each)) if each else empty for each in summaries]

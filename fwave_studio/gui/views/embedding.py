@@ -1,0 +1,214 @@
+"""The diffusion embedding of the block in view."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QToolButton, QWidget
+
+from fwave_studio.beats import qrs_sizes
+from fwave_studio.extraction import embed_block
+from fwave_studio.gui.focus import matching
+from fwave_studio.gui.legend import MvrLegend
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.theme import mvr_colours
+from fwave_studio.gui.views.base import View, row
+from fwave_studio.gui.views.cloud import Points
+from fwave_studio.gui.views.dots import Rgba, rgba_of
+from fwave_studio.gui.views.legends import LabelLegend, RampLegend, ramp_colours
+from fwave_studio.gui.views.orbit import Orbit
+from fwave_studio.gui.views.pools import pool_of
+from fwave_studio.gui.views.projection import fitted
+from fwave_studio.gui.views.words import counted
+from fwave_studio.gui.widgets import choice
+from fwave_studio.model import Extraction, FWaveError, Lead, Task
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+_SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
+_COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "RR", "label": "Label", "time": "Time"}
+_JOB, _BUSY = "embedding", "Embedding the beats…"
+
+
+class _Request(NamedTuple):
+    block: int
+    source: str
+    with_sizes: bool
+
+
+class _Cloud(NamedTuple):
+    """A row for each beat. `sizes` holds R heights and QRS widths, if they were asked for."""
+
+    request: _Request
+    times: Floats
+    coordinates: Floats
+    sizes: tuple[Floats, Floats] | None
+
+
+class EmbeddingView(View):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Embedding", "its beats arranged by shape, in three dimensions", parent)
+        self._asked: _Request | None = None
+        self._cloud: _Cloud | None = None
+        self.source, self.colouring = choice("Embedded signal", _SOURCES), choice("Colour by", _COLOURINGS)
+        self.source.setToolTip(
+            "What is embedded. Templates are made from beats whose QRS shapes (surrogates) are close."
+        )
+        self.colouring.setToolTip("What the colour of a point shows")
+        for box in (self.source, self.colouring):
+            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.lasso = QToolButton()
+        self.lasso.setText("Lasso")
+        self.lasso.setCheckable(True)
+        self.lasso.setToolTip("Dragging selects beats instead of rotating. Holding Shift does the same; Ctrl adds.")
+        self.orbit = Orbit(session, "Diffusion embedding")
+        self.orbit.caption = " "
+        self._mvr_legend, self._ramp = MvrLegend(session.theme), RampLegend(session.theme)
+        self._symbols = LabelLegend(session.theme)
+        controls = row(self.source, self.colouring, self.lasso)
+        controls.setStretch(0, 6)
+        controls.setStretch(1, 5)
+        self.body.addLayout(controls)
+        self.body.addWidget(self.orbit, 1)
+        self.body.addLayout(row(self._mvr_legend, self._ramp, self._symbols))
+        self.lasso.toggled.connect(self._set_lasso)
+        self.source.activated.connect(self._ask_again)
+        self.colouring.currentIndexChanged.connect(self.redraw_soon)
+        self.source.currentIndexChanged.connect(self.redraw_soon)
+        session.extraction_changed.connect(self._ask_again)
+        session.worker.changed.connect(self._notice_cancel)
+        focus = session.focus
+        self.watch([session.beats_changed], [focus.selection_changed, focus.cursor_changed, focus.view_changed])
+        self._followed: object = None
+
+    def missing(self) -> str | None:
+        if self.session.extraction is None or not self.session.extraction.blocks:
+            return f"Once the f-wave has been extracted, this shows {self._purpose}."
+        return None
+
+    def forget(self) -> None:
+        self._asked = self._cloud = None
+        self.orbit.show_all()
+
+    def redraw(self) -> None:
+        self._draw()
+
+    def follow_focus(self) -> None:
+        session = self.session
+        if session.extraction is None:
+            return
+        sized = self.colouring.currentData() in ("height", "width")
+        request = _Request(_block_in_view(session, session.extraction), self.source.currentData(), sized)
+        if request != self._asked:
+            self._ask(request, session.extraction)
+        # A pan sends a signal for every frame, and changes nothing here.
+        if self._followed is not session.focus.selected:
+            self._followed = session.focus.selected
+            self.orbit.neighbours = pool_of(session, session.focus.current)
+            self.orbit.cloud.follow_selection()
+
+    def _set_lasso(self, on: bool) -> None:
+        self.orbit.lasso_mode = on
+        self.orbit.viewport().setCursor(Qt.CursorShape.CrossCursor if on else Qt.CursorShape.ArrowCursor)
+
+    def _ask_again(self) -> None:
+        self._asked = self._followed = None
+        self.redraw_soon()
+
+    def _ask(self, request: _Request, extraction: Extraction) -> None:
+        self._asked, lead = request, self.session.lead
+        self.session.worker.cancel(_JOB)
+        rows = np.arange(*np.searchsorted(extraction.beats.times, extraction.blocks[request.block]))
+        samples = (extraction.beats.times[rows] * extraction.fs).astype(np.intp)
+        if lead is None or not np.isfinite(extraction.fwave.take(samples, mode="clip")).any():
+            self._clear("No f-wave has been extracted in this part of the recording.")
+            return
+        mapped = (
+            rows[np.isfinite(extraction.embedding[rows]).all(axis=1)] if request.source == "surrogates" else rows[:0]
+        )
+        if len(mapped) and not request.with_sizes:
+            self._take(_embed(request, lead, extraction, mapped, Task()))
+            return
+        self.session.run(_JOB, lambda task: _embed(request, lead, extraction, mapped, task), self._take, self._fail)
+        if self._cloud is None or self._cloud.request[:2] != request[:2]:
+            self._clear(_BUSY)
+
+    def _notice_cancel(self) -> None:
+        if self.orbit.notice == _BUSY and not self.session.worker.has(_JOB):
+            self._clear("Cancelled. Choose what to embed to try again.")
+
+    def _fail(self, error: FWaveError) -> None:
+        self._clear(str(error))
+
+    def _clear(self, notice: str) -> None:
+        self._cloud, self.orbit.notice, self.orbit.caption = None, notice, " "
+        self.orbit.set_points(Points(), np.empty((0, 3)))
+
+    def _take(self, cloud: _Cloud) -> None:
+        if not len(cloud.times):
+            self._clear("There are too few usable beats here for an embedding.")
+            return
+        if self._cloud is not None:
+            # An eigenvector's sign is arbitrary; the cloud must not flip over after an edit.
+            before = matching(cloud.times, self._cloud.times)
+            agreement = np.sum(cloud.coordinates[before >= 0] * self._cloud.coordinates[before[before >= 0]], axis=0)
+            cloud.coordinates[:, agreement < 0] *= -1
+        self._cloud, self.orbit.notice = cloud, ""
+        self._draw()
+
+    def _draw(self) -> None:
+        session, cloud, colouring = self.session, self._cloud, self.colouring.currentData()
+        self._mvr_legend.setVisible(colouring == "mvr")
+        self._ramp.setVisible(colouring not in ("mvr", "label"))
+        if cloud is None:
+            return
+        beats = matching(cloud.times, session.beats.times)
+        kept, beats = beats >= 0, beats[beats >= 0]
+        labels = session.beats.labels[beats]
+        self._symbols.set_labels(labels)
+        start, end = (session.clock.text(time) for time in cloud.times[[0, -1]])
+        self.orbit.caption = f"{counted(len(beats), 'beat')}, {start} to {end}"
+        points = Points(cloud.times[kept], labels, colours=self._colours(colouring, cloud, beats, kept))
+        self.orbit.set_points(points, cloud.coordinates[kept])
+
+    def _colours(self, colouring: str, cloud: _Cloud, beats: Ints, kept: Bools) -> Rgba:
+        session = self.session
+        if colouring == "mvr":
+            return mvr_colours(session.mvr[beats], session.theme.colours)
+        if colouring == "label":
+            colours = np.zeros((len(beats), 4), np.uint8)
+            for label, colour in session.theme.colours.labels.items():
+                colours[session.beats.labels[beats] == label] = rgba_of(colour)
+            return colours
+        heights, widths = cloud.sizes or np.full((2, len(kept)), np.nan)
+        measures: dict[str, tuple[Floats, Callable[[float], str]]] = {
+            "height": (heights[kept], "{:.2f} mV".format),
+            "width": (1000 * widths[kept], "{:.0f} ms".format),
+            "rr": (1000 * session.beats.rr[beats], "{:.0f} ms".format),
+            "time": (session.beats.times[beats], session.clock.text),
+        }
+        values, text = measures[colouring]
+        known = values[np.isfinite(values)]
+        if not len(known):
+            self._ramp.set_ends("–", "–")
+            return ramp_colours(values, session.theme)
+        low, high = np.quantile(known, (0, 1) if colouring == "time" else (0.02, 0.98))
+        self._ramp.set_ends(text(low), text(high))
+        return ramp_colours((values - low) / (high - low or 1), session.theme)
+
+
+def _block_in_view(session: Session, extraction: Extraction) -> int:
+    (start, end), cursor = session.focus.view, session.focus.cursor
+    time = cursor if start <= cursor <= end else (start + end) / 2
+    return max(int(np.searchsorted([block[0] for block in extraction.blocks], time, "right")) - 1, 0)
+
+
+def _embed(request: _Request, lead: Lead, extraction: Extraction, mapped: Ints, task: Task) -> _Cloud:
+    """`mapped` are the rows for which the extraction already holds the coordinates that are asked for."""
+    rows, coordinates = mapped, extraction.embedding[mapped]
+    if not len(mapped):
+        rows, coordinates = embed_block(extraction, request.block, request.source, task)
+    known = np.isfinite(coordinates).all(axis=1)
+    times = extraction.beats.times[rows[known]]
+    sizes = qrs_sizes(lead, times) if request.with_sizes and len(times) else None
+    return _Cloud(request, times, fitted(coordinates[known]), sizes)

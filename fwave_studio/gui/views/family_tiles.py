@@ -1,0 +1,143 @@
+"""The shape families of a set of beats, and the tile that pictures each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QFont, QImage, QPainter, QPen
+from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
+
+from fwave_studio.beats import beat_shapes
+from fwave_studio.gui.drawing import draw_line, small_font
+from fwave_studio.gui.theme import Theme, tinted
+from fwave_studio.gui.views.base import Index
+from fwave_studio.gui.views.dots import blank_image
+from fwave_studio.model import Beats, Lead, Span, Task
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
+
+_MEMBERS_DRAWN = 24
+_TILE_WIDTH, _TILE_HEIGHTS = 112, (72, 170)
+
+
+class Family(NamedTuple):
+    """`labels` counts the members by label, commonest first. `shapes` has a row, in mV at `offsets` seconds from R, for
+    each of some members spread over the recording."""
+
+    number: int
+    labels: dict[str, int]
+    offsets: Floats
+    shapes: Floats
+
+    @property
+    def size(self) -> int:
+        return sum(self.labels.values())
+
+    @property
+    def name(self) -> str:
+        return "No family" if self.number == NO_FAMILY else f"Family {self.number + 1}"
+
+    @property
+    def description(self) -> str:
+        return f"{self.name}: {', '.join(f'{count:,} {LABEL_NAMES[label]}' for label, count in self.labels.items())}"
+
+
+def families_of(lead: Lead, beats: Beats, task: Task) -> list[Family]:
+    """The largest first."""
+    order = np.argsort(beats.families, kind="stable")
+    families = []
+    for members in np.split(order, np.flatnonzero(np.diff(beats.families[order])) + 1):
+        task.check()
+        codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
+        labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
+        drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
+        families.append(Family(int(beats.families[members[0]]), labels, *beat_shapes(lead, beats.times[drawn])))
+    return sorted(families, key=lambda family: (family.number == NO_FAMILY, -family.size))
+
+
+def common_scale(families: list[Family]) -> Span:
+    """The mV range of all tiles, so that sizes can be compared. A few huge artefacts do not shrink the rest."""
+    total = sum(family.size for family in families)
+    large = [family for family in families if family.size >= 0.01 * total] or families
+    typical = np.nan_to_num([np.median(family.shapes, axis=0) for family in large])
+    low, high = float(typical.min(initial=0)), float(typical.max(initial=0))
+    margin = 0.1 * max(high - low, 0.2)
+    return low - margin, high + margin
+
+
+class FamilyTile(QStyledItemDelegate):
+    """Row by row, it pictures `families`."""
+
+    def __init__(self, theme: Theme, tiles: QListWidget) -> None:
+        super().__init__(tiles)
+        self._theme, self._tiles = theme, tiles
+        self.families: list[Family] = []
+        self.scale: Span = (-1.0, 1.0)
+        self._pictures: dict[tuple[int, float, float, float], QImage] = {}
+
+    def set_families(self, families: list[Family]) -> None:
+        self.families, self.scale, self._pictures = families, common_scale(families), {}
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
+        """Whole rows fill the height, so that no tile is cut off."""
+        room = self._tiles.viewport().height() - 1
+        low, high = _TILE_HEIGHTS
+        return QSize(_TILE_WIDTH, max(room // max(-(-room // high), 1), low))
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+        family, colours = self.families[index.row()], self._theme.colours
+        selected = bool(option.state & QStyle.StateFlag.State_Selected)
+        focused = bool(option.state & QStyle.StateFlag.State_HasFocus)
+        frame = QRectF(option.rect).adjusted(2.5, 1.5, -2.5, -1.5)
+        painter.save()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        edge = QColor(colours.accent if selected or focused else colours.border)
+        painter.setPen(
+            QPen(
+                edge,
+                2.5 if selected else 1,
+                Qt.PenStyle.DashLine if focused and not selected else Qt.PenStyle.SolidLine,
+            )
+        )
+        painter.setBrush(tinted(colours.selection, 0.1 if selected else 0))
+        painter.drawRoundedRect(frame, 4, 4)
+        inner, line = frame.adjusted(5, 2, -5, -2), option.fontMetrics.height()
+        plot = inner.adjusted(0, line, 0, 2 - line).toRect()
+        painter.drawImage(plot.topLeft(), self._picture(index.row(), plot.size(), painter.device().devicePixelRatioF()))
+        self._write(painter, inner, family, option.font)
+        painter.restore()
+
+    def _write(self, painter: QPainter, box: QRectF, family: Family, font: QFont) -> None:
+        colours, (main, *others) = self._theme.colours, family.labels
+        bold = QFont(font)
+        bold.setBold(True)
+        painter.setFont(bold)
+        painter.setPen(QColor(colours.labels[main]))
+        painter.drawText(box, Qt.AlignmentFlag.AlignTop, main)
+        painter.setPen(QColor(colours.text))
+        painter.drawText(box, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight, f"{family.size:,}")
+        painter.setFont(small_font(font))
+        painter.setPen(QColor(colours.muted))
+        mixed = ", ".join(f"{family.labels[label]:,} {label}" for label in others)
+        name = family.name.replace("Family ", "#") if mixed else family.name
+        painter.drawText(box, Qt.AlignmentFlag.AlignBottom, name)
+        room = round(box.width()) - painter.fontMetrics().horizontalAdvance(name) - 6
+        painter.setPen(QColor(colours.warning))
+        text = painter.fontMetrics().elidedText(mixed and f"with {mixed}", Qt.TextElideMode.ElideRight, room)
+        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight, text)
+
+    def _picture(self, row: int, size: QSize, ratio: float) -> QImage:
+        key = (row, size.width(), size.height(), ratio)
+        if key not in self._pictures:
+            family, colours = self.families[row], self._theme.colours
+            self._pictures = {old: image for old, image in self._pictures.items() if old[1:] == key[1:]}
+            self._pictures[key] = image = blank_image(size, ratio)
+            x = np.interp(family.offsets, family.offsets[[0, -1]], (0, size.width()))
+            low, high = self.scale
+            rows = (high - family.shapes) / (high - low) * size.height()
+            colour = colours.labels[next(iter(family.labels))]
+            with QPainter(image) as painter:
+                for y in rows:
+                    draw_line(painter, x, y, tinted(colour, 0.16))
+                draw_line(painter, x, np.median(rows, axis=0), QColor(colours.trace))
+        return self._pictures[key]

@@ -1,0 +1,133 @@
+"""The f-wave's spectrum at the cursor, and its spectrogram with the track of the dominant frequency."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QPainter, QPen
+from PySide6.QtWidgets import QWidget
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.theme import tinted
+from fwave_studio.gui.views.base import Line, MeasuresView, row
+from fwave_studio.gui.views.chart import Chart, KeptLayer, ValueAxis
+from fwave_studio.gui.views.dots import Dots, paint_dots
+from fwave_studio.gui.views.legends import LineLegend
+from fwave_studio.gui.views.timeline import Timeline
+from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
+from fwave_studio.measures import BAND_HZ, MEASURES
+from fwave_studio.model.arrays import Bools, Floats
+
+_SHOWN_HZ = (1.0, 14.0)
+# However long the stretch, its mean spectrum rests on no more windows than these.
+_MOST_PER_COLUMN, _MOST_PER_SELECTION = 4, 2000
+
+
+class SpectrumView(MeasuresView):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Spectrum", "the spectrum of its f-wave", parent)
+        self.spectrum = Chart(session.theme, "Spectrum at the cursor", bottom=ValueAxis("bottom"))
+        self.spectrum.caption = "At the cursor: µV²/Hz against Hz"
+        self.spectrum.setAccessibleDescription("The dominant frequency is sought in the unshaded band.")
+        self.spectrum.underlays.append(self._paint_band)
+        self.spectrum.overlays.append(self._paint_peak)
+        self.selection_curve, self.cursor_curve = self.spectrum.curve(), self.spectrum.curve()
+        self.spectrogram = Spectrogram(session)
+        self.legend, self.status = LineLegend(session.theme), Line("The window at the cursor")
+        self._window: int | None = None
+        charts = row(self.spectrum, self.spectrogram)
+        charts.setStretch(0, 1)
+        charts.setStretch(1, 2)
+        self.body.addLayout(charts, 1)
+        self.body.addLayout(row(self.legend, self.status, stretch=self.status))
+        self.watch(focus=[session.focus.cursor_changed, session.focus.span_moved])
+
+    def forget(self) -> None:
+        self.spectrogram.show_all()
+
+    def redraw(self) -> None:
+        self.spectrogram.redraw()
+
+    def follow_focus(self) -> None:
+        trends, focus, colours = self.session.trends, self.session.focus, self.session.theme.colours
+        if trends is None:
+            return
+        self._window = trends.index_at(focus.cursor)
+        nothing = np.full(len(trends.frequencies), np.nan)
+        own, mean = nothing if self._window is None else trends.spectra[self._window], nothing
+        if focus.span is not None:
+            chosen = trends.during(focus.span)
+            rows = np.flatnonzero(chosen.measured)
+            mean = chosen.spectra[rows[:: len(rows) // _MOST_PER_SELECTION + 1]].mean(axis=0) if len(rows) else nothing
+        pens = {
+            "cursor": pg.mkPen(colours.accent, width=1.5),
+            "mean of selection": pg.mkPen(colours.second, width=1.5, style=Qt.PenStyle.DashLine),
+        }
+        for curve, pen, power in zip(
+            (self.cursor_curve, self.selection_curve), pens.values(), (own, mean), strict=True
+        ):
+            curve.setData(trends.frequencies, power, pen=pen, connect="finite")
+        highest = float(np.nan_to_num([own, mean])[:, trends.frequencies >= 2].max())
+        self.spectrum.set_whole(_SHOWN_HZ, (0.0, 1.3 * highest or 1.0))
+        self.spectrum.paint_again()
+        self.legend.set_pens(pens)
+        self.legend.setVisible(mean is not nothing)
+        self.spectrogram.follow_cursor()
+        self.status.setText(verdict_text(self.session, focus.cursor))
+
+    def _paint_band(self, painter: QPainter) -> None:
+        for edges in ((_SHOWN_HZ[0], BAND_HZ[0]), (BAND_HZ[1], _SHOWN_HZ[1])):
+            painter.fillRect(self.spectrum.band(*edges), tinted(self.session.theme.colours.excluded, 0.14))
+
+    def _paint_peak(self, painter: QPainter) -> None:
+        trends, window, chart = self.session.trends, self._window, self.spectrum
+        if trends is None or window is None or window >= len(trends):
+            return
+        if not trends.measured[window]:
+            chart.write(painter, chart.area.topRight(), trends.verdict(window).label, chart.theme.colours.warning)
+            return
+        line = chart.band(trends.frequency[window], trends.frequency[window])
+        painter.setPen(QPen(QColor(chart.theme.colours.text), 1, Qt.PenStyle.DotLine))
+        painter.drawLine(line.topLeft(), line.bottomLeft())
+        text = MEASURES["frequency"].text(trends.frequency[window])
+        chart.write(painter, line.topLeft() + QPointF(2, 0), text, chart.theme.colours.text)
+
+
+class Spectrogram(Timeline):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, "Spectrogram", shortest=120)
+        self.caption = "Spectrogram, Hz. Shade: share of each window's peak power. Dots: dominant frequency"
+        self.select_stretches()
+        self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
+        self._windows = KeptLayer(self, self._paint_windows)
+        self.underlays.append(self._windows)
+
+    def redraw(self) -> None:
+        self.set_values(_SHOWN_HZ)
+        self._windows.forget()
+
+    def _paint_windows(self, painter: QPainter) -> None:
+        trends, colours = self._session.trends, self.theme.colours
+        if trends is None or not len(trends):
+            return
+        columns = columns_of(trends, self, 1)
+        sampled = columns[:, :: int(np.ceil(columns.shape[1] / _MOST_PER_COLUMN))]
+        shades = _shades(trends.spectra[sampled], trends.frequencies, trends.measured[sampled])
+        rgba = np.full((*shades.shape, 4), QColor(colours.accent).getRgb(), np.uint8)
+        rgba[..., 3] = 255 * shades
+        start, half_step = trends.starts[columns[0, 0]], trends.frequencies[1] / 2
+        end = start + columns.size * (trends.ends[0] - trends.starts[0])
+        box = QRectF(self.to_point(start, trends.frequencies[-1] + half_step), self.to_point(end, -half_step))
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, columns.shape[1] > 1)
+        painter.drawImage(box, QImage(rgba.data, rgba.shape[1], rgba.shape[0], QImage.Format.Format_RGBA8888))
+        paint_withheld(painter, self, trends)
+        columns = columns_of(trends, self, 4)
+        x, y = self.to_pixels(trends.times[columns].mean(axis=1), medians(trends.frequency[columns]))
+        paint_dots(painter, [Dots(x, y, colours.text, size=3)])
+
+
+def _shades(spectra: Floats, frequencies: Floats, measured: Bools) -> Floats:
+    """Columns of windows as an image of values from 0 to 1, highest frequency first. Withheld ones are faint."""
+    power = np.nan_to_num(spectra)
+    peaks = np.maximum(power[..., frequencies >= 2].max(axis=2, keepdims=True), 1e-12)
+    shares = np.minimum(power / peaks, 1) * np.where(measured, 0.85, 0.3)[..., None]
+    return np.asarray(shares.mean(axis=1).T[::-1] ** 0.7)

@@ -1,0 +1,133 @@
+"""Three measures over the whole recording: by default the fibrillatory rate, the amplitude and the heart rate."""
+
+import numpy as np
+from PySide6.QtCore import QPointF, QSignalBlocker, Qt
+from PySide6.QtGui import QColor, QPainter
+from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.views.base import Line, MeasuresView
+from fwave_studio.gui.views.chart import KeptLayer
+from fwave_studio.gui.views.dots import Dots, paint_dots
+from fwave_studio.gui.views.timeline import Timeline
+from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
+from fwave_studio.gui.widgets import choice, tooltip
+from fwave_studio.measures import MEASURES
+from fwave_studio.model import Span
+from fwave_studio.model.arrays import Floats
+
+_FIRST_MEASURES = ("rate", "rms", "heart_rate")
+_DOT_OPACITY = 0.4
+_LINE_STEP_PIXELS = 4
+
+
+class Trend(Timeline):
+    """Dots for the windows, and a line through their medians. `choice` and `reading` belong beside it."""
+
+    def __init__(self, session: Session, measure: str, axis: bool) -> None:
+        super().__init__(session, "Trend", axis=axis, shortest=120)
+        self.measure = measure
+        self.choice, self.reading = choice("Measure shown", {}), Line("Its value at the cursor", role="heading")
+        self.reading.setContentsMargins(6, 0, 0, 0)
+        self.choice.activated.connect(self._choose)
+        self.select_stretches()
+        self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
+        self._windows = KeptLayer(self, self._paint_windows)
+        self.underlays.append(self._windows)
+
+    def redraw(self) -> None:
+        if not self.choice.count():
+            for name, measure in MEASURES.items():
+                self.choice.addItem(measure.label, name)
+                self.choice.setItemData(self.choice.count() - 1, tooltip(measure.help), Qt.ItemDataRole.ToolTipRole)
+            self.choice.setCurrentIndex(self.choice.findData(self.measure))
+        self.choice.setToolTip(tooltip(MEASURES[self.measure].help))
+        self.setAccessibleName(f"Trend: {MEASURES[self.measure].label}")
+        if self._session.trends is not None:
+            self.set_values(_extent(self._session.trends.values(self.measure)))
+        self._windows.forget()
+
+    def follow_cursor(self) -> None:
+        super().follow_cursor()
+        trends = self._session.trends
+        index = None if trends is None else trends.index_at(self._session.focus.cursor)
+        value = np.nan if trends is None or index is None else trends.values(self.measure)[index]
+        measure = MEASURES[self.measure]
+        self.reading.setText(f"{measure.number(value)} {measure.unit}")
+
+    def _choose(self) -> None:
+        self.measure = self.choice.currentData()
+        self.redraw()
+        self.follow_cursor()
+
+    def _paint_windows(self, painter: QPainter) -> None:
+        trends, colours = self._session.trends, self.theme.colours
+        if trends is None or not len(trends):
+            return
+        atrial = self.measure != "heart_rate"
+        if atrial:
+            paint_withheld(painter, self, trends)
+        painter.setPen(QColor(colours.border))
+        painter.drawLine(self.area.bottomLeft() - QPointF(0, 1), self.area.bottomRight() - QPointF(0, 1))
+        colour, columns = colours.accent if atrial else colours.trace, columns_of(trends, self, _LINE_STEP_PIXELS)
+        times, values = trends.times[columns], trends.values(self.measure)[columns]
+        x, y = self.to_pixels(times.ravel(), np.clip(values.ravel(), *self.shown[1]))
+        crowded = columns.shape[1] > 1
+        dots = Dots(x, np.clip(y, self.area.top() + 1, self.area.bottom() - 1), colour, size=2 if crowded else 4)
+        painter.setOpacity(_DOT_OPACITY if crowded else 1)
+        paint_dots(painter, [dots])
+        painter.setOpacity(1)
+        self.draw(painter, times.mean(axis=1), medians(values), QColor(colour))
+
+
+class TrendsView(MeasuresView):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Trends", "how its fibrillatory rate, amplitude and heart rate change", parent)
+        self.trends = [Trend(session, name, axis=name == _FIRST_MEASURES[-1]) for name in _FIRST_MEASURES]
+        self.status = Line("The window at the cursor")
+        grid = QGridLayout()
+        grid.setSpacing(0)
+        grid.setColumnStretch(1, 1)
+        for position, trend in enumerate(self.trends):
+            side = QVBoxLayout()
+            side.addWidget(trend.choice)
+            side.addWidget(trend.reading)
+            side.addStretch()
+            grid.addLayout(side, position, 0)
+            grid.addWidget(trend, position, 1, 2 if trend is self.trends[-1] else 1, 1)
+            grid.setRowStretch(position, 1)
+            trend.range_changed.connect(self._share_zoom)
+        # The clock axis gets a row of its own, so that the three plots are equally high.
+        grid.setRowMinimumHeight(len(self.trends), self.fontMetrics().height() + 2)
+        self.body.addLayout(grid, 1)
+        self.body.addWidget(self.status)
+        self.watch(focus=[session.focus.cursor_changed, session.focus.span_moved])
+
+    def forget(self) -> None:
+        self.trends[0].show_all()
+
+    def redraw(self) -> None:
+        for trend in self.trends:
+            with QSignalBlocker(trend):
+                trend.redraw()
+
+    def follow_focus(self) -> None:
+        for trend in self.trends:
+            trend.follow_cursor()
+        summary, here = self.session.summary, verdict_text(self.session, self.session.focus.cursor)
+        self.status.setText(here if summary is None else summary.basis if summary.reason else f"{here} {summary.basis}")
+
+    def _share_zoom(self, times: Span) -> None:
+        for trend in self.trends:
+            with QSignalBlocker(trend):
+                trend.show_range(times, trend.shown[1])
+
+
+def _extent(values: Floats) -> Span:
+    """Holds all but the wildest values, and does not blow up a steady one."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return 0.0, 1.0
+    low, high = np.quantile(known[:: len(known) // 10_000 + 1], (0.005, 0.995)).tolist()
+    margin = max(0.15 * (high - low), 0.1 * abs(high) - (high - low) / 2, 1e-3)
+    return low - margin, high + margin
