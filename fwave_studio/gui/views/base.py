@@ -1,6 +1,7 @@
 """What all docked views have in common: they work only while in sight, and say why when they are empty."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, repeat
 from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QModelIndex, QPersistentModelIndex, QSize, Qt, QTimer, SignalInstance
@@ -140,10 +141,10 @@ class Line(QLabel):
             painter.drawText(self.contentsRect(), self.alignment(), shown)
 
 
-def row(*widgets: QWidget, stretch: QWidget | None = None) -> QHBoxLayout:
-    """The widgets side by side; `stretch` is the one that takes the spare room."""
+def row(*widgets: QWidget, shares: Sequence[int] = ()) -> QHBoxLayout:
+    """The widgets side by side, with their `shares` of the spare room."""
     layout = QHBoxLayout()
     layout.setSpacing(4)
-    for widget in widgets:
-        layout.addWidget(widget, int(widget is stretch))
+    for widget, share in zip(widgets, chain(shares, repeat(0)), strict=False):
+        layout.addWidget(widget, share)
     return layout

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QTableView, QVBoxLayout, QWidget
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.beat_table import TIME, BeatCell, BeatTable, Listing, listed
+from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, listed
 from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
 from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import button, choice, label
@@ -47,6 +47,7 @@ class _Rows(QTableView):
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
         self.setTabKeyNavigation(False)
         self.setShowGrid(False)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         self.verticalHeader().hide()
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setMinimumSectionSize(1)
@@ -91,29 +92,16 @@ class BeatList(View):
         header.setSortIndicatorShown(True)
         header.setSortIndicator(TIME, Qt.SortOrder.AscendingOrder)
         header.setStretchLastSection(True)
-        widest = (
-            "day 00 00:00:00.000",
-            "S  supraventricular",
-            "RR, ms ^",
-            "Next RR ^",
-            "00 00.00",
-            "Doubt ^",
-            "Family ^",
-            "detected",
-            "Used",
-        )
-        for column, text in enumerate(widest):
-            header.resizeSection(column, self.fontMetrics().horizontalAdvance(text) + 12)
         self.filter = choice("Beats listed", {name: name for name in (*_FILTERS, _SELECTED)})
         self.count = label(role="muted", wrap=True)
-        self.select_all = button("Select all listed", self._select_all)
+        self.select_all = button("Select all", self._select_all)
         side = QWidget()
         column_layout = QVBoxLayout(side)
         column_layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.filter, self.select_all, self.count):
             column_layout.addWidget(widget)
         column_layout.addStretch()
-        self.body.addLayout(row(side, self.rows, stretch=self.rows))
+        self.body.addLayout(row(side, self.rows, shares=(0, 1)))
         self._anchor = 0
         self._known_selection: object = None
         self._listed_as: object = None
@@ -159,6 +147,7 @@ class BeatList(View):
         top, row = self.rows.verticalScrollBar().value(), self.rows.currentIndex().row()
         current = self.session.focus.current
         self.table.set_listing(listing)
+        self._fit_columns()
         self.count.setText(counted(len(listing.order), "beat") if len(listing.order) else "There are no such beats.")
         self.select_all.setEnabled(bool(len(listing.order)))
         if same_order:
@@ -168,6 +157,12 @@ class BeatList(View):
             self.rows.setCurrentIndex(self.table.index(row if stayed else row - 1, 0))
         self.rows.updateGeometries()
         self.rows.verticalScrollBar().setValue(top if same_order else 0)
+
+    def _fit_columns(self) -> None:
+        latest = self.session.clock.text(self.session.focus.duration, 3)
+        for position, column in enumerate(COLUMNS):
+            texts = (f"{column.title} ^", latest if position == TIME else column.widest)
+            self.rows.setColumnWidth(position, max(map(self.fontMetrics().horizontalAdvance, texts)) + 12)
 
     def _reach(self, row: int, modifiers: _Modifier) -> None:
         focus, own = self.session.focus, self.table.beats_in(row, row)

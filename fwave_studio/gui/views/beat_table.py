@@ -39,6 +39,7 @@ class Column(NamedTuple):
     help: str
     values: Callable[[Listing, Ints], NDArray[Any]]
     text: Callable[[Any], str]
+    widest: str = ""
 
 
 def _number(pattern: str) -> Callable[[float], str]:
@@ -58,10 +59,11 @@ COLUMNS = (
         "The kind of beat.",
         lambda of, beats: of.beats.labels[beats],
         lambda label: f"{label}  {LABEL_NAMES[label]}",
+        "S  supraventricular",
     ),
     Column("RR, ms", "The interval before the beat.", lambda of, beats: 1000 * of.beats.rr[beats], _number("{:.0f}")),
     Column("Next RR", "The interval after the beat, in ms.", _next_rr, _number("{:.0f}")),
-    Column("mVR", MVR_HELP, lambda of, beats: of.mvr[beats], _number("{:.2f}")),
+    Column("mVR", MVR_HELP, lambda of, beats: of.mvr[beats], _number("{:.2f}"), "00 0.00"),
     Column(
         "Doubt",
         "How unsure the automatic label is.",
@@ -79,6 +81,7 @@ COLUMNS = (
         "Who placed or labelled the beat.",
         lambda of, beats: of.beats.origins[beats],
         lambda origin: Origin(origin).name.lower(),
+        "imported",
     ),
     Column(
         "Used",

@@ -27,6 +27,7 @@ _ZOOM_STEP = 0.8
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _ZOOM_KEYS = {Qt.Key.Key_Plus: _ZOOM_STEP, Qt.Key.Key_Equal: _ZOOM_STEP, Qt.Key.Key_Minus: 1 / _ZOOM_STEP}
 _ARROW_PIXELS = 16
+_LOW_PLOT_PIXELS = 70
 
 
 @dataclass
@@ -45,10 +46,14 @@ class ValueAxis(pg.AxisItem):  # type: ignore[misc]
     """One level of round ticks, as close as their texts allow."""
 
     def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
-        pixels = 44 if self.orientation == "bottom" else min(max(size / 4, 13), 30)
+        pixels = min(max(size / 6, 34), 50) if self.orientation == "bottom" else min(max(size / 6, 13), 30)
         least = abs(maxVal - minVal) * pixels / max(size, 1) or 1
         decade = 10 ** math.floor(math.log10(least))
-        return [(next(step * decade for step in (1, 2, 5, 10) if step * decade >= least), 0)]
+        steps = (1, 2, 2.5, 4, 5, 10) if size < _LOW_PLOT_PIXELS else (1, 2, 5, 10)
+        return [(next(step * decade for step in steps if step * decade >= least), 0)]
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        return [f"{value / 1000:g}k" if abs(value) >= 1e4 else f"{round(value, 9):zg}" for value in values]
 
 
 class Chart(pg.GraphicsView):  # type: ignore[misc]
@@ -86,14 +91,16 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         self._pan_from: QPointF | None = None
         self.box = pg.ViewBox(enableMouse=False, enableMenu=False)
         self.addItem(self.box)
-        self._axes = [axis for axis in (ValueAxis("left") if left else None, bottom) if axis is not None]
+        self.left_axis = ValueAxis("left")
+        self._axes = [axis for axis in (self.left_axis if left else None, bottom) if axis is not None]
         for axis in self._axes:
-            axis.setStyle(tickLength=3, tickTextOffset=2, hideOverlappingLabels=False)
+            axis.setStyle(tickLength=3, tickTextOffset=2, hideOverlappingLabels=axis is bottom)
             axis.linkToView(self.box)
             self.addItem(axis)
         self.setAccessibleName(name)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus if any(zooms) else Qt.FocusPolicy.NoFocus)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.setCacheMode(self.CacheModeFlag.CacheNone)
         self.setMinimumSize(40, 20)
         OwnKeys(self, (*_ARROWS, *_ZOOM_KEYS, Qt.Key.Key_Home))
         theme.changed.connect(self._take_colours)

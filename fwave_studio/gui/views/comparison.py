@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.base import Line, MeasuresView, row
+from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.gui.widgets import button, label, scrolling, tooltip
 from fwave_studio.measures import MEASURES, Summary, percent, summarise
 from fwave_studio.model import Span
@@ -51,11 +51,11 @@ class Side(QWidget):
         self.menu = QMenu(self)
         self.menu.aboutToShow.connect(self._fill_menu)
         self.presets.setMenu(self.menu)
-        self.heading, self.basis = Line(f"Stretch {name}", role="heading"), label(role="muted", wrap=True)
+        self.heading, self.basis = label(name, "heading"), label(role="muted", wrap=True)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 4, 4)
         column.setSpacing(2)
-        column.addLayout(row(self.heading, self.take, self.presets, stretch=self.heading))
+        column.addLayout(row(self.heading, self.take, self.presets, shares=(1,)))
         column.addWidget(self.basis)
 
     def set_span(self, span: Span | None) -> None:
@@ -64,12 +64,12 @@ class Side(QWidget):
 
     def show_summary(self, summary: Summary | None) -> None:
         if summary is None:
-            self.heading.setText(self._name)
             self.basis.setText("Drag across the trends or the strip to select a stretch, then use it here.")
             return
         start, end = map(self._session.clock.text, summary.span)
-        self.heading.setText(f"{self._name}: {duration_text(summary.seconds)}")
-        self.basis.setText(" ".join([f"{start} to {end}.", summary.basis, *summary.warnings]))
+        self.basis.setText(
+            " ".join([f"{start} to {end}, {duration_text(summary.seconds)}.", summary.basis, *summary.warnings])
+        )
 
     def _fill_menu(self) -> None:
         self.menu.clear()
@@ -104,10 +104,7 @@ class SelectionComparison(MeasuresView):
             column.addWidget(side)
         column.addStretch()
         column.addWidget(self.copy, alignment=Qt.AlignmentFlag.AlignRight)
-        layout = row(scrolling(choosers), self.table)
-        layout.setStretch(0, 2)
-        layout.setStretch(1, 3)
-        self.body.addLayout(layout)
+        self.body.addLayout(row(scrolling(choosers), self.table, shares=(7, 13)))
         self.watch([side.changed for side in self.sides], [session.focus.span_changed])
 
     def forget(self) -> None:
@@ -145,7 +142,7 @@ class SelectionComparison(MeasuresView):
     def _copy(self) -> None:
         items = filter(None, map(self.table.topLevelItem, range(self.table.topLevelItemCount())))
         rows = [_HEADER, *([item.text(column) for column in range(len(_HEADER))] for item in items)]
-        notes = [f"{side.heading.text()}, {side.basis.text()}" for side in self.sides if side.span]
+        notes = [f"{side.heading.text()}: {side.basis.text()}" for side in self.sides if side.span]
         QApplication.clipboard().setText("\n".join([*map("\t".join, rows), *notes]))
 
 
@@ -171,7 +168,7 @@ def _rows(summaries: list[Summary | None]) -> Iterator[tuple[str, str, int, list
     empty = _Cell(float("nan"), "")
 
     def share(value: float) -> _Cell:
-        return _Cell(100 * value, percent(value))
+        return _Cell(100 * value, percent(value).removesuffix(" %"))
 
     def spread(name: str, summary: Summary) -> _Cell:
         median, low, high = map(MEASURES[name].number, summary.measures[name])
@@ -183,10 +180,14 @@ def _rows(summaries: list[Summary | None]) -> Iterator[tuple[str, str, int, list
         title = f"{measure.label}, {measure.unit}" if measure.unit else measure.label
         yield title, measure.help, measure.decimals, [spread(name, each) if each else empty for each in summaries]
     shares: list[tuple[str, str, Callable[[Summary], float]]] = [
-        ("Time measured", "The share of the stretch that the f-wave measures rest on.", lambda of: of.measured_share),
-        ("AF burden", "The share of the analysed time that is AF or flutter.", lambda of: of.af_burden),
         (
-            "Ventricular beats",
+            "Time measured, %",
+            "The share of the stretch that the f-wave measures rest on.",
+            lambda of: of.measured_share,
+        ),
+        ("AF burden, %", "The share of the analysed time that is AF or flutter.", lambda of: of.af_burden),
+        (
+            "Ventricular beats, %",
             "The share of the usable beats that are ventricular.",
             lambda of: of.beat_counts[VENTRICULAR] / (of.beat_count or float("nan")),
         ),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QToolButton, QWidget
+from PySide6.QtWidgets import QComboBox, QPushButton, QWidget
 
 from fwave_studio.beats import qrs_sizes
 from fwave_studio.extraction import embed_block
@@ -57,18 +57,14 @@ class EmbeddingView(View):
         self.colouring.setToolTip("What the colour of a point shows")
         for box in (self.source, self.colouring):
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.lasso = QToolButton()
-        self.lasso.setText("Lasso")
+        self.lasso = QPushButton("Lasso")
         self.lasso.setCheckable(True)
         self.lasso.setToolTip("Dragging selects beats instead of rotating. Holding Shift does the same; Ctrl adds.")
         self.orbit = Orbit(session, "Diffusion embedding")
         self.orbit.caption = " "
         self._mvr_legend, self._ramp = MvrLegend(session.theme), RampLegend(session.theme)
         self._symbols = LabelLegend(session.theme)
-        controls = row(self.source, self.colouring, self.lasso)
-        controls.setStretch(0, 6)
-        controls.setStretch(1, 5)
-        self.body.addLayout(controls)
+        self.body.addLayout(row(self.source, self.colouring, self.lasso, shares=(6, 5)))
         self.body.addWidget(self.orbit, 1)
         self.body.addLayout(row(self._mvr_legend, self._ramp, self._symbols))
         self.lasso.toggled.connect(self._set_lasso)

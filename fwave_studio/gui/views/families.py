@@ -38,7 +38,7 @@ class FamilyGallery(View):
         self.next = button("Next beat", self._next_member)
         self.start_editing = button("Edit beats", lambda: session.set_editing(True), "primary")
         self.status = label(role="muted", wrap=True)
-        self.body.addLayout(row(self.tiles, self._commands(), stretch=self.tiles))
+        self.body.addLayout(row(self.tiles, self._commands(), shares=(1,)))
         self._known_selection: object = None
         self.tiles.itemSelectionChanged.connect(self._select_members)
         self.tiles.itemDoubleClicked.connect(self._next_member)

@@ -17,7 +17,7 @@ from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
 _MEMBERS_DRAWN = 24
-_TILE_WIDTH, _TILE_HEIGHTS = 112, (72, 170)
+_TILE_WIDTH, _TILE_HEIGHTS = 124, (72, 170)
 
 
 class Family(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QLineEdit, QTreeView, QWidget
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QTreeView, QWidget
 
 from fwave_studio.gui.dialogs.text import ask_text
 from fwave_studio.gui.session import Session
@@ -48,19 +48,21 @@ class PlaceList(QTreeView):
     """Rows of plain text for items that have a `time`. Choosing one goes there."""
 
     def __init__(
-        self, session: Session, name: str, empty: str, columns: dict[str, str], texts: Callable[[Any], Sequence[str]]
+        self, session: Session, name: str, empty: str, columns: Sequence[str], texts: Callable[[Any], Sequence[str]]
     ) -> None:
-        """Each of `columns` is a title, with a text as wide as the column should be."""
+        """The second of `columns` takes the spare room."""
         super().__init__()
         self._session, self._empty = session, empty
-        self.rows = _Model(self, list(columns), texts)
+        self.rows = _Model(self, columns, texts)
         self.setModel(self.rows)
         self.setAccessibleName(name)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setAllColumnsShowFocus(True)
-        for position, sample in enumerate(columns.values()):
-            self.setColumnWidth(position, self.fontMetrics().horizontalAdvance(sample) + 12)
+        self.header().setStretchLastSection(False)
+        self.header().setResizeContentsPrecision(20)
+        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.header().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         self.clicked.connect(self.go_there)
         OwnKeys(self, commands=dict.fromkeys(ENTER_KEYS, self.go_there))
 
@@ -84,24 +86,18 @@ class PlaceList(QTreeView):
 class HistoryView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Notes and history", "its bookmarks, its comments and every edit", parent)
-        place = "day 2 00:00:00"
         self.notes = PlaceList(
             session,
             "Bookmarks and comments",
             "No bookmarks or comments yet. A bookmark puts its strip in the report; a comment is printed there.",
-            {"Place": place, "Kind": "Bookmark", "Text": ""},
+            ("Place", "Note", "Kind"),
             self._note_texts,
         )
         self.edits = PlaceList(
             session,
             "Edit history",
             "No edits yet. Each one is saved at once, and listed here with its time and account.",
-            {
-                "Edit": "Label 10,000 beats as ventricular",
-                "Place": place,
-                "When": "2000-00-00 00:00",
-                "Account": "account",
-            },
+            ("Place", "Edit", "When", "Account"),
             self._edit_texts,
         )
         self.text = QLineEdit()
@@ -116,12 +112,9 @@ class HistoryView(View):
         self.change, self.remove = button("Change", self._change, "link"), button("Delete", self._remove, "link")
         self.change.setToolTip("Change the text of the chosen note (F2, or a double click)")
         self.remove.setToolTip("Delete the chosen note (Delete)")
-        lists = row(self.notes, self.edits)
-        lists.setStretch(0, 2)
-        lists.setStretch(1, 3)
-        self.body.addLayout(lists, 1)
+        self.body.addLayout(row(self.notes, self.edits, shares=(2, 3)), 1)
         self.body.addLayout(
-            row(self.change, self.remove, self.text, self.add_bookmark, self.add_comment, stretch=self.text)
+            row(self.change, self.remove, self.text, self.add_bookmark, self.add_comment, shares=(0, 0, 1))
         )
         self.text.returnPressed.connect(self.add_comment.click)
         self.notes.doubleClicked.connect(self._change)
@@ -160,10 +153,10 @@ class HistoryView(View):
         return "" if time is None else self.session.clock.text(time)
 
     def _note_texts(self, note: Note) -> tuple[str, ...]:
-        return self._place(note.time), note.kind.capitalize(), note.text
+        return self._place(note.time), note.text, note.kind
 
     def _edit_texts(self, entry: Entry) -> tuple[str, ...]:
-        return entry.description, self._place(entry.time), f"{entry.when.astimezone():%Y-%m-%d %H:%M}", entry.account
+        return self._place(entry.time), entry.description, f"{entry.when.astimezone():%Y-%m-%d %H:%M}", entry.account
 
     def _add_bookmark(self) -> None:
         cursor, text = self.session.focus.cursor, self.text.text().strip()

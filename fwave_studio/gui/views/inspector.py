@@ -84,7 +84,7 @@ class BeatInspector(View):
             usable = self.session.beats.usable[beat]
             pens = {"as recorded; no template yet" if usable else "as recorded; not analysed": pens["beat"]}
         elif len(neighbours):
-            pens[counted(len(neighbours), "neighbour")] = pg.mkPen(tinted(colours.muted, 0.5))
+            pens[counted(len(neighbours), "other")] = pg.mkPen(tinted(colours.muted, 0.5))
         self.legend.set_pens(pens)
 
     def _waveforms(self, beat: int, lead: Lead) -> tuple[Floats, Floats, Floats, Floats]:

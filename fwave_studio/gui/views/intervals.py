@@ -33,8 +33,8 @@ class IntervalsView(View):
         self.tachogram_cloud, self.lorenz_cloud = BeatCloud(session, self.tachogram), BeatCloud(session, self.lorenz)
         self._legend, self.status = LabelLegend(session.theme), Line("Selected beats")
         self.status.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self.body.addLayout(row(self.tachogram, self.lorenz, stretch=self.tachogram), 1)
-        self.body.addLayout(row(self._legend, self.status, stretch=self.status))
+        self.body.addLayout(row(self.tachogram, self.lorenz, shares=(1,)), 1)
+        self.body.addLayout(row(self._legend, self.status, shares=(0, 1)))
         self.tachogram.range_changed.connect(self._draw_lorenz)
         focus = session.focus
         self.watch([session.beats_changed], [focus.cursor_changed, focus.selection_changed, focus.span_moved])

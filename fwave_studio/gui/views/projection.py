@@ -5,7 +5,7 @@ import numpy as np
 from fwave_studio.model.arrays import Floats
 
 _BULK = (0.02, 0.98)
-_CORE = 0.75
+_CORE = 0.8
 
 
 def fitted(coordinates: Floats) -> Floats:

@@ -34,11 +34,8 @@ class SpectrumView(MeasuresView):
         self.spectrogram = Spectrogram(session)
         self.legend, self.status = LineLegend(session.theme), Line("The window at the cursor")
         self._window: int | None = None
-        charts = row(self.spectrum, self.spectrogram)
-        charts.setStretch(0, 1)
-        charts.setStretch(1, 2)
-        self.body.addLayout(charts, 1)
-        self.body.addLayout(row(self.legend, self.status, stretch=self.status))
+        self.body.addLayout(row(self.spectrum, self.spectrogram, shares=(1, 2)), 1)
+        self.body.addLayout(row(self.legend, self.status, shares=(0, 1)))
         self.watch(focus=[session.focus.cursor_changed, session.focus.span_moved])
 
     def forget(self) -> None:
@@ -95,7 +92,7 @@ class SpectrumView(MeasuresView):
 class Spectrogram(Timeline):
     def __init__(self, session: Session) -> None:
         super().__init__(session, "Spectrogram", shortest=120)
-        self.caption = "Spectrogram, Hz. Shade: share of each window's peak power. Dots: dominant frequency"
+        self.caption = "Spectrogram, Hz: shade is relative power, dots the dominant frequency"
         self.select_stretches()
         self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
         self._windows = KeptLayer(self, self._paint_windows)

@@ -18,7 +18,7 @@ from fwave_studio.model.arrays import Floats
 
 _FIRST_MEASURES = ("rate", "rms", "heart_rate")
 _DOT_OPACITY = 0.4
-_LINE_STEP_PIXELS = 4
+_LINE_STEP_PIXELS = 3
 
 
 class Trend(Timeline):
@@ -44,7 +44,9 @@ class Trend(Timeline):
         self.choice.setToolTip(tooltip(MEASURES[self.measure].help))
         self.setAccessibleName(f"Trend: {MEASURES[self.measure].label}")
         if self._session.trends is not None:
-            self.set_values(_extent(self._session.trends.values(self.measure)))
+            values = self._session.trends.values(self.measure)
+            self.set_values(_extent(values))
+            self.left_axis.setVisible(bool(np.isfinite(values).any()))
         self._windows.forget()
 
     def follow_cursor(self) -> None:
@@ -73,7 +75,7 @@ class Trend(Timeline):
         times, values = trends.times[columns], trends.values(self.measure)[columns]
         x, y = self.to_pixels(times.ravel(), np.clip(values.ravel(), *self.shown[1]))
         crowded = columns.shape[1] > 1
-        dots = Dots(x, np.clip(y, self.area.top() + 1, self.area.bottom() - 1), colour, size=2 if crowded else 4)
+        dots = Dots(x, np.clip(y, self.area.top() + 1, self.area.bottom() - 1), colour, size=2 if crowded else 3)
         painter.setOpacity(_DOT_OPACITY if crowded else 1)
         paint_dots(painter, [dots])
         painter.setOpacity(1)

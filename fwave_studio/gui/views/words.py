@@ -3,7 +3,6 @@
 from math import isfinite
 
 from fwave_studio.gui.session import Session
-from fwave_studio.model.beats import LABEL_NAMES
 
 
 def counted(count: int, one: str, many: str = "") -> str:
@@ -11,8 +10,8 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def beat_text(session: Session, index: int) -> str:
-    """Such as "14:32:07.120 · normal · RR 742 ms · mVR 1.08"."""
+    """Such as "14:32:07.120 · N · RR 742 ms · mVR 1.08"."""
     beats = session.beats
     rr, mvr = float(beats.rr[index]), float(session.mvr[index])
-    parts = [session.clock.text(beats.times[index], 3), LABEL_NAMES[beats.labels[index]]]
+    parts = [session.clock.text(beats.times[index], 3), str(beats.labels[index])]
     return " · ".join([*parts, *[f"RR {1000 * rr:.0f} ms"] * isfinite(rr), *[f"mVR {mvr:.2f}"] * isfinite(mvr)])
