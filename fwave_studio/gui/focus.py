@@ -27,6 +27,7 @@ class Focus(QObject):
     view_changed = Signal()
     selection_changed = Signal()
     span_changed = Signal()
+    span_moved = Signal()
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -66,22 +67,28 @@ class Focus(QObject):
 
     def select(self, indices: ArrayLike, current: int | None = None) -> None:
         """Selects these beats without moving the view. The `current` one is by default the nearest to the cursor."""
-        self.selected = np.unique(np.asarray(indices, np.intp))
+        chosen = np.zeros(len(self._beats), bool)
+        chosen[np.asarray(indices, np.intp)] = True
+        self.selected = np.flatnonzero(chosen)
         if current is None and len(self.selected):
             current = self.selected[np.abs(self._beats.times[self.selected] - self.cursor).argmin()]
         self.current = None if current is None else int(current)
         self.selection_changed.emit()
 
-    def select_span(self, span: Span | None) -> None:
+    def select_span(self, span: Span | None, settled: bool = True) -> None:
+        """While a drag has not `settled`, only `span_moved` is sent."""
         if span is not None:
             start, end = max(float(min(span)), 0.0), min(float(max(span)), self.duration)
             span = (start, end) if end > start else None
         self.span = span
-        self.span_changed.emit()
+        self.span_moved.emit()
+        if settled:
+            self.span_changed.emit()
 
-    def clear(self) -> None:
-        self.select([])
-        self.select_span(None)
+    def select_stretch(self, span: Span | None) -> None:
+        """Selects a stretch of time together with its beats."""
+        self.select_span(span)
+        self.select(np.arange(*np.searchsorted(self._beats.times, self.span)) if self.span else [])
 
     def reset(self, duration: float, keep_place: bool) -> None:
         """For the session, which announces the change itself: another lead or recording is open."""

@@ -1,25 +1,22 @@
 """The one owner of what is open. Views draw it and send it commands; no view talks to another."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from fwave_studio.model.clock import Clock
 from fwave_studio.gui.edits import Edits
 from fwave_studio.gui.focus import Focus, matching
 from fwave_studio.gui.theme import Theme
+from fwave_studio.gui.traces import Trace, Traces
 from fwave_studio.gui.worker import Worker
+from fwave_studio.measures import Summary, Trends
 from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, Stretch, Task
 from fwave_studio.model.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from fwave_studio.measures import Summary, Trends
-    from fwave_studio.model.recording import Recording
-    from fwave_studio.review import Review
+from fwave_studio.model.clock import Clock
+from fwave_studio.model.recording import Recording
+from fwave_studio.review import Review
 
 _Result = TypeVar("_Result")
 
@@ -44,7 +41,7 @@ class Session(QObject):
         super().__init__(parent)
         self.focus = Focus(self)
         self.theme = Theme(self)
-        self.edit = Edits(self.focus, self._apply)
+        self.edit = Edits(self, self._apply, self.told.emit)
         self.worker = Worker(self)
         self.worker.failed.connect(lambda error: self.failed.emit(str(error)))
         self.recording: Recording | None = None
@@ -55,6 +52,7 @@ class Session(QObject):
         self.episodes: tuple[Stretch, ...] = ()
         self.parameters = Parameters()
         self.extraction: Extraction | None = None
+        self.traces = Traces()
         self.mvr: Floats = np.empty(0)
         self.trends: Trends | None = None
         self.summary: Summary | None = None
@@ -65,6 +63,12 @@ class Session(QObject):
         """Whether the beats or the parameters have changed since the extraction."""
         result = self.extraction
         return result is not None and (result.beats is not self.beats or result.parameters != self.parameters)
+
+    @property
+    def bookmarks(self) -> list[tuple[float, str]]:
+        """Each one's time and caption, in order of time."""
+        notes = self.review.bookmarks if self.review else ()
+        return sorted((note.time, note.text) for note in notes if note.time is not None)
 
     def to_extraction(self, indices: Ints) -> Ints:
         """The extraction's row for each of these beats, or -1."""
@@ -91,7 +95,7 @@ class Session(QObject):
         self.editing = editing and self.review is not None
         self.editing_changed.emit()
 
-    def show(self, recording: Recording | None, lead: Lead | None) -> None:
+    def show(self, recording: Recording | None, lead: Lead | None, raw: Trace | None) -> None:
         """Opens a lead that has no review yet; None closes the recording."""
         self.worker.cancel()
         if self.review is not None:
@@ -100,6 +104,7 @@ class Session(QObject):
         self.recording, self.lead, self.clock = recording, lead, Clock(recording.start if recording else None)
         self.review = self.extraction = self.trends = self.summary = None
         self.beats, self.episodes, self.mvr, self.editing = Beats([]), (), np.empty(0), False
+        self.traces, self.parameters = Traces(raw), Parameters()
         focus = self.focus
         for signal in (
             *(self.opened, self.beats_changed, self.review_changed, self.extraction_changed, self.trends_changed),
@@ -112,8 +117,8 @@ class Session(QObject):
         self.review = review
         self._read_review(review)
 
-    def set_extraction(self, extraction: Extraction | None) -> None:
-        self.extraction = extraction
+    def set_extraction(self, extraction: Extraction, traces: Traces) -> None:
+        self.extraction, self.traces = extraction, traces
         self._align_mvr()
         self.extraction_changed.emit()
 
@@ -122,18 +127,29 @@ class Session(QObject):
         self.trends_changed.emit()
 
     def close(self) -> None:
-        self.worker.close()
-        self.show(None, None)
+        """Stops every worker that serves this session. All are told before any is waited for."""
+        workers = self.findChildren(Worker)
+        for stop in (Worker.cancel, Worker.close):
+            for worker in workers:
+                stop(worker)
+        self.show(None, None, None)
 
     def _apply(self, change: Callable[[Review], object]) -> bool:
-        if self.review is None:
+        review = self.review
+        if review is None:
             return False
+        known = len(review.history)
         try:
-            change(self.review)
+            try:
+                change(review)
+            finally:
+                # Even a refused edit may have brought in those of another window.
+                self._read_review(review)
         except FWaveError as error:
             self.failed.emit(str(error))
             return False
-        self._read_review(self.review)
+        if len(history := review.history) > known:
+            self.told.emit(history[-1].edit.description)
         return True
 
     def _read_review(self, review: Review) -> None:

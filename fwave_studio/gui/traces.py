@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,6 +62,9 @@ class Trace:
         pairs[odd] = pairs[odd, ::-1]
         return np.repeat((grid[: len(starts)] + 0.5) * per_column / self.fs, 2), pairs.ravel()
 
+    def is_blank(self, start: float, end: float) -> bool:
+        return bool(np.isnan(self.outline(start, end, _FACTOR)[1]).all())
+
     def _typical_reach(self, span: Span) -> tuple[float, float]:
         """How far below and above its baseline the signal usually goes, in mV."""
         width = round(_PROBE_SECONDS * self.fs)
@@ -71,3 +75,10 @@ class Trace:
             return 0.0, 0.0
         baselines = np.median(whole, axis=1)
         return float(np.median(whole.min(axis=1) - baselines)), float(np.median(whole.max(axis=1) - baselines))
+
+
+@dataclass(frozen=True)
+class Traces:
+    raw: Trace | None = None
+    cleaned: Trace | None = None
+    fwave: Trace | None = None

@@ -19,7 +19,6 @@ class Job:
     work: Callable[[Task], Any]
     done: Callable[[Any], object]
     failed: Callable[[FWaveError], object]
-    discard: Callable[[Any], object] | None
     fraction: float = 0.0
     cancelled: bool = False
 
@@ -84,13 +83,12 @@ class Worker(QObject):
         *,
         label: str = "",
         failed: Callable[[FWaveError], object] | None = None,
-        discard: Callable[[_Result], object] | None = None,
     ) -> None:
-        """`discard` releases a result that arrives when it is no longer wanted."""
+        """A job with a `label` is shown in the status bar."""
         if self._closed:
             return
         self.cancel(key)
-        job = Job(key, label, work, done, failed or self.failed.emit, discard)
+        job = Job(key, label, work, done, failed or self.failed.emit)
         self._jobs.append(job)
         self._thread.queue.put(job)
         self._thread.start()
@@ -119,12 +117,10 @@ class Worker(QObject):
     def _deliver(self, job: Job, result: object, error: Exception | None) -> None:
         self._jobs.remove(job)
         try:
-            if error is None:
-                deliver = job.discard if job.cancelled else job.done
-                if deliver is not None:
-                    deliver(result)
-            elif not isinstance(error, Cancelled | FWaveError):
+            if error is not None and not isinstance(error, Cancelled | FWaveError):
                 raise error
+            if error is None and not job.cancelled:
+                job.done(result)
             elif isinstance(error, FWaveError) and not job.cancelled:
                 job.failed(error)
         finally:

@@ -1,0 +1,1 @@
+"""What the actions of the table do, one menu to a file."""

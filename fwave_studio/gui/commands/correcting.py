@@ -1,0 +1,97 @@
+"""The Edit menu."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QWidget
+
+from fwave_studio.gui.actions import Actions
+from fwave_studio.gui.dialogs.text import ask_text
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import menu_text
+from fwave_studio.model import Span
+from fwave_studio.model.beats import LABEL_NAMES
+
+_NUDGE_SECONDS = 0.005
+
+
+class Correcting(QObject):
+    def __init__(self, window: QWidget, session: Session, actions: Actions) -> None:
+        super().__init__(window)
+        self._window, self._session, self._actions = window, session, actions
+        edit, focus = session.edit, session.focus
+        actions.bind_switch("edit", session.set_editing, lambda: session.editing)
+        actions.bind("undo", edit.undo, lambda: bool(session.review and session.review.next_undo))
+        actions.bind("redo", edit.redo, lambda: bool(session.review and session.review.next_redo))
+        commands: dict[str, Callable[[], object]] = {
+            "add": lambda: edit.add(focus.cursor),
+            "add_exact": lambda: edit.add(focus.cursor, snap=False),
+            "delete": lambda: edit.remove(focus.selected),
+            "nudge_left": lambda: self._nudge(-1),
+            "nudge_right": lambda: self._nudge(1),
+            "exclude": self._exclude,
+            "include": self._include,
+            "mark_af": partial(self._set_rhythm, "AF"),
+            "mark_flutter": partial(self._set_rhythm, "flutter"),
+            "mark_other": partial(self._set_rhythm, None),
+            "bookmark": self._bookmark,
+            "comment": self._comment,
+        }
+        for name, command in commands.items():
+            actions.bind(name, command)
+        for letter in LABEL_NAMES:
+            actions.bind(f"label_{letter}", partial(self._relabel, letter))
+        session.review_changed.connect(self._name_steps)
+
+    def _name_steps(self) -> None:
+        review = self._session.review
+        for name, step in (("undo", review and review.next_undo), ("redo", review and review.next_redo)):
+            self._actions[name].setText(f"&{name.capitalize()}" + (f": {menu_text(step.description)}" if step else ""))
+
+    def _relabel(self, letter: str) -> None:
+        self._session.edit.relabel(self._session.focus.selected, letter)
+
+    def _nudge(self, direction: int) -> None:
+        if (index := self._session.focus.current) is not None:
+            time = float(self._session.beats.times[index])
+            self._session.edit.move(time, time + direction * _NUDGE_SECONDS, snap=False)
+
+    def _set_rhythm(self, rhythm: str | None) -> None:
+        if (span := self._session.focus.span) is not None:
+            self._session.edit.set_rhythm(span, rhythm)
+
+    def _exclude(self) -> None:
+        focus = self._session.focus
+        if focus.span is not None and self._session.edit.exclude(focus.span):
+            focus.select_stretch(None)
+
+    def _include(self) -> None:
+        session, focus = self._session, self._session.focus
+        wanted: Span = focus.span or (focus.cursor, focus.cursor)
+        met = [each for each in session.beats.excluded or () if each.start <= wanted[1] and each.end >= wanted[0]]
+        if not met:
+            session.told.emit("Nothing is excluded there. Click in a grey stretch, or select one.")
+        elif all(each.kind == "gap" for each in met):
+            session.told.emit("A gap has no samples, so it cannot be taken back.")
+        else:
+            session.edit.include(focus.span or (met[0].start, met[-1].end))
+
+    def _bookmark(self) -> None:
+        session, focus = self._session, self._session.focus
+        time = focus.cursor if focus.view[0] <= focus.cursor <= focus.view[1] else sum(focus.view) / 2
+        ask_text(
+            self._window,
+            "Bookmark",
+            f"A caption for the strip at {session.clock.text(time)}, if you like",
+            lambda text: session.edit.apply(lambda review: review.add_bookmark(min(time, focus.duration), text)),
+        )
+
+    def _comment(self) -> None:
+        ask_text(
+            self._window,
+            "Comment",
+            "A comment on this recording, for the report",
+            lambda text: self._session.edit.apply(lambda review: review.add_comment(text)),
+            valid=lambda text: bool(text.strip()),
+        )

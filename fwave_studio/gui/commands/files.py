@@ -1,0 +1,67 @@
+"""Opening and closing recordings, and the window's title."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QMenu
+
+from fwave_studio.gui.actions import Actions, add_item
+from fwave_studio.gui.dialogs.files import ask_source
+from fwave_studio.gui.dialogs.importing import ImportDialog
+from fwave_studio.gui.opener import Opener, Question
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import APPLICATION_NAME
+from fwave_studio.gui.window import Window
+
+_RECORDINGS = "Recordings (*.hea *.dat *.edf *.bdf *.ecg *.ishne *.csv *.tsv *.txt)"
+
+
+class Files(QObject):
+    def __init__(self, window: Window, session: Session, opener: Opener, actions: Actions) -> None:
+        super().__init__(window)
+        self._window, self._session, self._opener = window, session, opener
+        actions.bind("open", self._ask)
+        actions.bind("demo", opener.open_demo)
+        actions.bind("close", opener.close)
+        actions.bind("quit", window.close)
+        actions.bind_menu("recent", self._list_recent)
+        window.welcome.file_asked.connect(self._ask)
+        window.welcome.demo_asked.connect(opener.open_demo)
+        for signal in (window.dropped, window.welcome.recent_asked):
+            signal.connect(opener.open)
+        opener.asked.connect(self._ask_options)
+        session.opened.connect(self._on_opened)
+        self._on_opened()
+
+    def _ask(self) -> None:
+        folder = Path(self._window.preferences.get("folder", str(Path.home())))
+        ask_source(self._window, "Open a recording", folder, [_RECORDINGS], self._opener.open)
+
+    def _ask_options(self, question: Question) -> None:
+        answer = partial(self._opener.open, question.path)
+        ImportDialog(self._window, question, self._session.theme.colours, answer).open()
+
+    def _on_opened(self) -> None:
+        recording, lead, preferences = self._session.recording, self._session.lead, self._window.preferences
+        title = APPLICATION_NAME
+        if recording is not None and lead is not None:
+            simulated = " (simulated)" if recording.simulated else ""
+            # Qt takes "[*]" in a title for a placeholder, unless it is doubled.
+            title = f"{recording.path.name}, {lead.name}{simulated} - {title}".replace("[*]", "[*][*]")
+            preferences.remember(recording.path)
+            if not recording.simulated:
+                preferences.set("folder", str(recording.path.parent))
+        self._window.setWindowTitle(title)
+        self._window.welcome.show_recent(preferences.recent)
+
+    def _list_recent(self, menu: QMenu) -> None:
+        for path in self._window.preferences.recent:
+            add_item(menu, f"{path.name}  ({path.parent})", partial(self._opener.open, path))
+        if not menu.isEmpty():
+            menu.addSeparator()
+            add_item(menu, "Clear this list", self._forget)
+
+    def _forget(self) -> None:
+        self._window.preferences.forget_recent()
+        self._window.welcome.show_recent([])

@@ -1,0 +1,97 @@
+"""The Go menu: moving the cursor, and selecting."""
+
+import numpy as np
+from PySide6.QtCore import QObject
+from PySide6.QtWidgets import QWidget
+
+from fwave_studio.gui.actions import Actions
+from fwave_studio.gui.dialogs.text import ask_text
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.strips.paper import Paper
+from fwave_studio.model.beats import NO_FAMILY
+
+# A page overlaps the last, so that no beat is lost at the edge.
+_PAGE = 0.9
+
+
+class Navigation(QObject):
+    def __init__(self, window: QWidget, session: Session, paper: Paper, actions: Actions) -> None:
+        super().__init__(window)
+        self._window, self._session, self._focus = window, session, session.focus
+        focus = session.focus
+        for name, command in {
+            "previous_beat": lambda: self._step(-1),
+            "next_beat": lambda: self._step(1),
+            "extend_left": lambda: self._step(-1, extend=True),
+            "extend_right": lambda: self._step(1, extend=True),
+            "cursor_left": lambda: focus.go_to(focus.cursor - 1 / paper.settings.speed),
+            "cursor_right": lambda: focus.go_to(focus.cursor + 1 / paper.settings.speed),
+            "previous_page": lambda: self._turn(-1),
+            "next_page": lambda: self._turn(1),
+            "start": lambda: focus.go_to(0),
+            "end": lambda: focus.go_to(focus.duration),
+            "go_to": self._ask_time,
+            "next_bookmark": self._next_bookmark,
+            "span_from": lambda: focus.select_stretch((focus.cursor, self._far_edge(1))),
+            "span_to": lambda: focus.select_stretch((self._far_edge(0), focus.cursor)),
+            "select_view": lambda: focus.select_stretch(focus.view),
+            "deselect": lambda: focus.select_stretch(None),
+        }.items():
+            actions.bind(name, command)
+        actions.bind("select_family", self._select_family, lambda: focus.current is not None)
+
+    def _step(self, direction: int, extend: bool = False) -> None:
+        focus, times = self._focus, self._session.beats.times
+        # After a scroll, the step starts from what is in view rather than jumping back to the cursor.
+        start = focus.cursor if focus.view[0] <= focus.cursor <= focus.view[1] else sum(focus.view) / 2
+        index = int(np.searchsorted(times, start, "right") if direction > 0 else np.searchsorted(times, start) - 1)
+        if 0 <= index < len(times):
+            if not extend:
+                focus.select_span(None)
+            focus.go_to(times[index])
+            focus.select(np.append(focus.selected, index) if extend else [index], index)
+
+    def _turn(self, direction: int) -> None:
+        focus, before = self._focus, self._focus.view[0]
+        focus.set_view(before + direction * _PAGE * focus.view_seconds)
+        focus.set_cursor(min(max(focus.cursor + focus.view[0] - before, focus.view[0]), focus.view[1]))
+
+    def _far_edge(self, side: int) -> float:
+        """The other end of the selected stretch if that still lies on this side of the cursor, or the view's."""
+        focus = self._focus
+        if focus.span is not None and (focus.span[side] > focus.cursor) == bool(side):
+            return focus.span[side]
+        return focus.view[side]
+
+    def _select_family(self) -> None:
+        families, current = self._session.beats.families, self._focus.current
+        if current is None or families[current] == NO_FAMILY:
+            self._session.told.emit("This beat belongs to no shape family.")
+        else:
+            self._focus.select(np.flatnonzero(families == families[current]), current)
+
+    def _next_bookmark(self) -> None:
+        bookmarks = self._session.bookmarks
+        if not bookmarks:
+            self._session.told.emit("There are no bookmarks yet. Press B to add one.")
+            return
+        time, caption = next((each for each in bookmarks if each[0] > self._focus.cursor), bookmarks[0])
+        self._focus.go_to(time)
+        self._session.told.emit(caption)
+
+    def _ask_time(self) -> None:
+        clock, focus = self._session.clock, self._focus
+
+        def is_inside(text: str) -> bool:
+            time = clock.parse(text)
+            return time is not None and 0 <= time <= focus.duration
+
+        prompt = f"A time from {clock.text(0)} to {clock.text(focus.duration)}, as hours:minutes[:seconds]"
+        ask_text(
+            self._window,
+            "Go to time",
+            prompt,
+            lambda text: focus.go_to(clock.parse(text) or 0.0),
+            text=clock.text(focus.cursor),
+            valid=is_inside,
+        )

@@ -1,0 +1,155 @@
+"""Exports, tables, the report and pictures."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QLocale, QObject
+from PySide6.QtWidgets import QMenu, QWidget
+
+from fwave_studio import formats
+from fwave_studio.folders import user_folder
+from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
+from fwave_studio.gui.actions import Actions, add_item
+from fwave_studio.gui.analyser import Analyser
+from fwave_studio.gui.dialogs.files import ask_target
+from fwave_studio.gui.dialogs.output import OutputDialog
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.window import Window
+from fwave_studio.measures import trend_table
+from fwave_studio.model import FWaveError, Task
+from fwave_studio.report import PAPERS, ReportContent, write_report
+
+# Given a path, a snapshot of the results and the options, writes in the worker.
+_Writer = Callable[[Path, ReportContent, ExportOptions, Task], object]
+_CSV = {".csv": EXPORT_FORMATS[".csv"]}
+
+
+class Output(QObject):
+    """Whatever is written is first brought up to date with the beats and the parameters."""
+
+    def __init__(
+        self, window: Window, session: Session, analyser: Analyser, actions: Actions, views: Mapping[str, QWidget]
+    ) -> None:
+        super().__init__(window)
+        self._window, self._session, self._analyser, self._views = window, session, analyser, views
+        self._folder: Path | None = None
+        actions.bind("export", self._ask_export)
+        actions.bind("beat_table", self._ask_beat_table)
+        actions.bind("trend_table", self._ask_trend_table)
+        actions.bind("report", self._ask_report)
+        actions.bind_menu("picture", self._list_views)
+
+    def _ask_export(self) -> None:
+        about = "The f-wave and its beats, with the lead, method and parameters that made them."
+        dialog = OutputDialog(
+            self._window, self._session, "Export f-wave", about, EXPORT_FORMATS, selectable=True, signals=True
+        )
+        dialog.kind.setCurrentIndex(max(dialog.kind.findData(self._window.preferences.get("format", "")), 0))
+        dialog.accepted.connect(lambda: self._window.preferences.set("format", dialog.kind.currentData()))
+        self._ask_path(dialog, "fwave", partial(_write_export, formats.export))
+
+    def _ask_beat_table(self) -> None:
+        about = "One row for each beat: time, label, origin, RR and mVR."
+        dialog = OutputDialog(self._window, self._session, "Export beat table", about, _CSV, selectable=True)
+        self._ask_path(dialog, "beats", partial(_write_export, formats.export_beat_table))
+
+    def _ask_trend_table(self) -> None:
+        about = "One row for each window: its verdict, the f-wave measures and the heart rate."
+        dialog = OutputDialog(self._window, self._session, "Export trends", about, _CSV, selectable=True)
+        self._ask_path(dialog, "trends", _write_trends)
+
+    def _ask_report(self) -> None:
+        count = len(self._session.bookmarks)
+        about = f"A PDF of the summary, trends, comments and bookmarked strips ({count} so far; B adds one)."
+        dialog = OutputDialog(
+            self._window, self._session, "Report", about, {paper: f"PDF, {paper}" for paper in PAPERS}
+        )
+        letter = QLocale().territory() in (QLocale.Country.UnitedStates, QLocale.Country.Canada)
+        paper = self._window.preferences.get("report_paper", "Letter" if letter else "A4")
+        dialog.kind.setCurrentIndex(max(dialog.kind.findData(paper), 0))
+        dialog.accepted.connect(lambda: self._window.preferences.set("report_paper", dialog.kind.currentData()))
+        self._ask_path(dialog, "report", lambda path, content, _, task: write_report(path, content, task))
+
+    def _ask_path(self, dialog: OutputDialog, purpose: str, writer: _Writer) -> None:
+        def ask() -> None:
+            kind, options = dialog.kind.currentData(), dialog.options
+            ending, paper = (".pdf", kind) if kind in PAPERS else (kind, PAPERS[0])
+            write = partial(self._write, writer, options, paper)
+            ask_target(
+                self._window, dialog.windowTitle(), self._proposal(purpose, ending), dialog.kind.currentText(), write
+            )
+
+        dialog.accepted.connect(ask)
+        dialog.open()
+
+    def _proposal(self, purpose: str, ending: str) -> Path:
+        recording = self._session.recording
+        source = recording.path if recording else Path("recording")
+        # The demo lies in a folder that nobody would look in.
+        folder = Path.home() if source.is_relative_to(user_folder()) else source.parent
+        return (self._folder or folder) / f"{source.stem}_{purpose}{ending}"
+
+    def _write(self, writer: _Writer, options: ExportOptions, paper: str, path: Path) -> None:
+        session, self._folder = self._session, path.parent
+
+        def start() -> None:
+            recording, lead, review = session.recording, session.lead, session.review
+            if recording and lead and review and session.extraction and session.trends is not None:
+                content = ReportContent(
+                    recording=recording,
+                    lead=lead,
+                    extraction=session.extraction,
+                    trends=session.trends,
+                    episodes=session.episodes,
+                    bookmarks=review.bookmarks,
+                    comments=review.comments,
+                    corrections=review.correction_count,
+                    identity=options.identity,
+                    paper=paper,
+                )
+                self._analyser.worker.submit(
+                    f"write {path}",
+                    lambda task: writer(path, content, options, task),
+                    lambda _: session.told.emit(f"Saved {path.name} in {path.parent}"),
+                    label="Writing",
+                )
+
+        session.told.emit(f"{path.name} will be written when the analysis has finished.")
+        self._analyser.when_ready(start, lambda: session.told.emit(f"{path.name} was not written."))
+
+    def _list_views(self, menu: QMenu) -> None:
+        for title, view in self._views.items():
+            if view.isVisible():
+                add_item(menu, title, partial(self._ask_picture, title, view))
+
+    def _ask_picture(self, title: str, view: QWidget) -> None:
+        buffer = QBuffer()
+        view.grab().save(buffer, "PNG")
+        proposal = self._proposal(title.lower().replace(" ", "_"), ".png")
+        ask_target(
+            self._window, "Save as picture", proposal, "PNG picture", partial(self._save, bytes(buffer.data().data()))
+        )
+
+    def _save(self, picture: bytes, path: Path) -> None:
+        recording, self._folder = self._session.recording, path.parent
+        try:
+            with formats.atomic_files([path], recording.files if recording else ()) as (temporary,):
+                temporary.write_bytes(picture)
+        except FWaveError as error:
+            self._session.failed.emit(str(error))
+        else:
+            self._session.told.emit(f"Saved {path.name} in {path.parent}")
+
+
+def _write_export(
+    export: Callable[..., object], path: Path, content: ReportContent, options: ExportOptions, task: Task
+) -> None:
+    export(path, content.recording, content.lead.name, content.extraction, options, task)
+
+
+def _write_trends(path: Path, content: ReportContent, options: ExportOptions, task: Task) -> None:
+    recording = content.recording
+    trends = content.trends if options.span is None else content.trends.during(options.span)
+    notes = formats.provenance(recording, content.lead.name, content.extraction.parameters, identity=options.identity)
+    formats.write_table(path, *trend_table(trends, recording.start), notes=notes, protect=recording.files, task=task)

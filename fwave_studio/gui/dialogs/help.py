@@ -1,0 +1,60 @@
+"""The list of keys and gestures, and the About box."""
+
+from html import escape
+
+from PySide6.QtCore import qVersion
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QLabel, QTextBrowser, QWidget
+
+from fwave_studio.gui.appearance import application_icon
+from fwave_studio.gui.dialogs.base import Dialog
+from fwave_studio.gui.table import GESTURES, MENUS, Entry
+from fwave_studio.gui.widgets import APPLICATION_NAME, RESEARCH_NOTICE, label
+from fwave_studio.version import __version__
+
+_SOURCE = (
+    "The method follows Malik, Reed, Wang and Wu, “Single-lead f-wave extraction using diffusion geometry” (2017), "
+    "and refines it."
+)
+
+
+def show_shortcuts(parent: QWidget) -> None:
+    sections = {"Mouse": [("", gesture, text) for gesture, text in GESTURES.items()]}
+    for title, groups in MENUS.items():
+        sections[title.replace("&", "")] = [_row(entry) for group in groups for entry in group]
+    rows = []
+    for title, entries in sections.items():
+        rows.append(f"<tr><td colspan=3><h3>{title}</h3></td></tr>")
+        rows += [
+            f"<tr><td><b>{escape(keys)}</b></td><td>{escape(name)}</td><td>{escape(text)}</td></tr>"
+            for keys, name, text in entries
+        ]
+    page = QTextBrowser()
+    page.setAccessibleName("Keys and mouse")
+    page.setHtml(f"<table cellpadding=3>{''.join(rows)}</table>")
+    dialog = Dialog(parent, "Keys and mouse")
+    dialog.body.addWidget(page)
+    dialog.resize(860, 600)
+    dialog.open()
+
+
+def _row(entry: Entry) -> tuple[str, str, str]:
+    keys = (QKeySequence(each).toString(QKeySequence.SequenceFormat.NativeText) for each in entry.keys.split())
+    return " or ".join(keys), entry.text.replace("&", "").rstrip("…"), entry.help
+
+
+def show_about(parent: QWidget) -> None:
+    dialog = Dialog(parent, f"About {APPLICATION_NAME}")
+    icon = QLabel()
+    icon.setPixmap(application_icon().pixmap(56, 56))
+    for widget in (
+        icon,
+        label(APPLICATION_NAME, "title"),
+        label(f"Version {__version__}. Extracts, reviews and measures the atrial f-wave in Holter ECG.", wrap=True),
+        label(RESEARCH_NOTICE, "heading", wrap=True),
+        label(_SOURCE, "muted", wrap=True),
+        label(f"Built with Qt {qVersion()} and PySide6 (LGPL 3), pyqtgraph, NumPy and SciPy.", "muted", wrap=True),
+    ):
+        dialog.body.addWidget(widget)
+    dialog.setMinimumWidth(480)
+    dialog.open()

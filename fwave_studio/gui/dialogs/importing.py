@@ -1,0 +1,132 @@
+"""Asks for what a file does not state, with a preview that shows whether the answer is plausible."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtGui import QColor, QFontDatabase, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QPlainTextEdit, QWidget
+
+from fwave_studio.formats import PreviewChannel
+from fwave_studio.formats.assembly import check_options
+from fwave_studio.formats.units import millivolts_per
+from fwave_studio.gui.dialogs.base import Dialog
+from fwave_studio.gui.drawing import draw_line
+from fwave_studio.gui.opener import Choices, Question
+from fwave_studio.gui.theme import Colours
+from fwave_studio.gui.widgets import choice, label
+from fwave_studio.model import RecordingError
+from fwave_studio.model.arrays import Floats
+
+_SAMPLES_SHOWN = 2500
+_UNITS = ("mV", "µV", "V")
+_WORDS = {"fs": "its sampling rate", "unit": "its unit", "lead": "which channel is the ECG"}
+
+
+class _Plot(QWidget):
+    def __init__(self, colours: Colours) -> None:
+        super().__init__()
+        self._colours = colours
+        self.values: Floats = np.empty(0)
+        self.setMinimumSize(620, 130)
+        self.setAccessibleName("The first samples of the channel")
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(self._colours.paper))
+            if swing := _swing(self.values):
+                heights = (self.values - np.nanmin(self.values[np.isfinite(self.values)])) / swing
+                xs = np.linspace(0, self.width(), len(self.values))
+                draw_line(painter, xs, (0.95 - 0.9 * heights) * self.height(), QColor(self._colours.trace))
+
+
+class ImportDialog(Dialog):
+    """No field starts with a guess: the recording opens only once each has been filled in."""
+
+    def __init__(
+        self, parent: QWidget, question: Question, colours: Colours, done: Callable[[Choices], object]
+    ) -> None:
+        super().__init__(parent, "Import", "Open")
+        path, preview, missing = question
+        self._preview, self._missing = preview, missing
+        self.channel = choice("ECG channel", {index: each.name for index, each in enumerate(preview.channels)})
+        self.channel.setPlaceholderText("Choose…")
+        first_ecg = next((index for index, each in enumerate(preview.channels) if each.is_ecg), -1)
+        self.channel.setCurrentIndex(-1 if "lead" in missing and len(preview.channels) > 1 else max(first_ecg, 0))
+        self.rate = QLineEdit(placeholderText="such as 250")
+        self.rate.setAccessibleName("Sampling rate in Hz")
+        self.unit = choice("Unit", {unit: unit for unit in _UNITS})
+        self.unit.setEditable(True)
+        self.unit.setCurrentIndex(-1)
+        if (field := self.unit.lineEdit()) is not None:
+            field.setPlaceholderText("mV, µV, V, or the size of one step such as 4.88 µV")
+        self._plot, self.verdict = _Plot(colours), label("", "muted", wrap=True)
+
+        lacking = " or ".join(text for option, text in _WORDS.items() if option in missing)
+        self.body.addWidget(label(f"{path.name} does not state {lacking}.", "heading", wrap=True))
+        if preview.lines:
+            self.body.addWidget(_text_view(preview.lines), 1)
+        form = QFormLayout()
+        form.addRow("ECG &channel", self.channel)
+        for option, title, widget in (("fs", "Sampling &rate, Hz", self.rate), ("unit", "&Unit", self.unit)):
+            form.addRow(title, widget)
+            form.setRowVisible(widget, option in missing)
+        self.body.addLayout(form)
+        self.body.addWidget(self._plot)
+        self.body.addWidget(self.verdict)
+        for signal in (self.channel.currentIndexChanged, self.rate.textChanged, self.unit.currentTextChanged):
+            signal.connect(self._refresh)
+        self.accepted.connect(lambda: done(self._choices()))
+        (self.channel if self.channel.currentIndex() < 0 else self.rate if "fs" in missing else self.unit).setFocus()
+        self._refresh()
+
+    def _choices(self) -> Choices:
+        """Raises a RecordingError that says what is still wrong."""
+        if self.channel.currentIndex() < 0:
+            raise RecordingError("Choose the channel that holds the ECG.")
+        try:
+            fs = float(self.rate.text().replace(",", ".")) if "fs" in self._missing else None
+        except ValueError:
+            raise RecordingError("Give the sampling rate, as a number of Hz.") from None
+        unit = self.unit.currentText().strip() if "unit" in self._missing else None
+        if unit == "":
+            raise RecordingError("Give the unit of the numbers.")
+        check_options(fs, unit)
+        return Choices(self.channel.currentIndex(), fs, unit)
+
+    def _refresh(self) -> None:
+        index = self.channel.currentIndex()
+        self._plot.values = self._preview.channels[index].values[:_SAMPLES_SHOWN] if index >= 0 else np.empty(0)
+        self._plot.update()
+        try:
+            choices = self._choices()
+        except RecordingError as error:
+            self.verdict.setText(str(error))
+            self.default_button.setEnabled(False)
+        else:
+            self.verdict.setText(_meaning(self._preview.channels[index], self._plot.values, choices))
+            self.default_button.setEnabled(True)
+
+
+def _meaning(channel: PreviewChannel, values: Floats, choices: Choices) -> str:
+    fs, scale = choices.fs or channel.fs, millivolts_per(choices.unit or channel.unit)
+    if not (fs and scale):
+        return ""
+    return (
+        f"This picture is then {len(values) / fs:.1f} s wide and {_swing(values) * scale:.3g} mV high. "
+        "An ECG has one or two beats a second, and spans 0.5 to 5 mV."
+    )
+
+
+def _swing(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.ptp(known)) if len(known) else 0.0
+
+
+def _text_view(lines: tuple[str, ...]) -> QPlainTextEdit:
+    view = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+    view.setPlainText("\n".join(lines))
+    view.setAccessibleName("The first lines of the file")
+    view.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+    view.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+    view.setMaximumHeight(140)
+    return view

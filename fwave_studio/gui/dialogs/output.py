@@ -1,0 +1,59 @@
+"""The options of an export, a table or a report."""
+
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
+
+from fwave_studio.formats import ExportOptions
+from fwave_studio.gui.dialogs.base import Dialog
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import choice, label
+from fwave_studio.model.clock import duration_text
+
+
+class OutputDialog(Dialog):
+    """`kinds` are the formats or papers on offer. `selectable` offers the selected stretch, `signals` two more."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        session: Session,
+        title: str,
+        about: str,
+        kinds: Mapping[str, str],
+        *,
+        selectable: bool = False,
+        signals: bool = False,
+    ) -> None:
+        super().__init__(parent, title, "Save as…")
+        self._span = span = session.focus.span
+        ranges = {False: f"Whole recording, {duration_text(session.focus.duration)}"}
+        if span is not None:
+            ranges[True] = f"Selection: {duration_text(span[1] - span[0])} from {session.clock.text(span[0])}"
+        self.kind, self.range = choice("Format", kinds), choice("Range", ranges)
+        self.cleaned = QCheckBox("The c&leaned ECG")
+        self.ventricular = QCheckBox("The &ventricular estimate")
+        self.identity = QCheckBox("The patient's &identity")
+        form = QFormLayout()
+        form.addRow("&Format", self.kind)
+        for text, widget, offered in (
+            ("&Range", self.range, selectable),
+            ("Include", self.cleaned, signals),
+            ("", self.ventricular, signals),
+            ("" if signals else "Include", self.identity, True),
+        ):
+            form.addRow(text, widget)
+            form.setRowVisible(widget, offered)
+        form.setRowVisible(self.kind, len(kinds) > 1)
+        self.body.addWidget(label(about, "muted", wrap=True))
+        self.body.addLayout(form)
+        self.setMinimumWidth(440)
+
+    @property
+    def options(self) -> ExportOptions:
+        return ExportOptions(
+            span=self._span if self.range.currentData() else None,
+            cleaned=self.cleaned.isChecked(),
+            ventricular=self.ventricular.isChecked(),
+            identity=self.identity.isChecked(),
+        )

@@ -1,0 +1,155 @@
+"""Batched drawing that the strips and the overview share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF
+
+from fwave_studio.gui.theme import MVR_SCALE, Colours, mvr_colours, tinted
+from fwave_studio.model import Span, Stretch
+from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.clock import Clock
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Maps the seconds from `start` to `end` onto `width` pixels from `left`."""
+
+    start: float
+    end: float
+    left: float
+    width: float
+
+    @property
+    def per_second(self) -> float:
+        return self.width / (self.end - self.start)
+
+    def x(self, time: float) -> float:
+        return self.left + (time - self.start) * self.per_second
+
+    def xs(self, times: Floats) -> Floats:
+        return self.left + (times - self.start) * self.per_second
+
+    def time(self, x: float) -> float:
+        return self.start + (x - self.left) / self.per_second
+
+    def box(self, span: Span | Stretch, top: float, height: float) -> QRectF:
+        """At least a pixel wide, and cut to the ruler; empty if the span lies outside it."""
+        if span[1] < self.start or span[0] > self.end:
+            return QRectF()
+        left, right = self.x(max(span[0], self.start)), self.x(min(span[1], self.end))
+        return QRectF(left, top, max(right - left, 1.0), height)
+
+    def column_edges(self, times: Floats, columns: int) -> Ints:
+        """Where the rising `times` pass from each of that many columns to the next."""
+        return np.searchsorted(times, np.linspace(self.start, self.end, columns + 1))
+
+
+def small_font(font: QFont, bold: bool = False) -> QFont:
+    small = QFont(font)
+    small.setPointSizeF(font.pointSizeF() * 0.9)
+    small.setBold(bold)
+    return small
+
+
+def _polygon(xs: Floats, ys: Floats) -> QPolygonF:
+    polygon: QPolygonF = create_qpolygonf(len(xs))
+    points = ndarray_from_qpolygonf(polygon)
+    points[:, 0], points[:, 1] = xs, ys
+    return polygon
+
+
+def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, smooth: bool = True) -> None:
+    """Breaks the line at NaN."""
+    changes = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
+    pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in changes.reshape(-1, 2)]
+    # Qt is a hundred times slower with a pen wider than one device pixel, so weight comes from drawing again.
+    passes = [(0.0, 0.0), (0.35, 0.35)] if smooth else [(0.0, 0.0)]
+    if smooth and painter.device().devicePixelRatioF() > 1.4:
+        passes = [(-0.25, -0.25), (0.25, 0.25), (0.25, -0.25)]
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, smooth)
+    painter.setPen(QPen(colour, 0))
+    for dx, dy in passes:
+        painter.translate(dx, dy)
+        for piece in pieces:
+            painter.drawPolyline(piece)
+        painter.translate(-dx, -dy)
+    painter.restore()
+
+
+def draw_bars(painter: QPainter, xs: Floats, tops: Floats | float, bottoms: Floats | float, colour: QColor) -> None:
+    """Upright lines a pixel wide."""
+    if len(xs):
+        ends = np.empty((len(xs), 2))
+        ends[:, 0], ends[:, 1] = tops, bottoms
+        painter.setPen(QPen(colour, 1))
+        painter.drawLines(_polygon(np.repeat(np.floor(xs), 2), ends.ravel()).toList())
+
+
+def column_means(values: Floats, edges: Ints) -> Floats:
+    """The mean of the finite values between each two edges, or NaN."""
+    piece = values[edges[0] : edges[-1]]
+    known = np.isfinite(piece)
+    filled = np.diff(edges) > 0
+    starts = edges[:-1][filled] - edges[0]
+    means = np.full(len(filled), np.nan)
+    with np.errstate(invalid="ignore"):
+        means[filled] = np.add.reduceat(np.where(known, piece, 0), starts) / np.add.reduceat(known, starts, dtype=int)
+    return means
+
+
+def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats, mvr: Floats, colours: Colours) -> None:
+    """The mean mVR of the beats in each column, and nothing where none is scored."""
+    columns = max(min(int(ruler.width), int((ruler.end - ruler.start) / 2)), 1)
+    edges = ruler.column_edges(times, columns)
+    means = column_means(np.minimum(mvr[edges[0] : edges[-1]], max(MVR_SCALE)), edges - edges[0])
+    rgba = mvr_colours(means, colours)
+    rgba[np.isnan(means), 3] = 0
+    painter.drawImage(box, QImage(rgba.data, columns, 1, QImage.Format.Format_RGBA8888))
+
+
+def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:
+    hatch = QBrush(tinted(colours.excluded, 0.45), Qt.BrushStyle.BDiagPattern)
+    for box in boxes:
+        painter.fillRect(box, tinted(colours.excluded, 0.28))
+        if box.width() > 4:
+            painter.fillRect(box, hatch)
+
+
+def draw_centred(painter: QPainter, x: float, baseline: float, text: str) -> None:
+    painter.drawText(QPointF(x - painter.fontMetrics().horizontalAdvance(text) / 2, baseline), text)
+
+
+def draw_tag(painter: QPainter, x: float, top: float, text: str, ink: str, ground: str) -> float:
+    """Text on a patch of its own, legible over a trace. Returns its right edge."""
+    metrics = painter.fontMetrics()
+    box = QRectF(x, top, metrics.horizontalAdvance(text) + 8, metrics.height() + 1)
+    painter.fillRect(box, tinted(ground, 0.88))
+    painter.setPen(QColor(ink))
+    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+    return box.right()
+
+
+def draw_time_axis(painter: QPainter, ruler: Ruler, top: float, clock: Clock, colours: Colours) -> None:
+    step, times = clock.ticks(ruler.start, ruler.end, ruler.width)
+    painter.setPen(QColor(colours.muted))
+    for time in times:
+        x, text = ruler.x(time), clock.tick_text(time, step)
+        painter.drawLine(QPointF(x, top), QPointF(x, top + 2))
+        if x + painter.fontMetrics().horizontalAdvance(text) / 2 < ruler.left + ruler.width:
+            draw_centred(painter, x, top + 2 + painter.fontMetrics().ascent(), text)
+
+
+def draw_flag(painter: QPainter, x: float, top: float, colour: str) -> None:
+    """A bookmark's ribbon."""
+    corners = np.array([(-4, 0), (4, 0), (4, 11), (0, 8), (-4, 11)], float)
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(colour))
+    painter.drawPolygon(_polygon(x + corners[:, 0], top + corners[:, 1]))
+    painter.restore()

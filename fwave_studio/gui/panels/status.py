@@ -1,0 +1,85 @@
+"""The status bar: what is at the cursor, the latest message, and the work in progress."""
+
+from collections.abc import Callable, Sequence
+from math import isfinite
+
+from PySide6.QtCore import QObject, QTimer
+from PySide6.QtWidgets import QProgressBar, QStatusBar
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import ElidedLabel, button, label
+from fwave_studio.gui.worker import Worker
+from fwave_studio.model import Origin
+from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.clock import duration_text
+
+_POLL_MS = 150
+_MESSAGE_MS = 12_000
+_STEPS = 1000
+
+
+class Status(QObject):
+    def __init__(
+        self, bar: QStatusBar, session: Session, workers: Sequence[Worker], cancel: Callable[[], object]
+    ) -> None:
+        super().__init__(bar)
+        self._session, self._workers = session, workers
+        self.place, self.message, self.activity = label(), ElidedLabel("heading"), label("", "muted")
+        self.place.setMinimumWidth(1)
+        self.place.setContentsMargins(6, 0, 14, 0)
+        self.progress = QProgressBar(maximum=_STEPS, textVisible=False)
+        self.progress.setFixedWidth(130)
+        self.progress.setAccessibleName("Progress")
+        self.cancel_button = button("Cancel", cancel)
+        bar.setSizeGripEnabled(False)
+        bar.addWidget(self.place)
+        bar.addWidget(self.message, 1)
+        for widget in (self.activity, self.progress, self.cancel_button):
+            bar.addPermanentWidget(widget)
+        bar.setFixedHeight(bar.sizeHint().height())
+        # Polling keeps a job that ends within a moment from making the bar flicker.
+        self._poll = QTimer(self, interval=_POLL_MS)
+        self._poll.timeout.connect(self._show_work)
+        self._expiry = QTimer(self, singleShot=True, interval=_MESSAGE_MS)
+        self._expiry.timeout.connect(self.message.clear)
+        for worker in workers:
+            worker.changed.connect(self._watch_work)
+        focus = session.focus
+        for signal in (focus.cursor_changed, focus.selection_changed, focus.span_moved, session.extraction_changed):
+            signal.connect(self._show_place)
+        session.told.connect(self._tell)
+        session.opened.connect(self.message.clear)
+        self._show_work()
+
+    def _tell(self, text: str) -> None:
+        self.message.setText(text)
+        self._expiry.start()
+
+    def _watch_work(self) -> None:
+        if not self._poll.isActive():
+            self._poll.start()
+
+    def _show_work(self) -> None:
+        job = next((worker.current for worker in self._workers if worker.current), None)
+        for widget in (self.activity, self.progress, self.cancel_button):
+            widget.setVisible(job is not None)
+        if job is None:
+            self._poll.stop()
+        else:
+            self.activity.setText(f"{job.label}… {job.fraction * 100:.0f} %")
+            self.progress.setValue(round(job.fraction * _STEPS))
+
+    def _show_place(self) -> None:
+        session, focus = self._session, self._session.focus
+        parts = [session.clock.text(focus.cursor, 3)] if session.lead else []
+        if focus.span is not None:
+            parts.append(f"{duration_text(focus.span[1] - focus.span[0])} selected")
+        if len(focus.selected) > 1:
+            parts.append(f"{len(focus.selected):,} beats selected")
+        elif (index := focus.current) is not None:
+            beats, mvr = session.beats, session.mvr[index]
+            by_hand = ", by hand" if beats.origins[index] == Origin.MANUAL else ""
+            parts.append(f"beat {index + 1:,}, {LABEL_NAMES[beats.labels[index]]}{by_hand}")
+            parts += [f"RR {beats.rr[index] * 1000:.0f} ms"] if isfinite(beats.rr[index]) else []
+            parts.append(f"mVR {mvr:.2f}" if isfinite(mvr) else "mVR not scored")
+        self.place.setText("  ·  ".join(parts))

@@ -1,0 +1,81 @@
+"""The toolbar: the commonest actions, the lead and the method."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolBar, QToolButton, QWidget
+
+from fwave_studio.gui.actions import Actions
+from fwave_studio.gui.opener import Opener
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import choice, label
+from fwave_studio.model.parameters import METHODS, SPECS
+
+
+class Toolbar(QToolBar):
+    def __init__(self, session: Session, opener: Opener, actions: Actions) -> None:
+        super().__init__("Toolbar")
+        self._session, self._opener, self._actions = session, opener, actions
+        self.setMovable(False)
+        self.setIconSize(QSize(16, 16))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.lead, self.method = choice("Lead", {}), choice("Method", METHODS)
+        self.lead.setMaximumWidth(170)
+        self.lead.setToolTip("The lead that is analysed. Corrections carry over to another lead.")
+        self.method.setToolTip(SPECS["method"].help)
+        self._add_buttons(open="Open")
+        self._add_choice(self.lead)
+        self._add_choice(self.method)
+        self.addSeparator()
+        self._add_buttons(edit="Edit", calipers="Calipers", next_doubt="Next doubt", bookmark="Bookmark")
+        self.addSeparator()
+        self._add_buttons(undo="Undo", redo="Redo")
+        self.addSeparator()
+        self._add_buttons(export="Export", report="Report")
+        spacer = QWidget()
+        spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self.addWidget(spacer)
+        self.simulated = self.addWidget(label("Simulated, not a patient", "badge"))
+        self.lead.activated.connect(lambda: opener.change_lead(self.lead.currentData()))
+        self.method.activated.connect(self._choose_method)
+        session.opened.connect(self._list_leads)
+        for signal in (session.review_changed, opener.reader.changed):
+            signal.connect(self._refresh)
+        self._list_leads()
+        self._refresh()
+
+    def _add_buttons(self, **texts: str) -> None:
+        for name, text in texts.items():
+            action = self._actions[name]
+            action.setIconText(text)
+            self.addAction(action)
+            widget = self.widgetForAction(action)
+            if isinstance(widget, QToolButton):
+                widget.setAccessibleName(text)
+                widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+
+    def _add_choice(self, box: QComboBox) -> None:
+        title = label(box.accessibleName(), "muted")
+        title.setContentsMargins(8, 0, 2, 0)
+        self.addWidget(title)
+        self.addWidget(box)
+
+    def _choose_method(self) -> None:
+        self._session.edit.set_parameters(replace(self._session.parameters, method=self.method.currentData()))
+        self._refresh()
+
+    def _list_leads(self) -> None:
+        recording, lead = self._session.recording, self._session.lead
+        self.lead.clear()
+        if recording is not None and lead is not None:
+            for name in dict.fromkeys((*recording.ecg_leads, lead.name)):
+                self.lead.addItem(name, name)
+        self.simulated.setVisible(recording is not None and recording.simulated)
+
+    def _refresh(self) -> None:
+        session = self._session
+        if self._opener.reader.current is None:
+            self.lead.setCurrentIndex(self.lead.findData(session.lead.name) if session.lead else -1)
+        self.method.setCurrentIndex(self.method.findData(session.parameters.method))
+        self.lead.setEnabled(session.lead is not None)
+        self.method.setEnabled(session.review is not None)

@@ -1,0 +1,1 @@
+"""The ECG-paper strips: reading, measuring and correcting."""

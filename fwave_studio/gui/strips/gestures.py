@@ -1,0 +1,137 @@
+"""What the mouse does on the strips. A gesture lasts from a press to its release, and is at most one edit."""
+
+import numpy as np
+from PySide6.QtCore import QPointF, Qt
+
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.strips.calipers import Calipers
+from fwave_studio.gui.strips.marks import shows_letters
+from fwave_studio.gui.strips.sheet import Sheet
+
+_REACH_PIXELS = 7
+_Keys = Qt.KeyboardModifier
+# Either will do, since many desktops keep Alt for moving windows.
+_NO_SNAP = _Keys.ControlModifier | _Keys.AltModifier
+
+
+def beat_at(session: Session, sheet: Sheet, x: float) -> int | None:
+    index = session.beats.nearest(sheet.ruler.time(x))
+    if index is None or abs(sheet.ruler.x(session.beats.times[index]) - x) > _REACH_PIXELS:
+        return None
+    return index
+
+
+class Gesture:
+    """A press that is released where it began puts the cursor there and selects the beat. `ghost` is the time at
+    which a dragged mark is drawn."""
+
+    ghost: float | None = None
+
+    def __init__(self, session: Session, sheet: Sheet, point: QPointF) -> None:
+        self._session, self._sheet, self._point = session, sheet, point
+        self._time = sheet.ruler.time(point.x())
+
+    def drag(self, point: QPointF) -> None:
+        """Called for each move, once the mouse has gone far enough for this to be a drag."""
+
+    def drop(self, keys: _Keys) -> None:
+        """Called at the end of a drag."""
+
+    def click(self, keys: _Keys) -> None:
+        session, focus = self._session, self._session.focus
+        index = beat_at(session, self._sheet, self._point.x())
+        if keys & _Keys.ShiftModifier:
+            session.focus.select_stretch((focus.cursor, self._time))
+        elif index is not None and keys & _Keys.ControlModifier:
+            focus.select(np.setxor1d(focus.selected, [index]))
+        else:
+            focus.select_span(None)
+            focus.set_cursor(self._time if index is None else session.beats.times[index])
+            focus.select([] if index is None else [index])
+
+
+class Pan(Gesture):
+    def drag(self, point: QPointF) -> None:
+        ruler = self._sheet.ruler
+        self._session.focus.set_view(ruler.start - (point.x() - self._point.x()) / ruler.per_second)
+
+
+class Box(Gesture):
+    """Selects a stretch and its beats."""
+
+    def drag(self, point: QPointF) -> None:
+        self._session.focus.select_span((self._time, self._sheet.ruler.time(point.x())), settled=False)
+
+    def drop(self, keys: _Keys) -> None:
+        self._session.focus.select_stretch(self._session.focus.span)
+
+
+class AddOrBox(Box):
+    def click(self, keys: _Keys) -> None:
+        if shows_letters(self._sheet):
+            self._session.edit.add(self._time, snap=not keys & _NO_SNAP)
+        else:
+            super().click(keys)
+            self._session.told.emit("Zoom in to add a beat.")
+
+
+class MoveMark(Gesture):
+    def __init__(self, session: Session, sheet: Sheet, point: QPointF, index: int) -> None:
+        super().__init__(session, sheet, point)
+        self._mark = float(session.beats.times[index])
+
+    def drag(self, point: QPointF) -> None:
+        ruler = self._sheet.ruler
+        self.ghost = min(max(self._mark + ruler.time(point.x()) - self._time, ruler.start), ruler.end)
+
+    def drop(self, keys: _Keys) -> None:
+        if self.ghost is not None:
+            self._session.edit.move(self._mark, self.ghost, snap=not keys & _NO_SNAP)
+
+
+class Measure(Gesture):
+    """Drags the leg under the mouse, or the whole calipers from between its legs; elsewhere it draws them anew."""
+
+    def __init__(self, session: Session, sheet: Sheet, point: QPointF, calipers: Calipers) -> None:
+        super().__init__(session, sheet, point)
+        self._calipers = calipers
+        self._lane = sheet.lane_at(point.y())
+        number = sheet.lanes.index(self._lane)
+        distances = [abs(sheet.ruler.x(time) - point.x()) for time in calipers.times]
+        self._leg: int | None = None
+        self._anew = False
+        if number == calipers.lane and min(distances) <= _REACH_PIXELS:
+            self._leg = int(np.argmin(distances))
+        elif number != calipers.lane or not min(calipers.times) < self._time < max(calipers.times):
+            self._leg, self._anew = 1, True
+
+    def drag(self, point: QPointF) -> None:
+        if self._anew:
+            self._calipers.lane = self._sheet.lanes.index(self._lane)
+            self._place(0, self._point)
+        if self._leg is not None:
+            self._place(self._leg, point)
+        else:
+            time = self._sheet.ruler.time(point.x())
+            self._calipers.shift(time - self._time)
+            self._time = time
+
+    def _place(self, leg: int, point: QPointF) -> None:
+        y = min(max(point.y(), self._lane.box.top()), self._lane.box.bottom())
+        self._calipers.times[leg] = self._sheet.ruler.time(point.x())
+        self._calipers.heights[leg] = (self._lane.baseline - y) / self._sheet.pixels_per_mv(self._lane)
+
+
+def begin(
+    session: Session, sheet: Sheet, calipers: Calipers | None, point: QPointF, button: Qt.MouseButton, keys: _Keys
+) -> Gesture:
+    if button == Qt.MouseButton.MiddleButton:
+        return Pan(session, sheet, point)
+    if keys & _Keys.ShiftModifier:
+        return Box(session, sheet, point)
+    if calipers is not None:
+        return Measure(session, sheet, point, calipers)
+    if not session.editing or point.x() < sheet.ruler.left:
+        return Pan(session, sheet, point)
+    index = beat_at(session, sheet, point.x()) if shows_letters(sheet) else None
+    return AddOrBox(session, sheet, point) if index is None else MoveMark(session, sheet, point, index)

@@ -1,0 +1,214 @@
+"""The widget that draws the strips and hands the mouse to a gesture."""
+
+import math
+
+from PySide6.QtCore import QLineF, QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import QApplication, QWidget
+
+from fwave_studio.gui import drawing
+from fwave_studio.gui.focus import SHORTEST_VIEW
+from fwave_studio.gui.session import Session
+from fwave_studio.gui.strips import gestures, grid, marks, signals
+from fwave_studio.gui.strips.calipers import Calipers
+from fwave_studio.gui.strips.companions import Companions
+from fwave_studio.gui.strips.paper import SPEEDS, Paper
+from fwave_studio.gui.strips.sheet import GUTTER_MM, Sheet, lay_out
+from fwave_studio.gui.theme import tinted
+
+_MM_PER_INCH = 25.4
+_BELIEVABLE_DPI = (60, 200)
+_WHEEL_NOTCH = 120
+_NOTCHES_PER_DOUBLING = 2
+_VIEWS_PER_NOTCH = 0.125
+
+
+class Strips(QWidget):
+    calipers_changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.paper = Paper(self)
+        self.companions = Companions(session)
+        self.calipers: Calipers | None = None
+        self._gesture: gestures.Gesture | None = None
+        self._pressed_at: QPointF | None = None
+        self.setAccessibleName("ECG and f-wave strips")
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMouseTracking(True)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setMinimumSize(360, 190)
+        focus = session.focus
+        for signal in (
+            *(session.review_changed, session.extraction_changed, session.editing_changed, session.theme.changed),
+            *(focus.view_changed, focus.cursor_changed, focus.selection_changed, focus.span_moved),
+            *(self.paper.changed, self.companions.changed, self.calipers_changed),
+        ):
+            signal.connect(self.update)
+        self.paper.changed.connect(self._fit_view)
+        session.opened.connect(self._begin_again)
+
+    def sizeHint(self) -> QSize:
+        return QSize(1000, 500)
+
+    @property
+    def claimed_millimetre(self) -> float:
+        """Pixels per mm by the screen's own account. Projectors and remote desktops often claim nonsense."""
+        dpi = self.screen().physicalDotsPerInchX()
+        return (dpi if _BELIEVABLE_DPI[0] <= dpi <= _BELIEVABLE_DPI[1] else 96) / _MM_PER_INCH
+
+    @property
+    def sheet(self) -> Sheet:
+        settings, row = self.paper.settings, QFontMetrics(drawing.small_font(self.font())).height() + 3
+        millimetre = self.claimed_millimetre * settings.calibration
+        return lay_out(self._session, settings, self.companions, QRectF(self.rect()), millimetre, row)
+
+    def set_speed(self, speed: float, anchor: float | None = None) -> None:
+        """Zooms, keeping `anchor` in place: by default the cursor if it is in view, or else the middle."""
+        focus, paper_mm = self._session.focus, self._paper_mm
+        start, end = focus.view
+        if anchor is None:
+            anchor = focus.cursor if start <= focus.cursor <= end else (start + end) / 2
+        slowest = min(paper_mm / max(focus.duration, SHORTEST_VIEW), SPEEDS[0])
+        speed = min(max(speed, slowest), paper_mm / SHORTEST_VIEW)
+        seconds = paper_mm / speed
+        focus.set_view(anchor - (anchor - start) * seconds / (end - start), seconds)
+        self.paper.change(speed=speed)
+
+    def zoom(self, doublings: float, anchor: float | None = None) -> None:
+        speed = self.paper.settings.speed * 2**doublings
+        # Whole steps land on the standard speeds again after a stop at either limit.
+        if (doublings * _NOTCHES_PER_DOUBLING).is_integer():
+            speed = 25 * 2 ** (round(math.log2(speed / 25) * _NOTCHES_PER_DOUBLING) / _NOTCHES_PER_DOUBLING)
+        self.set_speed(speed, anchor)
+
+    def show_span(self, start: float, end: float) -> None:
+        self.set_speed(self._paper_mm / (end - start))
+        focus = self._session.focus
+        focus.set_view((start + end - focus.view_seconds) / 2)
+
+    def set_calipers(self, calipers: Calipers | None) -> None:
+        self.calipers = calipers
+        self.calipers_changed.emit()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        session, sheet, settings = self._session, self.sheet, self.paper.settings
+        colours = session.theme.colours
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(colours.panel))
+            painter.setFont(drawing.small_font(self.font()))
+            for lane in sheet.lanes:
+                painter.fillRect(lane.box, QColor(colours.paper))
+                grid.draw_grid(painter, sheet, lane, colours)
+                grid.draw_pulse(painter, sheet, lane, colours)
+                painter.setPen(QColor(colours.excluded if lane is not sheet.lanes[0] else colours.border))
+                painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
+            if session.focus.span is not None:
+                painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tinted(colours.selection, 0.12))
+            marks.draw_selected(painter, sheet, session)
+            signals.draw_signals(painter, sheet, session, settings)
+            self._draw_excluded(painter, sheet)
+            marks.draw_beats(painter, sheet, session)
+            for lane in sheet.lanes:
+                marks.draw_scores(painter, sheet, lane, colours)
+            drawing.draw_time_axis(painter, sheet.ruler, sheet.bottom, session.clock, colours)
+            self._draw_pointers(painter, sheet)
+            signals.draw_captions(painter, sheet, session, settings)
+            if self.calipers is not None:
+                self.calipers.draw(painter, sheet, colours)
+            if session.editing:
+                painter.setPen(QPen(QColor(colours.second), 3))
+                painter.drawRect(QRectF(self.rect()).adjusted(0.5, 0.5, -1, -1))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit_view()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._gesture = None
+        if event.button() in (Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton):
+            self._pressed_at = event.position()
+            self._gesture = gestures.begin(
+                self._session, self.sheet, self.calipers, event.position(), event.button(), event.modifiers()
+            )
+        elif event.button() == Qt.MouseButton.RightButton:
+            # The menu that follows acts on the selection, so a beat outside it becomes the selection.
+            index = gestures.beat_at(self._session, self.sheet, event.position().x())
+            focus = self._session.focus
+            if index is not None and index not in focus.selected:
+                focus.select([index])
+            focus.set_cursor(self.sheet.ruler.time(event.position().x()))
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """Nothing: the first click has done the work, and a second must not add another beat."""
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._gesture is None:
+            self.setCursor(self._pointer_shape(event.position().x()))
+            return
+        if self._pressed_at is not None:
+            if (event.position() - self._pressed_at).manhattanLength() < QApplication.startDragDistance() / 2:
+                return
+            self._pressed_at = None
+        self._gesture.drag(event.position())
+        self.update()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        gesture, self._gesture = self._gesture, None
+        if gesture is not None:
+            (gesture.drop if self._pressed_at is None else gesture.click)(event.modifiers())
+            self.update()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        notches = (event.angleDelta().y() or event.angleDelta().x()) / _WHEEL_NOTCH
+        focus = self._session.focus
+        if self._gesture is not None:
+            return
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self.zoom(notches / _NOTCHES_PER_DOUBLING, self.sheet.ruler.time(event.position().x()))
+        else:
+            focus.set_view(focus.view[0] - notches * _VIEWS_PER_NOTCH * focus.view_seconds)
+
+    @property
+    def _paper_mm(self) -> float:
+        return max(self.width() / (self.claimed_millimetre * self.paper.settings.calibration) - GUTTER_MM, 1.0)
+
+    def _fit_view(self) -> None:
+        focus = self._session.focus
+        focus.set_view(focus.view[0], self._paper_mm / self.paper.settings.speed)
+
+    def _begin_again(self) -> None:
+        self._gesture = None
+        self.set_calipers(None)
+        speed = self.paper.settings.speed
+        self.paper.change(speed=speed if speed in SPEEDS else 25.0)
+
+    def _pointer_shape(self, x: float) -> Qt.CursorShape:
+        if self.calipers is not None:
+            return Qt.CursorShape.CrossCursor
+        if not self._session.editing:
+            return Qt.CursorShape.ArrowCursor
+        on_mark = gestures.beat_at(self._session, self.sheet, x) is not None
+        return Qt.CursorShape.SizeHorCursor if on_mark else Qt.CursorShape.CrossCursor
+
+    def _draw_excluded(self, painter: QPainter, sheet: Sheet) -> None:
+        ruler, colours = sheet.ruler, self._session.theme.colours
+        excluded = self._session.beats.excluded or ()
+        for stretch in (each for each in excluded if each.end > ruler.start and each.start < ruler.end):
+            box = ruler.box(stretch, sheet.top, sheet.bottom - sheet.top)
+            drawing.draw_excluded(painter, [box], colours)
+            text = f"excluded: {stretch.kind}"
+            if box.width() > 60 and box.width() > painter.fontMetrics().horizontalAdvance(text) + 12:
+                top = sheet.lanes[0].box.bottom() - sheet.row - 2
+                drawing.draw_tag(painter, box.left() + 2, top, text, colours.muted, colours.panel)
+
+    def _draw_pointers(self, painter: QPainter, sheet: Sheet) -> None:
+        session, ruler, colours = self._session, sheet.ruler, self._session.theme.colours
+        for bookmark, _ in session.bookmarks:
+            if ruler.start <= bookmark <= ruler.end:
+                drawing.draw_flag(painter, ruler.x(bookmark), sheet.top + sheet.row, colours.second)
+        ghost = self._gesture.ghost if self._gesture else None
+        for time, ink in ((session.focus.cursor, colours.cursor), (ghost, colours.second)):
+            if time is not None and ruler.start <= time <= ruler.end:
+                painter.setPen(QPen(QColor(ink), 1, Qt.PenStyle.DashLine))
+                painter.drawLine(QLineF(ruler.x(time), sheet.top, ruler.x(time), sheet.bottom))

@@ -1,0 +1,139 @@
+"""The strips, and the panels docked around them."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from PySide6.QtCore import QByteArray, Qt, QTimer
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QDockWidget, QFrame, QMainWindow, QTabBar, QTabWidget, QVBoxLayout, QWidget
+
+# Raised whenever the set of panels changes, which makes a stored layout meaningless.
+_LAYOUT_VERSION = 1
+_ROOM_FOR_THREE_COLUMNS = 1700
+_Area = Qt.DockWidgetArea
+_FIGURES, _BEAT = ("Summary", "Parameters"), ("Embedding", "Beat")
+
+
+class Workspace(QMainWindow):
+    def __init__(self, centre: QWidget, panels: Mapping[str, QWidget], stored: QByteArray) -> None:
+        super().__init__()
+        self.setWindowFlags(Qt.WindowType.Widget)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.setDockOptions(QMainWindow.DockOption.AllowTabbedDocks | QMainWindow.DockOption.AllowNestedDocks)
+        self.setTabPosition(_Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        for corner in (Qt.Corner.TopLeftCorner, Qt.Corner.BottomLeftCorner):
+            self.setCorner(corner, _Area.LeftDockWidgetArea)
+        for corner in (Qt.Corner.TopRightCorner, Qt.Corner.BottomRightCorner):
+            self.setCorner(corner, _Area.RightDockWidgetArea)
+        self.setContentsMargins(4, 3, 4, 3)
+        self.setCentralWidget(centre)
+        self.panels = dict(panels)
+        self.rearranging = False
+        self._stored: QByteArray | None = stored
+        self._before_strips_only: QByteArray | None = None
+        self._titles_timer = QTimer(self, singleShot=True, interval=0)
+        self._titles_timer.timeout.connect(self._show_titles)
+        self.docks = {title: self._dock(title, panel) for title, panel in panels.items()}
+        self._arrange()
+
+    @property
+    def state(self) -> QByteArray:
+        if self._stored is not None:
+            return self._stored
+        return self._before_strips_only or self.saveState(_LAYOUT_VERSION)
+
+    @property
+    def strips_only(self) -> bool:
+        return self._before_strips_only is not None
+
+    def showEvent(self, event: QShowEvent) -> None:
+        # Sizes can only be dealt out once the window has its own.
+        if self._stored is not None:
+            stored, self._stored = self._stored, None
+            if not self.restoreState(stored, _LAYOUT_VERSION):
+                self.reset()
+
+    def reset(self) -> None:
+        self._before_strips_only = None
+        if self.isVisible():
+            self._arrange()
+        else:
+            self._stored = QByteArray()
+        self.set_rearranging(False)
+
+    def set_strips_only(self, only: bool) -> None:
+        if only and self._before_strips_only is None:
+            self._before_strips_only = self.saveState(_LAYOUT_VERSION)
+            for dock in self.docks.values():
+                dock.hide()
+        elif not only and self._before_strips_only is not None:
+            self.restoreState(self._before_strips_only, _LAYOUT_VERSION)
+            self._before_strips_only = None
+
+    def set_rearranging(self, rearranging: bool) -> None:
+        self.rearranging = rearranging
+        self._titles_timer.start()
+
+    def bring_forward(self, title: str) -> None:
+        self.set_strips_only(False)
+        self.docks[title].show()
+        self.docks[title].raise_()
+
+    def _dock(self, title: str, panel: QWidget) -> QDockWidget:
+        frame = QFrame()
+        frame.setProperty("role", "panel")
+        column = QVBoxLayout(frame)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(panel)
+        if not panel.accessibleName():
+            panel.setAccessibleName(title)
+        dock = QDockWidget(title, self)
+        dock.setObjectName(title)
+        dock.setWidget(frame)
+        # Qt only moves a covered tab out of sight. Hidden, its panel does no work and takes no focus.
+        panel.hide()
+        dock.visibilityChanged.connect(panel.setVisible)
+        for signal in (dock.visibilityChanged, dock.topLevelChanged, dock.dockLocationChanged):
+            signal.connect(lambda: self._titles_timer.start())
+        return dock
+
+    def _arrange(self) -> None:
+        size = self.window().size()
+        wide = size.width() >= _ROOM_FOR_THREE_COLUMNS
+        below = tuple(title for title in self.docks if title not in _FIGURES + _BEAT)
+        groups: list[tuple[_Area, tuple[str, ...]]]
+        groups = [(_Area.LeftDockWidgetArea if wide else _Area.RightDockWidgetArea, _FIGURES)]
+        groups += [(_Area.RightDockWidgetArea, _BEAT), (_Area.BottomDockWidgetArea, below)]
+        if wide:
+            groups[1:2] = [(_Area.RightDockWidgetArea, (title,)) for title in _BEAT]
+        for dock in self.docks.values():
+            dock.setFloating(False)
+            self.removeDockWidget(dock)
+        firsts = [self.docks[titles[0]] for _, titles in groups]
+        for (area, _), first in zip(groups, firsts, strict=True):
+            self.addDockWidget(area, first)
+        for _, titles in groups:
+            for before, after in pairwise(titles):
+                self.tabifyDockWidget(self.docks[before], self.docks[after])
+        for dock in self.docks.values():
+            dock.show()
+        for first in firsts:
+            first.raise_()
+        sides, em = firsts[:-1], self.fontMetrics().height()
+        self.resizeDocks(sides, [19 * em, 23 * em, 23 * em] if wide else [20 * em] * 2, Qt.Orientation.Horizontal)
+        self.resizeDocks(sides[-2:], [size.height() // 2] * 2, Qt.Orientation.Vertical)
+        self.resizeDocks(firsts[-1:], [round(0.24 * size.height())], Qt.Orientation.Vertical)
+
+    def _show_titles(self) -> None:
+        """A tab already names its panel, so a title bar would only take room from it."""
+        for dock in self.docks.values():
+            tabbed = any(not other.isHidden() for other in self.tabifiedDockWidgets(dock))
+            bare, blank = tabbed and not self.rearranging and not dock.isFloating(), dock.titleBarWidget()
+            if bare and blank is None:
+                dock.setTitleBarWidget(QWidget(dock))
+            elif not bare and blank is not None:
+                dock.setTitleBarWidget(None)  # type: ignore[arg-type]
+                blank.deleteLater()
+        for tabs in self.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            tabs.setAccessibleName("Panels")
+            tabs.setElideMode(Qt.TextElideMode.ElideNone)
