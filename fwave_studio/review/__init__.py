@@ -2,13 +2,12 @@
 
 from fwave_studio.review.doubts import Doubt, doubtful_places
 from fwave_studio.review.history import Entry
-from fwave_studio.review.location import REVIEW_ENDING, Locator
+from fwave_studio.review.location import Locator, own_reviews
 from fwave_studio.review.public import open_review
 from fwave_studio.review.review import Review, reviewed_lead
 from fwave_studio.review.state import Note
 
 __all__ = [
-    "REVIEW_ENDING",
     "Doubt",
     "Entry",
     "Locator",
@@ -16,5 +15,6 @@ __all__ = [
     "Review",
     "doubtful_places",
     "open_review",
+    "own_reviews",
     "reviewed_lead",
 ]

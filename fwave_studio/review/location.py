@@ -46,7 +46,7 @@ class Locator:
         self.fingerprint = fingerprint(recording)
         self.rate = float(max(channel.fs for channel in recording.channels))
         self.notices: list[str] = []
-        self._ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
+        self.ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
         self._stem = recording.path.stem[:_LONGEST_STEM]
 
     def find(self) -> Stored | None:
@@ -65,7 +65,7 @@ class Locator:
 
     def new_path(self, *, beside: bool) -> Path:
         """A name that is free, or whose file another window has just made for the same review."""
-        folder, stem = (self._recording.path.parent, self._stem) if beside else (user_folder() / "reviews", "review")
+        folder, stem = (self._recording.path.parent, self._stem) if beside else (_own_folder(), "review")
         if not beside:
             try:
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -74,7 +74,7 @@ class Locator:
                     f"The edit was not made: neither the recording's folder nor {folder} can be written "
                     f"({error.strerror}). Copy the recording to a folder of your own."
                 ) from None
-        paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{self._ending}" for number in count(1))
+        paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{self.ending}" for number in count(1))
         return next(path for path in paths if not path.exists())
 
     def _candidates(self) -> Iterator[Path]:
@@ -82,11 +82,11 @@ class Locator:
         for path in _reviews_in(self._recording.path.parent):
             if self._is_named_for_it(path) or not _TAGGED.search(path.name):
                 yield path
-        yield from (path for path in _reviews_in(user_folder() / "reviews") if path.name.endswith(self._ending))
+        yield from (path for path in own_reviews() if path.name.endswith(self.ending))
 
     def _is_named_for_it(self, path: Path) -> bool:
         plain_name = _TAGGED.sub("", path.name).removesuffix(REVIEW_ENDING)
-        return path.name.endswith(self._ending) or plain_name in (self._stem, self._recording.path.name)
+        return path.name.endswith(self.ending) or plain_name in (self._stem, self._recording.path.name)
 
     def _examine(self, path: Path) -> Stored | None:
         try:
@@ -104,13 +104,24 @@ class Locator:
             if self._is_named_for_it(path):
                 self.notices.append(f"The review {path.name} is of another recording with this name, and is not used.")
             return None
-        if all(abs(channel.fs / rate - 1) * self._recording.duration > _DRIFT for channel in self._recording.channels):
+        if all(
+            abs(channel.fs - rate) * self._recording.duration > _DRIFT * rate for channel in self._recording.channels
+        ):
             self.notices.append(
                 f"The review {path.name} was made with this file read at {rate:g} Hz, and is not used. "
                 "Open the file at that rate to get its corrections."
             )
             return None
         return Stored(path, last)
+
+
+def own_reviews() -> list[Path]:
+    """The review files in the user's folder."""
+    return _reviews_in(_own_folder())
+
+
+def _own_folder() -> Path:
+    return user_folder() / "reviews"
 
 
 def _reviews_in(folder: Path) -> list[Path]:

@@ -28,11 +28,12 @@ class Review:
     """Each edit is one undo step, and is on disk when it returns; one that raises `ReviewError` was not made.
 
     Opening detects the beats unless they are stored, and writes nothing. Use it from one thread at a time, any thread.
+    A `scratch` review starts from the stored one, keeps its own edits in memory, and waits for `find_beats`.
     """
 
-    def __init__(self, recording: Recording, lead: Lead, task: Task = UNWATCHED) -> None:
+    def __init__(self, recording: Recording, lead: Lead, task: Task = UNWATCHED, *, scratch: bool = False) -> None:
         self._lead = lead
-        self._store = Store(recording)
+        self._store = Store(recording, scratch=scratch)
         self._lead_beats = LeadBeats(lead, self._store)
         self._history = History()
         self._state = State()
@@ -40,7 +41,13 @@ class Review:
         self._closed = False
         self._corrected: Corrected | None = None
         self._catch_up(self._store.load())
-        self._corrected = self._lead_beats.corrected(self._state, self._marks, task)
+        if not scratch:
+            self.find_beats(task)
+
+    def find_beats(self, task: Task = UNWATCHED) -> Corrected:
+        if self._corrected is None:
+            self._corrected = self._lead_beats.corrected(self._state, self._marks, task)
+        return self._corrected
 
     @property
     def beats(self) -> Beats:
@@ -176,9 +183,7 @@ class Review:
 
     @property
     def _now(self) -> Corrected:
-        if self._corrected is None:
-            self._corrected = self._lead_beats.corrected(self._state, self._marks)
-        return self._corrected
+        return self.find_beats()
 
     def _step(self, action: str, edit: Edit | None) -> bool:
         if edit is None:

@@ -19,7 +19,8 @@ from fwave_studio.version import __version__
 class Store:
     """A recording without files, such as the demo, has its review in memory alone."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, *, scratch: bool) -> None:
+        self._scratch = scratch
         self._locator = Locator(recording) if recording.files else None
         self._last: Record | None = None
         self._unsaved: dict[int, BeatSet] = {}
@@ -58,7 +59,7 @@ class Store:
 
     def append(self, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         """Writes the entry that `make` returns. Entries from other windows go to `catch_up` first."""
-        if self._locator is None:
+        if self._locator is None or self._scratch:
             return make()
         if self.path is None:
             make()  # an edit that is refused leaves no file

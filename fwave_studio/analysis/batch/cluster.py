@@ -1,0 +1,67 @@
+"""Jobs on a Dask cluster whose workers see the recordings and the output folder under the same paths."""
+
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from importlib import import_module
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from fwave_studio.analysis.batch.work import Job, Outcome, run_job
+from fwave_studio.dsp.parallel import THREADS_VARIABLE
+from fwave_studio.model import FWaveError, Task
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.1
+
+
+def on_cluster(
+    jobs: Sequence[Job], task: Task, address: str, tell: Callable[[str], object] = lambda _: None
+) -> Generator[tuple[int, Outcome], None, None]:
+    """The scheduler gives the job of a lost worker to another."""
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise FWaveError(
+            '--scheduler needs Dask. Install F-Wave Studio with its extra: pip install "fwave-studio[cluster]".'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FWaveError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address given to --scheduler."
+        ) from None
+    lost = FWaveError(f"The scheduler at {address} was lost. Run the batch again: it resumes where it stopped.")
+    with client:
+        if not client.nthreads():
+            tell("The cluster has no workers yet. Waiting for one.")
+        ended: SimpleQueue[Any] = SimpleQueue()
+        positions = {future: index for index, future in enumerate(client.map(_run_on_worker, jobs, pure=False))}
+        for future in positions:
+            future.add_done_callback(ended.put)
+        while positions:
+            task.report(1 - len(positions) / len(jobs))
+            if client.status != "running":
+                raise lost
+            try:
+                future = ended.get(timeout=_POLL_SECONDS)
+            except Empty:
+                continue
+            try:
+                outcome = future.result(_POLL_SECONDS * 10)
+            except TimeoutError:  # the worker was lost with the result, which is being made again
+                ended.put(future)
+                continue
+            except (CancelledError, OSError):
+                raise lost from None
+            except distributed.KilledWorker:
+                outcome = Outcome(problem="Every worker that took it was lost, most likely for want of memory.")
+            except Exception as error:
+                outcome = Outcome(problem=f"A worker could not run it ({error!r}). Is F-Wave Studio installed there?")
+            yield positions.pop(future), outcome
+
+
+def _run_on_worker(job: Job) -> Outcome:
+    # Dask already runs a job on each of the worker's threads.
+    os.environ.setdefault(THREADS_VARIABLE, "1")
+    return run_job(job)

@@ -1,0 +1,147 @@
+"""One recording of a batch. This runs in a worker, which may be lost at any moment."""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER
+from fwave_studio.analysis.batch.table import Row, row_of
+from fwave_studio.analysis.job import Analysis, analyse
+from fwave_studio.analysis.request import Request
+from fwave_studio.dsp.parallel import single_blas_thread
+from fwave_studio.formats import ExportOptions, export, export_beat_table
+from fwave_studio.formats.atomic import check_targets
+from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
+from fwave_studio.model.recording import Recording
+from fwave_studio.review import Locator, own_reviews
+from fwave_studio.version import __version__
+
+
+@dataclass(frozen=True)
+class Products:
+    """`endings` are the formats of the f-wave. `report` writes a PDF; it pickles, and its repr states its options."""
+
+    endings: tuple[str, ...] = (".edf",)
+    options: ExportOptions = field(default_factory=ExportOptions)
+    report: Callable[[Path, Analysis, Task], None] | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Results are drafted in `drafts`, whose removal stops the job. `own_reviews` names the review files in the
+    user's folder on the machine that started the batch."""
+
+    source: Path
+    name: Path
+    output: Path
+    drafts: Path
+    request: Request
+    products: Products
+    own_reviews: tuple[str, ...]
+    version: str = field(default=__version__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    row: Row = field(default_factory=dict)
+    problem: str | None = None
+    resumed: bool = False
+
+
+# Takes the jobs, and gives each one's position and outcome as it ends.
+Runner = Callable[[Sequence[Job], Task], Generator[tuple[int, Outcome], None, None]]
+
+
+def run_job(job: Job, task: Task = UNWATCHED) -> Outcome:
+    """Never raises: one recording must not end a cohort's run."""
+    stoppable = Task(task.progress, lambda: not job.drafts.is_dir() or bool(task.cancel and task.cancel()))
+    try:
+        with single_blas_thread():
+            return _run(job, stoppable)
+    except FWaveError as error:
+        return Outcome(problem=str(error))
+    except Cancelled:
+        return Outcome(problem=f"The work was stopped, since {job.drafts} has gone. Run one batch per output folder.")
+    except MemoryError:
+        return Outcome(problem="There was not enough memory. Run the batch again with fewer --jobs.")
+    except OSError as error:
+        return Outcome(problem=f"A file could not be read or written ({error}). Check the disks, and run it again.")
+    except Exception as error:
+        return Outcome(problem=f"The program failed ({error!r}). Run `fwave extract` on this file, and report it.")
+
+
+def _run(job: Job, task: Task) -> Outcome:
+    if job.version != __version__:
+        raise FWaveError(f"The worker has F-Wave Studio {__version__}. Install {job.version} on the whole cluster.")
+    if not job.drafts.is_dir():
+        raise ExportError(f"The worker cannot see {job.output}. All workers need the folders under the same paths.")
+    recording = job.request.read(job.source, task.part(0, 0.05))
+    stamp = _stamp(job, recording)
+    folder = job.output / job.name.parent
+    record = job.output / RECORDS_FOLDER / f"{hashlib.sha256(os.fsencode(job.name.as_posix())).hexdigest()[:32]}.json"
+    if row := _finished_row(record, stamp, folder):
+        return Outcome(row, resumed=True)
+    record.unlink(missing_ok=True)
+    analysis = analyse(recording, job.request, task.part(0.05, 0.85))
+    draft = job.drafts / secrets.token_hex(6)
+    draft.mkdir()
+    try:
+        files = _write(draft, job, analysis, task.part(0.85, 1))
+        row = row_of(analysis) | {"export": (job.name.parent / files[0].name).as_posix()}
+        sizes = {file.name: file.stat().st_size for file in files}
+        (draft / "record").write_text(json.dumps({"stamp": stamp, "files": sizes, "row": row}), encoding="utf-8")
+        folder.mkdir(parents=True, exist_ok=True)
+        check_targets([folder / file.name for file in files], job.request.sources(recording))
+        for file in reversed(files):
+            file.replace(folder / file.name)
+        (draft / "record").replace(record)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return Outcome(row)
+
+
+def _write(folder: Path, job: Job, analysis: Analysis, task: Task) -> list[Path]:
+    stem, products = job.name.name, job.products
+    content = (analysis.recording, analysis.lead.name, analysis.extraction, products.options)
+    files, quiet = [], task.part(1, 1)
+    for index, ending in enumerate(products.endings):
+        part = task.part(index / len(products.endings), (index + 1) / len(products.endings))
+        files += export(folder / f"{stem}_fwave{ending}", *content, part)
+    files += export_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
+    files.append(folder / f"{stem}_trends.csv")
+    analysis.write_trends(files[-1], products.options, quiet)
+    if products.report:
+        files.append(folder / f"{stem}_report.pdf")
+        products.report(files[-1], analysis, quiet)
+    return files
+
+
+def _stamp(job: Job, recording: Recording) -> str:
+    """Differs if anything does that the results depend on."""
+    locator = Locator(recording)
+    stored = None
+    if job.request.use_review:
+        unseen = set(job.own_reviews) - {path.name for path in own_reviews()}
+        if any(name.endswith(locator.ending) for name in unseen):
+            raise ReviewError(
+                "This recording has a review in your own folder, which the worker cannot see. "
+                "Give the workers the same FWAVE_HOME, or run the batch without --scheduler."
+            )
+        stored = locator.find()
+    files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in job.request.sources(recording)]
+    facts = (job.version, job.request, job.products, locator.fingerprint, files, stored and stored.revision)
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()
+
+
+def _finished_row(record: Path, stamp: str, folder: Path) -> Row | None:
+    try:
+        done = json.loads(record.read_text(encoding="utf-8"))
+        whole = all((folder / name).stat().st_size == size for name, size in done["files"].items())
+        return dict(done["row"]) if whole and done["stamp"] == stamp else None
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return None

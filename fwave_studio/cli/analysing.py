@@ -1,0 +1,69 @@
+"""What the commands that analyse have in common."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from fwave_studio.analysis import Analysis, Request, analyse
+from fwave_studio.cli.arguments import settings_of
+from fwave_studio.cli.console import Console
+from fwave_studio.formats.atomic import check_targets
+from fwave_studio.measures import MEASURES, Summary, percent
+from fwave_studio.model import ExportError
+from fwave_studio.model.clock import duration_text
+from fwave_studio.model.parameters import METHODS
+from fwave_studio.model.recording import Recording
+
+
+def request_of(options: Namespace) -> Request:
+    return Request(
+        lead=options.lead,
+        fs=options.fs,
+        unit=options.unit,
+        settings=settings_of(options),
+        beats=options.beats,
+        use_review=not options.no_review,
+    )
+
+
+def read(options: Namespace, console: Console) -> Recording:
+    with console.working("Reading") as task:
+        return Request(fs=options.fs, unit=options.unit).read(options.file, task)
+
+
+def check_outputs(outputs: Sequence[Path], sources: Sequence[Path]) -> None:
+    """Before the long work, so that a bad name costs no time."""
+    check_targets(outputs, sources)
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise ExportError("Two of the outputs have the same name. Give each its own.")
+
+
+def analysis_of(recording: Recording, outputs: Sequence[Path], options: Namespace, console: Console) -> Analysis:
+    request = request_of(options)
+    check_outputs(outputs, request.sources(recording))
+    with console.working("Analysing") as task:
+        analysis = analyse(recording, request, task)
+    if analysis.review.path is not None:
+        corrections = counted(analysis.review.correction_count, "correction")
+        console.say(f"Using the stored review {analysis.review.path} ({corrections}).")
+    for notice in (*analysis.notices, *analysis.summary.warnings):
+        console.notice(notice)
+    return analysis
+
+
+def show_figures(analysis: Analysis, summary: Summary, console: Console) -> None:
+    console.fact("Lead", analysis.lead.name + " (simulated)" * analysis.recording.simulated)
+    console.fact("Method", METHODS[analysis.extraction.method])
+    console.fact("Analysed", f"{duration_text(summary.analysed_seconds)} of {duration_text(summary.seconds)}")
+    console.fact("Beats", f"{summary.beat_count:,} ({summary.beat_counts['V']:,} ventricular)")
+    console.fact("Heart rate", MEASURES["heart_rate"].text(summary.heart_rate))
+    console.fact("AF burden", percent(summary.af_burden))
+    mvr = analysis.median_mvr(summary.span)
+    console.fact("Median mVR", "not scored" if mvr is None else f"{mvr:.2f}")
+    for name in () if summary.reason else ("rate", "rms"):
+        console.fact(MEASURES[name].label, MEASURES[name].text(summary.measures[name].median))
+    console.say(summary.basis)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,182 @@
+"""The flags of every command. Those of the analysis are derived from its parameters."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from fwave_studio.formats import EXPORT_FORMATS
+from fwave_studio.model.parameters import SPECS, Spec, Value
+from fwave_studio.report import PAPERS, RESEARCH_NOTICE
+from fwave_studio.version import __version__
+
+_SECONDS_PER = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+def build_parser() -> ArgumentParser:
+    description = "Extract and measure the atrial f-wave in Holter ECG. `fwave COMMAND --help` lists a command's flags."
+    parser = ArgumentParser(prog="fwave", description=description, epilog=RESEARCH_NOTICE, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"F-Wave Studio {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, add_flags, usage, summary in (
+        ("extract", _extract, "FILE -o OUT", "export the f-wave of a recording"),
+        ("report", _report, "FILE -o OUT.pdf", "write the PDF report of a recording"),
+        ("batch", _batch, "FOLDER -o OUT", "analyse every recording in a folder"),
+        ("info", _info, "FILE", "show what a recording holds"),
+        ("simulate", _simulate, "-o OUT", "write a simulated ECG whose f-wave is known"),
+    ):
+        command = commands.add_parser(
+            name,
+            prog=f"fwave {name}",
+            usage=f"%(prog)s {usage} [options]",
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        command.set_defaults(quiet=False)
+        if name != "info":
+            command.add_argument("-q", "--quiet", action="store_true", help="print only notices and errors")
+        add_flags(command)
+    return parser
+
+
+def settings_of(options: Namespace) -> dict[str, Value]:
+    return {name: getattr(options, name) for name in SPECS if getattr(options, name) is not None}
+
+
+def _extract(parser: ArgumentParser) -> None:
+    _file(parser)
+    _output(parser, f"the export; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
+    parser.add_argument("--beat-table", type=_ending(".csv"), metavar="CSV", help="also write a row for each beat")
+    parser.add_argument("--trends", type=_ending(".csv"), metavar="CSV", help="also write the measures of each window")
+    parser.add_argument("--start", type=_seconds, metavar="TIME", help="export from this long after the start")
+    parser.add_argument("--end", type=_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h")
+    _signals(parser)
+    _analysis(parser)
+
+
+def _report(parser: ArgumentParser) -> None:
+    _file(parser)
+    _output(parser, "the PDF file", _ending(".pdf"))
+    _paper(parser)
+    _analysis(parser)
+
+
+def _batch(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="searched with its subfolders")
+    _output(parser, "the folder for the results; a batch that was interrupted resumes there")
+    parser.add_argument("--pattern", action="append", default=[], help="only files with such names, as in '*.edf'")
+    formats = [ending[1:] for ending in EXPORT_FORMATS]
+    parser.add_argument("--format", action="append", choices=formats, help="of the f-wave; repeatable (default: edf)")
+    parser.add_argument("--report", action="store_true", help="also write each recording's PDF report")
+    _paper(parser)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "-j", "--jobs", type=_count, metavar="N", help="recordings at once (default: the cores, up to 8)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    _signals(parser)
+    _analysis(parser)
+
+
+def _info(parser: ArgumentParser) -> None:
+    _file(parser)
+    _reading(parser)
+    parser.add_argument("--rank-leads", action="store_true", help="try each lead for the clarity of its f-wave")
+    parser.add_argument("--identity", action="store_true", help="show the patient's identity")
+
+
+def _simulate(parser: ArgumentParser) -> None:
+    _output(parser, f"the ECG with its true beats; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
+    parser.add_argument(
+        "--kind",
+        choices=("holter", "sawtooth", "excised"),
+        default="holter",
+        help="a realistic AF Holter (the default), or the paper's ventricles with either of its f-waves",
+    )
+    parser.add_argument("--duration", type=_seconds, default=600.0, metavar="TIME", help="600 (seconds), 30min or 24h")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same signal")
+    parser.add_argument("--fs", type=float, metavar="HZ", help="default: 200 for a Holter, otherwise 1000")
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="also write the true f-wave")
+    parser.add_argument("--donor", type=Path, metavar="FILE", help="the real AF recording that is excised from")
+    parser.add_argument("--lead", help="the donor's lead")
+
+
+def _file(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a WFDB, EDF, BDF, ISHNE or text recording")
+
+
+def _output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Path) -> None:
+    parser.add_argument("-o", "--output", type=kind, required=True, metavar="OUT", help=text)
+
+
+def _paper(parser: ArgumentParser) -> None:
+    parser.add_argument("--paper", type=str.capitalize, choices=PAPERS, default=PAPERS[0], help="default: %(default)s")
+
+
+def _signals(parser: ArgumentParser) -> None:
+    parser.add_argument("--cleaned", action="store_true", help="export the cleaned ECG too")
+    parser.add_argument("--ventricular", action="store_true", help="export the ventricular estimate too")
+
+
+def _reading(parser: ArgumentParser) -> None:
+    parser.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate, if the file does not state it")
+    parser.add_argument("--unit", help="mV, uV, V or one step's size (4.88uV), if the file does not state it")
+
+
+def _analysis(parser: ArgumentParser) -> None:
+    parser.add_argument("--identity", action="store_true", help="include the patient's identity")
+    parser.add_argument(
+        "--lead",
+        help="a name, an index from 0, or 'clearest' (default: the one last reviewed, or the best for f-waves)",
+    )
+    _reading(parser)
+    parser.add_argument("--beats", metavar="FILE", help="take the beats from this file, or this ending (atr)")
+    parser.add_argument("--no-review", action="store_true", help="ignore a stored review")
+    titles = dict.fromkeys(spec.group for spec in SPECS.values())
+    groups = {title: parser.add_argument_group(title.lower()) for title in titles}
+    for name, spec in SPECS.items():
+        allowed = "{:g} to {:g}".format(*spec.limits) if spec.limits else ", ".join(map(str, spec.choices))
+        groups[spec.group].add_argument(
+            f"--{name.replace('_', '-')}",
+            type=_parameter(spec),
+            metavar=(spec.unit or ("NAME" if isinstance(spec.default, str) else "N")).upper(),
+            help=f"{spec.help} [{allowed}; default {spec.default}]".replace("%", "%%"),
+        )
+
+
+def _parameter(spec: Spec) -> Callable[[str], Value]:
+    def convert(text: str) -> Value:
+        value: object = text
+        with suppress(ValueError):
+            value = type(spec.default)(text)
+        try:
+            return spec.checked("it", value)
+        except ValueError as error:
+            raise ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def _ending(ending: str) -> Callable[[str], Path]:
+    def convert(text: str) -> Path:
+        if Path(text).suffix.lower() != ending:
+            raise ArgumentTypeError(f"the name must end in {ending}, which {text!r} does not.")
+        return Path(text)
+
+    return convert
+
+
+def _seconds(text: str) -> float:
+    unit = next((unit for unit in _SECONDS_PER if text.endswith(unit)), "s")
+    with suppress(ValueError):
+        if 0 <= (seconds := float(text.removesuffix(unit)) * _SECONDS_PER[unit]) < math.inf:
+            return seconds
+    raise ArgumentTypeError(f"{text!r} is not a length of time, such as 90 (seconds), 30min, 24h or 14d.")
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise ArgumentTypeError(f"it must be a whole number from 1 up, not {text!r}.")
+    return int(text)

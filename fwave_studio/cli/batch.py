@@ -1,0 +1,59 @@
+"""`fwave batch`"""
+
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from fwave_studio.analysis.batch import (
+    SUMMARY_NAME,
+    Outcome,
+    Products,
+    find_recordings,
+    on_cluster,
+    on_processes,
+    run_batch,
+)
+from fwave_studio.cli.analysing import counted, request_of
+from fwave_studio.cli.console import Console
+from fwave_studio.cli.report import ReportWriter
+from fwave_studio.formats import ExportOptions
+from fwave_studio.model import RecordingError
+
+
+def run(options: Namespace, console: Console) -> bool:
+    """False if a recording failed."""
+    if options.beats and Path(options.beats).is_file():
+        raise RecordingError("One file of beats cannot serve a cohort. Give --beats the ending of each one's: atr.")
+    with console.working("Searching") as task:
+        recordings = find_recordings(options.folder, options.pattern, task)
+    if not recordings:
+        raise RecordingError(
+            f"No recording was found in {options.folder}. Check the folder, or name its files with --pattern."
+        )
+    products = Products(
+        tuple(f".{name}" for name in dict.fromkeys(options.format or ["edf"])),
+        ExportOptions(cleaned=options.cleaned, ventricular=options.ventricular, identity=options.identity),
+        ReportWriter(options.paper, options.identity) if options.report else None,
+    )
+    runner = (
+        partial(on_cluster, address=options.scheduler, tell=console.notice)
+        if options.scheduler
+        else partial(on_processes, count=options.jobs)
+    )
+
+    def tell(name: str, outcome: Outcome) -> None:
+        state = "failed" if outcome.problem else "up to date" if outcome.resumed else "done"
+        console.say(f"{name}: {state}{', with its stored review' if outcome.row.get('reviewed') else ''}")
+
+    with console.working(counted(len(recordings), "recording")) as task:
+        request = request_of(options)
+        outcomes = run_batch(options.folder, recordings, options.output, request, products, runner, task, tell)
+    failed = {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem}
+    resumed = sum(outcome.resumed for outcome in outcomes.values())
+    console.say(f"{len(outcomes) - len(failed) - resumed:,} analysed, {resumed:,} up to date, {len(failed):,} failed.")
+    noticed = sum(bool(outcome.row.get("notices")) for outcome in outcomes.values())
+    remark = f" It has notices on {counted(noticed, 'recording')}." if noticed else ""
+    console.say(f"The summary is in {options.output / SUMMARY_NAME}.{remark}")
+    for name, problem in failed.items():
+        console.error(f"{name}: {problem}")
+    return not failed

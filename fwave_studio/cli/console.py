@@ -1,0 +1,81 @@
+"""Results on standard output; notices, errors and the progress bar on standard error."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+from fwave_studio.model import Task
+
+_BAR = "{desc} {percentage:3.0f}% |{bar}| {elapsed} elapsed, {remaining} left"
+
+
+class Console:
+    def __init__(self, *, quiet: bool) -> None:
+        self.interrupted = False
+        self._quiet = quiet
+        self._bar: Any = None
+
+    def say(self, text: str) -> None:
+        if not self._quiet:
+            self._write(text, sys.stdout)
+
+    def fact(self, label: str, text: str) -> None:
+        self.say(f"{label + ':':<25}{text}")
+
+    def notice(self, text: str) -> None:
+        self._write(f"Notice: {text}", sys.stderr)
+
+    def error(self, text: str) -> None:
+        self._write(f"fwave: {text}", sys.stderr)
+
+    @contextmanager
+    def working(self, label: str) -> Iterator[Task]:
+        """The bar is shown only on a terminal."""
+        from tqdm import tqdm
+
+        lock = threading.Lock()
+        hidden = True if self._quiet else None
+        with tqdm(desc=_printable(label), total=1000, bar_format=_BAR, leave=False, disable=hidden, smoothing=0) as bar:
+
+            def show(fraction: float) -> None:
+                with lock:
+                    bar.update(max(min(int(1000 * fraction), 1000) - bar.n, 0))
+
+            self._bar = bar
+            try:
+                yield Task(show, lambda: self.interrupted)
+            finally:
+                self._bar = None
+
+    def _write(self, text: str, stream: TextIO) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        print(_printable(text), file=stream, flush=True)
+        if self._bar is not None:
+            self._bar.refresh()
+
+
+@contextmanager
+def interruptible(console: Console) -> Iterator[None]:
+    """Ctrl-C, or a request to terminate, cancels the work where it can tidy up. A second one does not wait."""
+
+    def interrupt(*_: object) -> None:
+        if console.interrupted:
+            raise KeyboardInterrupt
+        console.interrupted = True
+
+    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    former = {number: signal.signal(number, interrupt) for number in signals}
+    try:
+        yield
+    finally:
+        for number, handler in former.items():
+            signal.signal(number, handler)
+
+
+def _printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,62 @@
+"""`fwave info`"""
+
+from argparse import Namespace
+
+from fwave_studio.cli.console import Console
+from fwave_studio.formats import beat_sources, read_recording
+from fwave_studio.model import RecordingError, ReviewError
+from fwave_studio.model.clock import duration_text
+from fwave_studio.model.recording import Recording
+from fwave_studio.review import Locator
+
+
+def run(options: Namespace, console: Console) -> None:
+    with console.working("Reading") as task:
+        recording = read_recording(
+            options.file, fs=options.fs, unit=options.unit, progress=task.progress, cancel=task.cancel
+        )
+    console.fact("File", recording.path.name)
+    console.fact("Format", recording.format + ", simulated" * recording.simulated)
+    start = recording.start.isoformat(" ", "seconds") if recording.start else "not stated"
+    console.fact("Start", start.partition(" ")[2] if recording.start and not recording.has_date else start)
+    console.fact("Duration", duration_text(recording.duration))
+    for key, value in recording.identity.items() if options.identity else ():
+        console.fact(f"Patient {key}", value)
+    for index, channel in enumerate(recording.channels):
+        console.fact(f"Channel {index}", f"{channel.name}, {channel.fs:g} Hz{', ECG' * channel.is_ecg}")
+    notices = [*recording.notices, *_show_default_lead(recording, console), *_show_review(recording, console)]
+    console.fact("Beats to import", ", ".join(path.name for path in beat_sources(recording)) or "none")
+    if options.rank_leads:
+        _show_ranking(recording, console)
+    for notice in notices:
+        console.notice(notice)
+
+
+def _show_default_lead(recording: Recording, console: Console) -> list[str]:
+    try:
+        lead = recording.lead()
+    except RecordingError as error:
+        return [str(error)]
+    console.fact("Default lead", lead.name)
+    return list(lead.notices)
+
+
+def _show_review(recording: Recording, console: Console) -> list[str]:
+    locator = Locator(recording)
+    try:
+        stored = locator.find()
+    except ReviewError as error:
+        return [str(error)]
+    console.fact("Review", "none" if stored is None else str(stored.path))
+    if stored is not None and stored.lead is not None:
+        console.fact("Last reviewed lead", stored.lead)
+    return locator.notices
+
+
+def _show_ranking(recording: Recording, console: Console) -> None:
+    from fwave_studio.analysis import rank_leads
+
+    with console.working("Trying the leads") as task:
+        ranking = rank_leads(recording, task)
+    for name, clarity in ranking:
+        console.fact(f"Clarity of {name}", f"{clarity:.2f}" if clarity else "no measurable f-wave")

@@ -1,0 +1,41 @@
+"""`fwave report`"""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+from fwave_studio.analysis import Analysis
+from fwave_studio.cli.analysing import analysis_of, read, show_figures
+from fwave_studio.cli.console import Console
+from fwave_studio.model import Task
+from fwave_studio.report import ReportContent, write_report
+
+
+@dataclass(frozen=True)
+class ReportWriter:
+    paper: str
+    identity: bool
+
+    def __call__(self, path: Path, analysis: Analysis, task: Task) -> None:
+        review = analysis.review
+        content = ReportContent(
+            recording=analysis.recording,
+            lead=analysis.lead,
+            extraction=analysis.extraction,
+            trends=analysis.trends,
+            episodes=review.episodes,
+            bookmarks=review.bookmarks,
+            comments=review.comments,
+            corrections=review.correction_count,
+            identity=self.identity,
+            paper=self.paper,
+        )
+        write_report(path, content, task)
+
+
+def run(options: Namespace, console: Console) -> None:
+    analysis = analysis_of(read(options, console), [options.output], options, console)
+    with console.working("Writing") as task:
+        ReportWriter(options.paper, options.identity)(options.output, analysis, task)
+    show_figures(analysis, analysis.summary, console)
+    console.fact("Written", str(options.output))

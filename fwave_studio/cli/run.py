@@ -1,0 +1,39 @@
+"""Runs one command, and turns its end into a message and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from fwave_studio.cli.arguments import build_parser
+from fwave_studio.cli.console import Console, interruptible
+from fwave_studio.model import Cancelled, FWaveError
+
+FAILED, INTERRUPTED = 1, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console may lack µ, or the letters of a file's name
+    options = build_parser().parse_args(arguments)
+    console = Console(quiet=options.quiet)
+    try:
+        # Each command imports what it needs only now, which keeps --help quick.
+        command = import_module(f"{__package__}.{options.command}")
+        with interruptible(console):
+            status = command.run(options, console)
+        sys.stdout.flush()
+        return FAILED if status is False else 0
+    except FWaveError as error:
+        console.error(str(error))
+    except MemoryError:
+        console.error("There is not enough memory. Close other programs, or set FWAVE_THREADS=1.")
+    except BrokenPipeError:  # the reader has seen enough, and Python must not try to flush again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (Cancelled, KeyboardInterrupt):
+        resume = " Run the same command to resume." if options.command == "batch" else ""
+        console.error(f"Interrupted. No partial file was left.{resume}")
+        return INTERRUPTED
+    return FAILED
