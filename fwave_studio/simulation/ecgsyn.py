@@ -24,10 +24,12 @@ def ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats,
     rate = about(rng, 70, 10)
     lead_in = round(_RUN_IN * fs)
     times = np.arange(-lead_in, count) / fs
-    peaks = _peak_times(rng, rate, times[0], times[-1])
-    cycles = np.interp(times, peaks, np.arange(len(peaks)))
-    beat = np.rint(cycles).astype(np.int64)
-    angle = 2 * np.pi * (cycles - beat)
+    # The paper integrates beat by beat: each is one turn at its own speed, with the R wave half-way.
+    edges = _beat_edges(rng, rate, times[0], times[-1])
+    peaks = (edges[:-1] + edges[1:]) / 2
+    turns = np.interp(times, edges, np.arange(len(edges)))
+    beat = turns.astype(np.int64)
+    angle = 2 * np.pi * (turns - beat - 0.5)
 
     stretch = np.sqrt(rate / 60)
     gain = rng.uniform(0.95, 1.05, len(peaks))
@@ -44,15 +46,15 @@ def ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats,
     return millivolts, peaks[(peaks >= 0) & (peaks <= times[-1])]
 
 
-def _peak_times(rng: np.random.Generator, rate: float, start: float, end: float) -> Floats:
-    """Beats from before `start` to after `end`, whose RR intervals swing at 0.1 and 0.25 Hz with powers of 1 to 2."""
+def _beat_edges(rng: np.random.Generator, rate: float, start: float, end: float) -> Floats:
+    """From before `start` to after `end`. The beats' lengths swing at 0.1 and 0.25 Hz, with powers of 1 to 2."""
     grid_hz = 4
     size = grid_hz * max(int(end - start) + 4, 256)
     hertz = np.fft.rfftfreq(size, 1 / grid_hz)
     power = 0.5 * np.exp(-0.5 * ((hertz - 0.1) / 0.01) ** 2) + np.exp(-0.5 * ((hertz - 0.25) / 0.01) ** 2)
     swing = np.fft.irfft(np.sqrt(power) * np.exp(2j * np.pi * rng.random(len(hertz))), size)
     intervals = np.maximum(60 / rate + 60 * _RATE_SD / rate**2 * swing / swing.std(), 0.3)
-    peaks = [start - 1]
-    while peaks[-1] <= end:
-        peaks.append(peaks[-1] + intervals[int((peaks[-1] - peaks[0]) * grid_hz)])
-    return np.array(peaks)
+    edges = [start - 1]
+    while edges[-1] <= end:
+        edges.append(edges[-1] + intervals[int((edges[-1] - edges[0]) * grid_hz)])
+    return np.array(edges)

@@ -14,7 +14,9 @@ def about(rng: np.random.Generator, centre: float, reach: float) -> float:
 def band_noise(rng: np.random.Generator, count: int, fs: float, low: float, high: float) -> Floats:
     """Gaussian noise between `low` and `high` Hz, of standard deviation 1."""
     bandpass = signal.butter(3, (low, min(high, 0.45 * fs)), "bandpass", fs=fs, output="sos")
-    noise = signal.sosfiltfilt(bandpass, rng.standard_normal(count))
+    # The filter rings at either end, for less than this.
+    spare = round(4 * fs / low)
+    noise = signal.sosfiltfilt(bandpass, rng.standard_normal(count + 2 * spare))[spare:-spare]
     return np.asarray(noise / noise.std())
 
 

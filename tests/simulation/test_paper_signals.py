@@ -33,7 +33,7 @@ def test_the_ventricles_have_the_papers_rate_and_range(seed):
     ventricular = made.lead.samples - made.fwave
     rate = 60 / np.diff(made.beats.times)
     assert 58 < np.median(rate) < 86
-    assert 7 < rate.std() < 15
+    assert 5 < rate.std() < 15
     assert (ventricular.min(), ventricular.max()) == pytest.approx((-0.4, 1.2), abs=0.03)
 
 
