@@ -53,7 +53,7 @@ MEASURES = {
         "",
         2,
         "organisation_index",
-        "Share of the power in the dominant peak and its harmonics; higher is more organised.",
+        "Share of power in the main peak and its harmonics; higher is more organised.",
     ),
     "harmonic_decay": Measure(
         "Harmonic decay",

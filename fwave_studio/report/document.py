@@ -14,15 +14,16 @@ from fwave_studio.report.layout import WIDTH, paginate
 from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet, Style
 from fwave_studio.version import __version__
 
-_TOP, _BOTTOM = 20.0, 20.0
+_TOP, _BOTTOM = 17.0, 18.0
 
 
 def render(content: ReportContent, task: Task) -> bytes:
     _start_qt()
     blocks = [
         *front_page.blocks(content),
+        *strips.example(content),
         *trend_charts.blocks(content, task.part(0, 0.3)),
-        *strips.blocks(content),
+        *strips.bookmarked(content),
         *periods.blocks(content, task.part(0.3, 0.5)),
         *method.blocks(content),
     ]
@@ -66,7 +67,7 @@ def _draw_margins(sheet: Sheet, content: ReportContent, page: str, height: float
         sheet.text(WIDTH, 10, "SIMULATED RECORDING, NOT A PATIENT", Style(SMALL.size, WARNING, bold=True), "right")
     else:
         sheet.text(WIDTH, 10, f"Printed {datetime.now():%Y-%m-%d %H:%M}", SMALL, "right")
-    foot = height - _BOTTOM + 4
+    foot = height - _BOTTOM + 3
     sheet.line(0, foot, WIDTH, foot, RULE)
     sheet.text(0, foot + 1, RESEARCH_NOTICE, SMALL)
     sheet.text(WIDTH, foot + 1, page, SMALL, "right")

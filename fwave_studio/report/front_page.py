@@ -1,6 +1,6 @@
 """What a reader needs first: whose recording, the main figures, the f-wave measures and the comments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
 import numpy as np
@@ -9,6 +9,7 @@ from fwave_studio.formats import provenance
 from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import duration_text
+from fwave_studio.model.stretches import within
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.evidence import evidence
 from fwave_studio.report.layout import WIDTH, Block, Column, heading, paragraph, row, spaced, table, warning
@@ -18,7 +19,8 @@ TITLE = "Holter f-wave report"
 _TITLE, _FIGURE = Style(19, bold=True), Style(17, ACCENT, bold=True)
 _TILE_HEIGHT, _TILE_GAP = 20.0, 3.0
 _FACT_COLUMNS = (Column(31, style=LABEL), Column(56), Column(40, style=LABEL), Column(53))
-_PATIENT_LABELS = {"name": "Patient", "id": "Patient ID"}
+_PATIENT_LABELS = {"id": "Patient ID", "name": "Patient"}
+_WIDE_COLUMNS = (_FACT_COLUMNS[0], Column(149))
 
 Facts = Sequence[tuple[str, str]]
 
@@ -34,13 +36,10 @@ def subject(content: ReportContent) -> str:
 def blocks(content: ReportContent) -> Iterator[Block]:
     summary = content.summary
     yield Block(_TITLE.leading + 1, lambda sheet: sheet.text(0, 0, TITLE, _TITLE))
-    if content.identity and content.recording.identity:
-        patient = [
-            (_PATIENT_LABELS.get(key, key.capitalize()), text) for key, text in content.recording.identity.items()
-        ]
-        yield from _side_by_side(patient[::2], patient[1::2])
+    if content.identity:
+        yield from _patient(content.recording.identity)
     yield Block(_TILE_HEIGHT, lambda sheet: _draw_tiles(sheet, summary), gap=2)
-    for text in (*summary.warnings, *_notices(content)):
+    for text in _notices(content):
         yield from warning(text)
     yield heading("Recording and rhythm")
     yield from _side_by_side(_recording_facts(content), _rhythm_facts(summary))
@@ -55,8 +54,15 @@ def blocks(content: ReportContent) -> Iterator[Block]:
         if comment.time is None:
             yield from paragraph(comment.text)
         else:
-            columns = (Column(31, style=LABEL), Column(149))
-            yield from spaced(row(columns, (content.clock.text(comment.time), comment.text), 0), 1.2)
+            yield from spaced(row(_WIDE_COLUMNS, (content.clock.text(comment.time), comment.text), 0), 1.2)
+
+
+def _patient(identity: Mapping[str, str]) -> Iterator[Block]:
+    facts = {key: (_PATIENT_LABELS.get(key, key.capitalize()), text) for key, text in identity.items()}
+    if "name" in facts:
+        yield from row((_FACT_COLUMNS[0], Column(149, style=STRONG)), facts.pop("name"), 0.3)
+    others = list(facts.values())
+    yield from _side_by_side(others[::2], others[1::2])
 
 
 def _source(content: ReportContent) -> str:
@@ -107,14 +113,16 @@ def _recording_facts(content: ReportContent) -> Facts:
     if recording.start is not None:
         start = f"{recording.start:%Y-%m-%d %H:%M:%S}" if recording.has_date else f"{recording.start:%H:%M:%S}"
     analysed_share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
-    mvr = content.extraction.mvr[np.isfinite(content.extraction.mvr)]
+    # Outside AF, P waves make mVR meaningless.
+    mvr = content.extraction.mvr[within(content.episodes, content.extraction.beats.times)]
+    mvr = mvr[np.isfinite(mvr)]
     return (
         ("Source", _source(content)),
         ("Start", start),
         ("Lead", f"{content.lead.name}, recorded at {content.lead.fs:.5g} Hz"),
         ("Recording time", duration_text(summary.seconds)),
         ("Analysed time", f"{duration_text(summary.analysed_seconds)} ({percent(analysed_share)})"),
-        ("QRST residue", f"median mVR {np.median(mvr):.2f} (1 is ideal)" if len(mvr) else "not scored"),
+        ("QRST residue", f"median mVR {np.median(mvr):.2f} in AF (1 is ideal)" if len(mvr) else "not scored"),
         ("Corrections", f"{content.corrections:,} made by hand" if content.corrections else "none made by hand"),
     )
 
@@ -126,8 +134,8 @@ def _rhythm_facts(summary: Summary) -> Facts:
 
     rate = MEASURES["heart_rate"]
     return (
-        ("Slowest 10 s", rate.text(summary.slowest_heart_rate)),
-        ("Fastest 10 s", rate.text(summary.fastest_heart_rate)),
+        ("Slowest heart rate, 10 s", rate.text(summary.slowest_heart_rate)),
+        ("Fastest heart rate, 10 s", rate.text(summary.fastest_heart_rate)),
         ("Ventricular ectopics", beats(VENTRICULAR)),
         ("Supraventricular ectopics", beats(SUPRAVENTRICULAR)),
         ("Paced beats", beats(PACED)),

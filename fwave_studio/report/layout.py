@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
-from unicodedata import bidirectional
 
-from fwave_studio.report.sheet import ACCENT, BODY, RULE, TINT, WARNING, WARNING_TINT, Align, Line, Sheet, Style, wrap
+from fwave_studio.report.sheet import ACCENT, BODY, RULE, TINT, WARNING, WARNING_TINT, Align, Sheet, Style, wrap
 
 # Fits both A4 and Letter.
 WIDTH = 180.0
@@ -110,7 +109,7 @@ def row(
             sheet.line(0, height, WIDTH, height, RULE)
         for column, left, right, lines in zip(columns, edges, edges[1:], cells, strict=False):
             if number < len(lines):
-                align = "right" if _runs_leftwards(lines[number]) else column.align
+                align = "right" if lines[number].hangs_right else column.align
                 x = right - _CELL_PADDING if align == "right" else left + _CELL_PADDING
                 sheet.put(x, top + 0.76 * (leading - column.style.leading), lines[number], align)
 
@@ -122,9 +121,3 @@ def row(
             Block(height, partial(draw, number, top, height), sticky=not is_last and count <= _UNBROKEN_LINES)
         )
     return blocks
-
-
-def _runs_leftwards(line: Line) -> bool:
-    """Whether the line is one of several of a right-to-left paragraph, which need a straight right margin."""
-    strong = (kind for kind in map(bidirectional, line.paragraph.text()) if kind in ("L", "R", "AL"))
-    return line.paragraph.lineCount() > 1 and next(strong, "L") != "L"

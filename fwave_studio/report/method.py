@@ -5,7 +5,7 @@ from itertools import groupby
 
 from fwave_studio.model import Parameters
 from fwave_studio.model.parameters import METHOD, METHODS, SPECS
-from fwave_studio.report.content import RESEARCH_NOTICE, ReportContent
+from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, row, spaced
 from fwave_studio.report.sheet import Style
 from fwave_studio.version import __version__
@@ -29,7 +29,7 @@ def blocks(content: ReportContent) -> Iterator[Block]:
         if group != METHOD:
             settings = "; ".join(_setting(parameters, name) for name in names)
             yield from spaced(kept_with_next(row(columns, (group, settings), 0)), 0.8)
-    yield from paragraph(f"{RESEARCH_NOTICE} Its results have not been clinically validated.", _STRONG)
+    yield from paragraph("These results come from research software and have not been clinically validated.", _STRONG)
 
 
 def _setting(parameters: Parameters, name: str) -> str:

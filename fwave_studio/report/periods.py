@@ -44,7 +44,7 @@ _PERIOD_COLUMNS = (
 )
 _LEGEND = (
     "Min and Max: the slowest and fastest heart rate over 10 s. VE, SVE: beats labelled as ventricular and "
-    "supraventricular ectopics. Fibrillatory rate, RMS amplitude and organisation index are medians of the time measured."
+    "supraventricular ectopics. Fibrillatory rate, RMS amplitude and organisation index are medians."
 )
 
 
@@ -80,7 +80,7 @@ def _episodes(content: ReportContent) -> Iterator[Block]:
         summary = content.summary_of((episode.start, episode.end))
         rates = map(MEASURES["heart_rate"].number, (summary.heart_rate, summary.fastest_heart_rate))
         marked = "by hand" if episode.manual else "automatically"
-        start = content.clock.text(episode.start)
+        start = _dated(content, episode.start)
         rows.append((start, episode.kind, marked, duration_text(summary.seconds), *rates, *_fwave_cells(summary)))
     yield from table(columns, rows, _PADDING)
 
@@ -88,15 +88,15 @@ def _episodes(content: ReportContent) -> Iterator[Block]:
 def _period_table(content: ReportContent, length: int, task: Task) -> list[Block]:
     spans = _periods(content, length)
     rows = []
-    for span in spans:
-        task.report(len(rows) / len(spans))
+    for index, span in enumerate(spans):
+        task.report(index / len(spans))
         summary = content.summary_of(span)
         counts = (f"{summary.beat_counts[label]:,}" for label in (VENTRICULAR, SUPRAVENTRICULAR))
         rates = (summary.heart_rate, summary.slowest_heart_rate, summary.fastest_heart_rate)
         minutes = summary.analysed_seconds / 60
         rows.append(
             (
-                content.clock.text(span[0])[:-3],
+                _dated(content, span[0]).rpartition(":")[0],
                 f"{minutes:,.{1 if 0 < minutes < 10 else 0}f}",
                 f"{summary.beat_count:,}",
                 *map(MEASURES["heart_rate"].number, rates),
@@ -115,6 +115,12 @@ def _periods(content: ReportContent, length: int) -> list[Span]:
     if start is not None:
         offset = timedelta(0, start.second, start.microsecond, minutes=start.minute, hours=start.hour).total_seconds()
     return list(pairwise([0.0, *np.arange(length - offset % length, end - 1, length).tolist(), end]))
+
+
+def _dated(content: ReportContent, time: float) -> str:
+    """The clock time; in a recording that passes midnight the first day is numbered too, so that rows line up."""
+    text, last = (content.clock.text(moment) for moment in (time, content.summary.span[1] - 1))
+    return f"day 1 {text}" if last.startswith("day") and not text.startswith("day") else text
 
 
 def _fwave_cells(summary: Summary) -> tuple[str, ...]:

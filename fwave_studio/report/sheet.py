@@ -2,6 +2,7 @@
 
 import re
 from typing import Literal, NamedTuple
+from unicodedata import bidirectional
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -55,6 +56,16 @@ class Line(NamedTuple):
     def width(self) -> float:
         return self.paragraph.lineAt(self.number).naturalTextWidth() / _DOTS
 
+    @property
+    def hangs_right(self) -> bool:
+        """Whether it is one of several lines of a right-to-left paragraph, which need a straight right margin."""
+        return self.paragraph.lineCount() > 1 and _direction(self.paragraph.text()) == Qt.LayoutDirection.RightToLeft
+
+
+def _direction(paragraph: str) -> Qt.LayoutDirection:
+    first_letter = next((kind for kind in map(bidirectional, paragraph) if kind in ("L", "R", "AL")), "L")
+    return Qt.LayoutDirection.LeftToRight if first_letter == "L" else Qt.LayoutDirection.RightToLeft
+
 
 def wrap(text: str, style: Style, width: float = 1000.0) -> list[Line]:
     """`text` is never read as markup, and each of its paragraphs takes the direction of its own script."""
@@ -64,6 +75,7 @@ def wrap(text: str, style: Style, width: float = 1000.0) -> list[Line]:
     lines = []
     for part in text.splitlines() or [""]:
         paragraph = QTextLayout(_UNPRINTABLE.sub(" ", part), style.font())
+        option.setTextDirection(_direction(part))
         paragraph.setTextOption(option)
         paragraph.setCacheEnabled(True)
         paragraph.beginLayout()

@@ -22,19 +22,28 @@ _FINE_GRID, _BOLD_GRID, _EXCLUDED = "#f9e0db", "#eeb0a7", "#e3e6e9"
 _LEGEND = (
     "Print at actual size: a large box is 5 mm and 0.2 s. The ECG is shown filtered, as it was analysed. Above it are "
     f"the RR intervals in ms and the beat labels ({', '.join(f'{key} {name}' for key, name in LABEL_NAMES.items())}; "
-    "* set by hand). Grey stretches are excluded from analysis."
+    "* set by hand). Grey stretches are excluded. The tick below marks the time stated."
 )
 
 
-def blocks(content: ReportContent) -> Iterator[Block]:
-    yield heading("Bookmarked strips" if content.bookmarks else "Example strip")
-    yield from kept_with_next(paragraph(_LEGEND, SMALL))
-    for mark in sorted(content.bookmarks, key=lambda mark: mark.time or 0) or [_example(content)]:
-        time = mark.time or 0.0
-        caption = row((Column(31, style=STRONG), Column(149)), (content.clock.text(time), mark.text), 0.3)
-        yield from spaced(kept_with_next(caption), 3)
-        strip = _Strip(content, time)
-        yield Block(strip.height, strip.draw)
+def example(content: ReportContent) -> Iterator[Block]:
+    yield heading("Example strip")
+    yield from kept_with_next(_captioned(content, _example(content)))
+    yield from paragraph(_LEGEND, TINY)
+
+
+def bookmarked(content: ReportContent) -> Iterator[Block]:
+    if content.bookmarks:
+        yield heading("Bookmarked strips")
+    for mark in sorted(content.bookmarks, key=lambda mark: mark.time or 0):
+        yield from spaced(_captioned(content, mark), 2)
+
+
+def _captioned(content: ReportContent, mark: Remark) -> list[Block]:
+    time = mark.time or 0.0
+    caption = row((Column(31, style=STRONG), Column(149)), (content.clock.text(time), mark.text), 0.3)
+    strip = _Strip(content, time)
+    return [*kept_with_next(caption), Block(strip.height, strip.draw)]
 
 
 def _example(content: ReportContent) -> Remark:
@@ -69,6 +78,7 @@ class _Trace:
         sheet.curve(np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5]), pulse, colour, 0.22)
         sheet.curve(xs, np.clip(self._baseline - self.gain * self._millivolts, 0, self.height), colour, 0.22)
         sheet.text(5, self._baseline + 0.6, name, Style(6.5, colour, bold=True), "centre")
+        sheet.text(5, self._baseline + 3, f"{self._pulse_mm / self.gain:g} mV", Style(5.5, colour), "centre")
 
 
 class _Strip:
