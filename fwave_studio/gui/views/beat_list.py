@@ -11,10 +11,11 @@ from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, listed
 from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.views.lookup import found
 from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import button, choice, label
-from fwave_studio.model import Beats, Origin
-from fwave_studio.model.arrays import Bools, Ints
+from fwave_studio.model import Beats, Origin, Task
+from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LABEL_NAMES
 
 _Modifier = Qt.KeyboardModifier
@@ -36,13 +37,15 @@ _FILTERS: dict[str, Callable[[Beats], Bools]] = {
 
 
 class _Rows(QTableView):
-    """Says which row the mouse or a key has reached, and with which modifiers."""
+    """Says which row the mouse or a key has reached, and with which modifiers. While `vacated`, an edit has taken
+    the current row's beat elsewhere, so that Down must reach the one that took its place."""
 
     reached = Signal(int, object)
     all_asked = Signal()
 
     def __init__(self) -> None:
         super().__init__()
+        self.vacated = False
         self.setAccessibleName("Beats")
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
         self.setTabKeyNavigation(False)
@@ -65,7 +68,9 @@ class _Rows(QTableView):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         now, last = self.currentIndex().row(), self.model().rowCount() - 1
         page = self.viewport().height() // self.verticalHeader().defaultSectionSize()
-        rows = dict(zip(_MOVES, (now - 1, now + 1, now - page, now + page, 0, last), strict=True))
+        rows = dict(
+            zip(_MOVES, (now - 1, now if self.vacated else now + 1, now - page, now + page, 0, last), strict=True)
+        )
         rows |= dict.fromkeys(ENTER_KEYS, now)
         if event.matches(QKeySequence.StandardKey.SelectAll):
             self.all_asked.emit()
@@ -74,9 +79,13 @@ class _Rows(QTableView):
         else:
             event.ignore()
 
+    def stand_at(self, row: int, vacated: bool = False) -> None:
+        self.vacated = vacated
+        self.setCurrentIndex(self.model().index(min(row, self.model().rowCount() - 1), 0))
+
     def _reach(self, row: int, modifiers: _Modifier) -> None:
         if row >= 0:
-            self.setCurrentIndex(self.model().index(row, 0))
+            self.stand_at(row)
             self.reached.emit(row, modifiers)
 
 
@@ -103,7 +112,10 @@ class BeatList(View):
         column_layout.addStretch()
         self.body.addLayout(row(side, self.rows, shares=(0, 1)))
         self._anchor = 0
-        self._known_selection: object = None
+        # As times, which an edit does not renumber.
+        self._known_selection: Floats = np.empty(0)
+        self._foreign_selection: Floats = np.empty(0)
+        self._known_current: float | None = None
         self._listed_as: object = None
         self.rows.reached.connect(self._reach)
         self.rows.all_asked.connect(self._select_all)
@@ -113,50 +125,54 @@ class BeatList(View):
         )
 
     def forget(self) -> None:
+        self._listed_as = None
         self.table.set_listing(Listing())
 
     def redraw(self) -> None:
-        beats, mvr, selected = self.session.beats, self.session.mvr, self.session.focus.selected
+        beats, mvr, selected = self.session.beats, self.session.mvr, self._foreign_selection
         header, name = self.rows.horizontalHeader(), self.filter.currentText()
         column, descending = header.sortIndicatorSection(), header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
 
-        def take(listing: Listing) -> None:
-            same_order, self._listed_as = self._listed_as == (name, column, descending), (name, column, descending)
-            self._take(listing, same_order)
+        def work(_: Task) -> Listing:
+            chosen = found(selected, beats.times) if name == _SELECTED else np.flatnonzero(_FILTERS[name](beats))
+            return listed(beats, mvr, chosen, column, descending)
 
-        def chosen() -> Ints:
-            return selected if name == _SELECTED else np.flatnonzero(_FILTERS[name](beats))
-
-        self.compute(lambda _: listed(beats, mvr, chosen(), column, descending), take)
+        self.compute(work, lambda listing: self._take(listing, (name, column, descending)))
 
     def follow_focus(self) -> None:
-        focus = self.session.focus
+        beats, focus = self.session.beats, self.session.focus
+        if not np.array_equal(found(self._known_selection, beats.times), focus.selected):
+            self._known_selection = self._foreign_selection = beats.times[focus.selected]
+            if self.filter.currentText() == _SELECTED:
+                self.redraw()
+        if focus.current is not None and beats.times[focus.current] != self._known_current:
+            self._stand_at_current()
         self.rows.viewport().update()
-        if focus.selected is self._known_selection:
-            return
-        self._known_selection = focus.selected
-        if self.filter.currentText() == _SELECTED:
-            self.redraw()
-        row = None if focus.current is None else self.table.row_of(focus.current)
-        if row is not None:
-            self._anchor = row
-            self.rows.setCurrentIndex(self.table.index(row, 0))
 
-    def _take(self, listing: Listing, same_order: bool) -> None:
+    def _stand_at_current(self) -> None:
+        current = self.session.focus.current
+        if current is not None and (row := self.table.row_of(current)) is not None:
+            self._anchor, self._known_current = row, self.session.beats.times[current]
+            self.rows.stand_at(row)
+
+    def _take(self, listing: Listing, listed_as: tuple[str, int, bool]) -> None:
         """After an edit the list stays where it was, so that the reviewer can work down it."""
         top, row = self.rows.verticalScrollBar().value(), self.rows.currentIndex().row()
-        current = self.session.focus.current
+        same, self._listed_as = listed_as == self._listed_as, listed_as
         self.table.set_listing(listing)
         self._fit_columns()
         self.count.setText(counted(len(listing.order), "beat") if len(listing.order) else "There are no such beats.")
         self.select_all.setEnabled(bool(len(listing.order)))
-        if same_order:
-            # If the beat has left its row, Down must reach the one that took its place.
-            stayed = current is not None and self.table.row_of(current) == row
-            self._known_selection = self.session.focus.selected
-            self.rows.setCurrentIndex(self.table.index(row if stayed else row - 1, 0))
+        current, by_time = self.session.focus.current, listed_as[1] == TIME
+        now = None if current is None else self.table.row_of(current)
+        if same and now is not None and (by_time or now == row):
+            self.rows.stand_at(now)
+        elif same:
+            self.rows.stand_at(min(row, self._anchor), vacated=True)
         self.rows.updateGeometries()
-        self.rows.verticalScrollBar().setValue(top if same_order else 0)
+        self.rows.verticalScrollBar().setValue(top if same else 0)
+        if by_time and not same:
+            self._stand_at_current()
 
     def _fit_columns(self) -> None:
         latest = self.session.clock.text(self.session.focus.duration, 3)
@@ -177,8 +193,13 @@ class BeatList(View):
         else:
             self._anchor = row
             focus.go_to_beat(own[0])
-        self._known_selection = focus.selected
+        self._own_selection()
 
     def _select_all(self) -> None:
         self.session.focus.select(self.table.beats_in(0, self.table.rowCount()))
-        self._known_selection = self.session.focus.selected
+        self._own_selection()
+
+    def _own_selection(self) -> None:
+        times, focus = self.session.beats.times, self.session.focus
+        self._known_selection = times[focus.selected]
+        self._known_current = None if focus.current is None else times[focus.current]

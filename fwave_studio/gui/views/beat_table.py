@@ -15,6 +15,7 @@ from fwave_studio.gui.focus import matching
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import MVR_HELP, mvr_colours, tinted
 from fwave_studio.gui.views.base import NO_PARENT, Index
+from fwave_studio.gui.views.lookup import found
 from fwave_studio.gui.widgets import tooltip
 from fwave_studio.model import Beats, Origin
 from fwave_studio.model.arrays import Floats, Ints
@@ -115,8 +116,7 @@ class BeatTable(QAbstractTableModel):
     def beats_in(self, first: int, last: int) -> Ints:
         """The session's beats in these rows and those between."""
         times = self.listing.beats.times[self.listing.order[min(first, last) : max(first, last) + 1]]
-        beats = matching(np.sort(times), self._session.beats.times)
-        return beats[beats >= 0]
+        return found(np.sort(times), self._session.beats.times)
 
     def row_of(self, beat: int) -> int | None:
         own = matching(self._session.beats.times[[beat]], self.listing.beats.times)

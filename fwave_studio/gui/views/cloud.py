@@ -7,11 +7,11 @@ import numpy as np
 from PySide6.QtCore import QObject, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from fwave_studio.gui.focus import matching
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import LABEL_SYMBOLS, tinted
 from fwave_studio.gui.views.chart import Chart, Drag, KeptLayer
 from fwave_studio.gui.views.dots import Dots, Rgba, enclosed, paint_dots
+from fwave_studio.gui.views.lookup import found
 from fwave_studio.gui.views.words import beat_text
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
@@ -63,8 +63,7 @@ class BeatCloud(QObject):
 
     def rows_of(self, beats: Ints) -> Ints:
         """The rows of those of the session's beats that are drawn."""
-        rows = matching(self._session.beats.times[beats], self.points.times)
-        rows = rows[rows >= 0]
+        rows = found(self._session.beats.times[beats], self.points.times)
         return rows[np.isfinite(self.points.x[rows] + self.points.y[rows])]
 
     def places(self, beats: Ints) -> list[QPointF]:
@@ -82,8 +81,7 @@ class BeatCloud(QObject):
         return int(beats[0]) if len(beats) else None
 
     def _beats_of(self, rows: Ints) -> Ints:
-        beats = matching(self.points.times[rows], self._session.beats.times)
-        return beats[beats >= 0]
+        return found(self.points.times[rows], self._session.beats.times)
 
     def _describe(self, point: QPointF) -> str:
         beat = self.beat_at(point)

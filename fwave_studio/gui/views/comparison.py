@@ -104,7 +104,9 @@ class SelectionComparison(MeasuresView):
             column.addWidget(side)
         column.addStretch()
         column.addWidget(self.copy, alignment=Qt.AlignmentFlag.AlignRight)
-        self.body.addLayout(row(scrolling(choosers), self.table, shares=(7, 13)))
+        stretches = scrolling(choosers)
+        stretches.setAccessibleName("The two stretches")
+        self.body.addLayout(row(stretches, self.table, shares=(7, 13)))
         self.watch([side.changed for side in self.sides], [session.focus.span_changed])
 
     def forget(self) -> None:

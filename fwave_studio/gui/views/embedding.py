@@ -17,8 +17,8 @@ from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
 from fwave_studio.gui.views.dots import Rgba, rgba_of
 from fwave_studio.gui.views.legends import LabelLegend, RampLegend, ramp_colours
+from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.orbit import Orbit
-from fwave_studio.gui.views.pools import pool_of
 from fwave_studio.gui.views.projection import fitted
 from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import choice

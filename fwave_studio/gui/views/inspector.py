@@ -13,7 +13,7 @@ from fwave_studio.gui.theme import tinted
 from fwave_studio.gui.views.base import Line, View
 from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag, ValueAxis
 from fwave_studio.gui.views.legends import LineLegend
-from fwave_studio.gui.views.pools import pool_of
+from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.words import beat_text, counted
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints

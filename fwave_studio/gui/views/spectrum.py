@@ -91,7 +91,7 @@ class SpectrumView(MeasuresView):
 
 class Spectrogram(Timeline):
     def __init__(self, session: Session) -> None:
-        super().__init__(session, "Spectrogram", shortest=120)
+        super().__init__(session, "Spectrogram")
         self.caption = "Spectrogram, Hz: shade is relative power, dots the dominant frequency"
         self.select_stretches()
         self.describe = lambda point: verdict_text(session, self.to_values(point)[0])

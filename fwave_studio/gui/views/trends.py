@@ -25,7 +25,7 @@ class Trend(Timeline):
     """Dots for the windows, and a line through their medians. `choice` and `reading` belong beside it."""
 
     def __init__(self, session: Session, measure: str, axis: bool) -> None:
-        super().__init__(session, "Trend", axis=axis, shortest=120)
+        super().__init__(session, "Trend", axis=axis)
         self.measure = measure
         self.choice, self.reading = choice("Measure shown", {}), Line("Its value at the cursor", role="heading")
         self.reading.setContentsMargins(6, 0, 0, 0)

@@ -1,0 +1,128 @@
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+import pytest
+from PySide6.QtWidgets import QApplication
+
+from tests.gui.user import CTRL, SHIFT
+from tests.gui.views.pointer import pixels_of, shows
+
+
+@pytest.fixture
+def view(bring):
+    return bring("Embedding")
+
+
+def places(view):
+    points = view.orbit.cloud.points
+    return np.column_stack([points.x, points.y])
+
+
+def loneliest(view):
+    """The row of the point that is farthest from all others."""
+    return np.sort(np.linalg.norm(places(view) - places(view)[:, None], axis=2))[:, 1].argmax()
+
+
+def pretend(user, **changes):
+    user.session.set_extraction(replace(user.session.extraction, **changes), user.session.traces)
+    user.settle()
+
+
+def test_a_click_goes_to_the_beat_and_ties_it_to_its_neighbours(user, view, pointer):
+    row = loneliest(view)
+    time = view.orbit.cloud.points.times[row]
+    assert user.session.clock.text(time, 3) in pointer.tooltip(view.orbit, places(view)[row])
+    pointer.click(view.orbit, places(view)[row])
+    beat = user.focus.current
+    assert user.focus.cursor == user.session.beats.times[beat] == time
+    assert user.focus.view[0] < time < user.focus.view[1]
+    assert set(view.orbit.neighbours) == set(user.session.extraction.neighbours[beat]) - {-1, beat}
+
+
+def test_a_beat_selected_elsewhere_lights_up(user, view):
+    ring = user.session.theme.colours.cursor
+    assert not shows(view.orbit, ring)
+    user.press("Right")
+    assert shows(view.orbit, ring)
+
+
+def test_dragging_rotates_the_wheel_zooms_and_a_double_click_undoes_both(user, view, pointer):
+    before, picture = places(view), pixels_of(view.orbit.grab().toImage())
+    pointer.drag(view.orbit, (0, 0), (0.3, 0), (0.6, 0))
+    assert places(view)[:, 1] == pytest.approx(before[:, 1])
+    assert np.abs(places(view) - before).max() > 0.1
+    assert (pixels_of(view.orbit.grab().toImage()) != picture).any()
+    assert not len(user.focus.selected)
+    pointer.wheel(view.orbit, (0, 0), 3)
+    assert np.ptp(view.orbit.shown[1]) < 0.6 * np.ptp(view.orbit.whole[1])
+    pointer.double_click(view.orbit)
+    assert (pixels_of(view.orbit.grab().toImage()) == picture).all()
+
+
+def test_with_the_keyboard_the_arrows_rotate_instead_of_stepping(user, view):
+    before = places(view)
+    view.orbit.setFocus()
+    user.press("Right", "Up", "+")
+    assert user.focus.current is None
+    assert not np.allclose(places(view), before)
+    assert view.orbit.shown != view.orbit.whole
+    user.press("Home")
+    assert places(view) == pytest.approx(before)
+
+
+def test_a_lasso_selects_what_it_surrounds_and_ctrl_adds(user, view, pointer):
+    x, times = places(view)[:, 0], view.orbit.cloud.points.times
+    pointer.lasso(view.orbit, (0, 1.05), (-1.02, 1.02), SHIFT)
+    chosen = set(user.session.beats.times[user.focus.selected])
+    assert set(times[x > 0.03]) <= chosen <= set(times[x > -0.03])
+    pointer.lasso(view.orbit, (-1.05, 0.1), (-1.02, 1.02), CTRL)
+    assert len(user.focus.selected) == len(times)
+    user.push(view.lasso)
+    pointer.lasso(view.orbit, (0, 1.05), (-1.02, 1.02))
+    assert set(user.session.beats.times[user.focus.selected]) == chosen
+
+
+def test_each_colouring_and_each_source_gives_another_picture(user, view):
+    pictures = []
+    for box in (view.colouring, view.source):
+        for position in range(box is view.source, box.count()):
+            user.pick(box, box.itemText(position))
+            assert len(places(view)) > 100
+            pictures.append(view.orbit.grab().toImage().constBits().tobytes())
+    assert len(set(pictures)) == len(pictures) == 9
+
+
+def test_it_shows_the_block_in_view_from_the_extraction_s_own_coordinates(user, view):
+    times = user.session.beats.times
+    pretend(user, blocks=((0, 60), (60, 120)), embedding=np.column_stack([times, np.sin(times), np.cos(times)]))
+    assert (view.orbit.cloud.points.times == times[times < 60]).all()
+    user.press("End")
+    assert (view.orbit.cloud.points.times == times[times >= 60]).all()
+
+
+def test_the_cloud_does_not_flip_when_an_eigenvector_changes_sign(user, view):
+    coordinates = np.random.default_rng(0).normal(size=(len(user.session.beats), 3))
+    pretend(user, embedding=coordinates)
+    before = places(view)
+    pretend(user, embedding=coordinates * (-1, 1, -1))
+    assert places(view) == pytest.approx(before)
+
+
+def test_a_block_that_is_not_analysed_yet_says_so(user, view):
+    pretend(user, fwave=np.full_like(user.session.extraction.fwave, np.nan))
+    assert "No f-wave" in view.orbit.notice
+    assert not len(places(view))
+
+
+def test_a_cancelled_embedding_says_so_and_can_be_asked_for_again(user, view):
+    release = Event()
+    user.session.run("in the way", lambda _: release.wait(), print)
+    view.source.setCurrentText("Templates")
+    QApplication.processEvents()
+    user.session.worker.cancel()
+    release.set()
+    user.settle()
+    assert "Cancelled" in view.orbit.notice
+    user.pick(view.source, "Templates")
+    assert len(places(view)) > 100

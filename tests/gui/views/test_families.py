@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from PySide6.QtTest import QTest
+
+from tests.gui.user import CTRL, LEFT
+from tests.gui.views.pointer import column
+
+
+@pytest.fixture
+def view(bring):
+    return bring("Families")
+
+
+def members(user, rank):
+    """Those of the family with that place by size."""
+    families = user.session.beats.families
+    numbers, counts = np.unique(families[families >= 0], return_counts=True)
+    return np.flatnonzero(families == numbers[np.argsort(-counts, kind="stable")[rank]])
+
+
+def test_a_click_selects_the_whole_family_and_goes_to_a_member(user, view, pointer):
+    assert f"{len(members(user, 0))} normal" in column(view.tiles.model(), 0)[0]
+    pointer.click_row(view.tiles, 1)
+    assert (user.focus.selected == members(user, 1)).all()
+    assert user.focus.cursor in user.session.beats.times[members(user, 1)]
+
+
+def test_enter_and_a_double_click_step_through_the_members(user, view, pointer):
+    pointer.click_row(view.tiles, 1)
+    visited = {user.focus.current}
+    QTest.mouseDClick(view.tiles.viewport(), LEFT, pos=view.tiles.visualItemRect(view.tiles.item(1)).center())
+    for _ in members(user, 1):
+        visited.add(user.focus.current)
+        user.press("Return")
+    assert visited == set(members(user, 1)) == set(user.focus.selected)
+
+
+def test_nothing_can_be_changed_outside_edit_mode(user, view, pointer):
+    pointer.click_row(view.tiles, 0)
+    pointer.click_row(view.tiles, 1, CTRL)
+    user.press("S", "Delete", "J")
+    for button in (view.labels["S"], view.delete, view.merge):
+        user.push(button)
+    assert not user.session.review.history
+
+
+def test_the_buttons_relabel_and_delete_a_family_in_one_step_each(user, view, pointer):
+    family, count, tiles = members(user, 1), len(user.session.beats), view.tiles.count()
+    pointer.click_row(view.tiles, 1)
+    user.push(view.start_editing)
+    user.push(view.labels["P"])
+    assert (np.flatnonzero(user.session.beats.labels == "P") == family).all()
+    assert f"{len(family)} paced" in view.tiles.item(1).text()
+    user.push(view.delete)
+    assert (len(user.session.beats), view.tiles.count()) == (count - len(family), tiles - 1)
+    assert not view.tiles.selectedItems()
+    assert len(user.session.review.history) == 2
+
+
+def test_the_keys_move_relabel_and_merge(user, view, pointer):
+    first, second = members(user, 0), members(user, 1)
+    pointer.click_row(view.tiles, 0)
+    user.press("E", "Right", "S")
+    assert (np.flatnonzero(user.session.beats.labels == "S") == second).all()
+    user.press("Shift+Left", "J")
+    assert (members(user, 0) == np.union1d(first, second)).all()
+    assert view.tiles.selectedItems() == [view.tiles.item(0)]
+    user.press("Ctrl+Z")
+    assert (members(user, 1) == second).all()
+
+
+def test_a_tile_is_marked_only_while_all_of_its_family_is_selected(user, view):
+    user.focus.go_to_beat(members(user, 1)[0])
+    user.press("E")
+    assert (view.tiles.currentRow(), view.tiles.selectedItems()) == (1, [])
+    assert not view.delete.isEnabled()
+    user.press("Ctrl+F")
+    assert view.tiles.selectedItems() == [view.tiles.item(1)]

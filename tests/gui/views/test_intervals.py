@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+
+from tests.gui.user import CTRL
+from tests.gui.views.pointer import shows
+
+
+@pytest.fixture
+def view(bring):
+    return bring("RR and Lorenz")
+
+
+def place(user, beat):
+    return user.session.beats.times[beat], 1000 * user.session.beats.rr[beat]
+
+
+def test_a_click_goes_to_a_beat_ctrl_toggles_and_empty_space_deselects(user, view, pointer):
+    pointer.click(view.tachogram, place(user, 100))
+    assert (user.focus.current, user.focus.cursor) == (100, place(user, 100)[0])
+    pointer.click(view.tachogram, place(user, 30), CTRL)
+    assert list(user.focus.selected) == [30, 100]
+    pointer.click(view.tachogram, place(user, 100), CTRL)
+    assert list(user.focus.selected) == [30]
+    pointer.click(view.tachogram, (60, 80))
+    assert not len(user.focus.selected)
+
+
+def test_a_ventricular_beat_is_drawn_at_its_interval(user, view):
+    beat = np.flatnonzero(user.session.beats.labels == "V")[2]
+    assert shows(view.tachogram, user.session.theme.colours.labels["V"], view.tachogram.to_point(*place(user, beat)))
+
+
+def test_a_lasso_in_the_lorenz_plot_selects_by_both_intervals_for_relabelling(user, view, pointer):
+    before = 1000 * user.session.beats.rr
+    after = np.append(before[1:], np.nan)
+    pointer.lasso(view.lorenz, (50, 650), (650, view.lorenz.shown[1][1]))
+    chosen = np.isin(np.arange(len(before)), user.focus.selected)
+    assert chosen.any()
+    assert chosen[(before < 625) & (after > 675)].all()
+    assert not chosen[(before > 675) | (after < 625)].any()
+    assert view.status.text() == f"{chosen.sum()} beats selected"
+    user.press("E", "S")
+    assert ((user.session.beats.labels == "S") == chosen).all()
+
+
+def test_the_lorenz_plot_follows_the_tachogram_s_zoom_which_an_edit_keeps(user, view, pointer):
+    pointer.wheel(view.tachogram, (60, 700), 5)
+    pointer.drag(view.tachogram, (60, 700), (50, 700), button=Qt.RightButton)
+    start, end = view.tachogram.shown[0]
+    assert (start + end) / 2 == pytest.approx(70, abs=1)
+    assert start <= view.lorenz_cloud.points.times.min() < view.lorenz_cloud.points.times.max() <= end
+    user.session.edit.remove([user.session.beats.nearest(70)])
+    user.settle()
+    assert view.tachogram.shown[0] == (start, end)
+    user.press("End")
+    assert view.tachogram.shown[0][1] == pytest.approx(120)
+
+
+def test_a_pause_beyond_the_axis_is_drawn_at_the_edge_and_can_be_picked(user, view, pointer):
+    user.session.edit.remove(np.arange(50, 62))
+    user.settle()
+    pointer.click(view.tachogram, (place(user, 50)[0], view.tachogram.shown[1][1] - 60))
+    assert user.focus.current == 50
