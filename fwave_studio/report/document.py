@@ -1,7 +1,10 @@
 """Put the sections in order, break them into pages and print those."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from threading import Lock, current_thread, main_thread
 
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF
 from PySide6.QtGui import QFontDatabase, QPageSize, QPainter, QPdfWriter
@@ -15,10 +18,17 @@ from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet
 from fwave_studio.version import __version__
 
 _TOP, _BOTTOM = 17.0, 18.0
+_ONE_AT_A_TIME = Lock()
 
 
 def render(content: ReportContent, task: Task) -> bytes:
-    _start_qt()
+    with _qt():
+        if not QFontDatabase.families():
+            raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
+        return _printed(content, task)
+
+
+def _printed(content: ReportContent, task: Task) -> bytes:
     blocks = [
         *front_page.blocks(content),
         *strips.example(content),
@@ -52,12 +62,19 @@ def render(content: ReportContent, task: Task) -> bytes:
     return bytes(buffer.data().data())
 
 
-def _start_qt() -> None:
-    if QApplication.instance() is None:
-        # Windows always has a desktop, and its offscreen platform finds no fonts.
-        QApplication(["fwave"] if sys.platform == "win32" else ["fwave", "-platform", "offscreen"])
-    if not QFontDatabase.families():
-        raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
+@contextmanager
+def _qt() -> Iterator[None]:
+    """Fonts need an application. One started by another thread than the main one must end before that thread does."""
+    with _ONE_AT_A_TIME:
+        started = None
+        if QApplication.instance() is None:
+            # Windows always has a desktop, and its offscreen platform finds no fonts.
+            started = QApplication(["fwave"] if sys.platform == "win32" else ["fwave", "-platform", "offscreen"])
+        try:
+            yield
+        finally:
+            if started is not None and current_thread() is not main_thread():
+                started.shutdown()
 
 
 def _draw_margins(sheet: Sheet, content: ReportContent, page: str, height: float) -> None:

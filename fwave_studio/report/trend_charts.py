@@ -1,20 +1,21 @@
 """Fibrillatory rate, amplitude and heart rate over the recording, under its AF episodes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from itertools import groupby
 from math import ceil
 
 import numpy as np
 
 from fwave_studio.measures import MEASURES, WINDOW_SECONDS, Summary
-from fwave_studio.model import Stretch, Task
+from fwave_studio.model import Task
 from fwave_studio.model.clock import duration_text
-from fwave_studio.model.stretches import merge_spans
 from fwave_studio.report.axes import GRID, ValueAxis
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Block, heading, paragraph
 from fwave_studio.report.sheet import ACCENT, ACCENT_TINT, EPISODE, INK, MUTED, RULE, SMALL, TINT, TINY, Sheet, Style
 
 _LEFT, _PLOT_WIDTH, _PLOT_HEIGHT = 14.0, WIDTH - 20, 20.0
+_RIBBON_HEIGHT = 3.5
 _MOST_POINTS = 300
 _POINT_SECONDS = (WINDOW_SECONDS, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800)
 _CAPTION = Style(7.5, bold=True)
@@ -31,7 +32,7 @@ def blocks(content: ReportContent, task: Task) -> Iterator[Block]:
         points.append(content.summary_of((index * step, (index + 1) * step)))
     charts = _Charts(content, points)
     yield heading("Trends")
-    yield Block(8, charts.draw_ribbons, gap=1, sticky=True)
+    yield Block(2 * _RIBBON_HEIGHT + 2, charts.draw_ribbons, gap=1, sticky=True)
     for name in _CHARTS:
         if any(np.isfinite(point.measures[name].median) for point in points):
             yield charts.block(name)
@@ -40,7 +41,11 @@ def blocks(content: ReportContent, task: Task) -> Iterator[Block]:
     if step > WINDOW_SECONDS:
         each = f"the median of {duration_text(step).replace('.0', '')}, on a band from quartile to quartile"
     times = "Clock time" if content.recording.start else "Time from the start"
-    yield from paragraph(f"{times}. Each point is {each}. Values that cannot be trusted are left out.", SMALL)
+    yield from paragraph(
+        f"{times}. The ribbons are as high as their share of the time. Each point is {each}. "
+        "Values that cannot be trusted are left out.",
+        SMALL,
+    )
 
 
 class _Charts:
@@ -53,15 +58,19 @@ class _Charts:
         return _PLOT_WIDTH * min(max(time / self._seconds, 0), 1)
 
     def draw_ribbons(self, sheet: Sheet) -> None:
-        def ribbon(top: float, label: str, stretches: Iterable[Stretch], colour: str) -> None:
+        def ribbon(top: float, label: str, seconds: Callable[[Summary], float], colour: str) -> None:
             line = sheet.moved(_LEFT, top)
-            line.text(-1.2, -0.2, label, TINY, "right")
-            line.box(0, 0, _PLOT_WIDTH, 2.8, TINT)
-            for start, end in merge_spans(stretches):
-                line.box(self._x(start), 0, max(self._x(end) - self._x(start), 0.03), 2.8, colour)
+            line.text(-1.2, 0.2, label, TINY, "right")
+            line.box(0, 0, _PLOT_WIDTH, _RIBBON_HEIGHT, TINT)
+            # Heights, since thousands of brief stretches drawn one by one would fill the ribbon.
+            for share, run in groupby(self._points, lambda point: round(seconds(point) / point.seconds, 4)):
+                if share:
+                    edges = [self._x(edge) for point in run for edge in point.span]
+                    height = max(share * _RIBBON_HEIGHT, 0.15)
+                    line.box(edges[0], _RIBBON_HEIGHT - height, edges[-1] - edges[0], height, colour)
 
-        ribbon(0, "AF, flutter", self._content.episodes, EPISODE)
-        ribbon(3.8, "Excluded", self._content.extraction.beats.excluded or (), MUTED)
+        ribbon(0, "AF, flutter", lambda point: point.af_seconds, EPISODE)
+        ribbon(_RIBBON_HEIGHT + 1, "Excluded", lambda point: point.seconds - point.analysed_seconds, MUTED)
 
     def block(self, name: str) -> Block:
         return Block(_PLOT_HEIGHT + 7, lambda sheet: self._draw_chart(sheet.moved(_LEFT, 0), name), sticky=True)

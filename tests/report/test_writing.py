@@ -14,6 +14,7 @@ from fwave_studio.report.layout import Block, paginate
 
 WITHOUT_A_DISPLAY = """
 import sys
+from concurrent.futures import ThreadPoolExecutor
 import fwave_studio as fw
 from fwave_studio.measures import measure_windows
 from fwave_studio.model.recording import recording_of
@@ -24,8 +25,11 @@ assert "PySide6" not in sys.modules
 made = simulate("holter", 30)
 extraction = fw.extract(made.lead, made.beats)
 trends = measure_windows(extraction, made.episodes)
+content = ReportContent(recording_of(made.leads), made.lead, extraction, trends, made.episodes)
 for _ in range(2):
-    write_report(sys.argv[1], ReportContent(recording_of(made.leads), made.lead, extraction, trends, made.episodes))
+    with ThreadPoolExecutor(2) as pool:
+        each = pool.map if sys.argv[2] == "threads" else map
+        list(each(write_report, [sys.argv[1], sys.argv[1] + ".second"], [content] * 2))
 """
 
 
@@ -37,10 +41,11 @@ def test_a_worker_thread_writes_it_with_rising_progress(qapp, content, tmp_path)
     assert seen == sorted(seen) and seen[-1] == 1
 
 
-def test_it_needs_no_display(tmp_path):
+@pytest.mark.parametrize("caller", ["main", "threads"])
+def test_it_needs_no_display(tmp_path, caller):
     unset = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
-    subprocess.run([sys.executable, "-c", WITHOUT_A_DISPLAY, tmp_path / "a.pdf"], env=environment, check=True)
+    subprocess.run([sys.executable, "-c", WITHOUT_A_DISPLAY, tmp_path / "a.pdf", caller], env=environment, check=True)
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
