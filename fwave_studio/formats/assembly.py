@@ -69,7 +69,8 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
         raise RecordingError(fault or "The file holds a header but no samples. Copy or export the recording again.")
     missing = missing_options(contents, fs, unit)
     if set(missing) - {"lead"}:
-        raise MissingOption(" ".join(_ASK[option] for option in missing), missing)
+        channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
+        raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)
     signals = tuple(_signal(stored, fs, unit) for stored in contents.signals)
     _check_some_lead_reads([signal for signal in signals if signal.channel.is_ecg])
     return Recording(

@@ -43,7 +43,7 @@ def read_beat_table(path: Path, recording: Recording) -> tuple[Floats, list[str]
     while rows and not np.isfinite(values[len(rows) - 1]) and kind_of(cells[len(rows) - 1]) == "text":
         rows.pop()  # a total or a remark below the table
     values = values[: len(rows)]
-    for index in np.flatnonzero(~(np.abs(values) < 1e30))[:1]:
+    for index in np.flatnonzero(np.isnan(values))[:1]:
         raise _bad_cell(path, rows[index], cells[index], "the time of a beat")
     labels = _labels(path, rows, kinds) if kinds else ["N"] * len(rows)
     values = values[np.array([bool(label) for label in labels], bool)]
@@ -65,7 +65,7 @@ def _has_signal(table: Table) -> bool:
 
 def _position_column(table: Table) -> Column:
     def rank(column: Column) -> tuple[bool, ...]:
-        steps = np.diff(parse_cells(column.first, column).clip(-1e30, 1e30))
+        steps = np.diff(parse_cells(column.first, column))
         is_time = column.kind == "clock" or names_time(column.name) or bool(seconds_per(column.unit))
         numbers_rows = len(steps) > 0 and bool((steps == 1).all())
         return numbers_rows and not is_time, not is_time, not _NAMES_SAMPLE.search(column.name), bool((steps < 0).any())

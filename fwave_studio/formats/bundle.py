@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import TypeVar
 
 import numpy as np
 
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats, Ints, Strings
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,14 @@ class Bundle:
         for _, values in self.chunks(task):
             peaks = np.fmax(peaks, np.fmax.reduce(np.abs(values), axis=1))
         return peaks
+
+
+def task_checked(items: Iterable[_Item], task: Task) -> Iterator[_Item]:
+    """The items, with a look for a cancel now and then."""
+    for number, item in enumerate(items):
+        if number % 2000 == 0:
+            task.check()
+        yield item
 
 
 def to_ascii(text: str) -> str:

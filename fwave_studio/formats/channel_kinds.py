@@ -17,7 +17,7 @@ _LEAD_WORD = r"(?:lead|ableitung|abl|d[eé]rivation|derivaci[oó]n|derivazione|m
 _STANDARD = re.compile(rf"(?:{_LEAD_WORD}\W*)?(?:(?:ml|d)?i{{1,3}}|av[rlf]|m?v[1-9]r?|mcl[1-6]?)(?:\W*ref)?")
 # These are leads only in a voltage: X, Y and Z are also the axes of an accelerometer.
 _LIKELY = re.compile(rf"v?[xyz]|v|c[mcs]5|cm[12]|ml[1-6]|[ae]-?s|a-?i|lewis|{_LEAD_WORD}\W*\w{{1,2}}")
-_NUMBERED = re.compile(r"(?:record .*)?(?:ch|chan|channel|kanal|canal|col|column|sig|signal|d|l)?\W*\d+")
+_NUMBERED = re.compile(r"(?:record .*)?(?:ch|chan|channel|kanal|canal|col|column|sig|signal|d|l)?\W*\d+(?:,.*)?")
 _MOST_LEADS = 16
 
 

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -15,7 +16,6 @@ from fwave_studio.model import RecordingError
 _BLOCK = 256
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _BYTES_AT_ONCE = 1 << 22
-_REMEDY = "Export the recording again."
 
 
 @dataclass(frozen=True)
@@ -64,20 +64,36 @@ class EdfHeader:
 def is_edf(head: bytes) -> bool:
     if head[1:8] == b"BIOSEMI":
         return True
-    version, count = head[:8].strip(b" \0"), head[252:256].strip(b" \0")
-    return version in (b"0", b"") and count.isdigit() and not re.search(b"[\r\n]", head[168:256])
+    counts = head[252:256].strip(b" \0"), head.decode("utf-8", "replace")[252:256].encode().strip()
+    has_count = any(count.isdigit() for count in counts)
+    return head[:8].strip(b" \0") in (b"0", b"") and has_count and not re.search(b"[\t\r\n]", head[168:256])
 
 
 def read_edf_header(path: Path) -> EdfHeader:
-    fixed = read_head(path, _BLOCK)
+    data, size = read_head(path, _BLOCK * (limits.MOST_SIGNALS + 2)), path.stat().st_size
+    # Some writers pad a field to its width in letters, not bytes, so that a "µ" in UTF-8 shifts all that follows.
+    text = data.decode("utf-8", "surrogateescape")
+    if count := re.fullmatch(r" *([0-9]+) *", text[252:256]):
+        letters = text[: _BLOCK * (int(count[1]) + 1)]
+        if shift := len(letters.encode("utf-8", "surrogateescape")) - len(letters):
+            with suppress(RecordingError):
+                header = _parse(path, letters.encode("latin-1", "replace"), size - shift)
+                if header.data_offset + header.records * header.record_bytes == size - shift:
+                    header.notices.append("Letters outside ASCII had shifted the header, which was put right.")
+                    return replace(header, data_offset=header.data_offset + shift)
+    return _parse(path, data, size)
+
+
+def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
+    fixed = data[:_BLOCK]
     count = _whole(fixed[252:256], "number of signals")
     limits.check_signal_count(count)
-    size, data_offset = path.stat().st_size, _BLOCK * (count + 1)
+    data_offset = _BLOCK * (count + 1)
     if size < data_offset:
         raise RecordingError("The EDF file ends inside its header. Copy or export the recording again.")
     variant = field_text(fixed[192:236]).upper()
     width = 3 if fixed[1:8] == b"BIOSEMI" or fixed[0] == 0xFF else 2
-    table = read_head(path, data_offset)[_BLOCK:]
+    table = data[_BLOCK:data_offset]
     signals = _signals(table, count, width)
     record_bytes = sum(signal.samples for signal in signals) * width
     claimed, claimed_offset = _number(fixed[236:244]), _number(fixed[184:192])
@@ -157,5 +173,5 @@ def _number(data: bytes) -> float:
 def _whole(data: bytes, what: str) -> int:
     value = _number(data)
     if not (0 <= value < 1e8 and value.is_integer()):
-        raise RecordingError(f"The EDF header is damaged: its {what} reads {field_text(data)!r}. {_REMEDY}")
+        raise RecordingError(f"The EDF header is damaged: its {what} reads {field_text(data)!r}. Export it again.")
     return int(value)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.bundle import Bundle, to_ascii
+from fwave_studio.formats.bundle import Bundle, task_checked, to_ascii
 from fwave_studio.formats.edf_annotations import END, GAP, Annotation
 from fwave_studio.formats.edf_header import read_edf_header
 from fwave_studio.formats.edf_reader import EQUIPMENT, SIMULATED_FLAG
@@ -84,17 +84,15 @@ def _packed(
     order = np.argsort(onsets, kind="stable")
 
     def lists() -> Iterator[tuple[float, bytes]]:
-        for first in range(0, len(order), 10_000):
-            task.check()
-            for index in order[first : first + 10_000].tolist():
-                onset = float(onsets[index])
-                _, duration, text = others[index] if index < len(others) else (0, 0, bundle.labels[index - len(others)])
-                length = f"\x15{_decimal(duration)}" if duration else ""
-                yield onset, f"+{_decimal(onset + origin)}{length}\x14{text}\x14\0".encode()
+        for index in task_checked(map(int, order), task):
+            onset = float(onsets[index])
+            _, duration, text = others[index] if index < len(others) else (0, 0, bundle.labels[index - len(others)])
+            length = f"\x15{_decimal(duration)}" if duration else ""
+            yield onset, f"+{_decimal(onset + origin)}{length}\x14{text}\x14\0".encode()
 
     for per_record in (1, 2, 4, 8, 16, 32, _MOST_SLOTS):
         slots = [b""] * (records * per_record)
-        for record in range(records):
+        for record in task_checked(range(records), task):
             slots[record * per_record] = f"+{_decimal(record + origin)}\x14\x14\0".encode()
         slot = 0
         for onset, data in lists():

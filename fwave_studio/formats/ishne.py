@@ -61,8 +61,11 @@ def _header(path: Path) -> tuple[bytes, int]:
     """The fixed part of the header, and where the data begin."""
     header, size = read_head(path, _FIXED_BYTES), path.stat().st_size
     if len(header) == _FIXED_BYTES:
-        variable, _, _, offset = struct.unpack_from("<4i", header, 10)
-        for candidate in (offset, _FIXED_BYTES + variable):
+        variable, claimed, _, offset = struct.unpack_from("<4i", header, 10)
+        (leads,) = struct.unpack_from("<h", header, 156)
+        # Where the two ways to find the data disagree, the one that leaves the declared size is right.
+        exact = {size - claimed * factor for factor in (1, 2, 2 * leads)} if claimed else set()
+        for candidate in sorted((offset, _FIXED_BYTES + variable), key=lambda candidate: candidate not in exact):
             if _FIXED_BYTES <= candidate <= size:
                 return header, candidate
     raise RecordingError("The ISHNE file ends inside its header. Copy or export it again.")

@@ -34,7 +34,7 @@ class Packing(NamedTuple):
 
 
 class Interleaved(NamedTuple):
-    """One signal of a file of frames: each frame has `frame` samples, of which `per_frame` from `first` on are its own."""
+    """One signal of a file of frames: of each `frame` samples, `per_frame` from `first` on are its own."""
 
     path: Path
     offset: int

@@ -1,25 +1,34 @@
 """The notes that say where an export came from."""
 
+import hashlib
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 
 from fwave_studio.formats.bundle import to_ascii
 from fwave_studio.formats.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.dates import later
-from fwave_studio.formats.file_access import one_line
-from fwave_studio.model import Parameters, Span
+from fwave_studio.formats.file_access import one_line, read_head
+from fwave_studio.model import Parameters, RecordingError, Span
 from fwave_studio.model.recording import UNKNOWN_DATE, Recording
 from fwave_studio.version import __version__
+
+_HASHED_BYTES = 1 << 20
+_NO_NAME = re.compile(r"holter|e[ck]g|af(?:ib)?|rec(?:ord(?:ing)?)?|data|patient|subject|polar|export|test|demo|day")
 
 
 def provenance(
     recording: Recording, lead_name: str, parameters: Parameters, span: Span | None = None, *, identity: bool = False
 ) -> dict[str, str]:
     """Source, lead, method, parameters and version. The patient's `identity` is left out unless asked for."""
-    source = recording.path.name if identity or not _names_patient(recording) else "(name withheld)"
+    source = recording.path.name if identity or not _may_name_patient(recording) else "(name withheld)"
     notes = basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
-    notes |= {"source": source, "source format": recording.format, "lead": lead_name}
+    notes |= {"source": source, "source format": recording.format}
+    if recording.files:
+        with suppress(RecordingError):  # its drive may have been removed since it was read
+            notes["source checksum"] = hashlib.sha256(read_head(recording.files[-1], _HASHED_BYTES)).hexdigest()[:16]
+    notes["lead"] = lead_name
     if span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s of the source"
     if identity:
@@ -38,13 +47,17 @@ def basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, str]:
     return notes
 
 
-def _names_patient(recording: Recording) -> bool:
-    """Whether the file's name holds a part of the patient's name, number or birth date."""
+def _may_name_patient(recording: Recording) -> bool:
+    """Whether the file's name has a word that looks like a proper name, or a part of the identity in its header."""
 
     def plain(text: str) -> str:
         spelled = "".join(letter if to_ascii(letter) == "?" else to_ascii(letter) for letter in text.casefold())
         return re.sub("(?<=[aou])e|-", "", spelled)  # Müller, Mueller and Muller are one name
 
+    stem = recording.path.stem
+    for word in re.findall(r"[^\W\d_]+", stem):
+        if not word.isascii() or (len(word) > 2 and not word.islower() and not _NO_NAME.fullmatch(word.lower())):
+            return True
     personal = " ".join(recording.identity.get(key, "") for key in ("name", "id", "birth date"))
-    words = re.findall(r"[^\W_]{2,}", plain(personal.replace("-", " ")))
-    return any(word in plain(recording.path.stem) for word in words if len(word) > 2 or not word.isdigit())
+    parts = re.findall(r"[^\W_]{2,}", plain(personal.replace("-", " ")))
+    return any(part in plain(stem) for part in parts if len(part) > 2 or not part.isdigit())

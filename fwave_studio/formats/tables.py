@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from fwave_studio.formats.atomic import atomic_files
+from fwave_studio.formats.bundle import task_checked
 from fwave_studio.formats.file_access import one_line
 from fwave_studio.model import UNWATCHED, Task
 
@@ -28,11 +29,7 @@ def write_table(
     """Numbers stay numbers, None and NaN are empty, and `notes` become lines above the header that start with #."""
     with atomic_files([Path(path)], protect) as (temporary,), temporary.open("w", encoding="utf-8", newline="") as file:
         file.write(table_head(header, notes or {}))
-        writer = csv.writer(file, lineterminator="\n")
-        for number, row in enumerate(rows):
-            if number % 1000 == 0:
-                task.check()
-            writer.writerow(map(_cell, row))
+        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in task_checked(rows, task))
 
 
 def table_head(header: Sequence[str], notes: Mapping[str, str]) -> str:

@@ -19,6 +19,7 @@ _NUMBER = re.compile(
     r"(?: ?(?P<unit>[munμ]?[Vs]|sec))?"
 )
 _MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|nil|missing|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_SPLIT = re.compile(r'"?[,;\t] ?"?')
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
 
@@ -37,7 +38,7 @@ def kind_of(cell: str) -> str:
     if _MISSING.fullmatch(cell):
         return "missing"
     rest = DATE.sub("", cell).strip("[] T,_")
-    if not rest:
+    if not rest and DATE.search(cell):
         return "date"
     return "clock" if CLOCK.fullmatch(rest) else "text"
 
@@ -47,20 +48,31 @@ def unit_in(cell: str) -> str:
     return (match and match["unit"]) or ""
 
 
-def decimal_mark(cells: Sequence[str]) -> str:
-    """The decimal mark of a column, or nothing if it has only whole numbers without separators."""
-    digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
-    votes = {
-        mark: sum(text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text) for text in digits)
-        for mark, other in (".,", ",.")
-    }
-    if any(votes.values()):
-        return max(votes, key=lambda mark: votes[mark])
+def rejoined(text: str) -> str:
+    """One value that a spreadsheet has split at its decimal comma, or has ended with empty cells."""
+    return _SPLIT.sub(",", text).rstrip(', "\n') or text
+
+
+def decimal_mark(cells: Sequence[str], usual: str = "") -> str:
+    """The decimal mark of a column. Where its cells do not show it, `usual` is that of the rest of the table."""
+    if mark := evident_mark(cells):
+        return mark
     # Only the likes of 1,234 are left. Beside whole numbers in the hundreds, their mark separates thousands.
+    digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
     for mark, other in (".,", ",."):
         if any(mark in text for text in digits):
-            return other if any(len(text) == 3 and text.isdecimal() for text in digits) else mark
-    return ""
+            return other if any(len(text) == 3 and text.isdecimal() for text in digits) else usual or mark
+    return usual
+
+
+def evident_mark(cells: Sequence[str]) -> str:
+    """The mark of most numbers in which it cannot be one that separates thousands; empty if there are none."""
+    digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
+    points, commas = (
+        sum(text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text) for text in digits)
+        for mark, other in (".,", ",.")
+    )
+    return "," if commas > points else "." if points else ""
 
 
 def parse_numbers(cells: Sequence[str], mark: str, unit: str = "") -> Floats:
@@ -80,7 +92,12 @@ def parse_numbers(cells: Sequence[str], mark: str, unit: str = "") -> Floats:
             return np.nan
         return -value if match["before"] == "-" or match["after"] else value
 
-    return np.array([parse(cell) for cell in cells], np.float64)
+    return finite(np.array([parse(cell) for cell in cells], np.float64))
+
+
+def finite(values: Floats) -> Floats:
+    """NaN for an infinity, and for a number too large to calculate with."""
+    return np.where(np.abs(values) < 1e30, values, np.nan)
 
 
 def parse_clocks(cells: Sequence[str], first_day: date | None) -> Floats:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -9,13 +10,22 @@ import numpy as np
 
 from fwave_studio.formats.dates import parse_date
 from fwave_studio.formats.file_access import open_text
-from fwave_studio.formats.text_cells import decimal_mark, kind_of, parse_clocks, parse_numbers, past_midnight, tidy
+from fwave_studio.formats.text_cells import (
+    decimal_mark,
+    finite,
+    kind_of,
+    parse_clocks,
+    parse_numbers,
+    past_midnight,
+    tidy,
+)
 from fwave_studio.formats.text_layout import ONE_COLUMN, SPACES, Column, Table, split_row, upright
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
 _CHARACTERS_AT_ONCE = 1 << 18
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV)|%|//|```)")
+_REMARK = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV)|%|//|```|\"?(?i:total|summe?|mean|average)\b)")
+_WORD_FIRST = re.compile(r"\n[ \t\"]*[A-Za-z#%/`]")
 
 Row = tuple[int, list[str]]
 
@@ -49,7 +59,7 @@ def rows_of(table: Table, number: int, lines: list[str]) -> list[Row]:
         for offset, line in enumerate(lines)
         # A lone pair of quotes is how a missing value is written in a table of one column.
         if (line.strip(' \t\n,;|"\0\x1a\xa0\ufeff') or line.strip() == '""')
-        and not _COMMENT.match(line)
+        and not _REMARK.match(line)
         and line.strip("\ufeff \t\n") not in headings
     ]
 
@@ -61,12 +71,10 @@ def cells_of(rows: Sequence[Row], column: Column) -> list[str]:
 def parse_cells(cells: Sequence[str], column: Column) -> Floats:
     if column.kind == "clock":
         return parse_clocks(cells, first_day(column))
-    if not _is_plain(column):
-        return parse_numbers(cells, column.mark or decimal_mark(cells) or ".", column.typed_unit)
-    try:
-        return np.array([cell or "nan" for cell in cells], np.float64)
-    except ValueError:
-        return parse_numbers(cells, column.mark or decimal_mark(cells) or ".")
+    if column.mark != "," and not column.typed_unit:
+        with suppress(ValueError):
+            return finite(np.array([cell or "nan" for cell in cells], np.float64))
+    return parse_numbers(cells, column.mark or decimal_mark(cells) or ".", column.typed_unit)
 
 
 def first_day(column: Column) -> date | None:
@@ -79,14 +87,14 @@ def read_columns(table: Table, columns: Sequence[Column], task: Task, *, head_on
     count = empty_rows = 0
     quick = all(column.kind != "clock" and not column.typed_unit and not _has_groups(column) for column in columns)
     for number, lines in chunks(table, task):
-        while lines and not lines[-1].strip(' \t\n,;"\0\x1a') and lines[-1].strip() != '""':
+        while lines and not rows_of(table, number, lines[-1:]):
             lines.pop()
         block = _read_quickly(table, columns, lines) if quick and lines else None
         if block is None:
             rows = rows_of(table, number, lines)
             block = [_read_slowly(table, c, rows, count, result) for c, result in zip(columns, results, strict=True)]
         for part, values in zip(parts, block, strict=True):
-            part.append(np.where(np.abs(values) < 1e30, values, np.nan))
+            part.append(values)
         count += len(block[0])
         empty_rows += len(lines) - len(block[0])
         if head_only and count:
@@ -99,35 +107,32 @@ def read_columns(table: Table, columns: Sequence[Column], task: Task, *, head_on
     return results
 
 
-def _is_plain(column: Column) -> bool:
-    return column.mark != "," and not column.typed_unit
-
-
 def _has_groups(column: Column) -> bool:
     return column.mark == "," and any("." in cell for cell in column.first)
 
 
 def _read_quickly(table: Table, columns: Sequence[Column], lines: list[str]) -> list[Floats] | None:
     """None unless these are clean rows of plain numbers."""
-    text = "".join(lines)
-    if table.separator == "," and text.count(",") != len(lines) * lines[0].count(","):
+    text = "".join(["\n", *lines])
+    # Remarks and empty rows go the slow way, so that rows are counted alike whichever columns are read.
+    if _WORD_FIRST.search(text):
         return None
-    if table.separator == "," and _overflows(table, lines[0].split(",")):
+    if table.separator == ",":
+        if text.count(",") != len(lines) * lines[0].count(",") or _overflows(table, lines[0].split(",")):
+            return None
+    elif '"' in text:
         return None
     if any(column.mark == "," for column in columns):
         if table.separator == "," or any(column.mark == "." for column in columns):
             return None
         lines = [line.replace(",", ".") for line in lines]
     separator = {SPACES: None, ONE_COLUMN: "\x1f"}.get(table.separator, table.separator)
-    if table.separator != "," and '"' in text:
-        return None
+    wanted = [column.index for column in columns]
     try:
-        wanted = [column.index for column in columns]
         block = np.loadtxt(lines, delimiter=separator, usecols=wanted, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    # Empty rows and comments go the slow way, so that rows are counted alike whichever columns are read.
-    return list(block.T) if len(block) == len(lines) and not re.search("[#%`]|//", text) else None
+    return [finite(values) for values in block.T] if len(block) == len(lines) else None
 
 
 def _read_slowly(table: Table, column: Column, rows: list[Row], rows_before: int, result: Values) -> Floats:

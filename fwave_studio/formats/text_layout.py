@@ -10,9 +10,10 @@ from pathlib import Path
 
 from fwave_studio.formats import limits
 from fwave_studio.formats.file_access import open_text
-from fwave_studio.formats.text_cells import decimal_mark, kind_of, tidy, unit_in
+from fwave_studio.formats.text_cells import decimal_mark, evident_mark, kind_of, rejoined, tidy, unit_in
 from fwave_studio.formats.text_headings import is_familiar, is_unit, name_and_unit
 from fwave_studio.formats.text_preamble import is_apple_watch
+from fwave_studio.formats.units import millivolts_per
 from fwave_studio.model import RecordingError
 
 SPACES, ONE_COLUMN = " ", ""
@@ -33,8 +34,8 @@ class Column:
     unit: str
     kind: str
     first: list[str]
-    mark: str
     typed_unit: str
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Table:
 
 def split_row(line: str, separator: str) -> list[str]:
     if separator == ONE_COLUMN:
-        return [line]
+        return [rejoined(line)]
     if separator == SPACES:
         return _WORD.findall(line)
     if '"' in line:
@@ -79,11 +80,11 @@ def find_table(path: Path) -> Table:
     if sideways:
         sideways = len(upright([line for line in lines if line.strip()][-1:])) > 1
         lines = upright(lines)[:_HEAD_LINES] if sideways else lines
-    lines = [line.rstrip("\n") for line in lines]
+    lines = _unwrapped([line.rstrip("\n") for line in lines])
     separator = _separator(lines)
     limits.check_signal_count(max((len(split_row(line, separator)) - 1 for line in lines[-3:]), default=0))
     rows = [[tidy(cell) for cell in split_row(line, separator)] for line in lines]
-    kinds = _column_kinds([row for row in rows if any(row)][-_JUDGED_LINES:])
+    kinds = _column_kinds([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
     wanted = [index for index, kind in enumerate(kinds) if kind in VALUES]
     start = _first_row(rows, wanted)
     if start is None:
@@ -95,18 +96,24 @@ def find_table(path: Path) -> Table:
     above = [index for index in range(start) if any(rows[index])]
     used, names, units = _headings([lines[index] for index in above], separator, kinds, body)
     columns = [_column(index, names, units, body) for index in range(max(len(kinds), len(names)))]
-    # A column that starts with whole numbers has the decimal mark of the others.
-    common = next((column.mark for column in columns if column.mark), "")
-    columns = [column if column.mark else replace(column, mark=common) for column in columns]
+    usual = evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
+    columns = [replace(c, mark=decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
     texts = [lines[index] for index in above]
     return Table(path, separator, start, texts[: len(texts) - used], texts[len(texts) - used :], columns, sideways)
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A quoted heading that runs over two lines is joined. An empty line takes the second's place."""
+    for index in range(min(len(lines) - 1, _JUDGED_LINES)):
+        if lines[index].count('"') % 2 and lines[index + 1].count('"') % 2:
+            lines[index : index + 2] = [f"{lines[index]} {lines[index + 1]}", ""]
+    return lines
 
 
 def _separator(lines: list[str]) -> str:
     numeric = [line for line in lines if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     if is_apple_watch(lines):
-        # Its header is separated by commas, even where its samples have decimal commas.
-        return next((mark for mark in "\t;" if numeric and mark in numeric[-1]), ONE_COLUMN)
+        return ONE_COLUMN  # its header is separated by commas, even where its samples have decimal commas
     sample = [line[:20_000] for line in numeric[-_JUDGED_LINES:]]
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES):
@@ -176,7 +183,7 @@ def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
         return start + 1
     # A first row with a bad cell is still a row, if the headings stand right above it.
     for index in range(start - 1, max(start - 4, 0), -1):
-        if not kinds(rows[index]) & {*VALUES}:
+        if not kinds(rows[index]) & {*VALUES} or any(map(millivolts_per, rows[index][1:])):
             break
         if not kinds(rows[index - 1]) & {*VALUES} and any(is_familiar(c) or is_unit(c) for c in rows[index - 1][1:]):
             return index
@@ -239,9 +246,8 @@ def _column(index: int, names: list[str], units: list[str], body: list[list[str]
     name, unit = name_and_unit(names[index]) if index < len(names) else ("", "")
     first = [row[index] if index < len(row) else "" for row in body]
     kind = _usual([kind_of(cell) for cell in first[:_JUDGED_LINES] + first[_JUDGED_LINES:][::10]])
-    numeric = first if kind == "number" else []
-    typed = Counter(map(unit_in, filter(None, numeric[:_JUDGED_LINES]))).most_common(1)
+    typed = Counter(map(unit_in, filter(None, first[:_JUDGED_LINES]))).most_common(1)
     typed_unit = typed[0][0] if typed else ""
     stated = units[index].strip("()[] ") if index < len(units) else ""
     unit = next(filter(is_unit, (typed_unit, unit, stated)), unit or stated)
-    return Column(index, name, unit, kind, first, decimal_mark(numeric), typed_unit)
+    return Column(index, name, unit, kind, first, typed_unit)

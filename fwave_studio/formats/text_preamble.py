@@ -8,7 +8,7 @@ from datetime import datetime
 from fwave_studio.formats.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.dates import CLOCK, DATE, parse_start
 from fwave_studio.formats.file_access import one_line
-from fwave_studio.formats.text_cells import tidy
+from fwave_studio.formats.text_cells import rejoined, tidy
 from fwave_studio.formats.units import millivolts_per, seconds_per
 from fwave_studio.model.recording import standard_name
 
@@ -47,14 +47,14 @@ class Preamble:
 
 def is_apple_watch(lines: Sequence[str]) -> bool:
     """Every word of its header is translated, but not the name of the device."""
-    return any(re.search(r"[,;\t]\W*Watch\d+,\d", line) for line in lines[:_APPLE_LINES])
+    return any(re.search(r"\bWatch\d+,\d", line) for line in lines[:_APPLE_LINES])
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
     texts = [tidy(line[:2000]).lstrip("#%/ ") for line in lines]
     statements = [_statement(text) for text in texts]
     if is_apple_watch(lines):
-        return _apple_watch([value for _, value in statements])
+        return _apple_watch([value for _, value in map(_statement, map(rejoined, texts))])
     found = Preamble(fs=_rate(texts), simulated=any(SIMULATED in text for text in texts))
     found.is_own_export = any(key == "software" and value.startswith(PRODUCT) for key, value in statements)
     for text, (key, value) in zip(texts, statements, strict=True):
@@ -113,6 +113,6 @@ def _apple_watch(values: list[str]) -> Preamble:
     recorded = next((index for index, value in enumerate(values) if DATE.search(value) and CLOCK.search(value)), None)
     if recorded is not None:
         found.start = parse_start(values[recorded])
-        for value in values[:recorded]:
+        for value in filter(None, values[:recorded]):
             found.identity["birth date" if re.search(r"\d{4}|\d\W\d", value) else "name"] = value
     return found

@@ -9,7 +9,7 @@ import numpy as np
 from fwave_studio.formats import limits
 from fwave_studio.formats.channel_kinds import named_leads, says_lead
 from fwave_studio.formats.contents import Contents, Piece, Stored, gap_notice, stitched
-from fwave_studio.formats.dates import DATE, parse_start
+from fwave_studio.formats.dates import DATE, parse_date, parse_start
 from fwave_studio.formats.text_cells import DAY, kind_of
 from fwave_studio.formats.text_columns import Values, parse_cells, read_columns
 from fwave_studio.formats.text_headings import names_counter, names_time
@@ -103,13 +103,13 @@ def _counts_time(column: Column) -> bool:
     steps = steps[~np.isnan(steps)]
     if not len(steps) or (says_lead(column.name) and not names_counter(column.name)):
         return False
-    if seconds_per(column.unit) or (column.name and names_counter(column.name)):
-        return bool((steps < 0).mean() < 0.1 and steps.any())
+    if seconds_per(column.unit) and steps.any() and (steps < 0).mean() < 0.1:
+        return True
     return bool((steps < 0).mean() < 0.02 and (steps > 0).mean() > 0.3)
 
 
 def _irregularity(column: Column) -> tuple[bool, bool, bool, float]:
-    """Sorts first the column that tells time best: a device's own clock before a computer's, and both before a count."""
+    """Sorts first the column that tells time best: a device's clock before a computer's, and both before a count."""
     stamps = parse_cells(column.first, column)
     steps = np.diff(stamps[~np.isnan(stamps)])
     if not steps.any() or _has_only_minutes(column):
@@ -215,6 +215,8 @@ def _start(table: Table, clock: Column, timing: Timing, notices: list[str]) -> d
             earliest = int(np.nanargmin(parse_cells(column.first[:200], column))) if timing.rows is not None else 0
             stamp = " ".join([*days[:1], column.first[earliest]])
             if DATE.search(stamp) or (stamp.count(":") > 1 and "elapsed" not in column.name.lower()):
+                if DATE.search(stamp) and parse_date(stamp) is None:
+                    notices.append("The day and the month of the dates cannot be told apart, so the date is left out.")
                 return parse_start(stamp)
     unit = _time_unit(clock, timing)
     if unit and unit[0] == DAY:

@@ -48,7 +48,7 @@ def find_timing(stamps: Floats, values: Floats) -> Timing | None:
     steps, counts = np.diff(times), np.diff(anchors)
     lost = np.zeros(len(steps), bool)
     for _ in range(3):
-        lost = _losses(steps - counts * period, period)
+        lost = _losses(steps, counts, period)
         period = float(steps.sum(where=~lost) / counts.sum(where=~lost)) if not lost.all() else period
     period, precision = _fitted(times, anchors, lost, period)
     if not period > 0:
@@ -129,15 +129,20 @@ def _anchors(stamps: Floats) -> tuple[Ints, float]:
     return (anchors[1:] if len(anchors) < len(stamps) / 1.5 else anchors), period
 
 
-def _losses(excess: Floats, period: float) -> Bools:
+def _losses(steps: Floats, counts: Ints, period: float) -> Bools:
     """Which steps are too long. Rounding and jitter also make steps too short, which tells how large they are."""
-    judged = _some(excess)
-    tolerance = max(0.6 * period, -2 * float(np.quantile(judged, 0.001, method="lower")))
-    # An excess that is common and under a period is rounding too: at 900 Hz, a step of 1 ms is often 2 ms.
-    common = float(np.quantile(judged, 0.98))
-    if common < 0.97 * period:
-        tolerance = max(tolerance, 1.05 * common)
-    return excess > tolerance
+    excess = steps - counts * period
+    shared = np.median(_some(counts)) > 1
+    jitter = -float(np.quantile(_some(excess), 0.001, method="lower"))
+    lost = excess > max((1.5 if shared else 0.6) * period, 2 * jitter)
+    # At 990 Hz, stamps in whole milliseconds skip one at even intervals, though nothing is lost.
+    digits = np.log10(np.abs(np.median(_some(steps))) + 1e-30)
+    single = np.flatnonzero(lost & (excess < 1.5 * period))
+    if len(single) > 3 and abs(digits - round(digits)) < 1e-3:
+        intervals = np.diff(single)
+        if np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.9:
+            lost[single] = False
+    return lost
 
 
 def _fitted(times: Floats, anchors: Ints, lost: Bools, period: float) -> tuple[float, float]:

@@ -33,8 +33,9 @@ def seconds_per(unit: str) -> float | None:
 def _size(unit: str, table: dict[float, str]) -> float | None:
     match = _MULTIPLE.fullmatch(unicodedata.normalize("NFKC", unit).lower().strip(" \t'\"()[]."))
     assert match is not None
+    word = match[2].replace(" ", "").replace("-", "")
     multiple = float(match[1].replace(",", ".")) if match[1] else 1.0
     for size, spellings in table.items():
-        if 1e-12 < multiple < 1e12 and {match[2], match[2].removesuffix("s")} & set(spellings.split()):
+        if 1e-12 < multiple < 1e12 and {word, word.removesuffix("s")} & set(spellings.split()):
             return multiple * size
     return None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.bundle import Bundle, to_ascii
+from fwave_studio.formats.bundle import Bundle, task_checked, to_ascii
 from fwave_studio.formats.wfdb_annotations import encode_annotations
 from fwave_studio.model import Task
 from fwave_studio.model.recording import UNKNOWN_DATE
@@ -33,7 +33,8 @@ def write_wfdb(target: Path, files: list[Path], bundle: Bundle, task: Task) -> N
                 initial[:] = steps[:, 0]
             checksums += steps.sum(axis=1, dtype=np.int64)
             file.write(steps.T.tobytes())
-    annotation_file.write_bytes(encode_annotations(bundle.beat_samples().tolist(), bundle.labels, bundle.fs))
+    samples = task_checked(map(int, bundle.beat_samples()), task)
+    annotation_file.write_bytes(encode_annotations(samples, bundle.labels, bundle.fs))
 
     name = _record_name(target)
     lines = [f"{name} {len(gains)} {bundle.fs:.12g} {bundle.length}{_start(bundle)}"]

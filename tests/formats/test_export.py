@@ -1,0 +1,263 @@
+import csv
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pyedflib
+import pytest
+import scipy.io
+import wfdb
+
+from fwave_studio import __version__
+from fwave_studio.formats import (
+    EXPORT_FORMATS,
+    ExportOptions,
+    beat_sources,
+    export,
+    export_beat_table,
+    read_beats,
+    read_recording,
+    write_signals,
+    write_table,
+)
+from fwave_studio.model import Beats, Cancelled, ExportError, Extraction, Lead, Origin, Parameters, Task
+from tests.formats.makers import MILLIVOLTS, assert_reads, edf, wfdb_pair
+
+EVERYTHING = ExportOptions(cleaned=True, ventricular=True)
+READABLE = [".edf", ".hea", ".csv"]
+START = datetime(2024, 3, 2, 10, 20, 30)
+
+
+def extraction_of(seconds=20.365, rr=0.4):
+    """More beats than seconds, a small f-wave, a gap, and a stretch that was not analysed."""
+    t = np.arange(round(seconds * 200)) / 200
+    fwave, cleaned = (0.04 * np.sin(40 * t)).astype(np.float32), (np.sin(7 * t) - 0.2).astype(np.float32)
+    fwave[:30] = fwave[900:1001] = cleaned[900:1001] = fwave[-7:] = np.nan
+    times = np.arange(0.2013, t[-1], rr)
+    beats = Beats(times, np.resize(list("NNVSPX"), len(times)), origins=np.resize(list(Origin), len(times)))
+    mvr, rows = np.resize([1.125, np.nan], len(times)), np.zeros((len(times), 3))
+    return Extraction(fwave, cleaned, 200, beats, mvr, rows, rows.astype(int), (), Parameters(neighbours=21))
+
+
+RESULT = extraction_of()
+SIGNALS = np.array([RESULT.fwave, RESULT.cleaned, RESULT.cleaned - RESULT.fwave])
+
+
+@pytest.fixture
+def recording(tmp_path):
+    return read_recording(edf(tmp_path / "holter_07.edf", patient="P7731 F 05-JUN-1950 Ada_Müller"))
+
+
+def test_pyedflib_reads_back_signals_beats_gaps_and_the_true_end(tmp_path, recording):
+    export(tmp_path / "out.edf", recording, "ECG", RESULT, EVERYTHING)
+    with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
+        assert reader.getSignalLabels() == ["f-wave", "cleaned ECG", "ventricular"]
+        assert (reader.getSampleFrequency(0), reader.getPhysicalDimension(0)) == (200, "uV")
+        assert reader.getStartdatetime() == START
+        signals = np.array([reader.readSignal(index)[: SIGNALS.shape[1]] / 1000 for index in range(3)])
+        onsets, durations, texts = reader.readAnnotations()
+    np.testing.assert_allclose(signals, np.nan_to_num(SIGNALS), atol=2e-5)
+    np.testing.assert_allclose(signals[0], np.nan_to_num(RESULT.fwave), atol=1e-6)
+    beats = np.char.str_len(texts) == 1
+    np.testing.assert_allclose(onsets[beats], RESULT.beats.times, atol=1e-6)
+    np.testing.assert_array_equal(texts[beats], RESULT.beats.labels)
+    assert [*onsets[texts == "gap"], *durations[texts == "gap"], *onsets[texts == "Recording ends"]] == [
+        4.5,
+        0.505,
+        20.365,
+    ]
+
+
+@pytest.mark.parametrize("name", ["out", "Müller 心电 v1.2"])
+def test_wfdb_reads_back_signals_beats_and_gaps(tmp_path, recording, name):
+    export(tmp_path / f"{name}.hea", recording, "Ableitung ü" * 40, RESULT, EVERYTHING)
+    record, marks = wfdb.rdrecord(str(tmp_path / name)), wfdb.rdann(str(tmp_path / name), "atr")
+    assert (record.sig_name[0], record.fs, record.base_datetime) == ("f-wave", 200, START)
+    np.testing.assert_allclose(record.p_signal.T, SIGNALS, atol=2e-5)
+    np.testing.assert_allclose(marks.sample / marks.fs, RESULT.beats.times, atol=0.0025)
+    assert marks.symbol[:6] == list("NNVS/|")
+    stored = wfdb.rdrecord(str(tmp_path / name), physical=False)
+    assert stored.calc_checksum() == [checksum % 65536 for checksum in stored.checksum]
+    assert max(map(len, (tmp_path / f"{name}.hea").read_text("ascii").splitlines())) < 255
+
+
+def test_a_csv_reader_gets_the_signals_and_beats(tmp_path, recording):
+    export(tmp_path / "out.csv", recording, "ECG", RESULT, EVERYTHING)
+    header, *rows = csv.reader(line for line in (tmp_path / "out.csv").read_text().splitlines() if line[0] != "#")
+    assert header == ["time (s)", "f-wave (mV)", "cleaned ECG (mV)", "ventricular (mV)", "beat"]
+    numbers = np.array([[float(cell or "nan") for cell in row[:4]] for row in rows]).T
+    np.testing.assert_allclose(numbers, [np.arange(len(rows)) / 200, *SIGNALS], atol=6e-6)
+    assert [row[4] for row in rows if row[4]] == RESULT.beats.labels.tolist()
+
+
+def test_scipy_reads_back_the_mat_file(tmp_path, recording):
+    export(tmp_path / "out.mat", recording, "ECG", RESULT, EVERYTHING)
+    content = scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)
+    np.testing.assert_array_equal([content[name] for name in ("fwave", "cleaned_ECG", "ventricular")], SIGNALS)
+    np.testing.assert_array_equal(content["beat_times"], RESULT.beats.times)
+    np.testing.assert_array_equal(content["beat_labels"], RESULT.beats.labels)
+    assert (content["fs"], content["info"]["neighbours"]) == (200, "21")
+
+
+@pytest.mark.parametrize("ending", READABLE)
+@pytest.mark.parametrize("span", [None, (4.25, 7.0)])
+def test_our_own_readers_get_the_export_back(tmp_path, recording, ending, span):
+    files = export(tmp_path / f"心电{ending}", recording, "ECG", RESULT, replace(EVERYTHING, span=span))
+    again, (first, last) = read_recording(files[0]), span or (0, 20.365)
+    for index, expected in enumerate(SIGNALS[:, round(first * 200) : round(last * 200)]):
+        np.testing.assert_allclose(again.lead(index).samples, expected, atol=2e-5)
+    assert (again.start, again.notices) == (START + timedelta(seconds=first), ())
+    inside = (RESULT.beats.times >= first) & (RESULT.beats.times < last)
+    beats = read_beats(again, beat_sources(again)[0])
+    np.testing.assert_allclose(beats.times, RESULT.beats.times[inside] - first, atol=0.0025)
+    np.testing.assert_array_equal(beats.labels, RESULT.beats.labels[inside])
+
+
+@pytest.mark.parametrize("ending", [".edf", ".csv"])
+def test_the_beats_of_an_exported_selection_go_back_to_their_place_in_the_source(tmp_path, recording, ending):
+    (path,) = export(tmp_path / f"part{ending}", recording, "ECG", RESULT, ExportOptions(span=(4.25, 5.5)))
+    np.testing.assert_allclose(read_beats(recording, path).times, [4.6, 5.0, 5.4], atol=0.0025)
+
+
+def test_over_100_000_beats_survive_in_edf_and_wfdb(tmp_path, recording):
+    result = extraction_of(seconds=10_100, rr=0.1)
+    for ending in (".edf", ".hea"):
+        again = read_recording(export(tmp_path / f"out{ending}", recording, "ECG", result)[0])
+        assert len(read_beats(again, beat_sources(again)[0])) == len(result.beats) > 100_000
+    with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
+        assert (np.char.str_len(reader.readAnnotations()[2]) == 1).sum() == len(result.beats)
+
+
+def test_a_pause_of_hours_between_beats_survives_in_wfdb(tmp_path):
+    write_signals(tmp_path / "r.hea", [Lead(np.zeros(2_000_000), 200)], Beats([1, 9000]))
+    assert wfdb.rdann(str(tmp_path / "r"), "atr").sample.tolist() == [200, 1_800_000]
+
+
+def everything_in(files):
+    if files[0].suffix == ".mat":
+        return str(scipy.io.loadmat(files[0], simplify_cells=True)["info"])
+    return "".join(path.read_bytes().decode("latin-1") for path in files)
+
+
+@pytest.mark.parametrize(("write", "ending"), [*((export, e) for e in EXPORT_FORMATS), (export_beat_table, ".csv")])
+def test_an_export_tells_its_origin_and_the_patient_only_if_asked(tmp_path, recording, write, ending):
+    plain = everything_in(write(tmp_path / f"a{ending}", recording, "MCL1", RESULT))
+    assert all(word in plain for word in ("holter_07.edf", "MCL1", "dd-nlem-refined", "block_beats", __version__))
+    assert not any(word in plain for word in ("Ada", "P7731", "1950"))
+    named = everything_in(write(tmp_path / f"b{ending}", recording, "MCL1", RESULT, ExportOptions(identity=True)))
+    assert all(word in named for word in ("Ada", "P7731", "1950"))
+
+
+@pytest.mark.parametrize("name", ["mueller_holter", "p7731", "Smith 2024", "心电"])
+def test_a_file_name_that_may_name_the_patient_is_withheld(tmp_path, recording, name):
+    renamed = replace(recording, path=tmp_path / f"{name}.edf")
+    content = export(tmp_path / "out.csv", renamed, "ECG", RESULT)[0].read_text("utf-8")
+    assert name not in content
+    assert "source checksum" in content
+
+
+def test_the_beat_table_has_a_row_per_beat_and_reads_back(tmp_path, recording):
+    (path,) = export_beat_table(tmp_path / "beats.csv", recording, "ECG", RESULT, ExportOptions(span=(0, 1.2)))
+    assert [line for line in path.read_text().splitlines() if line[0] != "#"] == [
+        "time (s),label,origin,RR (ms),mVR",
+        "0.2013,N,detected,,1.125",
+        "0.6013,N,imported,400.0,",
+        "1.0013,V,manual,400.0,1.125",
+    ]
+    assert read_beats(recording, path).times.tolist() == [0.2013, 0.6013, 1.0013]
+
+
+@pytest.mark.parametrize("danger", ["=1+1", "+1", "-1+A1", "@SUM(A1)", " =1", "\t=1", "a;=1", "a\n=1", 'a,"=1'])
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_no_text_becomes_a_formula(tmp_path, danger, separator):
+    write_table(tmp_path / "t.csv", [danger], [[danger]], notes={"lead": danger})
+    with (tmp_path / "t.csv").open(newline="") as file:
+        cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in cells)
+
+
+def test_numbers_in_a_table_stay_numbers(tmp_path):
+    write_table(tmp_path / "t.csv", list("abcde"), [[-1, np.float32(-0.1), np.nan, None, "ü"]])
+    assert (tmp_path / "t.csv").read_text("utf-8") == "a,b,c,d,e\n-1,-0.1,,,ü\n"
+
+
+@pytest.mark.parametrize("ending", READABLE)
+def test_a_simulation_is_known_as_one_when_read(tmp_path, ending):
+    path = write_signals(tmp_path / f"s{ending}", [Lead(MILLIVOLTS, 200, "V1")], Beats([1, 2]))[0]
+    recording = read_recording(path)
+    assert (recording.simulated, recording.start, recording.ecg_leads) == (True, None, ("V1",))
+
+
+def test_a_fractional_rate_is_kept_or_refused_but_never_changed(tmp_path):
+    leads = [Lead(MILLIVOLTS, 512.508)]
+    assert_reads(write_signals(tmp_path / "s.csv", leads)[0], fs=512.508)
+    with pytest.raises(ExportError, match="whole rate"):
+        write_signals(tmp_path / "s.edf", leads)
+
+
+def contents_of(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_source_is_never_overwritten(tmp_path):
+    recording = read_recording(wfdb_pair(tmp_path).rename(tmp_path / "study.hea"))
+    before = contents_of(tmp_path)
+    for name in ("study.hea", "rec.hea"):
+        with pytest.raises(ExportError, match="never overwritten"):
+            export(tmp_path / name, recording, "V1", RESULT)
+    assert contents_of(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("name", "span", "cause"), [("a.xls", None, r"\.edf"), ("no/a.csv", None, "folder"), ("a.csv", (50, 60), "empty")]
+)
+def test_an_impossible_export_is_refused(tmp_path, recording, name, span, cause):
+    with pytest.raises(ExportError, match=cause):
+        export(tmp_path / name, recording, "ECG", RESULT, ExportOptions(span=span))
+
+
+@pytest.mark.parametrize("ending", EXPORT_FORMATS)
+@pytest.mark.parametrize("when", [0, 0.1, 1])
+def test_a_cancel_leaves_the_earlier_export_as_it_was(tmp_path, recording, ending, when):
+    export(tmp_path / f"out{ending}", recording, "ECG", RESULT)
+    before = contents_of(tmp_path)
+
+    def progress(fraction):
+        if fraction >= when:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        export(tmp_path / f"out{ending}", recording, "ECG", RESULT, EVERYTHING, Task(progress))
+    assert contents_of(tmp_path) == before
+
+
+@pytest.mark.parametrize("ending", EXPORT_FORMATS)
+@pytest.mark.parametrize("share", [0.002, 0.5, 0.9999])
+def test_a_full_disk_leaves_no_partial_file(tmp_path, recording, ending, share):
+    resource = pytest.importorskip("resource")
+    result = extraction_of(seconds=600)
+    size = max(path.stat().st_size for path in export(tmp_path / f"whole{ending}", recording, "ECG", result))
+    before, limits = contents_of(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * size), limits[1]))
+    try:
+        with pytest.raises(ExportError, match="Free some space"):
+            export(tmp_path / f"other{ending}", recording, "ECG", result)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents_of(tmp_path) == before
+
+
+def test_a_header_that_cannot_be_replaced_keeps_its_own_samples(tmp_path, recording, monkeypatch):
+    export(tmp_path / "out.hea", recording, "ECG", RESULT)
+    before, rename = contents_of(tmp_path), Path.replace
+
+    def locked(source, target):
+        if target.suffix == ".hea":
+            raise PermissionError(13, "in use")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(ExportError, match="in use"):
+        export(tmp_path / "out.hea", recording, "ECG", RESULT, EVERYTHING)
+    assert contents_of(tmp_path) == before
