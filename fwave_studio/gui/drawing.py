@@ -48,10 +48,9 @@ class Ruler:
         return np.searchsorted(times, np.linspace(self.start, self.end, columns + 1))
 
 
-def small_font(font: QFont, bold: bool = False) -> QFont:
+def small_font(font: QFont) -> QFont:
     small = QFont(font)
     small.setPointSizeF(font.pointSizeF() * 0.9)
-    small.setBold(bold)
     return small
 
 

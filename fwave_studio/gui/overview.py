@@ -14,7 +14,7 @@ from fwave_studio.gui.theme import tinted
 from fwave_studio.model import Stretch
 
 _RATE_ROWS = 2.6
-_BEATS_PER_POINT = 4
+_BEATS_PER_POINT = 8
 _RATE_STEP = 20
 _EDGE_PIXELS = 4
 
@@ -28,7 +28,7 @@ class Overview(QWidget):
         self._dragging = self._selecting = False
         self._held_edge: tuple[Stretch, float] | None = None
         self._row = QFontMetrics(drawing.small_font(self.font())).height()
-        self.setFixedHeight(round((_RATE_ROWS + 3) * self._row) + 4)
+        self.setFixedHeight(round((_RATE_ROWS + 3) * self._row) + 9)
         self.setAccessibleName("Overview of the whole recording")
         self.setToolTip(
             "Click to go there. Shift+drag selects a stretch, and a double click an episode or an exclusion.\n"
@@ -164,6 +164,7 @@ class Overview(QWidget):
             for time, _ in session.bookmarks:
                 drawing.draw_flag(painter, ruler.x(time), 0, colours.second)
             drawing.draw_time_axis(painter, ruler, ribbon.bottom(), session.clock, colours)
+            painter.fillRect(QRectF(0, self.height() - 3, self.width(), 1), QColor(colours.border))
         return pixmap
 
     def _draw_title(self, painter: QPainter, top: float, text: str) -> None:

@@ -200,4 +200,7 @@ GESTURES = {
     "Click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
     "Drag, editing": "Move a mark or an episode's edge; elsewhere, select a stretch and its beats.",
     "Drag, with calipers": "Measure. Drag a leg to adjust it, or between the legs to move both.",
+    "In the embedding": "Drag to rotate, wheel to zoom, click to go to a beat. Shift+drag draws a lasso.",
+    "In a chart": "Wheel to zoom, right drag to scroll, double click to see it all.",
+    "In the families": "Click to select a family. J merges the selected ones, and Enter steps through the members.",
 }

@@ -58,7 +58,8 @@ class Clock:
         return step, [count * step - self._offset for count in range(first, last + 1)]
 
     def tick_text(self, time: float, step: float) -> str:
-        if step >= 60:
+        # Without a time of day, "00:05" could be read as five seconds.
+        if step >= (3600 if self.start is None else 60):
             text = self.text(time)[:-3]
             return text.removesuffix(" 00:00") if text.endswith(" 00:00") or step >= 6 * 3600 else text[-5:]
         return self.text(time, 0 if step >= 1 else 1 if step >= 0.1 else 2).split()[-1]

@@ -1,6 +1,7 @@
 """Drives the real window with mouse and key events."""
 
 import time
+import warnings
 
 from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
@@ -104,7 +105,10 @@ class User:
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path))])
         for kind, place in ((QDragEnterEvent, QPoint(200, 200)), (QDropEvent, QPointF(200, 200))):
-            QApplication.sendEvent(self.window, kind(place, Qt.CopyAction, data, LEFT, PLAIN))
+            # Qt 6.12 deprecates the only constructor that earlier versions have.
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                event = kind(place, Qt.CopyAction, data, LEFT, PLAIN)
+            QApplication.sendEvent(self.window, event)
         self.settle()
 
     def at(self, seconds, millivolts=0.0):

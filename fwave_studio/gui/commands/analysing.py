@@ -109,10 +109,11 @@ class Analysing(QObject):
 
     def _suggest(self) -> None:
         recording, lead = self._session.recording, self._session.lead
+        episodes = self._session.episodes if self._session.review else None
         if recording is not None and lead is not None:
             self._opener.worker.submit(
                 "suggest",
-                lambda task: rank_leads(recording, task),
+                lambda task: rank_leads(recording, task, episodes=episodes),
                 lambda ranking: LeadDialog(self._window, ranking, lead.name, self._opener.change_lead).open(),
                 label="Comparing the leads",
             )

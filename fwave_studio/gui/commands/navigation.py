@@ -46,8 +46,6 @@ class Navigation(QObject):
         start = focus.cursor if focus.view[0] <= focus.cursor <= focus.view[1] else sum(focus.view) / 2
         index = int(np.searchsorted(times, start, "right") if direction > 0 else np.searchsorted(times, start) - 1)
         if 0 <= index < len(times):
-            if not extend:
-                focus.select_span(None)
             focus.go_to(times[index])
             focus.select(np.append(focus.selected, index) if extend else [index], index)
 

@@ -24,7 +24,7 @@ class Status(QObject):
     ) -> None:
         super().__init__(bar)
         self._session, self._workers = session, workers
-        self.place, self.message, self.activity = label(), ElidedLabel("heading"), label("", "muted")
+        self.place, self.message, self.activity = label(), ElidedLabel("accent"), label("", "muted")
         self.place.setMinimumWidth(1)
         self.place.setContentsMargins(6, 0, 14, 0)
         self.progress = QProgressBar(maximum=_STEPS, textVisible=False)

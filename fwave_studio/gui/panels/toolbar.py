@@ -20,6 +20,7 @@ class Toolbar(QToolBar):
         self.setIconSize(QSize(16, 16))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.lead, self.method = choice("Lead", {}), choice("Method", METHODS)
+        self.lead.setMinimumContentsLength(3)
         self.lead.setMaximumWidth(170)
         self.lead.setToolTip("The lead that is analysed. Corrections carry over to another lead.")
         self.method.setToolTip(SPECS["method"].help)

@@ -44,10 +44,10 @@ def draw_pulse(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) ->
     """The largest round voltage, up to 1 mV, that fits the lane."""
     scale, room = sheet.pixels_per_mv(lane), lane.baseline - lane.box.top() - sheet.row
     millivolts = next((pulse for pulse in _PULSES_MV if pulse * scale <= room), _PULSES_MV[-1])
-    xs = np.array([1, 2.5, 2.5, 7.5, 7.5, 9]) * sheet.millimetre
+    xs = np.array([1.5, 3.5, 3.5, 8.5, 8.5, 10.5]) * sheet.millimetre
     ys = lane.baseline - np.array([0, 0, 1, 1, 0, 0]) * millivolts * scale
     draw_line(painter, xs, ys, QColor(colours.muted))
     painter.setPen(QColor(colours.muted))
     text = "1 mV" if millivolts == 1 else f"{millivolts * 1000:g} µV"
-    middle = max(5 * sheet.millimetre, painter.fontMetrics().horizontalAdvance(text) / 2 + 1)
+    middle = max(6 * sheet.millimetre, painter.fontMetrics().horizontalAdvance(text) / 2 + 1)
     draw_centred(painter, middle, lane.baseline + sheet.row, text)

@@ -2,9 +2,9 @@
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtGui import QColor, QFont, QPainter
 
-from fwave_studio.gui.drawing import Ruler, draw_bars, draw_centred, draw_mvr_ribbon, small_font
+from fwave_studio.gui.drawing import Ruler, draw_bars, draw_centred, draw_mvr_ribbon
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.strips.sheet import Lane, Sheet
 from fwave_studio.gui.theme import Colours, mvr_colours, mvr_position, tinted
@@ -65,9 +65,10 @@ def draw_scores(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -
         box = ruler.box((time + _SCORED[0], end), top + 2, sheet.row - 3).adjusted(0, 0, -1, 0)
         text = "–" if np.isnan(score) else f"{score:.2f}" if score < 10 else f"{score:.0f}"
         if painter.fontMetrics().horizontalAdvance("0.00") + 2 <= box.width():
-            colour = QColor(*rgba)
+            # Good beats stay pale, so that the eye goes to the others.
+            colour = QColor(*rgba[:3], round(255 * min(0.35 + 1.3 * np.nan_to_num(height), 1)))
             painter.fillRect(box, tinted(colours.excluded, 0.2) if np.isnan(score) else colour)
-            painter.setPen(QColor(colours.muted if np.isnan(score) else "white" if height > 0.85 else "black"))
+            painter.setPen(QColor("white" if height > 0.85 else "black" if height > 0.2 else colours.text))
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
         else:
             # With no room for the figure, the height of the bar tells what the colour does.
@@ -84,8 +85,8 @@ def _columns(times: Floats, ruler: Ruler) -> Floats:
 def _draw_letters(painter: QPainter, sheet: Sheet, session: Session) -> None:
     beats, colours, row = session.beats, session.theme.colours, sheet.row
     visible = in_view(beats.times, sheet.ruler)
-    plain, bold = painter.font(), small_font(painter.font(), bold=True)
-    bold.setPointSizeF(plain.pointSizeF())
+    plain, bold = painter.font(), QFont(painter.font())
+    bold.setBold(True)
     for x, letter, origin in zip(
         sheet.ruler.xs(beats.times[visible]), beats.labels[visible].tolist(), beats.origins[visible], strict=True
     ):

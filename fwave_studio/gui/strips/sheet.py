@@ -13,7 +13,7 @@ from fwave_studio.gui.traces import Trace
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
 
-GUTTER_MM = 10
+GUTTER_MM = 12
 _ECG_WEIGHT, _LEAD_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.5, 3.0
 _AUTOMATIC_FILL = 0.6
 

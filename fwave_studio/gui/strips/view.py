@@ -79,7 +79,7 @@ class Strips(QWidget):
     def zoom(self, doublings: float, anchor: float | None = None) -> None:
         speed = self.paper.settings.speed * 2**doublings
         # Whole steps land on the standard speeds again after a stop at either limit.
-        if (doublings * _NOTCHES_PER_DOUBLING).is_integer():
+        if doublings * _NOTCHES_PER_DOUBLING % 1 == 0:
             speed = 25 * 2 ** (round(math.log2(speed / 25) * _NOTCHES_PER_DOUBLING) / _NOTCHES_PER_DOUBLING)
         self.set_speed(speed, anchor)
 

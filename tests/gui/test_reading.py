@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint
+
+from fwave_studio.gui.strips.grid import box_seconds
+from tests.gui.user import CTRL, SHIFT
+
+
+def test_the_paper_is_in_true_millimetres_with_square_boxes(user):
+    millimetre, bar = user.strips.claimed_millimetre, user.studio.paper_bar
+    for speed, gain in ((12.5, 5), (25, 10), (50, 20), (100, 40)):
+        user.pick(bar.speed, f"{speed:g} mm/s")
+        user.pick(bar.gain, f"{gain:g} mm/mV")
+        step = user.at(2, 1) - user.at(1, 0)
+        assert (step.x(), -step.y()) == pytest.approx((speed * millimetre, gain * millimetre), abs=1)
+        assert box_seconds(speed) * speed == pytest.approx(5)
+
+    user.menu("calibrate")
+    user.dialog.slider.setValue(600)
+    user.push(user.dialog.default_button)
+    user.press("0", "F9")
+    assert (user.at(2) - user.at(1)).x() == pytest.approx(25 * 1.2 * millimetre, abs=1)
+
+
+def test_the_trace_is_drawn_where_the_samples_are(user):
+    user.press("Shift+O")
+    cleaned, image = user.session.extraction.cleaned, user.strips.grab().toImage()
+    deepest = 400 + int(cleaned[400:1600].argmin())
+    tip = user.at(deepest / 200, cleaned[deepest])
+
+    def darkest(centre):
+        return min(image.pixelColor(centre + QPoint(x, y)).lightness() for x in (-1, 0, 1) for y in (-2, -1, 0, 1))
+
+    assert darkest(tip) < 130 < darkest(tip + QPoint(0, 6))
+
+
+def test_zoom_runs_from_one_beat_to_the_whole_recording(user):
+    point = user.at(6)
+    user.wheel(point, 3, CTRL)
+    assert (user.at(6) - point).manhattanLength() <= 2
+    user.wheel(point, -3, CTRL)
+    assert user.studio.paper_bar.speed.currentText() == "25 mm/s"
+    user.press(*"++++++")
+    assert user.focus.view_seconds < 0.5
+    user.press("W")
+    assert user.focus.view == pytest.approx((0, 120))
+    user.drag(user.at(30), user.at(50), SHIFT)
+    user.press("Z")
+    assert user.focus.view == pytest.approx((30, 50), abs=0.2)
+
+
+def test_the_cursor_moves_by_keys_clock_time_and_overview(user):
+    focus = user.focus
+    user.press("G")
+    user.answer("15:00")
+    assert user.dialog is not None
+    user.answer("14:31:05.5")
+    assert focus.cursor == 65.5
+    assert user.studio.status.place.text().startswith("14:31:05.500")
+    user.press("B", "Return", "End")
+    assert focus.view[1] == pytest.approx(120)
+    user.press("Home", "PgDown")
+    assert 0 < focus.view[0] < focus.view_seconds
+    user.press("Shift+B")
+    assert focus.cursor == 65.5
+    user.click(user.on_overview(90), widget=user.studio.overview)
+    assert sum(focus.view) / 2 == pytest.approx(90, abs=0.2)
+
+
+def test_calipers_measure_adjust_and_march(user):
+    user.press("Right", "Right", "C")
+    calipers = user.strips.calipers
+    assert calipers.seconds == pytest.approx(user.session.beats.rr[2])
+    user.drag(user.at(5, 0), user.at(5.8, 1))
+    milliseconds, rate, millivolts = (float(part.split()[0]) for part in calipers.reading.split(" · "))
+    assert (milliseconds, rate, millivolts) == pytest.approx((800, 75, 1), rel=0.03)
+    user.drag(user.at(5.8), user.at(6))
+    user.drag(user.at(5.5), user.at(7.5))
+    assert calipers.times == pytest.approx([7, 8], abs=0.03)
+    user.press("M", "]", "]", "[")
+    assert calipers.marching
+    assert calipers.times == pytest.approx([8, 9], abs=0.05)
+    user.press("E")
+    assert user.strips.calipers is None
+
+
+def test_other_leads_raw_trace_and_filter_change_only_the_picture(user):
+    fwave, pictures = user.session.extraction.fwave.copy(), [user.strips.grab().toImage()]
+    for step in (lambda: user.press("R"), lambda: user.press("Ctrl+B"), lambda: user.menu("leads", "II")):
+        step()
+        pictures.append(user.strips.grab().toImage())
+        assert pictures[-1] != pictures[-2]
+    assert [lane.title for lane in user.strips.sheet.lanes[:2]] == ["V1, raw", "II, raw"]
+    assert np.array_equal(fwave, user.session.extraction.fwave, equal_nan=True)
+
+
+def test_the_summary_describes_the_selected_stretch(user):
+    summary = user.studio.summary
+    assert summary.values["Beats"].text() == str(len(user.session.beats))
+    user.drag(user.on_overview(20), user.on_overview(80), SHIFT, user.studio.overview)
+    assert summary.scope.text().startswith("Selection from 14:30:")
+    assert summary.values["Beats"].text() == str(len(user.focus.selected))

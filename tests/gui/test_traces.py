@@ -1,0 +1,49 @@
+from datetime import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fwave_studio.gui.traces import Trace
+from fwave_studio.model.clock import Clock, duration_text
+
+SAMPLES = 600_000
+
+
+@given(st.integers(0, SAMPLES - 1), st.floats(0.5, 3000), st.floats(0.05, 0.95), st.integers(50, 2000))
+def test_a_one_sample_spike_shows_in_its_place_at_any_zoom(spike, seconds, share, columns):
+    samples = np.zeros(SAMPLES, np.float32)
+    trace = Trace(samples, 200, [])
+    samples[spike] = 1
+    samples[spike - 1] = np.nan
+    trace.refresh([(spike / 200, spike / 200)])
+    start = spike / 200 - share * seconds
+    times, values = trace.outline(start, start + seconds, columns)
+    assert len(times) <= 3 * columns + 8
+    assert abs(times[np.nanargmax(values)] - spike / 200) <= 2 * seconds / columns
+    assert np.nanmax(values) == 1
+
+
+def test_only_whole_columns_without_samples_are_blank():
+    samples = np.ones(SAMPLES, np.float32)
+    samples[::5000] = samples[200_000:400_000] = np.nan
+    trace = Trace(samples, 200)
+    times, values = trace.outline(0, 3000, 1000)
+    assert np.isnan(values[abs(times - 1500) < 494]).all()
+    assert (values[abs(times - 1500) > 506] == 1).all()
+    assert trace.is_blank(1100, 1900)
+    assert not trace.is_blank(1100, 2100)
+
+
+@given(st.integers(0, 14 * 86400 * 1000))
+def test_a_shown_time_can_be_typed_back(milliseconds):
+    clock = Clock(datetime(2024, 3, 1, 21, 15, 30))
+    assert clock.parse(clock.text(milliseconds / 1000, 3)) == pytest.approx(milliseconds / 1000, abs=1e-6)
+
+
+def test_a_time_of_day_before_the_start_means_the_next_day():
+    clock = Clock(datetime(2024, 3, 1, 21, 15, 30))
+    assert (clock.parse("21:15"), clock.parse("02:15:30"), clock.parse("soon")) == (0, 5 * 3600, None)
+    assert clock.text(5 * 3600) == "day 2 02:15:30"
+    assert [duration_text(each) for each in (4.25, 59.99, 725, 86399)] == ["4.2 s", "1 min", "12 min 5 s", "24 h"]
