@@ -124,8 +124,10 @@ class BeatTable(QAbstractTableModel):
         return int(rows[0]) if len(rows) else None
 
     def is_selected(self, row: int) -> bool:
-        beat, selected = self.beats_in(row, row), self._session.focus.selected
-        return bool((np.searchsorted(selected, beat, "right") > np.searchsorted(selected, beat)).any())
+        times, selected = self._session.beats.times, self._session.focus.selected
+        time = self.listing.beats.times[self.listing.order[row]]
+        place = selected.searchsorted(times.searchsorted(time))
+        return bool(place < len(selected) and times[selected[place]] == time)
 
     def rowCount(self, parent: Index = NO_PARENT) -> int:
         return 0 if parent.isValid() else len(self.listing.order)

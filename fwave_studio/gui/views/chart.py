@@ -12,7 +12,7 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QHelpEvent, QImage, QKeyEvent, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QToolTip
 
-from fwave_studio.gui.drawing import draw_line, draw_tag
+from fwave_studio.gui.drawing import draw_tag
 from fwave_studio.gui.theme import Theme
 from fwave_studio.gui.views.dots import blank_image
 from fwave_studio.gui.views.keys import OwnKeys
@@ -106,8 +106,10 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         theme.changed.connect(self._take_colours)
         self._take_colours()
 
-    def curve(self) -> Any:
+    def curve(self, dashed: bool = False) -> Any:
         item = pg.PlotCurveItem(antialias=True, connect="finite")
+        # Qt strokes a wide path ten times more slowly than it draws the same lines one by one.
+        item.setSegmentedLineMode("off" if dashed else "on")
         self.box.addItem(item, ignoreBounds=True)
         return item
 
@@ -210,9 +212,6 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         draw_tag(
             painter, max(min(point.x(), rightmost), self.area.left()), point.y(), text, colour, self.theme.colours.panel
         )
-
-    def draw(self, painter: QPainter, x: Floats, y: Floats, colour: QColor) -> None:
-        draw_line(painter, *self.to_pixels(x, y), colour)
 
     def viewportEvent(self, event: QEvent) -> bool:
         if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip:

@@ -43,6 +43,7 @@ class BeatCloud(QObject):
         self.lassoes: Callable[[Drag], bool] = lambda drag: True
         self._lasso = QPolygonF()
         self._selected: Ints = np.empty(0, np.intp)
+        self._followed: Ints | None = None
         self._all_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self.points.order, 0))
         self._selected_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self._selected, 1))
         chart.underlays.append(self._paint_points)
@@ -53,13 +54,15 @@ class BeatCloud(QObject):
         chart.dropped.connect(self._drop)
 
     def set_points(self, points: Points) -> None:
-        self.points = points
+        self.points, self._followed = points, None
         self._all_layer.forget()
         self.follow_selection()
 
     def follow_selection(self) -> None:
-        self._selected = self.rows_of(self._session.focus.selected)
-        self._selected_layer.forget()
+        if self._followed is not self._session.focus.selected:
+            self._followed = self._session.focus.selected
+            self._selected = self.rows_of(self._followed)
+            self._selected_layer.forget()
 
     def rows_of(self, beats: Ints) -> Ints:
         """The rows of those of the session's beats that are drawn."""
@@ -133,7 +136,7 @@ class BeatCloud(QObject):
         chart, (start, end) = self._chart, self._chart.shown[0]
         seen = np.count_nonzero((self.points.x >= start) & (self.points.x <= end))
         room = chart.area.width() * chart.area.height() / max(int(seen), 1)
-        return 5.0 if room > 100 else 4.0 if room > 25 else 3.0 if room > 3 else 2.0
+        return 5.0 if room > 60 else 4.0 if room > 12 else 3.0 if room > 3 else 2.0
 
     def _paint_points(self, painter: QPainter) -> None:
         if len(self._selected) > 1:

@@ -27,7 +27,7 @@ from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
 _COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "RR", "label": "Label", "time": "Time"}
-_JOB, _BUSY = "embedding", "Embedding the beats…"
+_JOB = "embedding"
 
 
 class _Request(NamedTuple):
@@ -68,14 +68,11 @@ class EmbeddingView(View):
         self.body.addWidget(self.orbit, 1)
         self.body.addLayout(row(self._mvr_legend, self._ramp, self._symbols))
         self.lasso.toggled.connect(self._set_lasso)
-        self.source.activated.connect(self._ask_again)
         self.colouring.currentIndexChanged.connect(self.redraw_soon)
         self.source.currentIndexChanged.connect(self.redraw_soon)
         session.extraction_changed.connect(self._ask_again)
-        session.worker.changed.connect(self._notice_cancel)
         focus = session.focus
         self.watch([session.beats_changed], [focus.selection_changed, focus.cursor_changed, focus.view_changed])
-        self._followed: object = None
 
     def missing(self) -> str | None:
         if self.session.extraction is None or not self.session.extraction.blocks:
@@ -97,18 +94,15 @@ class EmbeddingView(View):
         request = _Request(_block_in_view(session, session.extraction), self.source.currentData(), sized)
         if request != self._asked:
             self._ask(request, session.extraction)
-        # A pan sends a signal for every frame, and changes nothing here.
-        if self._followed is not session.focus.selected:
-            self._followed = session.focus.selected
-            self.orbit.neighbours = pool_of(session, session.focus.current)
-            self.orbit.cloud.follow_selection()
+        self.orbit.neighbours = pool_of(session, session.focus.current)
+        self.orbit.cloud.follow_selection()
 
     def _set_lasso(self, on: bool) -> None:
         self.orbit.lasso_mode = on
         self.orbit.viewport().setCursor(Qt.CursorShape.CrossCursor if on else Qt.CursorShape.ArrowCursor)
 
     def _ask_again(self) -> None:
-        self._asked = self._followed = None
+        self._asked = None
         self.redraw_soon()
 
     def _ask(self, request: _Request, extraction: Extraction) -> None:
@@ -127,11 +121,7 @@ class EmbeddingView(View):
             return
         self.session.run(_JOB, lambda task: _embed(request, lead, extraction, mapped, task), self._take, self._fail)
         if self._cloud is None or self._cloud.request[:2] != request[:2]:
-            self._clear(_BUSY)
-
-    def _notice_cancel(self) -> None:
-        if self.orbit.notice == _BUSY and not self.session.worker.has(_JOB):
-            self._clear("Cancelled. Choose what to embed to try again.")
+            self._clear("Embedding the beats…")
 
     def _fail(self, error: FWaveError) -> None:
         self._clear(str(error))

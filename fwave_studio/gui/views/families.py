@@ -52,7 +52,7 @@ class FamilyGallery(View):
 
     def redraw(self) -> None:
         if self.session.lead is not None:
-            self.compute(partial(families_of, self.session.lead, self.session.beats), self._take)
+            self.session.run("families", partial(families_of, self.session.lead, self.session.beats), self._take)
 
     def follow_focus(self) -> None:
         if self.session.focus.selected is not self._known_selection:

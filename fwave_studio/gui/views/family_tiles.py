@@ -12,12 +12,13 @@ from fwave_studio.gui.drawing import draw_line, small_font
 from fwave_studio.gui.theme import Theme, tinted
 from fwave_studio.gui.views.base import Index
 from fwave_studio.gui.views.dots import blank_image
+from fwave_studio.gui.views.superimposed import paint_superimposed
 from fwave_studio.model import Beats, Lead, Span, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
 _MEMBERS_DRAWN = 24
-_TILE_WIDTH, _TILE_HEIGHTS = 124, (72, 170)
+_TILE_WIDTH, _TILE_HEIGHTS = 116, (72, 170)
 
 
 class Family(NamedTuple):
@@ -79,10 +80,10 @@ class FamilyTile(QStyledItemDelegate):
         self.families, self.scale, self._pictures = families, common_scale(families), {}
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
-        """Whole rows fill the height, so that no tile is cut off."""
-        room = self._tiles.viewport().height() - 1
+        """Whole tiles fill the list, so that none is cut off."""
+        width, room = self._tiles.viewport().width() - 2, self._tiles.viewport().height() - 1
         low, high = _TILE_HEIGHTS
-        return QSize(_TILE_WIDTH, max(room // max(-(-room // high), 1), low))
+        return QSize(width // max(width // _TILE_WIDTH, 1), max(room // max(-(-room // high), 1), low))
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         family, colours = self.families[index.row()], self._theme.colours
@@ -137,7 +138,6 @@ class FamilyTile(QStyledItemDelegate):
             rows = (high - family.shapes) / (high - low) * size.height()
             colour = colours.labels[next(iter(family.labels))]
             with QPainter(image) as painter:
-                for y in rows:
-                    draw_line(painter, x, y, tinted(colour, 0.16))
+                paint_superimposed(painter, x, rows, colour, 0.3)
                 draw_line(painter, x, np.median(rows, axis=0), QColor(colours.trace))
         return self._pictures[key]

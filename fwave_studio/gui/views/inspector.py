@@ -14,12 +14,12 @@ from fwave_studio.gui.views.base import Line, View
 from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag, ValueAxis
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.lookup import pool_of
+from fwave_studio.gui.views.superimposed import paint_superimposed
 from fwave_studio.gui.views.words import beat_text, counted
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints
 
 _PICK_PIXELS = 6
-_MOST_NEIGHBOURS = 30
 
 
 class BeatInspector(View):
@@ -37,14 +37,14 @@ class BeatInspector(View):
         self.chart.underlays.append(self._paint_neighbours)
         self.chart.overlays.append(self._paint_units)
         self.chart.clicked.connect(self._click)
-        self.beat_curve, self.template_curve, self.fwave_curve = (self.chart.curve() for _ in range(3))
+        self.beat_curve, self.template_curve, self.fwave_curve = map(self.chart.curve, (False, True, False))
         self.legend = LineLegend(session.theme)
         for widget in (self.heading, self.chart, self.legend):
             self.body.addWidget(widget, int(widget is self.chart))
         self._beat: int | None = None
         self._pool: Ints = np.empty(0, np.intp)
-        self._milliseconds: Floats = np.empty(0)
-        self._neighbours: Floats = np.empty((0, 0))
+        self._milliseconds: Floats = np.zeros(1)
+        self._neighbours: Floats = np.empty((0, 1))
         focus = session.focus
         self.watch([session.beats_changed, session.extraction_changed], [focus.selection_changed, focus.cursor_changed])
 
@@ -64,11 +64,11 @@ class BeatInspector(View):
     def _show(self, beat: int, lead: Lead) -> None:
         colours = self.session.theme.colours
         offsets, own, template, neighbours = self._waveforms(beat, lead)
-        self._milliseconds, self._neighbours = 1000 * offsets, neighbours[:_MOST_NEIGHBOURS]
+        self._milliseconds, self._neighbours = 1000 * offsets, neighbours
         self._pool = pool_of(self.session, beat)
         pens = {
             "beat": pg.mkPen(colours.trace, width=1.3),
-            "template": pg.mkPen(colours.second, width=1.6, style=Qt.PenStyle.DashLine),
+            "template": pg.mkPen(colours.second, width=1, style=Qt.PenStyle.DashLine),
             "f-wave": pg.mkPen(colours.accent, width=1.3),
         }
         known = np.append(np.nan_to_num([own, template]), 0)
@@ -113,8 +113,8 @@ class BeatInspector(View):
             self.session.focus.go_to_beat(beat)
 
     def _paint_neighbours(self, painter: QPainter) -> None:
-        for values in self._neighbours:
-            self.chart.draw(painter, self._milliseconds, values, tinted(self.session.theme.colours.muted, 0.13))
+        x, rows = self.chart.to_pixels(self._milliseconds, self._neighbours)
+        paint_superimposed(painter, x, rows, self.session.theme.colours.muted, 0.25)
 
     def _paint_units(self, painter: QPainter) -> None:
         self.chart.write(painter, self.chart.area.topRight(), "mV against ms from R", self.session.theme.colours.muted)

@@ -14,7 +14,7 @@ from fwave_studio.gui.views.projection import FIRST_ROTATION, turned
 from fwave_studio.model.arrays import Floats, Ints
 
 _RADIANS_PER_PIXEL = 0.011
-_FARTHEST_OPACITY = 0.5
+_FARTHEST_OPACITY = 0.7
 
 
 class Orbit(Chart):

@@ -30,7 +30,7 @@ class SpectrumView(MeasuresView):
         self.spectrum.setAccessibleDescription("The dominant frequency is sought in the unshaded band.")
         self.spectrum.underlays.append(self._paint_band)
         self.spectrum.overlays.append(self._paint_peak)
-        self.selection_curve, self.cursor_curve = self.spectrum.curve(), self.spectrum.curve()
+        self.selection_curve, self.cursor_curve = self.spectrum.curve(dashed=True), self.spectrum.curve()
         self.spectrogram = Spectrogram(session)
         self.legend, self.status = LineLegend(session.theme), Line("The window at the cursor")
         self._window: int | None = None

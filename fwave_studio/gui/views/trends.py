@@ -5,6 +5,7 @@ from PySide6.QtCore import QPointF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
+from fwave_studio.gui.drawing import draw_line
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import Line, MeasuresView
 from fwave_studio.gui.views.chart import KeptLayer
@@ -79,7 +80,7 @@ class Trend(Timeline):
         painter.setOpacity(_DOT_OPACITY if crowded else 1)
         paint_dots(painter, [dots])
         painter.setOpacity(1)
-        self.draw(painter, times.mean(axis=1), medians(values), QColor(colour))
+        draw_line(painter, *self.to_pixels(times.mean(axis=1), medians(values)), QColor(colour))
 
 
 class TrendsView(MeasuresView):
@@ -117,7 +118,7 @@ class TrendsView(MeasuresView):
         for trend in self.trends:
             trend.follow_cursor()
         summary, here = self.session.summary, verdict_text(self.session, self.session.focus.cursor)
-        self.status.setText(here if summary is None else summary.basis if summary.reason else f"{here} {summary.basis}")
+        self.status.setText(here if summary is None else f"{here} Whole recording: {summary.basis}")
 
     def _share_zoom(self, times: Span) -> None:
         for trend in self.trends:

@@ -1,9 +1,7 @@
 from dataclasses import replace
-from threading import Event
 
 import numpy as np
 import pytest
-from PySide6.QtWidgets import QApplication
 
 from tests.gui.user import CTRL, SHIFT
 from tests.gui.views.pointer import pixels_of, shows
@@ -113,16 +111,3 @@ def test_a_block_that_is_not_analysed_yet_says_so(user, view):
     pretend(user, fwave=np.full_like(user.session.extraction.fwave, np.nan))
     assert "No f-wave" in view.orbit.notice
     assert not len(places(view))
-
-
-def test_a_cancelled_embedding_says_so_and_can_be_asked_for_again(user, view):
-    release = Event()
-    user.session.run("in the way", lambda _: release.wait(), print)
-    view.source.setCurrentText("Templates")
-    QApplication.processEvents()
-    user.session.worker.cancel()
-    release.set()
-    user.settle()
-    assert "Cancelled" in view.orbit.notice
-    user.pick(view.source, "Templates")
-    assert len(places(view)) > 100
