@@ -8,15 +8,18 @@ from pathlib import Path
 
 from fwave_studio.formats import EXPORT_FORMATS
 from fwave_studio.model.parameters import SPECS, Spec, Value
-from fwave_studio.report import PAPERS, RESEARCH_NOTICE
 from fwave_studio.version import __version__
 
+# Spelled out here, since the packages that own them load SciPy, which would make --help slow.
+_PAPERS = ("A4", "Letter")
+_KINDS = ("holter", "sawtooth", "excised")
+_NOTICE = "Research software, not a certified medical device."
 _SECONDS_PER = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 def build_parser() -> ArgumentParser:
     description = "Extract and measure the atrial f-wave in Holter ECG. `fwave COMMAND --help` lists a command's flags."
-    parser = ArgumentParser(prog="fwave", description=description, epilog=RESEARCH_NOTICE, allow_abbrev=False)
+    parser = ArgumentParser(prog="fwave", description=description, epilog=_NOTICE, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"F-Wave Studio {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, usage, summary in (
@@ -91,8 +94,8 @@ def _simulate(parser: ArgumentParser) -> None:
     _output(parser, f"the ECG with its true beats; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
     parser.add_argument(
         "--kind",
-        choices=("holter", "sawtooth", "excised"),
-        default="holter",
+        choices=_KINDS,
+        default=_KINDS[0],
         help="a realistic AF Holter (the default), or the paper's ventricles with either of its f-waves",
     )
     parser.add_argument("--duration", type=_seconds, default=600.0, metavar="TIME", help="600 (seconds), 30min or 24h")
@@ -112,7 +115,7 @@ def _output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Pat
 
 
 def _paper(parser: ArgumentParser) -> None:
-    parser.add_argument("--paper", type=str.capitalize, choices=PAPERS, default=PAPERS[0], help="default: %(default)s")
+    parser.add_argument("--paper", type=str.capitalize, choices=_PAPERS, default=_PAPERS[0], help="default: %(default)s")
 
 
 def _signals(parser: ArgumentParser) -> None:

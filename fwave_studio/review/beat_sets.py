@@ -31,6 +31,10 @@ class Heading(NamedTuple):
     lead: LeadKey
     parent: int | None
 
+    def yields_to(self, stored: "Heading") -> bool:
+        """Whether another window has stored this set, or its own first detection of the same lead."""
+        return self.id == stored.id or (self.kind == stored.kind == FIRST and self.lead.matches(stored.lead))
+
 
 @dataclass(frozen=True, eq=False)
 class BeatSet:

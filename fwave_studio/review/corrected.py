@@ -1,11 +1,10 @@
 """The beats of one lead as the review's edits leave them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from fwave_studio.beats import detect_beats, detect_within, find_af, nearest_family, with_families
+from fwave_studio.beats import detect_beats, detect_within, nearest_family, with_families
 from fwave_studio.model import UNWATCHED, Beats, Lead, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.stretches import merge_spans, within
@@ -26,10 +25,6 @@ class Corrected:
     overlay: Overlay
     marks: Rows
     beat_set: int
-
-    @cached_property
-    def found_af(self) -> list[Stretch]:
-        return [Stretch(start, end, "AF") for start, end in find_af(self.beats)]
 
 
 class LeadBeats:

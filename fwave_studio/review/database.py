@@ -57,7 +57,8 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
     with _explained(path, "The edit was not made"):
         _check_writable(path.parent)
         try:
-            with closing(_connect(draft, "rwc")) as database:
+            draft.touch()  # with the account's usual permissions, so that colleagues who share the folder may edit
+            with closing(_connect(draft, "rw")) as database:
                 database.execute("PRAGMA journal_mode = OFF")
                 yield database
             if not path.exists():

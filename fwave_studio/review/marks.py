@@ -44,7 +44,7 @@ def new_marks(
     return marks
 
 
-def nearest(times: Floats, wanted: Floats, reach: float) -> Ints:
+def nearest(times: Floats, wanted: Floats, reach: float | Floats) -> Ints:
     """For each wanted time, the index of the closest of the rising `times` that is less than `reach` away, or -1."""
     if not len(times):
         return np.full(len(wanted), -1)
@@ -92,9 +92,8 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     """A mark's family counts only in the `beat_set` in which it was made."""
     times, at, kinds = np.ascontiguousarray(automatic["time"]), np.ascontiguousarray(marks["time"]), marks["kind"]
     hiding, labelling = np.flatnonzero(kinds != RELABELLED), np.flatnonzero(kinds == RELABELLED)
-    targets = np.empty(len(marks), np.intp)
-    targets[hiding] = nearest(times, at[hiding], SAME_BEAT)
-    targets[labelling] = nearest(times, at[labelling], SAME_HEARTBEAT)
+    confirms = (kinds == RELABELLED) & (marks["label"] != ord(ARTEFACT))
+    targets = nearest(times, at, np.where(confirms, SAME_HEARTBEAT, SAME_BEAT))
 
     # One element more, for the target -1 to land on.
     shown, owners = np.ones(len(times) + 1, bool), np.full(len(times) + 1, -1)
@@ -110,7 +109,7 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     beats["origin"][edited], beats["doubt"][edited] = Origin.MANUAL, 0
 
     # A beat that was labelled by hand is a beat, even where this detection has missed it.
-    missed = labelling[(targets[labelling] < 0) & (marks["label"][labelling] != ord(ARTEFACT))]
+    missed = np.flatnonzero(confirms & (targets < 0))
     missed = missed[np.diff(at[missed], prepend=-np.inf) >= SAME_BEAT]
     missed = missed[nearest(at[hiding], at[missed], SAME_BEAT) < 0]
     own = np.union1d(np.flatnonzero(kinds == PLACED), missed)

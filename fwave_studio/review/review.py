@@ -14,6 +14,7 @@ from fwave_studio.model.recording import Recording
 from fwave_studio.review import beat_edits
 from fwave_studio.review.beat_sets import DETECTED, IMPORTED, beat_set
 from fwave_studio.review.corrected import Corrected, LeadBeats
+from fwave_studio.review.episodes import EpisodeFinder
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
 from fwave_studio.review.location import Locator
 from fwave_studio.review.marks import NO_MARKS, exchanged, marks_after
@@ -35,6 +36,7 @@ class Review:
         self._lead = lead
         self._store = Store(recording, scratch=scratch)
         self._lead_beats = LeadBeats(lead, self._store)
+        self._finder = EpisodeFinder(lead.duration)
         self._history = History()
         self._state = State()
         self._marks = NO_MARKS
@@ -44,10 +46,10 @@ class Review:
         if not scratch:
             self.find_beats(task)
 
-    def find_beats(self, task: Task = UNWATCHED) -> Corrected:
-        if self._corrected is None:
-            self._corrected = self._lead_beats.corrected(self._state, self._marks, task)
-        return self._corrected
+    def find_beats(self, task: Task) -> None:
+        """Does the long work now, and not when the beats or the episodes are first asked for."""
+        self._corrected = self._lead_beats.corrected(self._state, self._marks, task)
+        self._finder.episodes(self.beats, task)
 
     @property
     def beats(self) -> Beats:
@@ -56,7 +58,7 @@ class Review:
 
     @property
     def episodes(self) -> tuple[Stretch, ...]:
-        episodes = list(self._now.found_af)
+        episodes = self._finder.episodes(self.beats)
         for stretch in self._state.rhythm:
             if stretch.kind == NOT_AF:
                 erase(episodes, stretch.start, stretch.end)
@@ -142,9 +144,7 @@ class Review:
 
     def set_parameters(self, parameters: Parameters) -> None:
         old, new = asdict(self.parameters), asdict(parameters)
-        changes = [
-            f"{SPECS[name].label.lower()} to {new[name]} {SPECS[name].unit}" for name in new if old[name] != new[name]
-        ]
+        changes = [f"“{SPECS[name].label}” to {new[name]} {SPECS[name].unit}" for name in new if old[name] != new[name]]
         if changes:
             description = f"Set {changes[0]}".strip() if len(changes) == 1 else f"Change {len(changes)} parameters"
             self._commit(lambda: Edit("parameters", description, data=new))
@@ -183,7 +183,9 @@ class Review:
 
     @property
     def _now(self) -> Corrected:
-        return self.find_beats()
+        if self._corrected is None:
+            self._corrected = self._lead_beats.corrected(self._state, self._marks)
+        return self._corrected
 
     def _step(self, action: str, edit: Edit | None) -> bool:
         if edit is None:

@@ -103,7 +103,15 @@ class Store:
             raise Damaged
         entries = [records.entry_of(row) for row in rows]
         saved = {row[0]: records.heading_of(row) for row in database.execute("SELECT * FROM beat_sets")}
-        self._unsaved = {number: beats for number, beats in self._unsaved.items() if number not in saved}
+        stored = {number for (number,) in database.execute("SELECT id FROM beat_data")}
+        needed = {entry.edit.data["beat_set"] for entry in entries if "beat_set" in entry.edit.data}
+        if not saved or saved.keys() != stored or not needed <= stored:
+            raise Damaged
+        self._unsaved = {
+            number: beats
+            for number, beats in self._unsaved.items()
+            if not any(beats.heading.yields_to(heading) for heading in saved.values())
+        }
         self.headings = saved | {number: beats.heading for number, beats in self._unsaved.items()}
         self._last = rows[-1]
         return entries

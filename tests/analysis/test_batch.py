@@ -1,0 +1,161 @@
+import socket
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+import fwave_studio as fw
+from fwave_studio.analysis.batch import Products, cluster, on_cluster, on_processes
+from fwave_studio.model import Cancelled, ExportError, FWaveError, Task
+from tests.analysis.cohorts import QUICK, FatalReport, batch, files, here, holter, summary, write_holter
+from tests.review.pulses import contents
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_holter(tmp_path / "in" / "a.edf")
+    write_holter(tmp_path / "in" / "sub" / "a.hea", seed=1)
+    return tmp_path / "in"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+def redone(outcomes):
+    assert not any(outcome.problem for outcome in outcomes.values())
+    return [name for name, outcome in outcomes.items() if not outcome.resumed]
+
+
+def results(out):
+    assert not [name for name in files(out) if "drafts" in name]
+    return [name for name in files(out) if not name.startswith(".")]
+
+
+def correct(path):
+    with fw.open_review(path) as review:
+        review.relabel(review.beats.times[3], "P")
+
+
+def test_each_recording_gets_its_exports_and_a_row_and_a_bad_file_stops_nothing(folder, out):
+    (folder / "=bad.edf").write_bytes(b"\x01rubbish" * 99)
+    correct(folder / "a.edf")
+    before = contents(folder)
+    batch(folder, out)
+    names = ("a_beats.csv", "a_fwave.edf", "a_trends.csv")
+    assert results(out) == [*names, *(f"sub/{name}" for name in names), "summary.csv"]
+    assert contents(folder) == before
+    bad, reviewed, plain = summary(out).values()
+    assert (bad["recording"], bad["status"], bad["beats"]) == ("'=bad.edf", "failed", "")
+    assert "no known format" in bad["problem"]
+    assert [(row["corrections"], row["paced_beats"]) for row in (reviewed, plain)] == [("1", "1"), ("0", "0")]
+    assert int(plain["beats"]) == pytest.approx(len(holter(1).beats), abs=1)
+    assert float(plain["dominant_frequency_hz"]) == pytest.approx(np.median(holter(1).frequency), abs=0.3)
+    lead = fw.read_recording(folder / "sub" / "a.hea").lead()
+    exported = fw.read_recording(out / plain["export"]).lead("f-wave")
+    np.testing.assert_allclose(exported.samples, fw.extract(lead, fw.detect_beats(lead), method="abs").fwave, atol=1e-3)
+
+
+def test_an_interrupted_batch_resumes_where_it_stopped(folder, out):
+    heard = []
+    with pytest.raises(Cancelled):
+        batch(folder, out, task=Task(cancel=lambda: bool(heard)), tell=lambda *news: heard.append(news))
+    assert results(out) == ["a_beats.csv", "a_fwave.edf", "a_trends.csv"]
+    assert redone(batch(folder, out)) == ["sub/a.hea"]
+    table = summary(out)
+    assert redone(batch(folder, out)) == []
+    assert summary(out) == table
+
+
+def test_a_recording_is_redone_when_it_its_review_or_its_results_have_changed(folder, out):
+    batch(folder, out)
+    for change in (
+        lambda: correct(folder / "a.edf"),
+        lambda: fw.open_review(folder / "a.edf").undo(),
+        lambda: write_holter(folder / "a.edf", seed=1),
+        (out / "a_trends.csv").unlink,
+        lambda: (out / "a_fwave.edf").write_bytes(b"cut short"),
+    ):
+        change()
+        assert redone(batch(folder, out)) == ["a.edf"]
+
+
+def test_all_is_redone_when_the_options_have_changed(folder, out):
+    batch(folder, out)
+    request = replace(QUICK, lead="II")
+    assert len(redone(batch(folder, out, request))) == 2
+    assert len(redone(batch(folder, out, request, Products((".hea", ".mat"))))) == 2
+    assert fw.read_recording(out / "sub" / "a_fwave.hea").duration == 60
+
+
+def test_results_below_the_folder_are_not_taken_for_recordings(folder):
+    batch(folder, folder / "results")
+    assert list(batch(folder, folder / "results")) == ["a.edf", "sub/a.hea"]
+    with pytest.raises(ExportError, match="another folder"):
+        batch(folder, folder)
+
+
+def test_a_fault_of_the_program_costs_one_recording(folder, out):
+    def report(path, analysis, task):
+        path.write_text(str(1 / (analysis.recording.format == "WFDB")))
+
+    outcomes = batch(folder, out, products=Products(report=report))
+    assert "ZeroDivisionError" in outcomes["a.edf"].problem
+    assert all(name.startswith("su") for name in results(out))
+    assert summary(out)["sub/a.hea"]["status"] == "ok"
+
+
+def test_a_worker_that_cannot_see_the_users_own_review_does_not_pass_over_it(folder, out, tmp_path, monkeypatch):
+    def elsewhere(jobs, task):
+        monkeypatch.setenv("FWAVE_HOME", str(tmp_path / "other machine"))
+        return here(jobs, task)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.access", lambda path, _: path != folder)
+        correct(folder / "a.edf")
+    problems = [outcome.problem for outcome in batch(folder, out, runner=elsewhere).values()]
+    assert "FWAVE_HOME" in problems[0]
+    assert problems[1] is None
+
+
+def test_processes_share_the_cores_and_one_that_dies_costs_only_its_recording(folder, out, tmp_path, monkeypatch):
+    monkeypatch.setenv("FWAVE_THREADS", "4")
+    write_holter(folder / "always.edf")
+    products = Products(report=FatalReport(tmp_path / "died"))
+    batch(folder, out, products=products, runner=partial(on_processes, count=2))
+    table = summary(out)
+    assert [row["status"] for row in table.values()] == ["ok", "failed", "ok"]
+    assert "ended twice" in table["always.edf"]["problem"]
+    assert not [name for name in results(out) if name.startswith("always")]
+    assert (out / "a_report.pdf").read_text() == "2"
+
+
+def test_a_dask_cluster_finishes_although_a_worker_is_lost(folder, out, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    write_holter(folder / "once.edf")
+    products = Products(report=FatalReport(tmp_path / "died"))
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=2,
+        threads_per_worker=1,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address=None,
+        local_directory=tmp_path / "dask",
+    ) as local:
+        batch(folder, out, products=products, runner=partial(on_cluster, address=local.scheduler_address))
+    assert (tmp_path / "died").exists()
+    batch(folder, tmp_path / "local")
+    assert summary(out) == summary(tmp_path / "local")
+    assert len(results(out)) == 3 * 4 + 1
+
+
+def test_a_scheduler_that_does_not_answer_is_reported(folder, out, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(FWaveError, match="--scheduler"):
+            batch(folder, out, runner=partial(on_cluster, address=f"tcp://127.0.0.1:{unheard.getsockname()[1]}"))

@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fwave_studio.analysis import CLEAREST, Request, analyse, rank_leads, suggest_lead
+from fwave_studio.formats import read_recording
+from fwave_studio.model import Lead, Origin, Parameters, RecordingError, Stretch
+from fwave_studio.model.recording import recording_of
+from fwave_studio.review import Review
+from fwave_studio.simulation import Scenario, simulate
+from tests.analysis.cohorts import QUICK, holter, write_holter
+from tests.review.pulses import contents
+
+
+@pytest.fixture
+def recording(tmp_path):
+    return read_recording(write_holter(tmp_path / "a.hea"))
+
+
+@pytest.fixture
+def review(recording):
+    review = Review(recording, recording.lead("II"))
+    review.relabel(review.beats.times[3], "P")
+    review.set_parameters(Parameters(method="local-pca", neighbours=9))
+    review.clear_episode(0, 30)
+    return review
+
+
+def test_a_stored_review_gives_the_lead_beats_episodes_and_parameters(recording, review):
+    analysis = analyse(recording, Request())
+    assert (analysis.lead.name, analysis.extraction.beats.labels[3]) == ("II", "P")
+    assert analysis.extraction.parameters == review.parameters
+    assert analysis.summary.af_seconds <= 30
+
+
+def test_the_request_overrides_the_review_and_writes_nothing(recording, review, tmp_path):
+    before = contents(tmp_path)
+    analysis = analyse(recording, replace(QUICK, lead="V1", beats="atr"))
+    beats = analysis.extraction.beats
+    assert analysis.extraction.parameters == Parameters(method="abs", neighbours=9)
+    np.testing.assert_allclose(beats.times, holter().beats.times, atol=0.005)
+    assert (beats.labels[3], beats.origins[4]) == ("P", Origin.IMPORTED)
+    assert contents(tmp_path) == before
+
+
+def test_a_detection_parameter_detects_again_under_the_corrections(recording, review):
+    review.use_imported(holter().beats)
+    beats = analyse(recording, Request(settings={"refractory_ms": 300})).extraction.beats
+    assert Origin.IMPORTED not in beats.origins
+    assert (beats.labels == "P").sum() == 1
+
+
+def test_a_review_can_be_ignored_even_if_it_is_damaged(recording, review):
+    review.path.write_bytes(b"rubbish")
+    analysis = analyse(recording, replace(QUICK, use_review=False))
+    assert (analysis.lead.name, analysis.review.path) == ("V1", None)
+
+
+def test_a_missing_file_of_beats_names_the_flag(recording):
+    with pytest.raises(RecordingError, match=r"no a\.qrs beside.*--beats"):
+        analyse(recording, Request(beats="qrs"))
+
+
+def test_the_lead_with_the_clearest_fwave_is_suggested_whatever_its_name():
+    made = holter()
+    noise = np.random.default_rng(0).normal(0, 0.02, len(made.fwave))
+    leads = [Lead(made.lead.samples - made.fwave + noise, made.fs, "V1"), Lead(0 * noise, made.fs, "II")]
+    recording = recording_of([*leads, Lead(made.lead.samples, made.fs, "V6")])
+    assert [(name, clarity > 0) for name, clarity in rank_leads(recording)] == [("V6", 1), ("V1", 0), ("II", 0)]
+    assert analyse(recording, replace(QUICK, lead=CLEAREST)).lead.name == "V6"
+
+
+def test_a_short_episode_in_a_long_recording_is_what_the_leads_are_judged_on():
+    made = simulate(seconds=3000, scenario=Scenario(sinus=((0, 1330), (1480, 3000))))
+    assert suggest_lead(recording_of(made.leads)) == "V1"
+    assert (
+        suggest_lead(recording_of(made.leads), episodes=[Stretch(1340, 1400, "AF"), Stretch(1410, 1470, "AF")]) == "V1"
+    )
+
+
+def test_sinus_rhythm_suggests_no_lead_and_says_so():
+    recording = recording_of(simulate(seconds=60, scenario=Scenario(sinus=((0, 60),))).leads)
+    assert suggest_lead(recording) is None
+    assert "No lead shows" in analyse(recording, replace(QUICK, lead=CLEAREST)).notices[0]

@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fwave_studio.model import Beats, Origin, Stretch
+from fwave_studio.review import doubtful_places
+
+REGULAR = np.arange(200) * 0.8
+
+
+def doubts_of(beats):
+    return doubtful_places(beats, np.ones(len(beats)))
+
+
+def test_a_missed_beat_is_sought_in_the_middle_of_its_pause():
+    (doubt,) = doubts_of(Beats(np.delete(REGULAR, 50)))
+    assert doubt.time == pytest.approx(REGULAR[50])
+    assert "missing" in doubt.reason
+
+
+def test_an_extra_mark_is_pointed_at_once():
+    (doubt,) = doubts_of(Beats(np.sort([*REGULAR, 40.3])))
+    assert (doubt.time, doubt.beat) == (40.3, 51)
+    assert "may not be a beat" in doubt.reason
+
+
+def test_a_premature_beat_with_its_pause_is_no_doubt():
+    assert not doubts_of(Beats(np.where(np.arange(200) % 9 == 4, REGULAR - 0.3, REGULAR)))
+
+
+def test_the_irregularity_of_af_raises_few_doubts():
+    beats = Beats(np.cumsum(0.3 + np.random.default_rng(0).gamma(6, 0.08, 5000)))
+    assert len(doubts_of(beats)) < 0.01 * len(beats)
+
+
+def test_the_worst_comes_first():
+    mvr, doubt = np.ones(200), np.zeros(200)
+    mvr[[20, 21, 60, 80]], doubt[100] = (2.5, 2.4, 30, np.nan), 0.9
+    doubts = doubtful_places(Beats(REGULAR, doubt=doubt), mvr)
+    assert [each.beat for each in doubts] == [60, 100, 20]
+    assert [each.reason for each in doubts[:2]] == ["Poor cancellation: mVR 30.00", "Uncertain label: normal"]
+
+
+def test_what_was_edited_or_excluded_leaves_the_queue():
+    beats = Beats(REGULAR, doubt=np.arange(200) == 100)
+    assert doubts_of(beats)
+    assert not doubts_of(replace(beats, origins=Origin.MANUAL))
+    assert not doubts_of(replace(beats, excluded=[Stretch(70, 90, "manual")]))
+
+
+@pytest.mark.parametrize("count", range(5))
+def test_a_handful_of_beats_gives_an_empty_queue(count):
+    assert doubts_of(Beats(REGULAR[:count])) == []
