@@ -1,12 +1,15 @@
 """Batched drawing that the strips and the overview share."""
 
+import atexit
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF, QStaticText
 
 from fwave_studio.gui.theme import MVR_SCALE, Colours, mvr_colours, tinted
 from fwave_studio.model import Span, Stretch
@@ -61,16 +64,16 @@ def _polygon(xs: Floats, ys: Floats) -> QPolygonF:
     return polygon
 
 
-def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, smooth: bool = True) -> None:
-    """Breaks the line at NaN."""
+def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, weight: int = 2) -> None:
+    """Breaks the line at NaN. A `weight` of 1 is a hairline, and 0 one without antialiasing."""
     changes = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
     pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in changes.reshape(-1, 2)]
     # Qt is a hundred times slower with a pen wider than one device pixel, so weight comes from drawing again.
-    passes = [(0.0, 0.0), (0.35, 0.35)] if smooth else [(0.0, 0.0)]
-    if smooth and painter.device().devicePixelRatioF() > 1.4:
+    passes = [(0.0, 0.0), (0.35, 0.35)] if weight > 1 else [(0.0, 0.0)]
+    if weight > 1 and painter.device().devicePixelRatioF() > 1.4:
         passes = [(-0.25, -0.25), (0.25, 0.25), (0.25, -0.25)]
     painter.save()
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing, smooth)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, weight > 0)
     painter.setPen(QPen(colour, 0))
     for dx, dy in passes:
         painter.translate(dx, dy)
@@ -80,13 +83,18 @@ def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, smooth:
     painter.restore()
 
 
-def draw_bars(painter: QPainter, xs: Floats, tops: Floats | float, bottoms: Floats | float, colour: QColor) -> None:
-    """Upright lines a pixel wide."""
-    if len(xs):
-        ends = np.empty((len(xs), 2))
-        ends[:, 0], ends[:, 1] = tops, bottoms
-        painter.setPen(QPen(colour, 1))
-        painter.drawLines(_polygon(np.repeat(np.floor(xs), 2), ends.ravel()).toList())
+def draw_pixels(painter: QPainter, box: QRectF, rgba: NDArray[np.uint8]) -> None:
+    """Stretches one row of colours over the box: far quicker than a line for each."""
+    painter.drawImage(box, QImage(rgba.data, len(rgba), 1, QImage.Format.Format_RGBA8888))
+
+
+def draw_bars(painter: QPainter, ruler: Ruler, times: Floats, top: float, bottom: float, colour: QColor) -> None:
+    """An upright line in each pixel column that holds any of the rising `times`."""
+    if len(times):
+        columns = max(int(ruler.width), 1)
+        rgba = np.zeros((columns, 4), np.uint8)
+        rgba[np.diff(ruler.column_edges(times, columns)) > 0] = colour.getRgb()
+        draw_pixels(painter, QRectF(ruler.left, top, ruler.width, bottom - top), rgba)
 
 
 def column_means(values: Floats, edges: Ints) -> Floats:
@@ -108,7 +116,7 @@ def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats,
     means = column_means(np.minimum(mvr[edges[0] : edges[-1]], max(MVR_SCALE)), edges - edges[0])
     rgba = mvr_colours(means, colours)
     rgba[np.isnan(means), 3] = 0
-    painter.drawImage(box, QImage(rgba.data, columns, 1, QImage.Format.Format_RGBA8888))
+    draw_pixels(painter, box, rgba)
 
 
 def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:
@@ -119,28 +127,52 @@ def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) 
             painter.fillRect(box, hatch)
 
 
-def draw_centred(painter: QPainter, x: float, baseline: float, text: str) -> None:
-    painter.drawText(QPointF(x - painter.fontMetrics().horizontalAdvance(text) / 2, baseline), text)
+@lru_cache(maxsize=4096)
+def _laid_out(text: str, font: str) -> tuple[QStaticText, float, float]:
+    """Laying a text out costs ten times as much as drawing it, and the same figures come back frame after frame."""
+    face, laid = QFont(), QStaticText(text)
+    face.fromString(font)
+    laid.setTextFormat(Qt.TextFormat.PlainText)
+    laid.prepare(font=face)
+    return laid, laid.size().width(), laid.size().height()
+
+
+# The texts hold on to fonts, which must not outlive the application.
+atexit.register(_laid_out.cache_clear)
+
+
+class Lettering:
+    """Writes in the font that the painter has at this moment."""
+
+    def __init__(self, painter: QPainter) -> None:
+        self._painter, self._font = painter, painter.font().toString()
+
+    def width(self, text: str) -> float:
+        return _laid_out(text, self._font)[1]
+
+    def centred(self, x: float, y: float, text: str) -> None:
+        laid, width, height = _laid_out(text, self._font)
+        self._painter.drawStaticText(round(x - width / 2), round(y - height / 2), laid)
 
 
 def draw_tag(painter: QPainter, x: float, top: float, text: str, ink: str, ground: str) -> float:
     """Text on a patch of its own, legible over a trace. Returns its right edge."""
-    metrics = painter.fontMetrics()
-    box = QRectF(x, top, metrics.horizontalAdvance(text) + 8, metrics.height() + 1)
-    painter.fillRect(box, tinted(ground, 0.88))
+    laid, width, height = _laid_out(text, painter.font().toString())
+    painter.fillRect(QRectF(x, top, width + 8, height + 1), tinted(ground, 0.88))
     painter.setPen(QColor(ink))
-    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
-    return box.right()
+    painter.drawStaticText(round(x + 4), round(top), laid)
+    return x + width + 8
 
 
 def draw_time_axis(painter: QPainter, ruler: Ruler, top: float, clock: Clock, colours: Colours) -> None:
     step, times = clock.ticks(ruler.start, ruler.end, ruler.width)
+    lettering, middle = Lettering(painter), top + 2 + painter.fontMetrics().height() / 2
     painter.setPen(QColor(colours.muted))
     for time in times:
         x, text = ruler.x(time), clock.tick_text(time, step)
-        painter.drawLine(QPointF(x, top), QPointF(x, top + 2))
-        if x + painter.fontMetrics().horizontalAdvance(text) / 2 < ruler.left + ruler.width:
-            draw_centred(painter, x, top + 2 + painter.fontMetrics().ascent(), text)
+        painter.drawLine(round(x), round(top), round(x), round(top) + 2)
+        if x + lettering.width(text) / 2 < ruler.left + ruler.width:
+            lettering.centred(x, middle, text)
 
 
 def draw_flag(painter: QPainter, x: float, top: float, colour: str) -> None:

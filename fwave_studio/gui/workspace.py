@@ -122,7 +122,7 @@ class Workspace(QMainWindow):
         sides, em = firsts[:-1], self.fontMetrics().height()
         self.resizeDocks(sides, [19 * em, 23 * em, 23 * em] if wide else [20 * em] * 2, Qt.Orientation.Horizontal)
         self.resizeDocks(sides[-2:], [size.height() // 2] * 2, Qt.Orientation.Vertical)
-        self.resizeDocks(firsts[-1:], [round(0.24 * size.height())], Qt.Orientation.Vertical)
+        self.resizeDocks(firsts[-1:], [min(round(0.24 * size.height()), 16 * em)], Qt.Orientation.Vertical)
 
     def _show_titles(self) -> None:
         """A tab already names its panel, so a title bar would only take room from it."""

@@ -5,7 +5,7 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.drawing import draw_centred
+from fwave_studio.gui.drawing import Lettering
 from fwave_studio.gui.strips.paper import Paper
 from fwave_studio.gui.widgets import button, label
 
@@ -28,7 +28,7 @@ class _Scale(QWidget):
                 x = 10 + mark * millimetre
                 painter.drawLine(QLineF(x, 4, x, 24 if mark % 10 == 0 else 18 if mark % 5 == 0 else 12))
                 if mark % 10 == 0:
-                    draw_centred(painter, x, 42, str(mark))
+                    Lettering(painter).centred(x, 36, str(mark))
 
 
 class CalibrationDialog(Dialog):

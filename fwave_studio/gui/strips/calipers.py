@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QLineF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from fwave_studio.gui.drawing import draw_bars, draw_tag
+from fwave_studio.gui.drawing import Lettering, draw_bars, draw_tag
 from fwave_studio.gui.strips.sheet import Sheet
 from fwave_studio.gui.theme import Colours, tinted
 
@@ -40,7 +40,7 @@ class Calipers:
         if self.marching and self.seconds * ruler.per_second >= _LEAST_MARCH_PIXELS:
             first, last = ((edge - self.times[0]) / self.seconds for edge in (ruler.start, ruler.end))
             times = self.times[0] + np.arange(math.ceil(first), math.floor(last) + 1) * self.seconds
-            draw_bars(painter, ruler.xs(times), sheet.top, sheet.bottom, tinted(colours.second, 0.6))
+            draw_bars(painter, ruler, times, sheet.top, sheet.bottom, tinted(colours.second, 0.6))
         if max(self.times) < ruler.start or min(self.times) > ruler.end:
             return
         xs = [min(max(ruler.x(time), -1.0), ruler.left + ruler.width + 1) for time in self.times]
@@ -49,6 +49,6 @@ class Calipers:
         painter.drawLines([QLineF(x, lane.box.top(), x, lane.box.bottom()) for x in xs])
         painter.setPen(QPen(QColor(colours.second), 1, Qt.PenStyle.DashLine))
         painter.drawLines([QLineF(xs[0], y, xs[1], y) for y in ys])
-        width = painter.fontMetrics().horizontalAdvance(self.reading) + 8
+        width = Lettering(painter).width(self.reading) + 8
         left = min(max((xs[0] + xs[1] - width) / 2, ruler.left), ruler.left + ruler.width - width)
         draw_tag(painter, left, lane.box.bottom() - sheet.row - 1, self.reading, colours.panel, colours.second)

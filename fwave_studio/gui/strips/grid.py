@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from PySide6.QtCore import QLineF
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor, QImage, QPainter
 
-from fwave_studio.gui.drawing import draw_bars, draw_centred, draw_line
+from fwave_studio.gui.drawing import Lettering, draw_line
 from fwave_studio.gui.strips.sheet import Lane, Sheet
 from fwave_studio.gui.theme import Colours
+from fwave_studio.model.arrays import Ints
 
 _SLOWEST_PAPER = 3.0
 _PULSES_MV = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02)
@@ -25,19 +26,26 @@ def box_seconds(speed: float) -> float | None:
 
 
 def draw_grid(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
-    seconds = box_seconds(sheet.speed)
+    """The paper is made as one picture, in device pixels: hundreds of separate lines would take most of a frame."""
+    seconds, box = box_seconds(sheet.speed), lane.box
     if seconds is None:
-        painter.setPen(QColor(colours.bold_grid))
-        painter.drawLine(QLineF(0, lane.baseline, lane.box.right(), lane.baseline))
+        painter.fillRect(box, QColor(colours.paper))
+        painter.fillRect(QRectF(0, round(lane.baseline), box.width(), 1), QColor(colours.bold_grid))
         return
-    ruler, box = sheet.ruler, lane.box
-    for divisions, colour in ((5, colours.fine_grid), (1, colours.bold_grid)):
-        step, rise = seconds / divisions, 5 * sheet.millimetre / divisions
-        times = np.arange(math.ceil(ruler.time(0) / step), math.floor(ruler.end / step) + 1) * step
-        draw_bars(painter, ruler.xs(times), box.top(), box.bottom(), QColor(colour))
-        rows = range(math.ceil((box.top() - lane.baseline) / rise), math.ceil((box.bottom() - lane.baseline) / rise))
-        ys = (math.floor(lane.baseline + row * rise) for row in rows)
-        painter.drawLines([QLineF(0, y, box.right(), y) for y in ys])
+    ruler, ratio = sheet.ruler, painter.device().devicePixelRatioF()
+    columns = _rulings(box.width() * ratio, ruler.x(0) * ratio, seconds / 5 * ruler.per_second * ratio)
+    rows = _rulings(box.height() * ratio, (lane.baseline - box.top()) * ratio, sheet.millimetre * ratio)
+    inks = np.array([QColor(each).rgb() for each in (colours.paper, colours.fine_grid, colours.bold_grid)], np.uint32)
+    pixels = inks[np.maximum(columns, np.arange(3)[:, None])][rows]
+    painter.drawImage(box, QImage(pixels.data, len(columns), len(rows), QImage.Format.Format_RGB32))
+
+
+def _rulings(length: float, origin: float, step: float) -> Ints:
+    """For each pixel, 2 on every fifth line from the `origin`, 1 on the other lines, and 0 between them."""
+    kinds = np.zeros(max(round(length), 1), np.intp)
+    lines = np.arange(math.ceil(-origin / step), math.ceil((len(kinds) - origin) / step))
+    kinds[np.clip(origin + lines * step, 0, len(kinds) - 1).astype(np.intp)] = np.where(lines % 5, 1, 2)
+    return kinds
 
 
 def draw_pulse(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
@@ -49,5 +57,4 @@ def draw_pulse(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) ->
     draw_line(painter, xs, ys, QColor(colours.muted))
     painter.setPen(QColor(colours.muted))
     text = "1 mV" if millivolts == 1 else f"{millivolts * 1000:g} µV"
-    middle = max(6 * sheet.millimetre, painter.fontMetrics().horizontalAdvance(text) / 2 + 1)
-    draw_centred(painter, middle, lane.baseline + sheet.row, text)
+    Lettering(painter).centred(6 * sheet.millimetre, lane.baseline + 0.7 * sheet.row, text)

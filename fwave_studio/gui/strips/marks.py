@@ -1,10 +1,12 @@
 """Draws the beats in view: their letters, RR intervals and mVR, as far as there is room."""
 
-import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QPainter
+from math import isnan
 
-from fwave_studio.gui.drawing import Ruler, draw_bars, draw_centred, draw_mvr_ribbon
+import numpy as np
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor, QPainter
+
+from fwave_studio.gui.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.strips.sheet import Lane, Sheet
 from fwave_studio.gui.theme import Colours, mvr_colours, mvr_position, tinted
@@ -32,7 +34,7 @@ def draw_selected(painter: QPainter, sheet: Sheet, session: Session) -> None:
     chosen = focus.selected[slice(*np.searchsorted(focus.selected, (visible.start, visible.stop)))]
     times = session.beats.times[chosen]
     if not shows_letters(sheet):
-        draw_bars(painter, _columns(times, ruler), 0, sheet.bottom, tinted(colours.selection, 0.25))
+        draw_bars(painter, ruler, times, 0, sheet.bottom, tinted(colours.selection, 0.25))
         return
     half = min(max(0.06 * ruler.per_second, 5), 30)
     for x in ruler.xs(times):
@@ -50,67 +52,69 @@ def draw_beats(painter: QPainter, sheet: Sheet, session: Session) -> None:
 def draw_scores(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
     if lane.scores is None:
         return
-    ruler, (times, mvr), top = sheet.ruler, lane.scores, lane.box.bottom()
+    ruler, (times, mvr), row = sheet.ruler, lane.scores, sheet.row
+    lettering, top, bottom = Lettering(painter), round(lane.box.bottom()) + 2, round(lane.box.bottom() + row) - 1
     painter.setPen(QColor(colours.muted))
-    painter.drawText(QRectF(0, top, ruler.left, sheet.row), Qt.AlignmentFlag.AlignCenter, "mVR")
+    lettering.centred(ruler.left / 2, (top + bottom) / 2, "mVR")
     if not shows_letters(sheet):
-        draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 3, ruler.width, sheet.row - 5), times, mvr, colours)
+        draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 1, ruler.width, row - 5), times, mvr, colours)
         return
     visible = in_view(times, ruler)
     times, mvr = times[visible], mvr[visible]
-    ends = np.minimum(times + _SCORED[1], np.append(times[1:], np.inf) + _SCORED[0])
-    for time, end, score, rgba, height in zip(
-        times, ends, mvr, mvr_colours(mvr, colours).tolist(), mvr_position(mvr), strict=True
+    lefts = np.maximum(ruler.xs(times + _SCORED[0]), ruler.left).astype(int)
+    rights = np.minimum(ruler.xs(times + _SCORED[1]), np.append(lefts[1:], np.inf) - 1).astype(int)
+    severities, rgba = np.nan_to_num(mvr_position(mvr)), mvr_colours(mvr, colours)
+    # Good beats stay pale, so that the eye goes to the others.
+    rgba[:, 3] = 255 * np.minimum(0.35 + 1.3 * severities, 1)
+    inks, room = [QColor(ink) for ink in (colours.text, "black", "white")], lettering.width("0.00") + 2
+    for left, right, score, severity, colour in zip(
+        lefts.tolist(), rights.tolist(), mvr.tolist(), severities.tolist(), rgba.tolist(), strict=True
     ):
-        box = ruler.box((time + _SCORED[0], end), top + 2, sheet.row - 3).adjusted(0, 0, -1, 0)
-        text = "–" if np.isnan(score) else f"{score:.2f}" if score < 10 else f"{score:.0f}"
-        if painter.fontMetrics().horizontalAdvance("0.00") + 2 <= box.width():
-            # Good beats stay pale, so that the eye goes to the others.
-            colour = QColor(*rgba[:3], round(255 * min(0.35 + 1.3 * np.nan_to_num(height), 1)))
-            painter.fillRect(box, tinted(colours.excluded, 0.2) if np.isnan(score) else colour)
-            painter.setPen(QColor("white" if height > 0.85 else "black" if height > 0.2 else colours.text))
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
-        else:
-            # With no room for the figure, the height of the bar tells what the colour does.
-            box.setTop(box.bottom() - box.height() * (0.1 if np.isnan(score) else 0.35 + 0.65 * height))
-            painter.fillRect(box, QColor(*rgba))
-
-
-def _columns(times: Floats, ruler: Ruler) -> Floats:
-    """The pixel columns that hold any of the times."""
-    counts = np.diff(ruler.column_edges(times, max(int(ruler.width), 1)))
-    return np.asarray(ruler.left + np.flatnonzero(counts))
+        # With no room for the figure, the height of the bar tells what the colour does.
+        share = 1 if right - left >= room else 0.1 if isnan(score) else 0.35 + 0.65 * severity
+        height = round(share * (bottom - top))
+        painter.fillRect(left, bottom - height, right - left, height, QColor(*colour))
+        if right - left >= room:
+            painter.setPen(inks[(severity > 0.2) + (severity > 0.85)])
+            text = "–" if isnan(score) else f"{score:.2f}" if score < 10 else f"{score:.0f}"
+            lettering.centred((left + right) / 2, (top + bottom) / 2, text)
 
 
 def _draw_letters(painter: QPainter, sheet: Sheet, session: Session) -> None:
-    beats, colours, row = session.beats, session.theme.colours, sheet.row
+    """A hand-made mark is a light letter on a filled square."""
+    beats, colours, row = session.beats, session.theme.colours, round(sheet.row)
     visible = in_view(beats.times, sheet.ruler)
-    plain, bold = painter.font(), QFont(painter.font())
-    bold.setBold(True)
-    for x, letter, origin in zip(
-        sheet.ruler.xs(beats.times[visible]), beats.labels[visible].tolist(), beats.origins[visible], strict=True
-    ):
-        ink = QColor(colours.labels[letter])
-        painter.setPen(ink)
-        painter.drawLine(QPointF(x, 1.5 * row), QPointF(x, sheet.top + 3))
-        if origin == Origin.MANUAL:
-            painter.fillRect(QRectF(x - row / 2 + 1, 1, row - 2, row - 1), ink)
-            painter.setPen(QColor(colours.panel))
-        painter.setFont(plain if letter == NORMAL and origin != Origin.MANUAL else bold)
-        draw_centred(painter, x, row - 3, letter)
-    painter.setFont(plain)
+    xs, labels = sheet.ruler.xs(beats.times[visible]).astype(int), beats.labels[visible]
+    manual = beats.origins[visible] == Origin.MANUAL
+    painter.save()
+    for letter in np.unique(labels).tolist():
+        ink, font = QColor(colours.labels[letter]), painter.font()
+        font.setBold(letter != NORMAL)
+        painter.setFont(font)
+        lettering = Lettering(painter)
+        for by_hand in (False, True):
+            painter.setPen(QColor(colours.panel) if by_hand else ink)
+            for x in xs[(labels == letter) & (manual == by_hand)].tolist():
+                painter.fillRect(x, row * 3 // 2, 1, row // 2 + 4, ink)
+                if by_hand:
+                    painter.fillRect(x - row // 2 + 1, 2, row - 1, row - 1, ink)
+                lettering.centred(x + 0.5, row / 2 + 1, letter)
+    painter.restore()
 
 
 def _draw_intervals(painter: QPainter, sheet: Sheet, session: Session) -> None:
-    beats, ruler = session.beats, sheet.ruler
+    beats, ruler, lettering = session.beats, sheet.ruler, Lettering(painter)
     visible = in_view(beats.times, ruler)
+    intervals, width = beats.rr[visible], lettering.width("0000")
+    middles = ruler.xs(beats.times[visible] - intervals / 2)
+    fitting = (intervals * ruler.per_second >= width) & (middles - width / 2 > ruler.left)
+    # A figure for only the long intervals would give a false picture of the rate.
+    if 2 * fitting.sum() < len(fitting) - 1:
+        return
     painter.setPen(QColor(session.theme.colours.muted))
-    painter.drawText(QRectF(0, sheet.row, ruler.left, sheet.row), Qt.AlignmentFlag.AlignCenter, "RR ms")
-    width = painter.fontMetrics().horizontalAdvance("0000")
-    for time, interval in zip(beats.times[visible], beats.rr[visible], strict=True):
-        middle = ruler.x(time - interval / 2)
-        if interval * ruler.per_second >= width and middle - width / 2 > ruler.left:
-            draw_centred(painter, middle, 2 * sheet.row - 4, f"{interval * 1000:.0f}")
+    lettering.centred(ruler.left / 2, 1.5 * sheet.row, "RR ms")
+    for middle, interval in zip(middles[fitting].tolist(), intervals[fitting].tolist(), strict=True):
+        lettering.centred(middle, 1.5 * sheet.row, f"{interval * 1000:.0f}")
 
 
 def _draw_ticks(painter: QPainter, sheet: Sheet, session: Session) -> None:
@@ -122,4 +126,4 @@ def _draw_ticks(painter: QPainter, sheet: Sheet, session: Session) -> None:
     rows += [(codes == ord(letter), colours.labels[letter]) for letter in LABEL_NAMES if letter != NORMAL]
     height = (sheet.top - 2) / len(rows)
     for row, (members, ink) in enumerate(rows):
-        draw_bars(painter, _columns(times[members], ruler), 1 + row * height, (row + 1) * height, QColor(ink))
+        draw_bars(painter, ruler, times[members], 1 + row * height, (row + 1) * height, QColor(ink))

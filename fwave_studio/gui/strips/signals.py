@@ -1,5 +1,7 @@
 """Draws the traces of the lanes, and their captions."""
 
+import math
+from bisect import bisect
 from functools import cache
 
 import numpy as np
@@ -17,8 +19,8 @@ from fwave_studio.model.arrays import Floats
 FILTER_BAND_HZ = (3.0, 12.0)
 _LONGEST_FILTERED_SECONDS = 120
 _FILTER_MARGIN_SECONDS = 2
-# Beyond this a trace is a solid band, which antialiasing only makes slow.
-_SLOWEST_SMOOTH_SPEED = 5.0
+# In mm/s. Below the second a trace is dense enough as a hairline; below the first antialiasing only makes it slow.
+_HEAVIER_FROM = (8.0, 20.0)
 _LOOKS_FOR_BASELINE = 4000
 
 
@@ -38,7 +40,7 @@ def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: Pa
             times, values = _outline(lane.trace, ruler)
             _draw(painter, sheet, lane, (times, values - level), colours.trace)
     if settings.overlay and session.traces.fwave is not None:
-        _draw(painter, sheet, sheet.lanes[0], _outline(session.traces.fwave, ruler, 0.0, filtered), fwave_ink)
+        _draw(painter, sheet, sheet.lanes[0], _outline(session.traces.fwave, ruler, 0.0, filtered), fwave_ink, 1)
 
 
 def draw_captions(painter: QPainter, sheet: Sheet, session: Session, settings: PaperSettings) -> None:
@@ -91,14 +93,14 @@ def _outline(trace: Trace, ruler: Ruler, offset: float = 0.0, filtered: bool = F
             return np.empty(0), np.empty(0)
         passed = sosfiltfilt(_band_pass(trace.fs), np.nan_to_num(piece))
         trace, offset = Trace(np.where(np.isfinite(piece), passed, np.nan), trace.fs), offset + first / trace.fs
-    times, values = trace.outline(ruler.start - offset, ruler.end - offset, max(int(ruler.width), 1))
+    times, values = trace.outline(ruler.start - offset, ruler.end - offset, math.ceil(ruler.width))
     return times + offset, values
 
 
-def _draw(painter: QPainter, sheet: Sheet, lane: Lane, line: tuple[Floats, Floats], ink: str) -> None:
+def _draw(painter: QPainter, sheet: Sheet, lane: Lane, line: tuple[Floats, Floats], ink: str, weight: int = 2) -> None:
     box = lane.box.adjusted(sheet.ruler.left, 0, 0, 0)
     ys = np.clip(lane.baseline - line[1] * sheet.pixels_per_mv(lane), box.top() - 200, box.bottom() + 200)
     painter.save()
     painter.setClipRect(box.toRect())
-    draw_line(painter, sheet.ruler.xs(line[0]), ys, QColor(ink), smooth=sheet.speed >= _SLOWEST_SMOOTH_SPEED)
+    draw_line(painter, sheet.ruler.xs(line[0]), ys, QColor(ink), min(bisect(_HEAVIER_FROM, sheet.speed), weight))
     painter.restore()

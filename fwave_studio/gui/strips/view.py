@@ -99,7 +99,6 @@ class Strips(QWidget):
             painter.fillRect(self.rect(), QColor(colours.panel))
             painter.setFont(drawing.small_font(self.font()))
             for lane in sheet.lanes:
-                painter.fillRect(lane.box, QColor(colours.paper))
                 grid.draw_grid(painter, sheet, lane, colours)
                 grid.draw_pulse(painter, sheet, lane, colours)
                 painter.setPen(QColor(colours.excluded if lane is not sheet.lanes[0] else colours.border))
