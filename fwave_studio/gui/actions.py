@@ -111,8 +111,6 @@ class Actions(QObject):
         keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
         action.setToolTip(f"{entry.help} ({keys})" if keys else entry.help)
         action.setIconVisibleInMenu(False)
-        # So that the keys also work while a floating panel has the focus.
-        self._window.addAction(action)
         self._actions[entry.name], self._needs[entry.name] = action, entry.needs
         return action
 

@@ -49,9 +49,15 @@ class Analyser(QObject):
     def awaits_parameters(self) -> bool:
         return self._pipeline is not None and self._pipeline.parameters != self._session.parameters
 
+    @property
+    def owes_files(self) -> bool:
+        """Whether an export or a report is being written, or waits for the analysis."""
+        return bool(self._waiting) or any(key not in (_EXTRACT, _MEASURE) for key in self.worker.keys)
+
     def extract(self) -> None:
         """Takes up the current parameters, and carries on after a stop."""
-        if self.problem is not None:
+        if not self.worker.busy and (self._session.outdated or self._session.trends is None):
+            # The last attempt failed, or else it would still be running.
             self._asked = None
         self.stopped, self.problem = False, None
         if self.awaits_parameters:

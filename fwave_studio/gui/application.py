@@ -1,5 +1,6 @@
 """Shows the window at once, and furnishes it when the numerical libraries have loaded."""
 
+import gc
 import os
 import signal
 import sys
@@ -39,6 +40,8 @@ def run(file: Path | None, demo: bool) -> int:
         window.welcome.setEnabled(True)
         window.setAcceptDrops(True)
         opener = Studio(window).opener
+        # Otherwise every full collection would walk all that the imports made, and stall the window.
+        gc.freeze()
         if demo:
             opener.open_demo()
         elif file is not None:
@@ -47,10 +50,9 @@ def run(file: Path | None, demo: bool) -> int:
     loader = Worker(window)
     loader.submit("load", lambda _: import_module("fwave_studio.analysis"), furnish)
     window.closing.connect(loader.close)
-    try:
-        return application.exec()
-    finally:
-        window.close()
+    # Also for a quit that closes no window first, as at the end of a desktop session.
+    application.aboutToQuit.connect(window.shut_down)
+    return application.exec()
 
 
 def _application() -> QApplication:

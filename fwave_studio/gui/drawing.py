@@ -93,7 +93,7 @@ def draw_bars(painter: QPainter, ruler: Ruler, times: Floats, top: float, bottom
     if len(times):
         columns = max(int(ruler.width), 1)
         rgba = np.zeros((columns, 4), np.uint8)
-        rgba[np.diff(ruler.column_edges(times, columns)) > 0] = colour.getRgb()
+        rgba[np.diff(ruler.column_edges(times, columns)) > 0] = np.array(colour.getRgb())
         draw_pixels(painter, QRectF(ruler.left, top, ruler.width, bottom - top), rgba)
 
 

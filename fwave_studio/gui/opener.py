@@ -114,26 +114,46 @@ class Opener(QObject):
 def _read_file(path: Path, choices: Choices, task: Task) -> _Opened | Question:
     try:
         recording = read_recording(path, fs=choices.fs, unit=choices.unit, progress=task.progress, cancel=task.cancel)
-        which = choices.lead
-        if which is None:
-            # A damaged review is reported in the second step, once the trace is on the screen.
-            with suppress(ReviewError):
-                which = reviewed_lead(recording)
-        return _read_lead(recording, which, task)
+        if choices.lead is not None:
+            return _read_lead(recording, choices.lead, task)
+        return _read_any_lead(recording, task)
     except MissingOption as lack:
         head = preview(path)
         given = {option for option, value in choices._asdict().items() if value is not None}
         return Question(path, head, {*head.missing, *lack.options, *given})
 
 
-def _read_lead(recording: Recording, which: str | int | None, task: Task) -> _Opened:
+def _read_lead(recording: Recording, which: str | int, task: Task) -> _Opened:
     lead = recording.lead(which)
     if not _has_beats(lead, task):
-        raise RecordingError(
-            f"No heartbeat was found in lead {lead.name} of {recording.path.name}. "
-            "Check that it is an ECG and that its sampling rate and unit are right, or choose another lead."
-        )
+        raise _no_beats(recording, [lead.name])
     return _Opened(recording, lead, Trace(lead.samples, lead.fs, task=task))
+
+
+def _read_any_lead(recording: Recording, task: Task) -> _Opened:
+    """The lead last reviewed, or the default one. If that has no beats, the user could not get to the others."""
+    first, tried = None, list[str]()
+    # A damaged review is reported in the second step, once the trace is on the screen.
+    with suppress(ReviewError):
+        first = reviewed_lead(recording)
+    for which in (first, *recording.ecg_leads):
+        if which in tried:
+            continue
+        lead = recording.lead(which)
+        if _has_beats(lead, task):
+            if tried:
+                notice = f"No heartbeat was found in lead {', '.join(tried)}, so lead {lead.name} is analysed."
+                lead = Lead(lead.samples, lead.fs, lead.name, notices=(notice, *lead.notices))
+            return _Opened(recording, lead, Trace(lead.samples, lead.fs, task=task))
+        tried.append(lead.name)
+    raise _no_beats(recording, tried)
+
+
+def _no_beats(recording: Recording, leads: list[str]) -> RecordingError:
+    return RecordingError(
+        f"No heartbeat was found in lead {', '.join(leads)} of {recording.path.name}. "
+        "Check that it holds an ECG, and that its sampling rate and unit are right."
+    )
 
 
 def _has_beats(lead: Lead, task: Task) -> bool:

@@ -1,5 +1,6 @@
 """The frame of the application. It needs Qt alone, so that it can show before the numerical libraries load."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt, Signal
@@ -25,6 +26,8 @@ class Window(QMainWindow):
 
     def __init__(self) -> None:
         super().__init__()
+        self.may_close: Callable[[], bool] = lambda: True
+        self._shut = False
         self.preferences = Preferences()
         self.starts_dark = self.preferences.get("dark", system_is_dark())
         apply_colours(self, DARK if self.starts_dark else LIGHT)
@@ -50,9 +53,16 @@ class Window(QMainWindow):
             self.dropped.emit(path)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.preferences.set("geometry", self.saveGeometry())
-        self.closing.emit()
-        self.preferences.save()
+        event.setAccepted(self.may_close())
+        if event.isAccepted():
+            self.shut_down()
+
+    def shut_down(self) -> None:
+        if not self._shut:
+            self._shut = True
+            self.preferences.set("geometry", self.saveGeometry())
+            self.closing.emit()
+            self.preferences.save()
 
 
 def _local_file(event: QDropEvent) -> Path | None:

@@ -1,6 +1,7 @@
 """Runs jobs one at a time off the window's thread, and delivers only the results that are still wanted."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -53,7 +54,7 @@ class Worker(QObject):
 
     changed = Signal()
     failed = Signal(object)
-    _posted = Signal(object)
+    _posted = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -72,8 +73,13 @@ class Worker(QObject):
         """The first wanted job that has a label to show."""
         return next((job for job in self._jobs if job.label and not job.cancelled), None)
 
+    @property
+    def keys(self) -> set[str]:
+        """Those of the wanted jobs."""
+        return {job.key for job in self._jobs if not job.cancelled}
+
     def has(self, key: str) -> bool:
-        return any(job.key == key and not job.cancelled for job in self._jobs)
+        return key in self.keys
 
     def submit(
         self,
@@ -96,7 +102,7 @@ class Worker(QObject):
 
     def post(self, task: Task, call: Callable[[], object]) -> None:
         """From within a job: hand a partial result to the window's thread, unless the job is cancelled by then."""
-        self._posted.emit(lambda: self._closed or (task.cancel is not None and task.cancel()) or call())
+        self._posted.emit(task, call)
 
     def cancel(self, key: str | None = None) -> None:
         for job in self._jobs:
@@ -111,8 +117,10 @@ class Worker(QObject):
             self._thread.queue.put(None)
             self._thread.wait()
 
-    def _call(self, call: Callable[[], object]) -> None:
-        call()
+    def _call(self, task: Task, call: Callable[[], object]) -> None:
+        with suppress(Cancelled):
+            task.check()
+            call()
 
     def _deliver(self, job: Job, result: object, error: Exception | None) -> None:
         self._jobs.remove(job)

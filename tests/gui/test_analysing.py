@@ -1,14 +1,23 @@
 import threading
+import time
 
 import numpy as np
 import pytest
 
 from fwave_studio.extraction import Extractor
+from fwave_studio.gui.pipeline import Pipeline
+from fwave_studio.gui.strips import companions
 from fwave_studio.gui.worker import Worker
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Origin, RecordingError
 from fwave_studio.model.parameters import SPECS
 from tests.gui.user import SHIFT, wait_until, wait_until_idle
+
+
+def wait_for_cancel(task, waiting=lambda: True):
+    while waiting():
+        task.report(0.5)
+        time.sleep(0.002)
 
 
 @pytest.fixture
@@ -17,9 +26,7 @@ def held(monkeypatch):
     hold, update = threading.Event(), Extractor.update
 
     def slow(self, beats, task, *more):
-        while hold.is_set():
-            task.report(0.5)
-            threading.Event().wait(0.002)
+        wait_for_cancel(task, hold.is_set)
         return update(self, beats, task, *more)
 
     monkeypatch.setattr(Extractor, "update", slow)
@@ -56,6 +63,23 @@ def test_cancel_stops_the_analysis_and_extract_finishes_it(launch, holter, held)
     user.push(user.studio.notices.extract_button)
     assert user.session.trends is not None
     assert not user.studio.notices.extract_button.isVisible()
+
+
+def test_a_long_recording_is_previewed_and_quitting_asks_about_an_unwritten_export(launch, holter, monkeypatch):
+    monkeypatch.setattr(companions, "_PREVIEWED_FROM_SECONDS", 60)
+    monkeypatch.setattr(Pipeline, "extract", lambda self, beats, first, task, partial: wait_for_cancel(task))
+    user = launch()
+    user.patient = False
+    user.drop(holter)
+    wait_until(lambda: user.strips.companions.preview and user.session.review)
+    assert "preview" in user.strips.sheet.lanes[1].title
+    user.press("Ctrl+E", "Return")
+    user.answer(holter.parent / "out.edf")
+    user.press("Ctrl+Q")
+    assert user.window.isVisible()
+    user.push(user.dialog.default_button)
+    assert not user.window.isVisible()
+    assert not (holter.parent / "out.edf").exists()
 
 
 def test_an_edit_during_the_first_analysis_is_not_missed(launch, holter, held):
@@ -100,9 +124,9 @@ def test_new_detection_parameters_detect_again_and_keep_manual_edits(user):
 
 
 def test_another_method_runs_at_once_and_two_can_be_compared(user):
-    session, companions = user.session, user.strips.companions
+    session = user.session
     user.menu("compare", "Average beat")
-    compared = companions.comparison
+    compared = user.strips.companions.comparison
     assert "Average beat" in user.strips.sheet.lanes[-1].title
     user.pick(user.studio.toolbar.method, "Average beat subtraction")
     assert session.extraction.method == "abs"

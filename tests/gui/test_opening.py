@@ -20,6 +20,17 @@ def test_a_bad_file_or_a_lead_without_beats_leaves_the_recording_open(user, simu
     assert user.session.extraction is extraction
 
 
+def test_a_default_lead_without_beats_gives_way_to_one_with_beats(launch, simulated, tmp_path):
+    leads = [Lead(np.linspace(0, 9, 6000), 200, "V1"), Lead(simulated.leads[1].samples[:6000], 200, "II")]
+    write_signals(tmp_path / "loose.edf", leads)
+    user = launch()
+    user.drop(tmp_path / "loose.edf")
+    assert "No heartbeat was found in lead V1, so lead II" in user.studio.notices.message.text()
+    user.pick(user.studio.toolbar.lead, "V1")
+    assert "No heartbeat" in user.read_message()
+    assert user.studio.toolbar.lead.currentText() == user.session.lead.name == "II"
+
+
 def test_bare_numbers_open_only_once_rate_and_unit_are_given(launch, simulated, tmp_path):
     samples = simulated.lead.samples[:6000]
     np.savetxt(tmp_path / "bare.txt", samples * 1000, "%.1f")

@@ -55,6 +55,7 @@ class Analysing(QObject):
             session.told.emit("The f-wave is up to date.")
 
     def cancel(self) -> None:
+        self._session.told.emit("Cancelled.")
         if self._opener.reader.current is not None:
             self._opener.reader.cancel()
             return

@@ -12,9 +12,11 @@ from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions import Actions, add_item
 from fwave_studio.gui.analyser import Analyser
+from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.dialogs.files import ask_target
 from fwave_studio.gui.dialogs.output import OutputDialog
 from fwave_studio.gui.session import Session
+from fwave_studio.gui.widgets import label
 from fwave_studio.gui.window import Window
 from fwave_studio.measures import trend_table
 from fwave_studio.model import FWaveError, Task
@@ -39,6 +41,17 @@ class Output(QObject):
         actions.bind("trend_table", self._ask_trend_table)
         actions.bind("report", self._ask_report)
         actions.bind_menu("picture", self._list_views)
+        window.may_close = self._may_close
+
+    def _may_close(self) -> bool:
+        if not self._analyser.owes_files:
+            return True
+        dialog = Dialog(self._window, "Quit", "Quit without it")
+        dialog.body.addWidget(label("An export or a report has not been written yet. Your corrections are saved."))
+        dialog.accepted.connect(self._analyser.stop)
+        dialog.accepted.connect(self._window.close)
+        dialog.open()
+        return False
 
     def _ask_export(self) -> None:
         about = "The f-wave and its beats, with the lead, method and parameters that made them."

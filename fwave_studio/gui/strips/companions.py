@@ -1,56 +1,25 @@
-"""What the strips show beside the analysed lead: other leads, and the f-wave of a second method."""
+"""What the strips show besides the analysis: other leads, a second method, and a first look at a long recording."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from fwave_studio.extraction import Extractor
 from fwave_studio.gui.session import Session
+from fwave_studio.gui.strips.pieces import Piece, extract_piece
 from fwave_studio.gui.traces import Trace
-from fwave_studio.model import Beats, FWaveError, Lead, Parameters, Span, Stretch, Task
-from fwave_studio.model.arrays import Floats
+from fwave_studio.model import Beats, FWaveError, Parameters, Span, Task
 from fwave_studio.model.parameters import METHODS
 
-MOST_LEADS = 3
-_MARGIN_SECONDS = 1.0
+_MOST_LEADS = 3
 _SETTLE_MS = 250
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Another method's result for the block `span`. Its trace starts `offset` seconds into the recording."""
-
-    method: str
-    span: Span
-    offset: float
-    trace: Trace
-    times: Floats
-    mvr: Floats
-
-
-def _compare(lead: Lead, beats: Beats, parameters: Parameters, span: Span, task: Task) -> Comparison:
-    first = max(round((span[0] - _MARGIN_SECONDS) * lead.fs), 0)
-    piece = Lead(lead.samples[first : round((span[1] + _MARGIN_SECONDS) * lead.fs)], lead.fs)
-    offset = first / lead.fs
-    inside = slice(*np.searchsorted(beats.times, span))
-    own = Beats(
-        beats.times[inside] - offset,
-        beats.labels[inside],
-        origins=beats.origins[inside],
-        families=beats.families[inside],
-        excluded=[
-            Stretch(max(each.start - offset, 0), min(each.end - offset, piece.duration), each.kind)
-            for each in beats.excluded or ()
-            if each.end > offset and each.start < offset + piece.duration
-        ],
-    )
-    result = Extractor(piece, parameters).run(own, task)
-    return Comparison(parameters.method, span, offset, Trace(result.fwave, result.fs), beats.times[inside], result.mvr)
+# A shorter recording is analysed about as soon as a preview would be.
+_PREVIEWED_FROM_SECONDS = 4 * 3600
+_PREVIEW_SECONDS = 300
 
 
 class Companions(QObject):
-    """The second method is run on the block in view alone, and again when the view leaves it or the beats change."""
+    """The second method is run on the block in view alone, and again when the view leaves it or the beats change.
+    The `preview` is the f-wave of the minutes in view, until the first block of the analysis replaces it."""
 
     changed = Signal()
 
@@ -59,10 +28,12 @@ class Companions(QObject):
         self._session = session
         self.leads: dict[str, Trace | None] = {}
         self.method: str | None = None
-        self.comparison: Comparison | None = None
+        self.comparison: Piece | None = None
+        self.preview: Piece | None = None
         self._asked: tuple[Beats, Parameters, Span] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._timer.timeout.connect(self._refresh_comparison)
+        self._timer.timeout.connect(self._refresh_preview)
         session.opened.connect(self._reset)
         session.extraction_changed.connect(self._schedule)
         session.focus.view_changed.connect(self._schedule)
@@ -71,7 +42,7 @@ class Companions(QObject):
         recording = self._session.recording
         self.leads.pop(name, None)
         if shown and recording is not None:
-            if len(self.leads) == MOST_LEADS:
+            if len(self.leads) == _MOST_LEADS:
                 del self.leads[next(iter(self.leads))]
             self.leads[name] = None
 
@@ -93,11 +64,12 @@ class Companions(QObject):
         self.changed.emit()
 
     def _reset(self) -> None:
-        self.leads = {}
+        self.leads, self.preview = {}, None
         self.compare_with(None)
+        self._refresh_preview()
 
     def _schedule(self) -> None:
-        if self.method is not None:
+        if self.method is not None or self._session.extraction is None:
             self._timer.start()
 
     def _take_lead(self, name: str, trace: Trace) -> None:
@@ -117,11 +89,34 @@ class Companions(QObject):
             self._asked = asked
             session.worker.submit(
                 "compare",
-                lambda task: _compare(lead, *asked, task),
+                lambda task: extract_piece(lead, *asked, task),
                 self._take_comparison,
                 label=f"Comparing with {METHODS[method]}",
             )
 
-    def _take_comparison(self, comparison: Comparison) -> None:
+    def _refresh_preview(self) -> None:
+        session, (start, end) = self._session, self._session.focus.view
+        lead, parameters, beats = session.lead, session.parameters, session.beats if session.review else None
+        if lead is None or session.extraction is not None or lead.duration < _PREVIEWED_FROM_SECONDS:
+            return
+        if end - start > _PREVIEW_SECONDS or (
+            self.preview and self.preview.span[0] <= start < end <= self.preview.span[1]
+        ):
+            return
+        first = max((start + end - _PREVIEW_SECONDS) / 2, 0)
+        span = (first, first + _PREVIEW_SECONDS)
+        # A stretch without beats has no preview, which needs no message.
+        session.run(
+            "preview",
+            lambda task: extract_piece(lead, beats, parameters, span, task),
+            self._take_preview,
+            lambda _: None,
+        )
+
+    def _take_preview(self, preview: Piece) -> None:
+        self.preview = preview
+        self.changed.emit()
+
+    def _take_comparison(self, comparison: Piece) -> None:
         self.comparison = comparison
         self.changed.emit()

@@ -9,6 +9,7 @@ from fwave_studio.gui.drawing import Ruler
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import FWAVE_GAINS, PaperSettings
+from fwave_studio.gui.strips.pieces import Piece
 from fwave_studio.gui.traces import Trace
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
@@ -20,7 +21,8 @@ _AUTOMATIC_FILL = 0.6
 
 @dataclass
 class Lane:
-    """`gain` is in mm/mV. An f-wave's lane has `scores`: beat times with their mVR, drawn in a band at its foot."""
+    """`gain` is in mm/mV. An f-wave's lane has `scores`: beat times with their mVR, drawn in a band at its foot.
+    `is_second` marks the method that the analysis is compared with."""
 
     title: str
     trace: Trace | None
@@ -28,6 +30,7 @@ class Lane:
     weight: float
     offset: float = 0.0
     scores: tuple[Floats, Floats] | None = None
+    is_second: bool = False
     box: QRectF = field(default_factory=QRectF)
     baseline: float = 0.0
 
@@ -71,7 +74,7 @@ def lay_out(
     share = max(area.height() - top - (bands + 1) * row, 1.0) / sum(lane.weight for lane in lanes)
     for lane in lanes:
         lane.box = QRectF(0, top, area.width(), round(lane.weight * share))
-        lane.gain = lane.gain or _fitting_gain(session.traces.fwave, lane.box.height() / millimetre)
+        lane.gain = lane.gain or _fitting_gain(session.traces.fwave or lane.trace, lane.box.height() / millimetre)
         top = lane.box.bottom()
         lane.baseline = lane.box.center().y()
         if lane.scores is not None:
@@ -94,15 +97,21 @@ def _ecg_lanes(session: Session, settings: PaperSettings, companions: Companions
 
 
 def _fwave_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
-    gain, result, other = settings.fwave_gain, session.extraction, companions.comparison
+    gain, result = settings.fwave_gain, session.extraction
     title = "f-wave" if result is None else f"f-wave · {METHODS[result.method]}"
     lanes = [Lane(title, session.traces.fwave, gain, _FWAVE_WEIGHT, scores=(session.beats.times, session.mvr))]
+    if result is None and companions.preview is not None:
+        lanes = [_lane_of("f-wave · preview from the minutes in view", companions.preview, gain)]
     if companions.method is not None:
-        lane = Lane(f"f-wave · {METHODS[companions.method]}", None, gain, _FWAVE_WEIGHT, scores=(np.empty(0),) * 2)
-        if other is not None:
-            lane.trace, lane.offset, lane.scores = other.trace, other.offset, (other.times, other.mvr)
-        lanes.append(lane)
+        lanes.append(_lane_of(f"f-wave · {METHODS[companions.method]}", companions.comparison, gain))
+        lanes[-1].is_second = True
     return lanes
+
+
+def _lane_of(title: str, piece: Piece | None, gain: float) -> Lane:
+    if piece is None:
+        return Lane(title, None, gain, _FWAVE_WEIGHT, scores=(np.empty(0), np.empty(0)))
+    return Lane(title, piece.trace, gain, _FWAVE_WEIGHT, piece.offset, (piece.times, piece.mvr))
 
 
 def _fitting_gain(fwave: Trace | None, height_mm: float) -> float:

@@ -33,7 +33,7 @@ def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: Pa
         if lane.trace is None:
             continue
         if lane.scores is not None:
-            ink = fwave_ink if lane.trace is session.traces.fwave else colours.second
+            ink = colours.second if lane.is_second else fwave_ink
             _draw(painter, sheet, lane, _outline(lane.trace, ruler, lane.offset, filtered), ink)
         else:
             level = 0.0 if lane.trace is session.traces.cleaned else _level(lane.trace, ruler)
@@ -45,7 +45,7 @@ def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: Pa
 
 def draw_captions(painter: QPainter, sheet: Sheet, session: Session, settings: PaperSettings) -> None:
     colours, ruler = session.theme.colours, sheet.ruler
-    comparing = sum(lane.scores is not None for lane in sheet.lanes) > 1
+    comparing = sheet.lanes[-1].is_second
     for lane in sheet.lanes:
         parts = [lane.title, f"{lane.gain:g} mm/mV"]
         if lane is sheet.lanes[0] and (seconds := box_seconds(sheet.speed)):
