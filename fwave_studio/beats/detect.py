@@ -1,70 +1,90 @@
-"""The beats of a whole lead, found block by block."""
+"""The beats of a whole lead, from blocks analysed in parallel."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage, signal
 
-from fwave_studio.beats.marks import beat_shapes
-from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.parallel import in_parallel
+from fwave_studio.beats.blocks import Block, Survey, spans_of
+from fwave_studio.beats.elgendi import shortest_rr
+from fwave_studio.beats.families import gather
+from fwave_studio.beats.quality import joined
+from fwave_studio.beats.series import unrivalled
+from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.parameters import DEFAULTS
-from fwave_studio.model.stretches import within
 from fwave_studio.model.task import Cancel, Progress
 
 
 def detect_beats(
     lead: Lead, *, parameters: Parameters | None = None, progress: Progress | None = None, cancel: Cancel | None = None
 ) -> Beats:
-    task = Task(progress, cancel)
-    spans = [(float(start), start + 1800.0) for start in np.arange(0, lead.duration, 1800)]
-    times = np.concatenate([[], *in_parallel(lambda span: _peaks(lead, span, parameters or DEFAULTS), spans, task)])
-    excluded = find_unusable(lead)
-    return _labelled(lead, times[~within(excluded, times)], excluded)
+    """The beats of `lead`, labelled N or V, with their shape families and the lead's unusable stretches.
+
+    Elgendi's detector (2013) makes a first choice, with a local threshold offset and a refractory period. The choice
+    is then revised by each peak's prominence and shape and by the local rhythm. A flat lead has no beats.
+    `progress` receives the fraction done; if `cancel` returns True, `Cancelled` is raised.
+    """
+    return _detect(lead, (0.0, lead.duration), parameters or DEFAULTS, Task(progress, cancel), trust_signal=False)
 
 
 def detect_within(lead: Lead, span: Span, parameters: Parameters = DEFAULTS) -> Beats:
-    return _labelled(lead, _peaks(lead, span, parameters), ())
+    """The beats of a stretch that the reviewer holds to be usable. Its families are numbered afresh."""
+    return _detect(lead, span, parameters, UNWATCHED, trust_signal=True)
 
 
 def find_unusable(lead: Lead, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
-    task.check()
-    step = max(round(lead.fs), 1)
-    spread = np.ptp(lead.samples[: len(lead.samples) // step * step].reshape(-1, step), axis=1)
-    return tuple(
-        sorted(
-            Stretch(float(start), float(end), kind)
-            for kind, bad in (("gap", np.isnan(spread)), ("lead off", spread == 0))
-            for start, end in np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2) * step / lead.fs
-        )
-    )
+    whole = (0.0, lead.duration)
+    found = in_parallel(lambda span: Survey(lead, span, DEFAULTS).unusable, spans_of(whole), task)
+    return joined((stretch for stretches in found for stretch in stretches), whole)
 
 
 def with_families(lead: Lead, beats: Beats, task: Task = UNWATCHED) -> Beats:
-    excluded = find_unusable(lead, task) if beats.excluded is None else beats.excluded
-    families = _families(lead, beats.times)
-    return Beats(beats.times, beats.labels, origins=beats.origins, families=families, excluded=excluded)
+    """The same marks and labels, with shape families and, if nobody has looked yet, the unusable stretches."""
+
+    def sort(survey: Survey, span: Span) -> Block:
+        # The first and last block also take any marks beyond the ends of the lead.
+        first, last = np.searchsorted(beats.times, span).tolist()
+        return survey.sorted_by_shape(beats, slice(first if span[0] else 0, last if span[1] < lead.duration else None))
+
+    blocks, unusable = _analyse(lead, (0.0, lead.duration), DEFAULTS, task, sort)
+    families, _, _ = _per_beat(blocks, task)
+    excluded = unusable if beats.excluded is None else beats.excluded
+    return Beats(
+        beats.times, beats.labels, origins=beats.origins, families=families, doubt=beats.doubt, excluded=excluded
+    )
 
 
-def _labelled(lead: Lead, times: Floats, excluded: tuple[Stretch, ...]) -> Beats:
-    families = _families(lead, times)
-    return Beats(times, np.where(families, "V", "N"), families=families, excluded=excluded)
+def _detect(lead: Lead, span: Span, parameters: Parameters, task: Task, trust_signal: bool) -> Beats:
+    blocks, unusable = _analyse(lead, span, parameters, task, lambda survey, _: survey.detected(trust_signal))
+    families, offsets, labels = _per_beat(blocks, task)
+    times = np.concatenate([block.times for block in blocks]) + offsets
+    slopes = np.concatenate([block.slopes for block in blocks])
+    doubt = np.concatenate([block.doubt for block in blocks])
+    keep = np.argsort(times, kind="stable")
+    keep = keep[(times[keep] >= max(span[0], 0)) & (times[keep] < min(span[1], lead.duration))]
+    keep = keep[unrivalled(times[keep], slopes[keep], shortest_rr(parameters))]
+    excluded = () if trust_signal else unusable
+    return Beats(times[keep], labels[keep], families=families[keep], doubt=doubt[keep], excluded=excluded)
 
 
-def _families(lead: Lead, times: Floats) -> Ints:
-    if not len(times):
-        return np.zeros(0, int)
-    shapes = beat_shapes(lead, times)[1][:, 30:80]
-    usual = np.median(shapes, axis=0)
-    return np.asarray(shapes @ usual < 0.7 * np.linalg.norm(shapes, axis=1) * np.linalg.norm(usual), int)
+def _analyse(
+    lead: Lead, whole: Span, parameters: Parameters, task: Task, finish: Callable[[Survey, Span], Block]
+) -> tuple[list[Block], tuple[Stretch, ...]]:
+    def work(span: Span) -> tuple[Block, list[Stretch]]:
+        survey = Survey(lead, span, parameters)
+        return finish(survey, span), survey.unusable
+
+    results = in_parallel(work, spans_of(whole), task)
+    return [block for block, _ in results], joined((item for _, stretches in results for item in stretches), whole)
 
 
-def _peaks(lead: Lead, span: Span, parameters: Parameters) -> Floats:
-    strip = Strip(lead, (span[0] - 5, span[1] + 5))
-    power = np.square(strip.band(parameters.detection_low_hz, parameters.detection_high_hz, 200))
-    qrs = ndimage.uniform_filter1d(power, parameters.qrs_window_ms // 5)
-    beat = ndimage.uniform_filter1d(power, parameters.beat_window_ms // 5)
-    above = qrs > beat + parameters.threshold_offset * ndimage.uniform_filter1d(power, 2000) + 1e-6
-    blocks = ndimage.binary_opening(above, np.ones(parameters.qrs_window_ms // 5))
-    times = strip.absolute(signal.find_peaks(power * blocks, distance=parameters.refractory_ms // 5)[0] / 200)
-    return times[(times >= span[0]) & (times < span[1])]
+def _per_beat(blocks: Sequence[Block], task: Task) -> tuple[Ints, Floats, Strings]:
+    """Every beat's family, the seconds from its centre to its R mark, and its label."""
+    firsts = np.cumsum([0] + [len(block.labels) for block in blocks[:-1]])
+    clusters = np.concatenate([first + block.clusters for first, block in zip(firsts, blocks, strict=True)])
+    labels = np.concatenate([block.labels for block in blocks])
+    templates = np.concatenate([block.templates for block in blocks])
+    with single_blas_thread():
+        families, offsets = gather(templates, np.bincount(clusters), labels, task)
+    return families[clusters], offsets[clusters], labels[clusters]

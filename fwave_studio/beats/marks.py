@@ -3,41 +3,81 @@
 import numpy as np
 from scipy import ndimage
 
+from fwave_studio.beats import shapes
+from fwave_studio.beats.elgendi import find_peaks, like_t_waves, shortest_rr
+from fwave_studio.beats.series import evenly, unrivalled
+from fwave_studio.beats.shapes import QRST, RATE, Complexes
 from fwave_studio.beats.strip import Strip
 from fwave_studio.model import Beats, Lead
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY
+from fwave_studio.model.parameters import DEFAULTS
+
+# A click on a T wave must still reach its QRS complex.
+_SNAP_SECONDS = 0.5
+# A peak this much farther from the click must be e times as steep to win.
+_SNAP_DECAY = 0.2
+_DRAWN = np.arange(-50, 91) / RATE
+_AROUND_QRS = np.arange(-30, 31) / RATE
+_COMPARED = np.arange(-QRST.before, QRST.after + 1) / RATE
+_ROWS_AT_ONCE = 2000
 
 
 def snap_to_qrs(lead: Lead, time: float) -> float:
-    strip = Strip(lead, (time - 2, time + 2))
-    qrs = np.abs(strip.band(10, 30, 200))
-    times = strip.absolute(np.arange(len(qrs)) / 200)
-    near = np.abs(times - time) < 0.35
-    return float(times[near][qrs[near].argmax()]) if near.any() and qrs[near].any() else time
+    """The R peak of the QRS complex meant by a click at `time`, or `time` itself if the signal is flat there."""
+    strip = Strip(lead, (time - 3, time + 3))
+    peaks = find_peaks(strip, DEFAULTS)
+    candidates = np.flatnonzero(unrivalled(peaks.times, peaks.slopes, shortest_rr(DEFAULTS)))
+    candidates = candidates[~like_t_waves(peaks.times[candidates], peaks.slopes[candidates])]
+    away = np.abs(strip.absolute(peaks.times[candidates]) - time)
+    if not (away < _SNAP_SECONDS).any():
+        return time
+    merit = np.where(away < _SNAP_SECONDS, peaks.slopes[candidates] - away / _SNAP_DECAY, -np.inf)
+    centre = shapes.centres(shapes.qrs_signal(strip), peaks.times[candidates[[merit.argmax()]]])
+    peak = strip.absolute(centre / RATE + shapes.r_offsets(QRST.rows(shapes.qrst_signal(strip), centre)))
+    return float(np.clip(peak[0], 0, lead.duration - 1 / lead.fs))
 
 
 def beat_shapes(lead: Lead, times: Floats) -> tuple[Floats, Floats]:
-    """Offsets in seconds, and for each time the ECG at those offsets in mV, less its baseline."""
-    offsets = np.arange(-50, 91) / 200
-    at = np.rint((np.asarray(times)[:, None] + offsets) * lead.fs).astype(int)
-    shapes = np.nan_to_num(lead.samples[np.clip(at, 0, len(lead.samples) - 1)])
-    return offsets, shapes - np.median(shapes, axis=1, keepdims=True)
+    """Offsets in seconds, and for each time the ECG at those offsets in mV, less its baseline; 0 in a gap."""
+    return _DRAWN.copy(), _levelled(lead, times, _DRAWN)
 
 
 def qrs_sizes(lead: Lead, times: Floats) -> tuple[Floats, Floats]:
-    """Each beat's R height in mV, and its QRS width in seconds."""
-    qrs = beat_shapes(lead, times)[1][:, 30:71]
-    slope = ndimage.uniform_filter1d(np.abs(np.diff(qrs)), 4)
-    return np.abs(qrs).max(axis=1), (slope > 0.2 * slope.max(axis=1, keepdims=True)).sum(axis=1) / 200
+    """The height in mV of each complex's largest deflection, up or down, and the seconds for which it is steep."""
+    qrs = _levelled(lead, times, _AROUND_QRS)
+    # The change over 20 ms is blind to 50 Hz mains. Closing bridges the instant at each peak where the slope is 0.
+    slope = np.abs(qrs[:, 4:] - qrs[:, :-4])
+    steep = ndimage.grey_closing(slope > 0.2 * slope.max(axis=1, keepdims=True), (1, 7))
+    pieces = np.cumsum(~steep, axis=1)
+    steepest = np.take_along_axis(pieces, slope.argmax(axis=1, keepdims=True), axis=1)
+    return np.abs(qrs).max(axis=1), (steep & (pieces == steepest)).sum(axis=1) / RATE
 
 
 def nearest_family(lead: Lead, beats: Beats, time: float) -> int:
-    """The family of the neighbouring beat whose QRS is most like the one at `time`."""
+    """The family of the beat most like the one at `time`, among its neighbours and a sample of the rest."""
     middle = int(np.searchsorted(beats.times, time))
-    near = np.arange(max(middle - 200, 0), min(middle + 200, len(beats)))
-    near = near[beats.families[near] != NO_FAMILY]
-    if not len(near):
+    others = np.union1d(
+        np.arange(max(middle - 200, 0), min(middle + 200, len(beats))), evenly(np.arange(len(beats)), 400)
+    )
+    others = others[beats.families[others] != NO_FAMILY]
+    if not len(others):
         return NO_FAMILY
-    shapes = beat_shapes(lead, np.append(beats.times[near], time))[1][:, 30:71]
-    return int(beats.families[near[np.square(shapes[:-1] - shapes[-1]).sum(axis=1).argmin()]])
+    rows = _levelled(lead, np.append(beats.times[others], time), _COMPARED)
+    return int(beats.families[others[Complexes(QRST, rows[:-1]).distances(rows[-1:]).argmin()]])
+
+
+def _levelled(lead: Lead, times: Floats, offsets: Floats) -> Floats:
+    rows = np.zeros((len(times), len(offsets)), np.float32)
+    last = len(lead.samples) - 1
+    for start in range(0, len(times) if last >= 0 else 0, _ROWS_AT_ONCE):
+        at = np.clip((np.asarray(times)[start : start + _ROWS_AT_ONCE, None] + offsets) * lead.fs, 0, last)
+        whole = at.astype(np.intp)
+        left, right = lead.samples[whole], lead.samples[np.minimum(whole + 1, last)]
+        known = np.isfinite(left) & np.isfinite(right)
+        left, right = np.where(known, left, np.nan), np.where(known, right, np.nan)
+        values = left + (at - whole) * (right - left)
+        # Missing values sort last, which gives the median of the rest without nanmedian's loop over rows.
+        baseline = np.take_along_axis(np.sort(values, axis=1), known.sum(axis=1, keepdims=True) // 2, axis=1)
+        rows[start : start + _ROWS_AT_ONCE] = np.where(known, values - baseline, 0)
+    return rows

@@ -1,12 +1,14 @@
 """A piece of a lead, filtered and resampled through one Fourier transform."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from fwave_studio.model import Lead, Span
+from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 
 # Seconds of zeros after the samples, so that the filters do not wrap one end round to the other.
@@ -17,44 +19,57 @@ _PASS_HZ, _STOP_HZ = 36.0, 47.0
 
 
 class Strip:
-    """The samples of `span`, with gaps bridged. Its bands all start at `start` seconds and last `duration`."""
+    """The samples of `span`, with gaps and the `blank` stretches bridged. Its times count from its first sample."""
 
-    def __init__(self, lead: Lead, span: Span) -> None:
-        first = min(max(round(span[0] * lead.fs), 0), len(lead.samples))
-        samples = lead.samples[first : max(round(span[1] * lead.fs), first)]
+    def __init__(self, lead: Lead, span: Span, blank: Sequence[Stretch] = ()) -> None:
+        first, samples = samples_of(lead, span)
+        if blank:
+            samples = samples.copy()
+        for start, end, *_ in blank:
+            samples[max(round(start * lead.fs) - first, 0) : max(round(end * lead.fs) - first, 0)] = np.nan
         step = math.ceil(lead.fs / _HIGHEST_RATE)
         fs = lead.fs / step
         if step > 1:
             with np.errstate(invalid="ignore"):
                 samples = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1)
-        self.start = (first + (step - 1) / 2) / lead.fs
-        self.duration = len(samples) / fs
-        self._seconds = fft.next_fast_len(math.ceil(self.duration) + _PADDING, real=True)
+        self._start = (first + (step - 1) / 2) / lead.fs
+        self._duration = len(samples) / fs
+        self._seconds = fft.next_fast_len(math.ceil(self._duration) + _PADDING, real=True)
         self._length = round(self._seconds * fs)
         # Not quite 1 where the lead's rate is not a whole number.
         self._stretch = self._length / fs / self._seconds
-        self._spectrum = fft.rfft(_closed(bridged(samples), self._length))
+        self._spectrum = fft.rfft(_closed(_bridged(samples), self._length))
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
         """The signal at `rate` Hz after a Butterworth band-pass run forwards and backwards."""
-        count = min(len(self._spectrum), round(_STOP_HZ * self._seconds))
-        f = np.arange(1, count, dtype=np.float32) / np.float32(self._seconds)
-        detuning = np.square((f - low * high / f) / (high - low))
-        gain = np.zeros(count, np.float32)
-        gain[1:] = np.clip((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 0, 1) / (1 + detuning**order)
-        gain *= rate * self._seconds / self._length
-        values: Floats = fft.irfft(self._spectrum[:count] * gain, rate * self._seconds)
-        return values[: round(self.duration * rate)]
+        gain = _gain(low, high, order, self._seconds)[: len(self._spectrum)]
+        scale = np.float32(rate * self._seconds / self._length)
+        values: Floats = fft.irfft(self._spectrum[: len(gain)] * (gain * scale), rate * self._seconds, overwrite_x=True)
+        return values[: round(self._duration * rate)]
 
     def absolute(self, seconds: Floats) -> Floats:
         """Times in the recording, from times in this strip's bands."""
-        return self.start + seconds * self._stretch
+        return np.asarray(self._start + seconds * self._stretch)
 
     def relative(self, times: Floats) -> Floats:
-        return (times - self.start) / self._stretch
+        return np.asarray((times - self._start) / self._stretch)
 
 
-def bridged(samples: Floats) -> Floats:
+def samples_of(lead: Lead, span: Span) -> tuple[int, Floats]:
+    """The index of the first sample within `span`, and the samples."""
+    first = min(max(round(span[0] * lead.fs), 0), len(lead.samples))
+    return first, lead.samples[first : max(round(span[1] * lead.fs), first)]
+
+
+@lru_cache(maxsize=8)
+def _gain(low: float, high: float, order: int, seconds: int) -> Floats:
+    f = np.arange(1, _STOP_HZ * seconds) / seconds
+    taper = np.minimum((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 1)
+    detuning = np.square((f - low * high / f) / (high - low))
+    return np.append(0, taper / (1 + detuning**order)).astype(np.float32)
+
+
+def _bridged(samples: Floats) -> Floats:
     """The samples with a straight line across each gap."""
     known = np.isfinite(samples)
     if known.all():

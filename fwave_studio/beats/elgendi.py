@@ -1,0 +1,72 @@
+"""Peaks of QRS energy, and which of them Elgendi's two moving averages (2013) take for beats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from fwave_studio.beats.series import runs, unrivalled
+from fwave_studio.beats.strip import Strip
+from fwave_studio.model import Parameters
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+_RATE = 100
+# RMS in the QRS band, in mV, below which a peak is the recorder's own noise.
+_SMALLEST = 0.003
+_OFFSET_SECONDS = 10
+_PEAK_SPACING = 0.16
+# Peak times jitter by a sample or two, and a rate of exactly one beat per refractory period must pass.
+_JITTER = 0.025
+_T_WAVE_SECONDS = 0.45
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """`times` in the strip; `sizes` and `slopes` are logarithms of the RMS in the QRS band, and of its slope."""
+
+    times: Floats
+    sizes: Floats
+    slopes: Floats
+    accepted: Bools
+
+
+def shortest_rr(parameters: Parameters) -> float:
+    return parameters.refractory_ms / 1000 - _JITTER
+
+
+def like_t_waves(times: Floats, slopes: Floats) -> Bools:
+    """Peaks that come soon after one more than twice as steep."""
+    soon = np.diff(times, prepend=-np.inf) < _T_WAVE_SECONDS
+    return np.asarray(soon & (np.diff(slopes, prepend=0) < np.log(0.5)))
+
+
+def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
+    band = strip.band(parameters.detection_low_hz, parameters.detection_high_hz, _RATE)
+    power = np.square(band)
+    width = round(parameters.qrs_window_ms / 1000 * _RATE)
+    qrs = ndimage.uniform_filter1d(power, width)
+    threshold = ndimage.uniform_filter1d(power, round(parameters.beat_window_ms / 1000 * _RATE))
+    threshold += parameters.threshold_offset * ndimage.uniform_filter1d(power, _OFFSET_SECONDS * _RATE)
+    blocks = runs(qrs > threshold)
+    blocks = blocks[blocks[:, 1] - blocks[:, 0] >= width - 1]
+
+    # A second, short average rounds off the flat top that the first leaves on a narrow complex.
+    rounded = ndimage.uniform_filter1d(qrs, 5)
+    at = signal.find_peaks(rounded, height=_SMALLEST**2, distance=_PEAK_SPACING * _RATE)[0]
+
+    def in_block(samples: Ints) -> Bools:
+        return np.asarray(np.searchsorted(blocks.ravel(), samples, "right") % 2 == 1)
+
+    # At fast rates no peak lies between two beats, and the point midway stands for the background.
+    of_a_size = np.abs(np.diff(np.log(rounded[at]) / 2)) < np.log(2)
+    apart = np.diff(at) > shortest_rr(parameters) * _RATE
+    pairs = np.flatnonzero(of_a_size & apart & (in_block(at[1:]) | in_block(at[:-1])))
+    at = np.insert(at, pairs + 1, (at[pairs] + at[pairs + 1]) // 2)
+    times = at / _RATE
+    around = band[np.clip(at[:, None] + np.arange(-(width // 2), width // 2 + 1), 0, len(band) - 1)]
+    slopes = np.log(np.square(np.diff(around)).mean(axis=1) + 1e-12) / 2
+
+    accepted = in_block(at)
+    accepted[accepted] = unrivalled(times[accepted], slopes[accepted], shortest_rr(parameters))
+    accepted[accepted] = ~like_t_waves(times[accepted], slopes[accepted])
+    return Peaks(times, np.log(np.maximum(rounded[at], 1e-12)) / 2, slopes, accepted)

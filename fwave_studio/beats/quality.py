@@ -1,0 +1,84 @@
+"""Stretches that no analysis may use: gaps, a lead that is off or at its rail, and heavy noise."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from fwave_studio.beats.elgendi import Peaks
+from fwave_studio.beats.selection import CERTAIN, Choice
+from fwave_studio.beats.series import runs
+from fwave_studio.beats.strip import samples_of
+from fwave_studio.model import Lead, Span, Stretch
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.stretches import merge_spans
+
+GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
+# In seconds. A shorter gap cannot hide a beat, a shorter rail is a clipped R peak, and a shorter flat line a pause.
+_SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
+# The jump into and out of a dead stretch is unusable too.
+_GUARD = 0.1
+# A longer silence is taken for a lost signal, a shorter one for a pause of the heart.
+_LONGEST_PAUSE = 12.0
+# Noise starts where the mean evidence of this many marks is under the first level, and lasts while under the second.
+_NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 1.5, 2.4
+# Less than this many seconds between two noisy stretches are of no use.
+_SHORTEST_ISLAND = 4.0
+
+
+def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
+    """Where samples are missing or do not change."""
+    first, samples = samples_of(lead, span)
+    known = np.isfinite(samples)
+    gaps = runs(~known)
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * lead.fs]
+    found = [Stretch(start, end, GAP) for start, end in ((first + gaps) / lead.fs).tolist()]
+
+    still = known[1:] & (samples[1:] == samples[:-1])
+    flats = runs(still)
+    flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * lead.fs]
+    if not len(flats):
+        return found
+    moving = samples[1:][known[1:] & ~still]
+    low, middle, high = np.quantile(moving[:: 1 + len(moving) // 5000], [0.01, 0.5, 0.99]) if len(moving) else (0, 0, 0)
+    for (start, end), level in zip(((first + flats) / lead.fs).tolist(), samples[flats[:, 0]], strict=True):
+        railed = not low < level < high and abs(level - middle) > 1
+        if railed or end - start >= _SHORTEST_FLAT:
+            found.append(Stretch(start - _GUARD, end + _GUARD, RAIL if railed else LEAD_OFF))
+    return found
+
+
+def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, span: Span) -> list[Stretch]:
+    """Where no beats can be made out. `times` are the peaks' times in the recording."""
+    marks, evidence, sizes = times[choice.chosen], choice.evidence[choice.chosen], peaks.sizes[choice.chosen]
+    edges = np.concatenate([[span[0] - 0.5], marks, [span[1] + 0.5]])
+    typical = ndimage.uniform_filter1d(np.minimum(evidence, CERTAIN), _NOISE_MARKS)
+    doubtful = runs(typical < _POOR)
+    spans = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in doubtful if typical[a:b].min() < _ILLEGIBLE]
+    spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE)]
+    trusted = evidence > CERTAIN
+    # Peaks a fifth the size of the beats, or of a small QRS complex if there are none, are no signal at all.
+    faint = (np.median(sizes[trusted]) if trusted.any() else np.log(0.05)) - np.log(5)
+    found = []
+    for start, end in merge_spans((span for span in spans if span[1] > span[0]), _SHORTEST_ISLAND):
+        inside = peaks.sizes[slice(*np.searchsorted(times, (start, end)))]
+        if len(inside) > end - start and np.quantile(inside, 0.75) > faint:
+            found.append(Stretch(start, end, NOISE))
+        elif end - start > _LONGEST_PAUSE - 1:
+            found.append(Stretch(start, end, LEAD_OFF))
+    return found
+
+
+def joined(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:
+    """The stretches within `span`, none overlapping: where two kinds meet, the more certain one stands."""
+    stretches = list(stretches)
+    result: list[Stretch] = []
+    for kind in GAP, RAIL, LEAD_OFF, NOISE:
+        taken = np.array([(-np.inf, span[0]), *merge_spans(result), (span[1], np.inf)])
+        free_from, free_to = taken[:-1, 1], taken[1:, 0]
+        for start, end in merge_spans(stretch for stretch in stretches if stretch.kind == kind):
+            for i in range(np.searchsorted(free_to, start), np.searchsorted(free_from, end)):
+                piece = Stretch(float(max(start, free_from[i])), float(min(end, free_to[i])), kind)
+                if piece.end > piece.start:
+                    result.append(piece)
+    return tuple(sorted(result))
