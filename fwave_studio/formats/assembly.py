@@ -108,8 +108,9 @@ def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
         if scale is None:
             stated = f"is in {stored.unit!r}, which is no voltage" if stored.unit else "states no unit"
             raise MissingOption(f"{stored.name} {stated}. If it is an ECG, give its unit (--unit, or unit=).", ["unit"])
+        values = np.empty(stop - start, np.float32)
         with np.errstate(over="ignore"):
-            values = stored.read(start, stop) * scale
+            np.multiply(stored.read(start, stop), scale, out=values)
         values[np.abs(values) > _LARGEST_MV] = np.nan
         return values
 

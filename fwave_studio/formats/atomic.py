@@ -49,7 +49,9 @@ def check_targets(targets: Sequence[Path], protect: Iterable[Path]) -> None:
         if target.is_dir():
             raise ExportError(f"{target.name} is a folder. Choose another name.")
         if target.exists() and any(map(target.samefile, sources)):
-            raise ExportError(f"{target.name} is the source recording, and is never overwritten. Choose another name.")
+            raise ExportError(
+                f"{target.name} belongs to the source recording, and is never overwritten. Choose another name."
+            )
 
 
 def _rename_all(temporaries: Sequence[Path], targets: Sequence[Path]) -> None:

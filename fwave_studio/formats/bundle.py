@@ -49,7 +49,7 @@ class Bundle:
         return len(self.traces[0].samples)
 
     def beat_samples(self) -> Ints:
-        return np.rint(self.times * self.fs).clip(0, self.length - 1).astype(np.int64)
+        return np.asarray(np.rint(self.times * self.fs).clip(0, self.length - 1), np.int64)
 
     def chunks(self, task: Task, size: int = 1 << 18) -> Iterator[tuple[int, Floats]]:
         """The first sample's number, and the samples with one row per trace."""

@@ -15,7 +15,7 @@ DATE = re.compile(
     re.IGNORECASE,
 )
 CLOCK = re.compile(
-    r"(?<![\d:])(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,5}):(?P<s>\d\d?)(?:[.,:](?P<fraction>\d+))?"
+    r"(?<![\d:])(?:(?P<days>\d{1,3}) days?,? )?(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,5}):(?P<s>\d\d?)(?:[.,:](?P<fraction>\d+))?"
     r"(?:\s*(?P<half>[ap])\.?m\b\.?)?(?:\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?)",
     re.IGNORECASE,
 )
@@ -51,7 +51,7 @@ def make_date(year: int, month: int, day: int) -> date | None:
 
 def clock_seconds(clock: re.Match[str]) -> float:
     """The seconds since midnight, or elapsed, of a match of `CLOCK`. Two fields are minutes and seconds."""
-    hours = int(clock["h"] or 0)
+    hours = 24 * int(clock["days"] or 0) + int(clock["h"] or 0)
     if clock["half"]:
         hours = hours % 12 + 12 * (clock["half"].lower() == "p")
     return hours * 3600 + int(clock["m"]) * 60 + float(f"{clock['s']}.{clock['fraction'] or 0}")

@@ -132,8 +132,11 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     if ending not in EXPORT_FORMATS:
         choices = ", ".join(f"{ending} ({name})" for ending, name in EXPORT_FORMATS.items())
         raise ExportError(f"The ending of {path.name} names no export format. Use one of {choices}.")
-    targets = wfdb_targets(path) if ending == ".hea" else [path]
-    check_targets(targets, protect)
+    targets, sources = wfdb_targets(path) if ending == ".hea" else [path], list(protect)
+    if not targets[-1].exists():
+        # Annotations beside a source in another format are a part of it too.
+        sources += [source.with_suffix(".atr") for source in sources]
+    check_targets(targets, sources)
     return targets
 
 

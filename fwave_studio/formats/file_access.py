@@ -1,6 +1,7 @@
 """Reading bytes and text from files that may be in any encoding, short or gone."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -82,7 +83,7 @@ def one_line(text: str) -> str:
 
 def is_text(head: bytes) -> bool:
     text = decode(head).rstrip("\0\x1a")
-    return sum(text.count(chr(code)) for code in (*range(9), *range(14, 32))) <= len(text) // 200
+    return len(re.findall(r"[\0-\x08\x0e-\x1f]", text)) <= len(text) // 200
 
 
 @contextmanager

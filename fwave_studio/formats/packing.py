@@ -59,7 +59,8 @@ class Interleaved(NamedTuple):
 def unpack_24(data: Bytes) -> Ints:
     words = np.zeros((len(data) // 3, 4), np.uint8)
     words[:, 1:] = data.reshape(-1, 3)
-    return words.view("<i4").ravel() >> 8
+    samples: Ints = words.view("<i4").ravel()
+    return samples >> 8
 
 
 def _unpack_212(data: Bytes) -> Ints:

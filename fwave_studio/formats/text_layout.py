@@ -21,7 +21,12 @@ VALUES = ("number", "clock", "date")
 
 _HEAD_CHARACTERS, _HEAD_LINES, _JUDGED_LINES = 1 << 19, 3000, 200
 _WORD = re.compile(r'"[^"]*"|[^ \t\n]+')
-_HEADING_PATTERNS = (r"[^ \t]+(?:[ \t]*[(\[][^)\]]*[)\]]| #(?!\S))?", r"\S(?: ?\S)*", r"\S[^)\]]*(?:[)\]]|$)")
+# Where spaces separate headings, they end at any space, at two, or after a unit or the word "time".
+_HEADING_PATTERNS = (
+    r"[^ \t]+(?:[ \t]*[(\[][^)\]]*[)\]]| #(?!\S))?",
+    r"\S(?: ?\S)*",
+    r"(?i)(?=\S).*?(?:[)\]]|time(?:stamp)?\b(?! *[(\[])|$)",
+)
 _COMMA_DECIMAL = re.compile(r"([-+]?\d+)(?:,(\d+))?(?:[eE][-+]?\d+)?")
 
 
@@ -167,7 +172,7 @@ def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
         return {kind_of(row[index]) for index in wanted if index < len(row)}
 
     def is_data(row: list[str]) -> bool:
-        filled = kinds(row) & {*VALUES} or all(re.fullmatch("nan|#?n/?a", cell, re.IGNORECASE) for cell in row)
+        filled = kinds(row) & {*VALUES} or all(re.fullmatch(r"nan|-?inf|#?n/?a|#\S+!", cell, re.I) for cell in row)
         return bool(filled and wanted) and len(row) > wanted[-1] and "text" not in kinds(row)
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
@@ -183,9 +188,15 @@ def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
         return start + 1
     # A first row with a bad cell is still a row, if the headings stand right above it.
     for index in range(start - 1, max(start - 4, 0), -1):
-        if not kinds(rows[index]) & {*VALUES} or any(map(millivolts_per, rows[index][1:])):
+        row, above = rows[index], rows[index - 1]
+        has_value = kinds(row) & {*VALUES} and not any(map(millivolts_per, row[1:]))
+        is_like_next = any(
+            cell and cell == below for after in rows[start:][:9] for cell, below in zip(row, after, strict=False)
+        )
+        if not (has_value or is_like_next):
             break
-        if not kinds(rows[index - 1]) & {*VALUES} and any(is_familiar(c) or is_unit(c) for c in rows[index - 1][1:]):
+        headings = above if is_like_next else above[1:]
+        if not kinds(above) & {*VALUES} and any(is_familiar(cell) or is_unit(cell) for cell in headings):
             return index
     return start
 
@@ -210,9 +221,8 @@ def _headings(
         rows.append(cells)
     if len(rows) == 2:
         lower, upper = rows
-        if any(map(is_familiar, upper)) and not any(map(is_familiar, lower)) and (width > 1 or _are_units(lower)):
-            return 2, upper, lower
-        if _are_units(lower):
+        names_above = len(lower) > 1 and any(map(is_familiar, upper)) and not any(map(is_familiar, lower))
+        if names_above or _are_units(lower):
             return 2, upper, lower
         if _are_units(upper):
             return 2, lower, upper
@@ -223,13 +233,15 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     line = re.sub(r"^\s*(?:#|%|//)\s*(?=[^\s,;|])", "", line)
     if separator == SPACES:
         readings = [re.findall(pattern, line[:5000]) for pattern in _HEADING_PATTERNS]
-        return [tidy(cell) for cell in next((cells for cells in readings if len(cells) == width), readings[0])]
+        # One heading more may be that of an empty last column; with further ones, names would go to wrong columns.
+        nearest = readings[0] if len(readings[0]) <= width + 1 else []
+        return [tidy(cell) for cell in next((cells for cells in readings if len(cells) == width), nearest)]
     return [tidy(cell) for cell in split_row(line, separator)]
 
 
 def _is_statement(cells: list[str], width: int) -> bool:
     """Whether a line says something about the file, like "Sampling rate: 360 Hz", and heads no columns."""
-    if width == 1 and re.search(r"[:=,;\t]", re.sub(r"[(\[].*[)\]]", "", cells[0])):
+    if len(cells) == 1 and re.search(r"[:=,;\t]", re.sub(r"[(\[].*[)\]]", "", cells[0])):
         return True
     if width == 1 and len([cell for cell in cells if cell]) == 2 and is_unit(cells[1]):
         return True

@@ -10,7 +10,6 @@ from fwave_studio.formats.dates import CLOCK, DATE, parse_start
 from fwave_studio.formats.file_access import one_line
 from fwave_studio.formats.text_cells import rejoined, tidy
 from fwave_studio.formats.units import millivolts_per, seconds_per
-from fwave_studio.model.recording import standard_name
 
 _NUMBER = r"(\d{1,3}(?:,000| \d{3})(?![\d,.])|\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
 _RATE = re.compile(
@@ -30,7 +29,8 @@ _IDENTITY = {
     "birth date": r"(?:patient )?(?:date of birth|birth ?date|dob|geburts\w+)",
     "sex": r"(?:patient )?(?:sex|gender)",
 }
-_APPLE_LINES = 16
+_APPLE_LINES = 18
+_APPLE_FORM = re.compile(r",\d{4}-\d\d-\d\d [\d:]{8} [-+]\d{4}\n(?:.*\n){3,}.*,μV(?:\Z|\n,?\n+[-\d]+(?:[.,]\d+)?\n)")
 
 
 @dataclass
@@ -46,8 +46,9 @@ class Preamble:
 
 
 def is_apple_watch(lines: Sequence[str]) -> bool:
-    """Every word of its header is translated, but not the name of the device."""
-    return any(re.search(r"\bWatch\d+,\d", line) for line in lines[:_APPLE_LINES])
+    """Every word of its header is translated, but not the device's model, nor the form of its date and unit."""
+    head = "\n".join(tidy(line[:200]) for line in lines[:_APPLE_LINES])
+    return bool(re.search(r"\bWatch\d+,\d", head) or _APPLE_FORM.search(head))
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
@@ -102,14 +103,12 @@ def _number(text: str) -> float:
 def _apple_watch(values: list[str]) -> Preamble:
     """The order is fixed: name, birth date, date of recording, findings, device, rate, lead, unit."""
     found = Preamble(format="Apple Watch", unit="uV", lead="Lead I")
-    device = next((index for index, value in enumerate(values) if re.match(r"Watch\d", value)), len(values))
-    for value in values[device + 1 :]:
-        if found.fs is None and (rate := re.search(r"\d{3}(?:[.,]\d+)?", value)):
-            found.fs = _number(rate[0])
+    for value in values:
+        if rate := re.fullmatch(r"\D*(\d{3}(?:[.,]\d+)?)\D*", value):
+            # A finding such as "Heart rate over 120" comes before the rate, which is always near 512 Hz.
+            found.fs = _number(rate[1]) if _number(rate[1]) > 200 else found.fs
         elif millivolts_per(value) and len(value) > 1:
             found.unit = value
-        elif standard_name(value):
-            found.lead = value
     recorded = next((index for index, value in enumerate(values) if DATE.search(value) and CLOCK.search(value)), None)
     if recorded is not None:
         found.start = parse_start(values[recorded])

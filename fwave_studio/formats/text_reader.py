@@ -101,7 +101,11 @@ def _counts_time(column: Column) -> bool:
         return True
     steps = np.diff(parse_cells(column.first, column))
     steps = steps[~np.isnan(steps)]
-    if not len(steps) or (says_lead(column.name) and not names_counter(column.name)):
+    if (
+        2 * len(steps) + 2 < len(column.first)
+        or not len(steps)
+        or (says_lead(column.name) and not names_counter(column.name))
+    ):
         return False
     if seconds_per(column.unit) and steps.any() and (steps < 0).mean() < 0.1:
         return True

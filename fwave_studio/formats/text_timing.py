@@ -37,6 +37,10 @@ def find_timing(stamps: Floats, values: Floats) -> Timing | None:
     stamps = _filled(stamps)
     if len(stamps) < 2 or not np.ptp(stamps) > 0:
         return None
+    if _is_even(stamps):
+        sampled = _some(np.arange(len(stamps)))
+        period, precision = _fitted(stamps[sampled] - stamps[0], sampled, np.zeros(0, bool), 0)
+        return Timing(period, precision, float(stamps[0]))
     notices: list[str] = []
     rows = _in_order(stamps, values, notices)
     if rows is not None:
@@ -78,6 +82,12 @@ def _filled(stamps: Floats) -> Floats:
     return filled
 
 
+def _is_even(stamps: Floats) -> bool:
+    """The usual case, which needs far less time and memory."""
+    steps = np.diff(stamps)
+    return bool(steps.max() < 1.55 * steps.min())
+
+
 def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None:
     steps = np.diff(stamps)
     if steps.min() > 0:
@@ -99,7 +109,7 @@ def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None
         notices.append("Some rows were out of order. They are sorted by their time stamps.")
     if repeats:
         notices.append(f"{same_time.sum():,} rows repeat an earlier time and value, and are left out.")
-        return rows[np.append(True, ~same_time)]
+        return np.delete(rows, np.flatnonzero(same_time) + 1)
     return rows if steps.min() < 0 else None
 
 

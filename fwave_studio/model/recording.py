@@ -23,7 +23,7 @@ _CLEAREST_FIRST = ("V1", "MCL1", "MV1", "V", "V2", "MV2", "II", "MLII", "AVF", "
 _LEAD_NAME = re.compile(r"(?<![A-Z0-9])(?:(?:ML)?I{1,3}|AV[RLF]|M?V[1-9]R?|MCL[1-6]?|V)(?![A-Z0-9])")
 _PROBES, _PROBE_SECONDS = 32, 3.0
 _PLAUSIBLE_MV = (0.03, 20.0)
-_CHUNK = 1 << 18
+_CHUNK = 1 << 16
 
 
 class MissingOption(RecordingError):

@@ -109,6 +109,7 @@ def test_a_bare_list_is_read_in_the_one_unit_that_fits(tmp_path, recording, patt
     [
         (["time (s),label", "0.5,N", "1.2,N", "2.0,zebra"], "Line 4 .* 'zebra'"),
         (["time (s),label", "0.5,N", "?,N", "2.0,N"], "Line 3"),
+        (["time (s),label", "NaN,N", "1.2,N", "2.0,N"], "Line 2"),
         (["RR (ms)", "800", "750"], "RR intervals"),
         (["0.81", "0.75", "1.2", "0.6", "0.9"], "unclear"),
         (["300", "600", "900"], "unclear"),

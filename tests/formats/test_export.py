@@ -209,6 +209,12 @@ def test_the_source_is_never_overwritten(tmp_path):
     assert contents_of(tmp_path) == before
 
 
+def test_annotations_beside_the_source_are_not_overwritten(tmp_path, recording):
+    recording.path.with_suffix(".atr").write_bytes(bytes(2))
+    with pytest.raises(ExportError, match=r"\.atr belongs to the source"):
+        export(recording.path.with_suffix(".hea"), recording, "ECG", RESULT)
+
+
 @pytest.mark.parametrize(
     ("name", "span", "cause"), [("a.xls", None, r"\.edf"), ("no/a.csv", None, "folder"), ("a.csv", (50, 60), "empty")]
 )

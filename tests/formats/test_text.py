@@ -44,6 +44,8 @@ def test_encodings_and_line_ends_change_nothing(path, encoding, ending):
         ("Zeit [s];EKG [mV];", rows("{t};{mv};", (".-", ",−")), ";;", ";;"),
         ('"t (s)","V1 (mV)"', rows('"{t}","{mv}"'.replace(",", "|"), (".|", ",,"))),
         ("time_s\tecg_mV", rows("{t:.6e}\t{mv:.6e}")),
+        ("Phone timestamp sensor timestamp [ns] ecg [uV]", rows("{clock:%Y-%m-%dT%H:%M:%S.%f} {ms}000000 {uv}")),
+        ("time,ECG [mV]", rows("0 days 00:00:{t:09.6f},{mv}")),
         ("timestamp [ms] ecg [uV]", rows("{ms} {uv}")),
         ("   Elapsed time (s)    Lead II (mV)", rows("{t:12.3f} {mv:12.3f}")),
         ("t[s] ECG[mV]", rows("{t} {mv}", (".", ","))),
@@ -131,6 +133,17 @@ def test_apple_watch_is_read_in_any_locale(path, lines, rate, sample):
     assert assert_reads(path, (STEPS + 0.125) / 1000, 512.508, "I") == ""
     recording = read_recording(path)
     assert (recording.format, recording.start, recording.identity["name"]) == ("Apple Watch", START, "Ada")
+
+
+def test_apple_watch_is_known_without_its_model_number(path):
+    header = ["姓名,张三", "记录日期,2024-03-25 23:59:59 +0800", "分类,心率高于120", "设备,", "采样速率,512赫兹", ""]
+    assert_reads(text(path, header, "导联,导联I", "单位,µV", "", rows("{uv},0")), MILLIVOLTS, 512)
+
+
+def test_a_lead_that_starts_with_a_long_gap_is_found(path):
+    lines = [f"'0:{n / 200:06.3f}',{'-' if n < 4000 else MILLIVOLTS[n - 4000]}" for n in range(4600)]
+    text(path, "'Elapsed time','II'", "'hh:mm:ss.mmm','mV'", lines)
+    assert_reads(path, np.append(np.full(4000, np.nan), MILLIVOLTS))
 
 
 def test_polar_takes_its_rate_from_the_sensor_and_its_start_from_the_phone(path):
