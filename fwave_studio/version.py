@@ -1,1 +1,5 @@
+"""What this program is."""
+
 __version__ = "1.0.0"
+
+RESEARCH_NOTICE = "F-Wave Studio is research software, not a certified medical device."

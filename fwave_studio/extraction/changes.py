@@ -3,7 +3,6 @@
 import numpy as np
 
 from fwave_studio.extraction.excerpt import withheld_spans
-from fwave_studio.extraction.solver import rows_in
 from fwave_studio.model import Beats, Span
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.stretches import merge_spans, within
@@ -22,17 +21,16 @@ def changed_spans(old: Beats, new: Beats, old_rows: Ints) -> list[Span]:
     breaks = np.flatnonzero(np.diff(times, prepend=-np.inf, append=np.inf) > 2 * _REACH_SECONDS)
     spans = list(zip(times[breaks[:-1]], times[breaks[1:] - 1], strict=True))
 
-    before, after = withheld_spans(old), withheld_spans(new)
-    if before != after:
-        edges = np.unique(np.array(before + after))
-        middles = (edges[:-1] + edges[1:]) / 2
-        differs = within(before, middles) != within(after, middles)
-        spans += zip(edges[:-1][differs], edges[1:][differs], strict=True)
+    spans += differing(withheld_spans(old), withheld_spans(new))
     return merge_spans((start - _REACH_SECONDS, end + _REACH_SECONDS) for start, end in spans)
 
 
-def old_rows_of(old: Beats, new: Beats) -> Ints:
-    return rows_in(old.times, new.times)
+def differing(before: list[Span], after: list[Span]) -> list[Span]:
+    """The spans that lie in one of the two lists but not in the other."""
+    edges = np.unique(np.array(before + after))
+    middles = (edges[:-1] + edges[1:]) / 2
+    differs = within(before, middles) != within(after, middles)
+    return list(zip(edges[:-1][differs].tolist(), edges[1:][differs].tolist(), strict=True))
 
 
 def carried_over(values: Floats, old_rows: Ints) -> Floats:

@@ -9,10 +9,9 @@ from fwave_studio.extraction.clean import bridged, find_mains, resampled, withou
 from fwave_studio.model import Beats, Lead, Parameters, Span
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.stretches import merge_spans, within
 
 CONDUCTED_KIND, ECTOPIC_KIND, PACED_KIND = range(3)
-_PADDING_SECONDS = 2  # longer than any patch
 # Nothing cancels an artefact, or a beat in an excluded stretch, so the f-wave around it is withheld.
 _UNCANCELLED = (-0.15, 0.45)
 _SNIPPET_EDGE_SECONDS = 0.5
@@ -51,32 +50,36 @@ class Excerpt:
     ecg: Floats
     valid: Bools
     indices: Ints
+    times: Floats
+    in_af: Bools
     marks: Floats
     kinds: Ints
     rr: Floats
 
 
-def read_signal(
-    lead: Lead, pieces: Sequence[Samples], parameters: Parameters, mains: tuple[float, ...] | None = None
-) -> Signal:
+def padding(rate: int) -> int:
+    """Samples around a stretch that hold every window of its beats."""
+    return 2 * rate
+
+
+def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters) -> Signal:
     rate = parameters.rate_hz
-    padding = _PADDING_SECONDS * rate
-    offsets, length = [], padding
+    margin = padding(rate)
+    offsets, length = [], margin
     for start, stop in pieces:
         offsets.append(length - start)
-        length += stop - start + padding
+        length += stop - start + margin
     filtered, recorded = np.zeros(length, np.float32), np.zeros(length, bool)
     for (start, stop), offset in zip(pieces, offsets, strict=True):
         place = slice(start + offset, stop + offset)
         filtered[place], recorded[place] = resampled(lead, start, stop, parameters)
     filtered = bridged(filtered, recorded)
-    if mains is None:
-        mains = find_mains(filtered[padding:-padding], parameters)
+    mains = find_mains(filtered[margin:-margin], parameters)
     filtered = without_mains(filtered, rate, mains)
     return Signal(filtered, without_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets), mains)
 
 
-def excerpt_of(signal: Signal, beats: Beats, rate: int) -> Excerpt:
+def excerpt_of(signal: Signal, beats: Beats, episodes: list[Span], rate: int) -> Excerpt:
     valid = signal.recorded.copy()
     withheld = np.rint(np.array(withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
     indices, marks = [], []
@@ -95,7 +98,15 @@ def excerpt_of(signal: Signal, beats: Beats, rate: int) -> Excerpt:
     kinds = np.select([labels == VENTRICULAR, labels == PACED], [ECTOPIC_KIND, PACED_KIND], CONDUCTED_KIND)
     rr = np.column_stack([beats.rr[chosen], beats.rr[np.minimum(chosen + 1, len(beats) - 1)]])
     return Excerpt(
-        signal, signal.ecg * valid, valid, chosen, np.concatenate(marks), kinds, np.minimum(rr, _LONGEST_RR_SECONDS)
+        signal=signal,
+        ecg=signal.ecg * valid,
+        valid=valid,
+        indices=chosen,
+        times=beats.times[chosen],
+        in_af=within(episodes, beats.times[chosen]),
+        marks=np.concatenate(marks),
+        kinds=kinds,
+        rr=np.minimum(rr, _LONGEST_RR_SECONDS),
     )
 
 

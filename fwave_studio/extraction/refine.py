@@ -1,70 +1,146 @@
-"""The refinement: the ECG as a sum of one ventricular waveform per beat, plus a stationary atrial signal."""
+"""The refinement: the ECG as a sum of one ventricular waveform per beat, plus a stationary atrial signal.
+
+Beats in and out of AF are modelled apart, since the former have an f-wave and the latter a P wave.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from fwave_studio.extraction.atrial import Whitening, whitening_of
-from fwave_studio.extraction.clean import zero_phase
-from fwave_studio.extraction.excerpt import Excerpt
+from fwave_studio.extraction.clean import bandpassed, bridged, zero_phase
+from fwave_studio.extraction.deviations import deviation_shapes
 from fwave_studio.extraction.patches import Window
 from fwave_studio.extraction.waveforms import WaveformModel, fit_waveforms
 from fwave_studio.model import Parameters, Task
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Bools, Floats, Ints
 
-_SETS = 4
-_SWEEPS = 4
+_SETS = 4  # of beats that are far enough apart to be updated together
+_WANDER_HZ = 0.8
+_FEWEST_PER_RHYTHM = 30
+_COMPARED_SECONDS = 4
+_WORSE_FACTOR = 2.0
+
+Models = dict[tuple[int, bool], WaveformModel]
 
 
 @dataclass(frozen=True)
-class Refinement:
-    whitening: Whitening
-    models: dict[int, WaveformModel]
+class Problem:
+    """Signals: `filtered` with its baseline, DD-NLEM's `ventricular` estimate and its `fwave`, and what is `valid`.
+
+    Beats: their `positions` in samples, shape `groups`, whether `in_af`, and the `rr` before and after.
+    """
+
+    filtered: Floats
+    ventricular: Floats
+    fwave: Floats
+    valid: Bools
+    positions: Floats
+    groups: Ints
+    in_af: Bools
+    rr: Floats
 
 
-def refine(
-    excerpt: Excerpt,
-    first: Floats,
-    positions: Floats,
-    groups: Ints,
-    parameters: Parameters,
-    task: Task,
-    known: Refinement | None = None,
-) -> tuple[Floats, Refinement | None]:
+def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) -> tuple[Floats, Models] | None:
+    """The f-wave and the models behind it; those `known` are not fitted again. None if there is too little signal."""
     rate = parameters.rate_hz
-    window = Window.of(parameters.before_ms, parameters.after_ms, rate)
-    taper = window.taper(round(parameters.taper_ms * rate / 1000))
-    highpass = signal.butter(2, 0.8, "high", fs=rate, output="sos")
-    claims = np.exp(-0.5 * ((window.offsets / rate - 0.12) / 0.15) ** 2).astype(np.float32) * taper + 1e-6
-    total = np.full(len(first), -1e-4, np.float32)
-    window.subtract(total, np.tile(claims, (len(positions), 1)), positions)
-    waveforms = window.cut((excerpt.ecg - first) / -total, positions) * claims
-    rest = excerpt.signal.filtered.copy()
-    window.subtract(rest, waveforms, positions)
-    intact = window.intact(excerpt.valid, positions)
-    whitening = whitening_of(first, excerpt.valid, window, rate)
-    if whitening is None:
-        return first, None
-    for sweep in range(_SWEEPS):
-        residue = zero_phase(highpass, rest, rate) * excerpt.valid
-        if sweep == 1:
-            whitening = whitening_of(residue, excerpt.valid, window, rate) or whitening
-        patches = (window.cut(residue, positions) + waveforms) @ whitening.forward
-        models = {
-            int(g): fit_waveforms(patches[groups == g], excerpt.rr[groups == g], intact[groups == g])
-            for g in np.unique(groups)
+    sweeps = _Sweeps(problem, parameters)
+    whitenings = {in_af: model.whitening for (_, in_af), model in known.items()} or sweeps.whitenings(problem.fwave)
+    if not whitenings:
+        return None
+    models: Models = {}
+    for sweep in range(parameters.sweeps):
+        residue = zero_phase(_highpass(2, _WANDER_HZ, rate), sweeps.rest, rate) * problem.valid
+        if sweep == 1 and not known:
+            whitenings = sweeps.whitenings(residue)
+        models = sweeps.fit(residue, whitenings, known)
+        # The first sweep's residue is still DD-NLEM's, which would be mistaken for deviations.
+        sweeps.update(residue, models, sweep > 0, task)
+    final = _highpass(4, parameters.fwave_highpass_hz, rate)
+    refined = zero_phase(final, bridged(sweeps.rest, problem.valid), rate)
+    return _better_of(refined * problem.valid, problem.fwave, rate), models
+
+
+class _Sweeps:
+    """The beats' current `waveforms`, and the `rest` of the signal without them."""
+
+    def __init__(self, problem: Problem, parameters: Parameters) -> None:
+        self._problem, self._rate = problem, parameters.rate_hz
+        # Earlier than DD-NLEM's patch, so that a P wave lies clear of the taper.
+        self._window = window = Window.of(parameters.before_ms + 50, parameters.after_ms - 100, self._rate)
+        self._taper = window.taper(max(round(parameters.taper_ms * self._rate / 1000), 1))
+        self._intact = window.intact(problem.valid, problem.positions)
+        self._shares = self._overlap_shares()
+        self.waveforms = window.cut(problem.ventricular, problem.positions) * self._shares * self._taper
+        self.rest = problem.filtered.copy()
+        window.subtract(self.rest, self.waveforms, problem.positions)
+
+    def whitenings(self, residue: Floats) -> dict[bool, Whitening]:
+        positions, in_af, valid = self._problem.positions, self._problem.in_af, self._problem.valid
+        edges = np.concatenate([[0], (positions[1:] + positions[:-1]) / 2, [len(residue)]])
+        af_samples = np.repeat(in_af, np.diff(np.maximum.accumulate(edges).astype(int)))
+        found = {
+            rhythm: whitening_of(residue, valid & (af_samples == rhythm), self._window, self._rate)
+            for rhythm in set(in_af.tolist())
         }
-        start = residue.copy()
-        for turn in range(_SETS):
+        return {rhythm: whitening for rhythm, whitening in found.items() if whitening}
+
+    def fit(self, residue: Floats, whitenings: dict[bool, Whitening], known: Models) -> Models:
+        problem, models = self._problem, {}
+        residues = self._window.cut(residue, problem.positions)
+        for group, in_af in sorted(set(zip(problem.groups.tolist(), problem.in_af.tolist(), strict=True))):
+            model = known.get((group, in_af)) or known.get((group, not in_af))
+            if model is None:
+                members = problem.groups == group
+                for narrower, fewest in ((self._intact, 1), (problem.in_af == in_af, _FEWEST_PER_RHYTHM)):
+                    if (members & narrower).sum() >= fewest:
+                        members &= narrower
+                own, rest = self.waveforms[members], residues[members]
+                whitening = whitenings.get(in_af) or whitenings[not in_af]
+                model = fit_waveforms(own + rest, own + rest * self._shares[members], problem.rr[members], whitening)
+            models[group, in_af] = model
+        return models
+
+    def update(self, residue: Floats, models: Models, with_deviations: bool, task: Task) -> None:
+        """Each set in turn, against the signal without all other beats: all at once would diverge in fast runs."""
+        problem, shapes = self._problem, deviation_shapes(self._window, self._rate)
+        deviations = {key: model.deviations(shapes) for key, model in models.items() if with_deviations}
+        self.rest -= residue
+        for first in range(min(_SETS, len(problem.positions))):
             task.check()
-            chosen = np.arange(turn, len(positions), _SETS)
-            patches = (window.cut(residue, positions[chosen]) + waveforms[chosen]) @ whitening.forward
-            for group, model in models.items():
-                rows = groups[chosen] == group
-                patches[rows] = model.estimate(patches[rows], excerpt.rr[chosen[rows]])
-            estimates = patches @ whitening.backward * taper
-            window.subtract(residue, estimates - waveforms[chosen], positions[chosen])
-            waveforms[chosen] = estimates
-        rest += residue - start
-    return zero_phase(highpass, rest, rate), Refinement(whitening, models)
+            beats = slice(first, None, _SETS)
+            patches = self._window.cut(residue * problem.valid, problem.positions[beats]) + self.waveforms[beats]
+            for (group, in_af), model in models.items():
+                rows = (problem.groups[beats] == group) & (problem.in_af[beats] == in_af)
+                if rows.any():
+                    patches[rows] = model.estimate(
+                        patches[rows], problem.rr[beats][rows], deviations.get((group, in_af))
+                    )
+            patches *= self._taper
+            self._window.subtract(residue, patches - self.waveforms[beats], problem.positions[beats])
+            self.waveforms[beats] = patches
+        self.rest += residue
+
+    def _overlap_shares(self) -> Floats:
+        """Where windows overlap, a sample belongs mostly to the beat whose QRST it is nearest."""
+        offsets = self._window.offsets
+        claim = np.exp(-0.5 * ((offsets / self._rate - 0.12) / 0.15) ** 2) * self._taper + 1e-6
+        places = np.rint(self._problem.positions).astype(np.intp)[:, None] + offsets
+        claimed = np.bincount(places.ravel(), np.tile(claim, len(places))) + 1e-4
+        return np.asarray(claim / claimed[places], np.float32)
+
+
+def _highpass(order: int, cutoff: float, rate: int) -> Floats:
+    return np.asarray(signal.butter(order, cutoff, "high", fs=rate, output="sos"))
+
+
+def _better_of(refined: Floats, published: Floats, rate: int) -> Floats:
+    """DD-NLEM's result stays wherever the refinement leaves far more in the atrial band, which must be residue."""
+    refined_power, published_power = (
+        ndimage.uniform_filter1d(bandpassed(fwave, rate, 2.5, 25) ** 2, _COMPARED_SECONDS * rate)
+        for fwave in (refined, published)
+    )
+    worse = refined_power > _WORSE_FACTOR * published_power + 1e-9
+    weight = ndimage.uniform_filter1d(worse.astype(np.float32), rate // 2)
+    return np.asarray(refined + weight * (published - refined))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fwave_studio.extraction.clean import bandpassed
+from fwave_studio.extraction.excerpt import CONDUCTED_KIND
 from fwave_studio.extraction.neighbours import Distances
 from fwave_studio.extraction.patches import Window
 from fwave_studio.model.arrays import Bools, Floats, Ints
@@ -18,9 +19,10 @@ _HALF_WIDTH_MS = 90
 _SEARCH_MS = 60
 _MOST_GROUPS = 8  # for each kind of beat
 _FEWEST_MEMBERS = 4
+_FEWEST_STRAYS = 12  # fewer conducted beats that fit no group are more likely noisy than of another shape
 _SEEDS = 200
 # A beat fits a group if they differ by less than this share of their energy, plus a few times the noise.
-_MISFIT = 0.12
+_MISFIT = 0.25
 _NOISE_ALLOWANCE = 3.0
 
 
@@ -38,7 +40,8 @@ class Shapes:
 
 
 def qrs_band(ecg: Floats, rate: int) -> Floats:
-    return bandpassed(ecg, rate, 4, 50)
+    """Above the f-wave, which would otherwise steer groups and alignment, and so leak into the templates."""
+    return bandpassed(ecg, rate, 12, 55)
 
 
 def find_shapes(band: Floats, marks: Floats, kinds: Ints, valid: Bools, rate: int) -> Shapes:
@@ -76,6 +79,8 @@ def align(shapes: Shapes, band: Floats, marks: Floats, kinds: Ints, rate: int) -
         for _ in range(2):
             shifted += _fine_lag(window.widened(1).cut(band, shifted), typical)
         positions[members] = shifted
+        if kind == CONDUCTED_KIND and (~fits).sum() < _FEWEST_STRAYS:
+            fits[:] = True
         groups[members[fits]] = choices[choice[fits]]
     return positions, groups
 

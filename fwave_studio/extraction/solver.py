@@ -6,12 +6,12 @@ import numpy as np
 
 from fwave_studio.extraction.cancellation import cancel_qrst
 from fwave_studio.extraction.diffusion import DiffusionMap, diffusion_map, extended
-from fwave_studio.extraction.excerpt import ECTOPIC_KIND, Excerpt, Samples
+from fwave_studio.extraction.excerpt import ECTOPIC_KIND, Excerpt, Samples, padding
 from fwave_studio.extraction.methods import RECIPES, Metric
 from fwave_studio.extraction.patches import Window
-from fwave_studio.extraction.refine import Refinement, refine
+from fwave_studio.extraction.refine import Models, Problem, refine
 from fwave_studio.extraction.shapes import Shapes, align, find_shapes, qrs_band
-from fwave_studio.model import Beats, Parameters, Task
+from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Floats, Ints
 
 FEWEST_BEATS = 3
@@ -24,7 +24,7 @@ class Learnt:
     shapes: Shapes
     diffusion: DiffusionMap | None
     mapped: Floats
-    refinement: Refinement | None
+    models: Models
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,6 @@ class Solution:
 
 def solve(
     excerpt: Excerpt,
-    beats: Beats,
     parameters: Parameters,
     task: Task,
     learnt: Learnt | None = None,
@@ -48,7 +47,6 @@ def solve(
 ) -> Solution:
     """With `learnt`, only the stretch `around` is solved, and the result holds well inside it."""
     rate, method = parameters.rate_hz, RECIPES[parameters.method]
-    times = beats.times[excerpt.indices]
     band = qrs_band(excerpt.ecg, rate)
     shapes = learnt.shapes if learnt else find_shapes(band, excerpt.marks, excerpt.kinds, excerpt.valid, rate)
     positions, groups = align(shapes, band, excerpt.marks, excerpt.kinds, rate)
@@ -56,22 +54,36 @@ def solve(
 
     def mapper(surrogates: Floats, members: Ints) -> DiffusionMap:
         if learnt and learnt.diffusion:
-            return extended(learnt.diffusion, surrogates, rows_in(learnt.mapped, times[members]))
+            return extended(learnt.diffusion, surrogates, rows_in(learnt.mapped, excerpt.times[members]))
         return diffusion_map(surrogates, parameters, task)
 
     part = excerpt.signal.indices(around) if around else slice(0, len(excerpt.ecg))
     wanted = (excerpt.marks >= part.start) & (excerpt.marks < part.stop)
     first = cancel_qrst(excerpt, positions, wanted, parameters, mapper, task)
-    fwave, refinement, notices = first.fwave, None, []
+    fwave, models, notices = first.fwave, learnt.models if learnt else {}, []
     if method.metric is Metric.DIFFUSION and first.diffusion is None:
         notices.append("There are too few beats for a diffusion map, so NLEM chose the similar beats.")
-    if method.refined:
-        fwave, refinement = refine(excerpt, first.fwave, positions, groups, parameters, task)
+    if method.refined and wanted.any():
+        part = slice(max(part.start - padding(rate), 0), part.stop + padding(rate))
+        problem = Problem(
+            filtered=excerpt.signal.filtered[part],
+            ventricular=excerpt.ecg[part] - fwave[part],
+            fwave=fwave[part],
+            valid=excerpt.valid[part],
+            positions=positions[wanted] - part.start,
+            groups=groups[wanted],
+            in_af=excerpt.in_af[wanted],
+            rr=excerpt.rr[wanted],
+        )
+        if refined := refine(problem, parameters, task, models):
+            fwave[part], models = refined
+        else:
+            notices.append("There is too little signal for the refinement, so this is the unrefined result.")
     return Solution(
         np.where(excerpt.valid, fwave, np.float32(np.nan)),
         _picture(first.diffusion, excerpt, band, positions, rate),
         np.where(first.pools < 0, -1, excerpt.indices[first.pools]),
-        learnt or Learnt(shapes, first.diffusion, times[excerpt.kinds != ECTOPIC_KIND], refinement),
+        learnt or Learnt(shapes, first.diffusion, excerpt.times[excerpt.kinds != ECTOPIC_KIND], models),
         tuple(notices),
     )
 

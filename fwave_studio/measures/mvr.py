@@ -1,5 +1,7 @@
 """The modified ventricular residue index: 1 where a beat's f-wave looks like the f-wave between the beats."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -57,7 +59,7 @@ def _references(fwave: Floats, cleaned: Floats, fs: float, times: Floats) -> Flo
 
     references = np.full((len(times), 3), np.nan, np.float32)
     groups = np.flatnonzero(np.diff(times // _SHARED_SECONDS, prepend=-np.inf, append=np.inf)).tolist()
-    for first, last in zip(groups, groups[1:], strict=False):
+    for first, last in pairwise(groups):
         middle = (first + last) // 2
         for reach in _REACHES:
             values = quiet[edges[max(middle - reach, 0)] : edges[min(middle + reach + 1, len(edges) - 1)]]

@@ -61,7 +61,7 @@ def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The settings of detection and extraction. The defaults are the paper's; `SPECS` describes each."""
+    """The settings of detection and extraction. The defaults are the paper's where it has any; `SPECS` describes each."""
 
     method: str = _parameter(
         "dd-nlem-refined",
@@ -281,6 +281,22 @@ class Parameters:
         "Beats per block",
         "Similar beats are sought within a block of at most this many: about an hour.",
         limits=(500, 8000),
+    )
+
+    sweeps: int = _parameter(
+        3,
+        REFINEMENT,
+        "Sweeps",
+        "How many times the refined method estimates every beat's waveform again.",
+        limits=(2, 10),
+    )
+    fwave_highpass_hz: float = _parameter(
+        1.4,
+        REFINEMENT,
+        "f-wave high-pass",
+        "The refined method removes wander below this, after the QRST is gone.",
+        unit="Hz",
+        limits=(0.3, 2.5),
     )
 
     def __post_init__(self) -> None:
