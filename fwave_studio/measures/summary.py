@@ -15,7 +15,7 @@ from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
 from fwave_studio.model.stretches import covered, merge_spans
 
-# Fewer measured windows than this share of those in AF could be luck.
+# One measured window, or fewer than this share of those in AF, could be luck.
 _LEAST_MEASURED = 0.2
 _REGULAR_ENOUGH_TO_WARN = 0.2
 _OUTSIDE_AF = (Verdict.EXCLUDED, Verdict.NOT_ANALYSED, Verdict.NOT_AF)
@@ -139,7 +139,7 @@ def _why_withheld(seconds: Mapping[Verdict, float]) -> str | None:
     af_seconds = sum(seconds[verdict] for verdict in in_af)
     if not in_af:
         return max((Verdict.NOT_ANALYSED, *_OUTSIDE_AF), key=lambda verdict: seconds[verdict]).reason
-    if measured >= _LEAST_MEASURED * af_seconds and (measured > WINDOW_SECONDS or measured >= af_seconds / 2):
+    if measured >= _LEAST_MEASURED * af_seconds and (measured > 1.5 * WINDOW_SECONDS or measured >= af_seconds / 2):
         return None
     commonest = max((verdict for verdict in in_af if verdict != Verdict.MEASURED), key=lambda verdict: seconds[verdict])
     few = f"Only {percent(measured / af_seconds)} of the time in AF could be measured. " if measured else ""

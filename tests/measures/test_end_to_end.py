@@ -7,7 +7,7 @@ import fwave_studio as fw
 from fwave_studio.measures import measure_windows, summarise
 from fwave_studio.model import Stretch
 from fwave_studio.simulation import Scenario, simulate
-from tests.measures.extractions import all_af
+from tests.measures.extractions import all_af, irregular_beats
 
 
 def analysed(lead, beats=None, episodes=None):
@@ -20,10 +20,13 @@ def analysed(lead, beats=None, episodes=None):
 def test_a_drift_from_4_to_9_hz_is_followed_and_the_amplitude_is_kept():
     made = simulate("holter", 600, 4, scenario=Scenario(drift_hz=(4, 9)))
     trends, summary = analysed(made.lead)
-    assert summary.measured_share > 0.9
-    assert np.nanmedian(np.abs(trends.frequency - made.frequency[trends.times.astype(int)])) < 0.15
+    frequency_error = np.nanmedian(np.abs(trends.frequency - made.frequency[trends.times.astype(int)]))
     true_rms = 1000 * made.fwave.reshape(len(trends), -1).std(axis=1)
-    assert np.nanmedian(np.abs(trends.rms / true_rms - 1)) < 0.1
+    amplitude_error = np.nanmedian(np.abs(trends.rms / true_rms - 1))
+    print(f"Median errors: {frequency_error:.3f} Hz, {amplitude_error:.1%} of the RMS. {summary.basis}")
+    assert summary.measured_share > 0.9
+    assert frequency_error < 0.15
+    assert amplitude_error < 0.1
 
 
 def test_simulated_sinus_rhythm_gives_no_rate_and_a_warning():
@@ -38,9 +41,9 @@ def test_af_with_only_noise_between_the_beats_gives_no_rate():
     assert np.isnan(summary.measures["rate"].median)
 
 
-def test_pure_noise_gives_no_rate_even_with_beats_and_af_marked_by_hand():
+def test_pure_noise_gives_no_rate_even_if_taken_back_with_beats_and_af_marked_by_hand():
     noise = fw.Lead(np.random.default_rng(0).normal(0, 0.1, 120 * 200), 200)
-    _, summary = analysed(noise, simulate("holter", 120).beats, all_af())
+    _, summary = analysed(noise, irregular_beats(120, excluded=()), all_af())
     assert np.isnan(summary.measures["rate"].median)
 
 
@@ -54,10 +57,13 @@ def test_real_sinus_rhythm_gives_no_rate(public_data, record, lead):
 def test_most_one_minute_af_records_give_a_rate_on_their_better_lead(public_data):
     recordings = [fw.read_recording(path) for path in sorted((public_data / "aftdb").glob("*.hea"))]
     assert len(recordings) == 30
-    assert sum(any(not analysed(item.lead(lead))[1].reason for lead in (0, 1)) for item in recordings) >= 25
+    count = sum(any(not analysed(item.lead(lead))[1].reason for lead in (0, 1)) for item in recordings)
+    print(f"{count} of 30 records give a rate.")
+    assert count >= 25
 
 
 def test_v1_agrees_with_the_intracardiac_electrograms(public_data):
     lead = fw.read_recording(public_data / "iafdb" / "iaf1_afw.hea").lead("V1")
     _, summary = analysed(fw.Lead(lead.samples[: round(65 * lead.fs)], lead.fs))
+    print(f"{summary.measures['frequency'].median:.2f} Hz. {summary.basis}")
     assert 5.1 <= summary.measures["frequency"].median <= 6.3
