@@ -115,7 +115,9 @@ def _output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Pat
 
 
 def _paper(parser: ArgumentParser) -> None:
-    parser.add_argument("--paper", type=str.capitalize, choices=_PAPERS, default=_PAPERS[0], help="default: %(default)s")
+    parser.add_argument(
+        "--paper", type=str.capitalize, choices=_PAPERS, default=_PAPERS[0], help="default: %(default)s"
+    )
 
 
 def _signals(parser: ArgumentParser) -> None:

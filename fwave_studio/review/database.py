@@ -1,5 +1,6 @@
 """Connections to a review file. None outlives one read or one edit, so nothing is locked in between."""
 
+import glob
 import os
 import secrets
 import shutil
@@ -53,7 +54,8 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
 @contextmanager
 def creating(path: Path) -> Iterator[sqlite3.Connection]:
     """A new file that appears whole or not at all. If another window gets there first, its file stays."""
-    draft = path.with_name(f".fwave-{secrets.token_hex(6)}.part")
+    prefix = f".{path.name}."
+    draft = path.with_name(f"{prefix}{secrets.token_hex(4)}.part")
     with _explained(path, "The edit was not made"):
         _check_writable(path.parent)
         try:
@@ -69,6 +71,9 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
             except OSError:  # also where the file system has no links
                 if not path.exists():
                     draft.rename(path)
+            with suppress(OSError):  # drafts that a crash left behind
+                for stale in path.parent.glob(f"{glob.escape(prefix)}*.part"):
+                    stale.unlink()
         finally:
             with suppress(OSError):
                 draft.unlink()

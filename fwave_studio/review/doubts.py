@@ -9,6 +9,7 @@ from fwave_studio.model import Beats, Origin
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import LABEL_NAMES
 
+# Times the median of the recording.
 _POOR_MVR = 2.0
 _UNSURE = 0.5
 _LOCAL_BEATS = 31
@@ -36,7 +37,9 @@ def doubtful_places(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]
     scores[_MISSED] = np.where(np.roll(rr, 1) < 0.8 * short, 0.7, 1) * rr / np.maximum(1.7 * usual, 1.45 * long)
     scores[_EXTRA] = np.fmax(np.minimum(1.25 * usual, 1.4 * short) / (rr + following), 0.5 * short / rr)
     scores[_LABEL] = beats.doubt / _UNSURE
-    scores[_RESIDUE] = np.sqrt(mvr / _POOR_MVR)
+    # Where there are P waves mVR reads high on every beat, and only those that stand out are worth a look.
+    typical = float(np.nanmedian(mvr)) if np.isfinite(mvr).any() else 1.0
+    scores[_RESIDUE] = np.sqrt(mvr / (_POOR_MVR * typical))
     scores[np.isnan(scores) | ~beats.usable | (beats.origins == Origin.MANUAL)] = 0
     worst = scores.max(axis=0)
     peaks = np.flatnonzero((worst >= 1) & (worst >= np.append(worst[1:], 0)) & (worst > np.append(0, worst[:-1])))

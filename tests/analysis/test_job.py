@@ -73,10 +73,10 @@ def test_the_lead_with_the_clearest_fwave_is_suggested_whatever_its_name():
 
 def test_a_short_episode_in_a_long_recording_is_what_the_leads_are_judged_on():
     made = simulate(seconds=3000, scenario=Scenario(sinus=((0, 1330), (1480, 3000))))
-    assert suggest_lead(recording_of(made.leads)) == "V1"
-    assert (
-        suggest_lead(recording_of(made.leads), episodes=[Stretch(1340, 1400, "AF"), Stretch(1410, 1470, "AF")]) == "V1"
-    )
+    recording = recording_of(made.leads)
+    for episodes in (None, [Stretch(1340, 1400, "AF"), Stretch(1410, 1470, "AF")]):
+        assert dict(rank_leads(recording, episodes=episodes))["V1"] > 0.5
+    assert suggest_lead(recording, episodes=[]) is None
 
 
 def test_sinus_rhythm_suggests_no_lead_and_says_so():

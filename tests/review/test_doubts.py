@@ -42,6 +42,10 @@ def test_the_worst_comes_first():
     assert [each.reason for each in doubts[:2]] == ["Poor cancellation: mVR 30.00", "Uncertain label: normal"]
 
 
+def test_an_mvr_that_is_high_on_every_beat_points_at_none():
+    assert not doubtful_places(Beats(REGULAR), np.random.default_rng(0).uniform(2, 4, 200))
+
+
 def test_what_was_edited_or_excluded_leaves_the_queue():
     beats = Beats(REGULAR, doubt=np.arange(200) == 100)
     assert doubts_of(beats)

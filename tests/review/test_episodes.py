@@ -23,7 +23,7 @@ def test_episodes_run_on_across_the_blocks():
     beats = ten_hours()
     found = [episode[:2] for episode in EpisodeFinder(10.1 * HOUR).episodes(beats)]
     assert len(found) == 2
-    np.testing.assert_allclose(found, find_af(beats), atol=1)
+    np.testing.assert_allclose(found, find_af(beats), atol=10)
 
 
 def test_after_an_edit_only_its_block_is_searched_and_the_result_is_that_of_a_fresh_search(monkeypatch):

@@ -321,6 +321,12 @@ def test_a_backup_restored_under_an_open_window_is_not_written_to(edited):
     assert edited.path.read_bytes() == backup
 
 
+def test_the_draft_of_a_first_edit_that_crashed_is_cleared_away(path, edited):
+    edited.path.rename(edited.path.with_name(f".{edited.path.name}.0badf00d.part"))
+    opened(path).remove_beats(TIMES[0])
+    assert len(contents(path.parent)) == 3
+
+
 def test_a_disk_without_hard_links_takes_a_review(path, monkeypatch):
     def refuse(*_):
         raise PermissionError

@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster whose workers see the recordings and the output folder under the same paths."""
 
+import logging
 import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -25,6 +26,8 @@ def on_cluster(
         raise FWaveError(
             '--scheduler needs Dask. Install F-Wave Studio with its extra: pip install "fwave-studio[cluster]".'
         ) from None
+    # It logs a traceback for a lost scheduler, which is reported in plain words below.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
