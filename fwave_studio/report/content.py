@@ -10,7 +10,6 @@ from fwave_studio.model import Extraction, Lead, Span, Stretch
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
 
-RESEARCH_NOTICE = "Research software, not a certified medical device. Do not use it for diagnosis or treatment."
 PAPERS = ("A4", "Letter")
 
 

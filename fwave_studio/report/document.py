@@ -12,10 +12,10 @@ from PySide6.QtWidgets import QApplication
 
 from fwave_studio.model import ExportError, Task
 from fwave_studio.report import front_page, method, periods, strips, trend_charts
-from fwave_studio.report.content import RESEARCH_NOTICE, ReportContent
+from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, paginate
 from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet, Style
-from fwave_studio.version import __version__
+from fwave_studio.version import RESEARCH_NOTICE, __version__
 
 _TOP, _BOTTOM = 17.0, 18.0
 _ONE_AT_A_TIME = Lock()

@@ -13,8 +13,9 @@ import fwave_studio as fw
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Beats, Lead, Stretch
 from fwave_studio.model.recording import UNKNOWN_DATE, recording_of
-from fwave_studio.report import RESEARCH_NOTICE, Note, ReportContent
+from fwave_studio.report import Note, ReportContent
 from fwave_studio.simulation import Scenario, simulate
+from fwave_studio.version import RESEARCH_NOTICE
 from tests.measures.extractions import extraction_of, tone
 
 
