@@ -2,4 +2,4 @@
 
 __version__ = "1.0.0"
 
-RESEARCH_NOTICE = "F-Wave Studio is research software, not a certified medical device."
+RESEARCH_NOTICE = "Research software, not a certified medical device. Do not use it for diagnosis or treatment."

@@ -20,6 +20,7 @@ class Whitening:
 
     forward: Floats
     backward: Floats
+    power: float
 
 
 def whitening_of(residue: Floats, valid: Bools, window: Window, rate: int) -> Whitening | None:
@@ -39,7 +40,7 @@ def whitening_of(residue: Floats, valid: Bools, window: Window, rate: int) -> Wh
     basis = fft.idct(np.eye(terms, len(window)), norm="ortho")
     root = linalg.cholesky(basis @ covariance @ basis.T, lower=True)
     forward = linalg.solve_triangular(root, basis, lower=True).T
-    return Whitening(forward.astype(np.float32), (root.T @ basis).astype(np.float32))
+    return Whitening(forward.astype(np.float32), (root.T @ basis).astype(np.float32), float(covariance[0, 0]))
 
 
 def _robust_mean(power: Floats) -> Floats:

@@ -3,7 +3,7 @@
 Beats in and out of AF are modelled apart, since the former have an f-wave and the latter a P wave.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -17,6 +17,7 @@ from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _SETS = 4  # of beats that are far enough apart to be updated together
+_SPECTRUM_ESTIMATES = 3  # each is a little lower than the last, and more would start to cost f-wave
 _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
 _COMPARED_SECONDS = 4
@@ -50,16 +51,25 @@ def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) 
     if not whitenings:
         return None
     models: Models = {}
-    for sweep in range(parameters.sweeps):
+    for sweep in range(1 + parameters.sweeps):
         residue = zero_phase(_highpass(2, _WANDER_HZ, rate), sweeps.rest, rate) * problem.valid
-        if sweep == 1 and not known:
+        if 0 < sweep <= _SPECTRUM_ESTIMATES and not known:
             whitenings = sweeps.whitenings(residue)
+        # DD-NLEM's templates hold part of the f-wave. A first sweep with no freedom per beat gives that back, so that
+        # the atrial spectrum is approached from above: from below, the f-wave would pass for ventricular variation.
         models = sweeps.fit(residue, whitenings, known)
-        # The first sweep's residue is still DD-NLEM's, which would be mistaken for deviations.
-        sweeps.update(residue, models, sweep > 0, task)
+        sweeps.update(residue, models if sweep else _rigid(models), sweep > 1, task)
     final = _highpass(4, parameters.fwave_highpass_hz, rate)
-    refined = zero_phase(final, bridged(sweeps.rest, problem.valid), rate)
-    return _better_of(refined * problem.valid, problem.fwave, rate), models
+    refined = zero_phase(final, bridged(sweeps.rest, problem.valid), rate) * problem.valid
+    usual = max(whitening.power for whitening in whitenings.values())
+    return _better_of(refined, problem.fwave, usual, rate), models
+
+
+def _rigid(models: Models) -> Models:
+    return {
+        key: replace(model, components=model.components[:, :0], variances=model.variances[:0])
+        for key, model in models.items()
+    }
 
 
 class _Sweeps:
@@ -135,12 +145,12 @@ def _highpass(order: int, cutoff: float, rate: int) -> Floats:
     return np.asarray(signal.butter(order, cutoff, "high", fs=rate, output="sos"))
 
 
-def _better_of(refined: Floats, published: Floats, rate: int) -> Floats:
-    """DD-NLEM's result stays wherever the refinement leaves far more in the atrial band, which must be residue."""
+def _better_of(refined: Floats, published: Floats, usual_power: float, rate: int) -> Floats:
+    """DD-NLEM's result stays wherever the refinement leaves far more than both it and the usual f-wave."""
     refined_power, published_power = (
         ndimage.uniform_filter1d(bandpassed(fwave, rate, 2.5, 25) ** 2, _COMPARED_SECONDS * rate)
         for fwave in (refined, published)
     )
-    worse = refined_power > _WORSE_FACTOR * published_power + 1e-9
+    worse = refined_power > _WORSE_FACTOR * np.maximum(published_power, usual_power)
     weight = ndimage.uniform_filter1d(worse.astype(np.float32), rate // 2)
     return np.asarray(refined + weight * (published - refined))
