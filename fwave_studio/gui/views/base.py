@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, repeat
 from typing import TypeVar
 
-from PySide6.QtCore import QEvent, QModelIndex, QPersistentModelIndex, QSize, Qt, QTimer, SignalInstance
+from PySide6.QtCore import QEvent, QSize, Qt, QTimer, SignalInstance
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
 
@@ -12,8 +12,6 @@ from fwave_studio.gui.session import Session
 from fwave_studio.gui.widgets import label, tooltip
 from fwave_studio.model import UNWATCHED, Task
 
-Index = QModelIndex | QPersistentModelIndex
-NO_PARENT = QModelIndex()
 _Result = TypeVar("_Result")
 # Up to here, sorting or summing the beats is too quick to notice.
 _FEW_BEATS = 200_000

@@ -14,8 +14,8 @@ from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 from fwave_studio.gui.focus import matching
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import MVR_HELP, mvr_colours, tinted
-from fwave_studio.gui.views.base import NO_PARENT, Index
 from fwave_studio.gui.views.lookup import found
+from fwave_studio.gui.views.tables import NO_PARENT, Index
 from fwave_studio.gui.widgets import tooltip
 from fwave_studio.model import Beats, Origin
 from fwave_studio.model.arrays import Floats, Ints

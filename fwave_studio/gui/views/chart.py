@@ -27,7 +27,7 @@ _ZOOM_STEP = 0.8
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _ZOOM_KEYS = {Qt.Key.Key_Plus: _ZOOM_STEP, Qt.Key.Key_Equal: _ZOOM_STEP, Qt.Key.Key_Minus: 1 / _ZOOM_STEP}
 _ARROW_PIXELS = 16
-_LOW_PLOT_PIXELS = 70
+_LOW_PLOT_PIXELS = 60
 
 
 @dataclass
@@ -45,12 +45,15 @@ class Drag:
 class ValueAxis(pg.AxisItem):  # type: ignore[misc]
     """One level of round ticks, as close as their texts allow."""
 
-    def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
-        pixels = min(max(size / 6, 34), 50) if self.orientation == "bottom" else min(max(size / 6, 13), 30)
-        least = abs(maxVal - minVal) * pixels / max(size, 1) or 1
-        decade = 10 ** math.floor(math.log10(least))
-        steps = (1, 2, 2.5, 4, 5, 10) if size < _LOW_PLOT_PIXELS else (1, 2, 5, 10)
-        return [(next(step * decade for step in steps if step * decade >= least), 0)]
+    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
+        low, high = sorted((minVal, maxVal))
+        if size < _LOW_PLOT_PIXELS:
+            # Two values give the scale; evenly spaced round ones would often leave room for one only.
+            step, inset = _round_step((high - low) / 12), 0.1 * (high - low)
+            return [(step, [math.ceil((low + inset) / step) * step, math.floor((high - inset) / step) * step])]
+        pixels = np.clip(size / 6, *((34, 42) if self.orientation == "bottom" else (14, 30)))
+        step = _round_step((high - low) * pixels / size)
+        return [(step, [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)])]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         return [f"{value / 1000:g}k" if abs(value) >= 1e4 else f"{round(value, 9):zg}" for value in values]
@@ -295,6 +298,11 @@ class KeptLayer:
                 own.setFont(chart.font())
                 self._layer(own)
         painter.drawImage(0, 0, self._image)
+
+
+def _round_step(least: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
 
 
 def _kept_within(span: Span, whole: Span) -> Span:

@@ -17,7 +17,7 @@ from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
 
 _PICK_PIXELS = 9
-_UNSELECTED_OPACITY = 0.25
+_UNSELECTED_OPACITY = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class BeatCloud(QObject):
         self._lasso = QPolygonF()
         self._selected: Ints = np.empty(0, np.intp)
         self._followed: Ints | None = None
-        self._all_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self.points.order, 0))
-        self._selected_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self._selected, 1))
+        self._all_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self.points.order))
+        self._selected_layer = KeptLayer(chart, lambda painter: self._paint_rows(painter, self._selected))
         chart.underlays.append(self._paint_points)
         chart.overlays.append(self._paint_marks)
         chart.describe = self._describe
@@ -118,19 +118,17 @@ class BeatCloud(QObject):
         if focus.current is not None and not drag.adding:
             focus.go_to(self._session.beats.times[focus.current])
 
-    def _paint_rows(self, painter: QPainter, rows: Ints | None, larger: float) -> None:
+    def _paint_rows(self, painter: QPainter, rows: Ints | None) -> None:
         """These rows; None is all of them."""
         points, chart = self.points, self._chart
         chosen = slice(None) if rows is None else rows
         x, y = chart.to_pixels(points.x[chosen], points.y[chosen])
         codes = points.labels[chosen].view(np.uint32)
-        size = self._dot_size() + larger
-        groups = []
+        size = self._dot_size()
         for label, symbol in LABEL_SYMBOLS.items():
             own = codes == ord(label)
             colour = chart.theme.colours.labels[label] if points.colours is None else points.colours[chosen][own]
-            groups.append(Dots(x[own], y[own], colour, symbol, size if label == NORMAL else size + 2))
-        paint_dots(painter, groups)
+            paint_dots(painter, Dots(x[own], y[own], colour, symbol, size if label == NORMAL else size + 2))
 
     def _dot_size(self) -> float:
         chart, (start, end) = self._chart, self._chart.shown[0]

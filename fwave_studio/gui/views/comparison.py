@@ -7,7 +7,6 @@ from typing import NamedTuple
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
     QApplication,
-    QHeaderView,
     QMenu,
     QPushButton,
     QTreeWidget,
@@ -18,6 +17,7 @@ from PySide6.QtWidgets import (
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
+from fwave_studio.gui.views.tables import make_flat
 from fwave_studio.gui.widgets import button, label, scrolling, tooltip
 from fwave_studio.measures import MEASURES, Summary, percent, summarise
 from fwave_studio.model import Span
@@ -64,7 +64,7 @@ class Side(QWidget):
 
     def show_summary(self, summary: Summary | None) -> None:
         if summary is None:
-            self.basis.setText("Drag across the trends or the strip to select a stretch, then use it here.")
+            self.basis.setText("Select a stretch first: Shift+drag on the overview, or drag across the trends.")
             return
         start, end = map(self._session.clock.text, summary.span)
         self.basis.setText(
@@ -91,11 +91,8 @@ class SelectionComparison(MeasuresView):
         self.sides = Side(session, "A"), Side(session, "B")
         self._recording: object = None
         self.table = QTreeWidget()
-        self.table.setAccessibleName("Measures of A and B")
         self.table.setHeaderLabels(_HEADER)
-        self.table.setRootIsDecorated(False)
-        self.table.setUniformRowHeights(True)
-        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        make_flat(self.table, "Measures of A and B")
         self.copy = button("Copy the table", self._copy, "link")
         column = QVBoxLayout(choosers := QWidget())
         column.setContentsMargins(0, 0, 0, 0)
@@ -106,7 +103,7 @@ class SelectionComparison(MeasuresView):
         column.addWidget(self.copy, alignment=Qt.AlignmentFlag.AlignRight)
         stretches = scrolling(choosers)
         stretches.setAccessibleName("The two stretches")
-        self.body.addLayout(row(stretches, self.table, shares=(7, 13)))
+        self.body.addLayout(row(stretches, self.table, shares=(2, 3)))
         self.watch([side.changed for side in self.sides], [session.focus.span_changed])
 
     def forget(self) -> None:
@@ -136,7 +133,7 @@ class SelectionComparison(MeasuresView):
         for position, (title, text, decimals, cells) in enumerate(_rows(summaries)):
             item = self.table.topLevelItem(position) or QTreeWidgetItem(self.table)
             change = cells[1].value - cells[0].value
-            difference = f"{change:+z.{decimals}f}".replace("-", "−") if isfinite(change) else "–"
+            difference = f"{change:+z.{decimals}f}".replace("-", "−") if isfinite(change) else "–" * all(summaries)
             for column, cell in enumerate([_Cell(0, title), *cells, _Cell(change, difference)]):
                 item.setText(column, cell.text)
                 item.setToolTip(column, tooltip(cell.why or text))

@@ -1,6 +1,5 @@
 """Draws up to millions of symbols in one image, many times faster than a scatter item, and without OpenGL."""
 
-from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -40,27 +39,24 @@ def blank_image(size: QSize, ratio: float) -> QImage:
     return image
 
 
-def paint_dots(painter: QPainter, groups: Iterable[Dots]) -> None:
+def paint_dots(painter: QPainter, dots: Dots) -> None:
     """`painter` paints on an image."""
     device = painter.device()
     width, height, ratio = device.width(), device.height(), device.devicePixelRatioF()
-    margin = round(8 * ratio)
+    x, y = dots.x * ratio, dots.y * ratio
+    inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+    if not inside.any():
+        return
+    margin = round(dots.size * ratio)
     stride = width + 2 * margin
+    places: Ints = y[inside].astype(np.intp) * stride + x[inside].astype(np.intp) + margin * (stride + 1)
+    places, colours = _shaded(places, dots.colour) if isinstance(dots.colour, str) else (places, dots.colour[inside])
     canvas = np.zeros((height + 2 * margin) * stride, np.uint32)
-    for dots in groups:
-        x, y = dots.x * ratio, dots.y * ratio
-        inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
-        places: Ints = y[inside].astype(np.intp) * stride + x[inside].astype(np.intp) + margin * (stride + 1)
-        places, colours = (
-            _shaded(places, dots.colour) if isinstance(dots.colour, str) else (places, dots.colour[inside])
-        )
-        # The half-covered rim goes first, so that it never cuts into a neighbour.
-        for (rows, columns), opacity in zip(_stamp(dots.symbol, dots.size * ratio), (0.45, 1.0), strict=True):
-            canvas[places[:, None] + (rows * stride + columns)] = _premultiplied(colours, opacity)[:, None]
-    whole = QImage(canvas.data, stride, height + 2 * margin, QImage.Format.Format_ARGB32_Premultiplied)
-    image = whole.copy(margin, margin, width, height)
-    image.setDevicePixelRatio(ratio)
-    painter.drawImage(0, 0, image)
+    # The half-covered rim goes first, so that it never cuts into a neighbour.
+    for (rows, columns), opacity in zip(_stamp(dots.symbol, dots.size * ratio), (0.45, 1.0), strict=True):
+        canvas[places[:, None] + (rows * stride + columns)] = _premultiplied(colours, opacity)[:, None]
+    image = QImage(canvas.data, stride, height + 2 * margin, QImage.Format.Format_ARGB32_Premultiplied)
+    painter.drawImage(QRectF(0, 0, width / ratio, height / ratio), image, QRectF(margin, margin, width, height))
 
 
 def paint_symbol(painter: QPainter, centre: QPointF, symbol: str, size: float, colour: str) -> None:

@@ -91,7 +91,6 @@ class FamilyGallery(View):
 
     def _take(self, families: list[Family]) -> None:
         self._tile.set_families(families)
-        low, high = self._tile.scale
         # The items are kept, and with them the place in the list.
         with QSignalBlocker(self.tiles):
             while self.tiles.count() > len(families):
@@ -99,7 +98,8 @@ class FamilyGallery(View):
             for position, family in enumerate(families):
                 item = self.tiles.item(position) or QListWidgetItem(self.tiles)
                 item.setText(family.description)
-                extent = f"{1000 * (family.offsets[-1] - family.offsets[0]):.0f} ms wide and {high - low:.1f} mV high"
+                width = 1000 * np.ptp(family.offsets)
+                extent = f"{width:.0f} ms wide and {self._tile.millivolts:.1f} mV high"
                 item.setToolTip(f"{family.description}\n{counted(len(family.shapes), 'member')} drawn, {extent}")
         self.tiles.viewport().update()
         self._known_selection = None

@@ -10,25 +10,27 @@ from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOp
 from fwave_studio.beats import beat_shapes
 from fwave_studio.gui.drawing import draw_line, small_font
 from fwave_studio.gui.theme import Theme, tinted
-from fwave_studio.gui.views.base import Index
 from fwave_studio.gui.views.dots import blank_image
 from fwave_studio.gui.views.superimposed import paint_superimposed
-from fwave_studio.model import Beats, Lead, Span, Task
+from fwave_studio.gui.views.tables import Index
+from fwave_studio.model import Beats, Lead, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
 _MEMBERS_DRAWN = 24
+_SHARE_THAT_MUST_FIT = 0.005
 _TILE_WIDTH, _TILE_HEIGHTS = 116, (72, 170)
 
 
 class Family(NamedTuple):
     """`labels` counts the members by label, commonest first. `shapes` has a row, in mV at `offsets` seconds from R, for
-    each of some members spread over the recording."""
+    each of some members spread over the recording; `typical` is their median."""
 
     number: int
     labels: dict[str, int]
     offsets: Floats
     shapes: Floats
+    typical: Floats
 
     @property
     def size(self) -> int:
@@ -52,18 +54,17 @@ def families_of(lead: Lead, beats: Beats, task: Task) -> list[Family]:
         codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
         labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
         drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
-        families.append(Family(int(beats.families[members[0]]), labels, *beat_shapes(lead, beats.times[drawn])))
+        offsets, shapes = beat_shapes(lead, beats.times[drawn])
+        typical = np.median(np.nan_to_num(shapes), axis=0)
+        families.append(Family(int(beats.families[members[0]]), labels, offsets, shapes, typical))
     return sorted(families, key=lambda family: (family.number == NO_FAMILY, -family.size))
 
 
-def common_scale(families: list[Family]) -> Span:
-    """The mV range of all tiles, so that sizes can be compared. A few huge artefacts do not shrink the rest."""
+def common_height(families: list[Family]) -> float:
+    """The mV that every tile spans, so that sizes can be compared. A few huge artefacts do not shrink the rest."""
     total = sum(family.size for family in families)
-    large = [family for family in families if family.size >= 0.01 * total] or families
-    typical = np.nan_to_num([np.median(family.shapes, axis=0) for family in large])
-    low, high = float(typical.min(initial=0)), float(typical.max(initial=0))
-    margin = 0.1 * max(high - low, 0.2)
-    return low - margin, high + margin
+    heights = [float(np.ptp(family.typical)) for family in families if family.size >= _SHARE_THAT_MUST_FIT * total]
+    return 1.15 * max([0.2, *heights])
 
 
 class FamilyTile(QStyledItemDelegate):
@@ -73,11 +74,11 @@ class FamilyTile(QStyledItemDelegate):
         super().__init__(tiles)
         self._theme, self._tiles = theme, tiles
         self.families: list[Family] = []
-        self.scale: Span = (-1.0, 1.0)
+        self.millivolts = 1.0
         self._pictures: dict[tuple[int, float, float, float], QImage] = {}
 
     def set_families(self, families: list[Family]) -> None:
-        self.families, self.scale, self._pictures = families, common_scale(families), {}
+        self.families, self.millivolts, self._pictures = families, common_height(families), {}
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
         """Whole tiles fill the list, so that none is cut off."""
@@ -134,10 +135,10 @@ class FamilyTile(QStyledItemDelegate):
             self._pictures = {old: image for old, image in self._pictures.items() if old[1:] == key[1:]}
             self._pictures[key] = image = blank_image(size, ratio)
             x = np.interp(family.offsets, family.offsets[[0, -1]], (0, size.width()))
-            low, high = self.scale
-            rows = (high - family.shapes) / (high - low) * size.height()
+            middle = (family.typical.min() + family.typical.max()) / 2
+            y = (0.5 - (np.vstack([family.typical, family.shapes]) - middle) / self.millivolts) * size.height()
             colour = colours.labels[next(iter(family.labels))]
             with QPainter(image) as painter:
-                paint_superimposed(painter, x, rows, colour, 0.3)
-                draw_line(painter, x, np.median(rows, axis=0), QColor(colours.trace))
+                paint_superimposed(painter, x, y[1:], colour, 0.3)
+                draw_line(painter, x, y[0], QColor(colours.trace))
         return self._pictures[key]

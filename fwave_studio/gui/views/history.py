@@ -5,12 +5,13 @@ from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QHeaderView, QLineEdit, QTreeView, QWidget
+from PySide6.QtWidgets import QFrame, QHeaderView, QLineEdit, QTreeView, QWidget
 
 from fwave_studio.gui.dialogs.text import ask_text
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.base import NO_PARENT, Index, View, row
+from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.views.tables import NO_PARENT, Index, make_flat
 from fwave_studio.gui.widgets import button, tooltip
 from fwave_studio.review import Entry, Note
 
@@ -55,13 +56,8 @@ class PlaceList(QTreeView):
         self._session, self._empty = session, empty
         self.rows = _Model(self, columns, texts)
         self.setModel(self.rows)
-        self.setAccessibleName(name)
-        self.setRootIsDecorated(False)
-        self.setUniformRowHeights(True)
-        self.setAllColumnsShowFocus(True)
+        make_flat(self, name)
         self.header().setStretchLastSection(False)
-        self.header().setResizeContentsPrecision(20)
-        self.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.header().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
         self.clicked.connect(self.go_there)
         OwnKeys(self, commands=dict.fromkeys(ENTER_KEYS, self.go_there))
@@ -112,7 +108,10 @@ class HistoryView(View):
         self.change, self.remove = button("Change", self._change, "link"), button("Delete", self._remove, "link")
         self.change.setToolTip("Change the text of the chosen note (F2, or a double click)")
         self.remove.setToolTip("Delete the chosen note (Delete)")
-        self.body.addLayout(row(self.notes, self.edits, shares=(2, 3)), 1)
+        divider = QFrame()
+        divider.setProperty("role", "panel")
+        divider.setFixedWidth(2)
+        self.body.addLayout(row(self.notes, divider, self.edits, shares=(2, 0, 3)), 1)
         self.body.addLayout(
             row(self.change, self.remove, self.text, self.add_bookmark, self.add_comment, shares=(0, 0, 1))
         )

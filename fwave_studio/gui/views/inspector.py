@@ -68,7 +68,7 @@ class BeatInspector(View):
         self._pool = pool_of(self.session, beat)
         pens = {
             "beat": pg.mkPen(colours.trace, width=1.3),
-            "template": pg.mkPen(colours.second, width=1, style=Qt.PenStyle.DashLine),
+            "template": pg.mkPen(colours.second, width=1.5, style=Qt.PenStyle.DashLine),
             "f-wave": pg.mkPen(colours.accent, width=1.3),
         }
         known = np.append(np.nan_to_num([own, template]), 0)

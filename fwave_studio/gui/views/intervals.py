@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import Line, View, row
@@ -33,8 +33,12 @@ class IntervalsView(View):
         self.tachogram_cloud, self.lorenz_cloud = BeatCloud(session, self.tachogram), BeatCloud(session, self.lorenz)
         self._legend, self.status = LabelLegend(session.theme), Line("Selected beats")
         self.status.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self.body.addLayout(row(self.tachogram, self.lorenz, shares=(1,)), 1)
-        self.body.addLayout(row(self._legend, self.status, shares=(0, 1)))
+        grid = QGridLayout()
+        grid.addWidget(self.tachogram, 0, 0)
+        grid.addLayout(row(self._legend, self.status, shares=(0, 1)), 1, 0)
+        grid.addWidget(self.lorenz, 0, 1, 2, 1)
+        grid.setHorizontalSpacing(10)
+        self.body.addLayout(grid)
         self.tachogram.range_changed.connect(self._draw_lorenz)
         focus = session.focus
         self.watch([session.beats_changed], [focus.cursor_changed, focus.selection_changed, focus.span_moved])
@@ -67,7 +71,7 @@ class IntervalsView(View):
         self.status.setText(f"{counted(count, 'beat')} selected" if count > 1 else _GESTURES)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.lorenz.setFixedWidth(min(max(self.height() - 12, 170), self.width() // 2))
+        self.lorenz.setFixedWidth(min(max(self.height(), 200), self.width() // 2))
 
     def _draw_lorenz(self) -> None:
         points = self.tachogram_cloud.points

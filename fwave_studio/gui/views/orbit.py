@@ -23,8 +23,8 @@ class Orbit(Chart):
     def __init__(self, session: Session, name: str) -> None:
         super().__init__(session.theme, name, left=False, zooms=(True, True))
         self.setAccessibleDescription(
-            "Beats of like shape lie close together; far outliers are drawn at the rim. Drag to rotate, click to go "
-            f"to a beat, and hold Shift to draw a lasso. {ZOOM_HELP}"
+            "Beats of like shape lie close together; far outliers are drawn at the rim. Rings mark the beats that made "
+            f"the current one's template. Drag to rotate, click to go to a beat, Shift+drag to lasso. {ZOOM_HELP}"
         )
         self._session = session
         self.lasso_mode = False

@@ -119,7 +119,7 @@ class Spectrogram(Timeline):
         paint_withheld(painter, self, trends)
         columns = columns_of(trends, self, 4)
         x, y = self.to_pixels(trends.times[columns].mean(axis=1), medians(trends.frequency[columns]))
-        paint_dots(painter, [Dots(x, y, colours.text, size=3)])
+        paint_dots(painter, Dots(x, y, colours.text, size=3))
 
 
 def _shades(spectra: Floats, frequencies: Floats, measured: Bools) -> Floats:

@@ -3,16 +3,16 @@
 import numpy as np
 from PySide6.QtCore import QPointF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QPainter
-from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from fwave_studio.gui.drawing import draw_line
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.base import Line, MeasuresView
+from fwave_studio.gui.views.base import Line, MeasuresView, row
 from fwave_studio.gui.views.chart import KeptLayer
 from fwave_studio.gui.views.dots import Dots, paint_dots
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
-from fwave_studio.gui.widgets import choice, tooltip
+from fwave_studio.gui.widgets import choice, label, tooltip
 from fwave_studio.measures import MEASURES
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
@@ -28,8 +28,9 @@ class Trend(Timeline):
     def __init__(self, session: Session, measure: str, axis: bool) -> None:
         super().__init__(session, "Trend", axis=axis)
         self.measure = measure
-        self.choice, self.reading = choice("Measure shown", {}), Line("Its value at the cursor", role="heading")
-        self.reading.setContentsMargins(6, 0, 0, 0)
+        self.choice, self.reading = choice("Measure shown", {}), label(role="heading")
+        self.reading.setToolTip("The value at the cursor")
+        self.reading.setFixedWidth(self.fontMetrics().horizontalAdvance("00000 /min"))
         self.choice.activated.connect(self._choose)
         self.select_stretches()
         self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
@@ -78,7 +79,7 @@ class Trend(Timeline):
         crowded = columns.shape[1] > 1
         dots = Dots(x, np.clip(y, self.area.top() + 1, self.area.bottom() - 1), colour, size=2 if crowded else 3)
         painter.setOpacity(_DOT_OPACITY if crowded else 1)
-        paint_dots(painter, [dots])
+        paint_dots(painter, dots)
         painter.setOpacity(1)
         draw_line(painter, *self.to_pixels(times.mean(axis=1), medians(values)), QColor(colour))
 
@@ -92,11 +93,7 @@ class TrendsView(MeasuresView):
         grid.setSpacing(0)
         grid.setColumnStretch(1, 1)
         for position, trend in enumerate(self.trends):
-            side = QVBoxLayout()
-            side.addWidget(trend.choice)
-            side.addWidget(trend.reading)
-            side.addStretch()
-            grid.addLayout(side, position, 0)
+            grid.addLayout(row(trend.choice, trend.reading), position, 0)
             grid.addWidget(trend, position, 1, 2 if trend is self.trends[-1] else 1, 1)
             grid.setRowStretch(position, 1)
             trend.range_changed.connect(self._share_zoom)
@@ -118,7 +115,9 @@ class TrendsView(MeasuresView):
         for trend in self.trends:
             trend.follow_cursor()
         summary, here = self.session.summary, verdict_text(self.session, self.session.focus.cursor)
-        self.status.setText(here if summary is None else f"{here} Whole recording: {summary.basis}")
+        self.status.setText(
+            here if summary is None else f"{here} Overall, {summary.basis[0].lower()}{summary.basis[1:]}"
+        )
 
     def _share_zoom(self, times: Span) -> None:
         for trend in self.trends:

@@ -11,10 +11,10 @@ from fwave_studio.gui.views.dots import Dots, blank_image, enclosed, paint_dots
 pytestmark = pytest.mark.usefixtures("qapp")
 
 
-def opacity_of(*groups, ratio=1.0):
+def opacity_of(dots, ratio=1.0):
     image = blank_image(QSize(40, 30), ratio)
     with QPainter(image) as painter:
-        paint_dots(painter, groups)
+        paint_dots(painter, dots)
     return np.frombuffer(image.constBits(), np.uint32).reshape(image.height(), -1) >> 24
 
 

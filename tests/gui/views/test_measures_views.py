@@ -54,7 +54,7 @@ def test_the_trends_read_out_the_window_that_is_clicked_in_any_measure(user, bri
         assert trend.reading.text().strip() == MEASURES[name].text(trends.values(name)[window])
     dot = view.trends[1].to_point(trends.times[window - 1], trends.entropy[window - 1])
     assert shows(view.trends[1], user.session.theme.colours.accent, dot)
-    assert user.session.summary.basis in view.status.text()
+    assert user.session.summary.basis[1:] in view.status.text()
 
 
 def test_the_trends_zoom_together(bring, pointer):
