@@ -52,8 +52,8 @@ def try_out(folder: Path, work: Path) -> None:
     environment |= {"PATH": "", "FWAVE_HOME": str(work)}
     (work / "recordings").mkdir()
     for command in (
-        "simulate --duration 60 -o recordings/first.edf",
-        "simulate --duration 60 --seed 2 -o recordings/second.hea",
+        "simulate --duration 300 -o recordings/first.edf",
+        "simulate --duration 300 --seed 2 -o recordings/second.hea",
         *(f"extract recordings/second.hea -o out.{ending}" for ending in ("edf", "hea", "csv", "mat")),
         "report recordings/first.edf -o report.pdf",
         "batch recordings --jobs 2 -o cohort",
