@@ -189,11 +189,11 @@ def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
     # A first row with a bad cell is still a row, if the headings stand right above it.
     for index in range(start - 1, max(start - 4, 0), -1):
         row, above = rows[index], rows[index - 1]
-        has_value = kinds(row) & {*VALUES} and not any(map(millivolts_per, row[1:]))
+        has_value = kinds(row) & {*VALUES}
         is_like_next = any(
             cell and cell == below for after in rows[start:][:9] for cell, below in zip(row, after, strict=False)
         )
-        if not (has_value or is_like_next):
+        if not (has_value or is_like_next) or any(map(millivolts_per, row[1:])):
             break
         headings = above if is_like_next else above[1:]
         if not kinds(above) & {*VALUES} and any(is_familiar(cell) or is_unit(cell) for cell in headings):
@@ -216,7 +216,7 @@ def _headings(
                 f"The rows have {width} values under {len(cells)} headings, as if commas were both separators and "
                 "decimal marks. Save the file with semicolons between the columns, or with decimal points."
             )
-        if len(cells) < width or _is_statement(cells, width):
+        if len(cells) < width or _is_statement(cells, alone=not any(any(row[1:]) for row in body)):
             break
         rows.append(cells)
     if len(rows) == 2:
@@ -239,11 +239,14 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     return [tidy(cell) for cell in split_row(line, separator)]
 
 
-def _is_statement(cells: list[str], width: int) -> bool:
-    """Whether a line says something about the file, like "Sampling rate: 360 Hz", and heads no columns."""
+def _is_statement(cells: list[str], *, alone: bool) -> bool:
+    """Whether a line says something about the file, like "Sampling rate: 360 Hz", and heads no columns.
+
+    With `alone`, the rows have a single cell.
+    """
     if len(cells) == 1 and re.search(r"[:=,;\t]", re.sub(r"[(\[].*[)\]]", "", cells[0])):
         return True
-    if width == 1 and len([cell for cell in cells if cell]) == 2 and is_unit(cells[1]):
+    if alone and len([cell for cell in cells if cell]) == 2 and is_unit(cells[1]):
         return True
     return any(re.search(r"\d\W*(?:hz|hertz)", cell, re.IGNORECASE) for cell in cells[:2] if not is_familiar(cell)) or (
         len(cells) > 1 and kind_of(cells[0]) == "text" and kind_of(cells[1]) in VALUES and not is_familiar(cells[0])
