@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from fwave_studio.beats import shapes
-from fwave_studio.beats.clusters import Clusters, cluster
+from fwave_studio.beats.clusters import Clusters, cluster, outlines
 from fwave_studio.beats.ectopy import ventricular_odds
 from fwave_studio.beats.elgendi import find_peaks, shortest_rr
 from fwave_studio.beats.quality import NOISE, dead_stretches, illegible_stretches
@@ -52,12 +52,14 @@ class Survey:
         self._dead = dead_stretches(lead, around)
         self._strip = Strip(lead, around, self._dead)
         self._qrs = shapes.qrs_signal(self._strip)
+        self._qrst = shapes.qrst_signal(self._strip)
         self._peaks = find_peaks(self._strip, parameters)
         self._centres = shapes.centres(self._qrs, self._peaks.times)
         complexes = shapes.Complexes(shapes.QRS, shapes.QRS.rows(self._qrs, self._centres))
         self._choice = choose(self._peaks, complexes, shortest_rr(parameters))
         self._times = self._strip.absolute(self._peaks.times)
-        self._all_unusable = self._dead + illegible_stretches(self._times, self._peaks, self._choice, around)
+        chosen = outlines(shapes.QRST.rows(self._qrst, self._centres[self._choice.chosen]))
+        self._all_unusable = self._dead + illegible_stretches(self._times, self._peaks, self._choice, chosen, around)
 
     @property
     def unusable(self) -> list[Stretch]:
@@ -71,9 +73,8 @@ class Survey:
         beats = self._choice.chosen & ~within(silent, self._times)
         if not beats.any():
             return _NO_BEATS
-        qrst = shapes.qrst_signal(self._strip)
-        clusters = cluster(self._qrs, qrst, self._centres[beats], self._choice.strangeness[beats])
-        odds, own_odds = ventricular_odds(clusters, qrst)
+        clusters = cluster(self._qrs, self._qrst, self._centres[beats], self._choice.strangeness[beats])
+        odds, own_odds = ventricular_odds(clusters, self._qrst)
         # A beat is in doubt if its cluster is, or if it would get the other label on its own.
         agreed = (2 * odds[clusters.numbers] + own_odds) / 3 * np.sign(odds[clusters.numbers])
         doubt = np.minimum(2 * expit(-agreed), 1)
@@ -92,7 +93,7 @@ class Survey:
         centres = shapes.centres(self._qrs, centres / shapes.RATE)
         chosen = self._choice.chosen
         strangeness = level_at(times, self._times[chosen], self._choice.strangeness[chosen], 1)
-        clusters = cluster(self._qrs, shapes.qrst_signal(self._strip), centres, strangeness)
+        clusters = cluster(self._qrs, self._qrst, centres, strangeness)
         return _block(clusters, np.ones(len(times), bool), times, beats.labels[which], *np.zeros((2, len(times))))
 
 

@@ -8,7 +8,7 @@ from fwave_studio.beats.series import group_means, renumbered, running_quantile
 from fwave_studio.beats.shapes import QRS, QRST, Complexes
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
-_MOST_TEMPLATES, _MOST_CLUSTERS = 12, 40
+_MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28
 _FEWEST_TO_SPLIT = 8
 # Shapes that correlate at least this well share one point of alignment.
 ALIKE = 0.7
@@ -71,7 +71,7 @@ def _split(points: Floats, numbers: Ints) -> Ints:
 
 def _halves(points: Floats) -> Bools | None:
     """The best cut across the main axis, if the halves differ by much for both their size and their scatter."""
-    mean = points.mean(axis=0)
+    mean = np.full(len(points), 1 / len(points), np.float32) @ points
     points = points - mean
     scatter = points.T @ points
     axis = scatter[scatter.diagonal().argmax()].astype(np.float64)
@@ -79,7 +79,7 @@ def _halves(points: Floats) -> Bools | None:
         axis = scatter @ axis
     if not axis.any():
         return None
-    along = points @ (axis / np.linalg.norm(axis))
+    along = points @ (axis / np.linalg.norm(axis)).astype(np.float32)
     ordered, count = np.sort(along), len(along)
     balance = np.arange(1, count) * np.arange(count - 1, 0, -1) / count
     explained = np.cumsum(ordered)[:-1] ** 2 / balance

@@ -12,8 +12,11 @@ from fwave_studio.beats.series import unrivalled
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Floats, Ints, Strings
+from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
+
+_PLAIN = 0.1
 
 
 def detect_beats(
@@ -85,6 +88,8 @@ def _per_beat(blocks: Sequence[Block], task: Task) -> tuple[Ints, Floats, String
     clusters = np.concatenate([first + block.clusters for first, block in zip(firsts, blocks, strict=True)])
     labels = np.concatenate([block.labels for block in blocks])
     templates = np.concatenate([block.templates for block in blocks])
+    counts = np.bincount(clusters)
+    doubt = np.bincount(clusters, np.concatenate([block.doubt for block in blocks])) / counts
     with single_blas_thread():
-        families, offsets = gather(templates, np.bincount(clusters), labels, task)
+        families, offsets = gather(templates, counts, labels, (labels == NORMAL) & (doubt < _PLAIN), task)
     return families[clusters], offsets[clusters], labels[clusters]

@@ -13,20 +13,26 @@ from fwave_studio.model.arrays import Bools, Floats, Ints
 _RATE = 100
 # RMS in the QRS band, in mV, below which a peak is the recorder's own noise.
 _SMALLEST = 0.003
-_OFFSET_SECONDS = 10
+# The threshold's offset follows this many seconds of signal, read at every so many samples.
+_OFFSET_SECONDS, _COARSE = 10, 10
 _PEAK_SPACING = 0.16
 # Peak times jitter by a sample or two, and a rate of exactly one beat per refractory period must pass.
 _JITTER = 0.025
 _T_WAVE_SECONDS = 0.45
+_STEP_LAGS = np.array([-0.24, -0.15, *np.linspace(-0.07, 0.07, 11), 0.15, 0.24])[:, None]
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """`times` in the strip; `sizes` and `slopes` are logarithms of the RMS in the QRS band, and of its slope."""
+    """`times` in the strip; `sizes` and `slopes` are logarithms of the RMS in the QRS band, and of its slope.
+
+    `steps` is the share of the deflection that is a lasting jump of the baseline: near 1 where an electrode pops.
+    """
 
     times: Floats
     sizes: Floats
     slopes: Floats
+    steps: Floats
     accepted: Bools
 
 
@@ -46,7 +52,8 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
     width = round(parameters.qrs_window_ms / 1000 * _RATE)
     qrs = ndimage.uniform_filter1d(power, width)
     threshold = ndimage.uniform_filter1d(power, round(parameters.beat_window_ms / 1000 * _RATE))
-    threshold += parameters.threshold_offset * ndimage.uniform_filter1d(power, _OFFSET_SECONDS * _RATE)
+    local_mean = ndimage.uniform_filter1d(threshold[::_COARSE], _OFFSET_SECONDS * _RATE // _COARSE)
+    threshold += np.repeat(parameters.threshold_offset * local_mean, _COARSE)[: len(threshold)]
     blocks = runs(qrs > threshold)
     blocks = blocks[blocks[:, 1] - blocks[:, 0] >= width - 1]
 
@@ -69,4 +76,13 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
     accepted = in_block(at)
     accepted[accepted] = unrivalled(times[accepted], slopes[accepted], shortest_rr(parameters))
     accepted[accepted] = ~like_t_waves(times[accepted], slopes[accepted])
-    return Peaks(times, np.log(np.maximum(rounded[at], 1e-12)) / 2, slopes, accepted)
+    return Peaks(times, np.log(np.maximum(rounded[at], 1e-12)) / 2, slopes, _steps(strip, times), accepted)
+
+
+def _steps(strip: Strip, times: Floats) -> Floats:
+    values = strip.unfiltered(times + _STEP_LAGS)
+    jumps = values[:-4:-1] - values[:3]
+    # Wander goes on growing with the lag, and leaves no jump when traced back to lag 0.
+    jumps = np.vstack([jumps, 2 * jumps[2] - jumps[1]])
+    lasting = np.maximum(jumps.min(axis=0), -jumps.max(axis=0))
+    return np.asarray(lasting / (np.ptp(values[2:-2], axis=0) + _SMALLEST))

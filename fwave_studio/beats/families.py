@@ -5,29 +5,32 @@ import numpy as np
 from fwave_studio.beats.clusters import ALIKE
 from fwave_studio.beats.shapes import QRS, QRST, RATE, Complexes, r_offsets
 from fwave_studio.model import Task
-from fwave_studio.model.arrays import Floats, Ints, Strings
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 
 # Besides one for the stray beats of each label.
-MOST_FAMILIES = 24
-# Distances between shapes: nearer is the same family, and farther than the second from every family is stray.
-_SAME, _STRAY = 0.06, 0.5
-_FEWEST = 2
+_MOST_FAMILIES = 24
+# Shapes this near each other are one family. The reviewer needs finer families where the label may be wrong.
+_SAME, _SAME_IF_PLAIN = 0.06, 0.2
+_LEAST_NEED = 0.2
+# A cluster farther than this from every family is stray.
+_STRAY = 0.5
 
 
-def gather(templates: Floats, counts: Ints, labels: Strings, task: Task) -> tuple[Ints, Floats]:
+def gather(templates: Floats, counts: Ints, labels: Strings, plain: Bools, task: Task) -> tuple[Ints, Floats]:
     """Each cluster's family, numbered by falling size, and the seconds from the cluster's centre to its R mark.
 
     No family mixes labels. The shape that is worst served so far, for its number of beats, founds the next family.
+    `plain` clusters are normal beyond doubt.
     """
     complexes = Complexes(QRST, templates)
     kinds = np.unique(labels, return_inverse=True)[1]
     distance = np.full(len(counts), 2.0)
     founder_of = np.zeros(len(counts), int)
     founders = []
-    for _ in range(MOST_FAMILIES):
+    for _ in range(_MOST_FAMILIES):
         task.check()
-        need = np.where(counts >= _FEWEST, np.maximum(distance - _SAME, 0) * np.sqrt(counts), 0)
-        if not need.any():
+        need = (distance - np.where(plain, _SAME_IF_PLAIN, _SAME)) * np.sqrt(counts - 1)
+        if need.max(initial=0) < _LEAST_NEED:
             break
         founders.append(founder := int(need.argmax()))
         to_founder = complexes.distances(templates[[founder]])[0]

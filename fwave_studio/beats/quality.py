@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from fwave_studio.beats.elgendi import Peaks
 from fwave_studio.beats.selection import CERTAIN, Choice
-from fwave_studio.beats.series import runs
+from fwave_studio.beats.series import running_quantile, runs
 from fwave_studio.beats.strip import samples_of
 from fwave_studio.model import Lead, Span, Stretch
-from fwave_studio.model.arrays import Floats
+from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
@@ -24,6 +24,8 @@ _LONGEST_PAUSE = 12.0
 _NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 1.5, 2.4
 # Less than this many seconds between two noisy stretches are of no use.
 _SHORTEST_ISLAND = 4.0
+# In motion a beat differs from this many on either side by this RMS, and by this share of its own.
+_NEIGHBOURS, _MOTION_MV, _MOTION_SHARE = 4, 0.3, 0.5
 
 
 def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
@@ -48,11 +50,12 @@ def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
     return found
 
 
-def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, span: Span) -> list[Stretch]:
-    """Where no beats can be made out. `times` are the peaks' times in the recording."""
+def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, outlines: Floats, span: Span) -> list[Stretch]:
+    """Where no beats can be made out. `times` are the peaks' times in the recording, `outlines` the chosen beats'."""
     marks, evidence, sizes = times[choice.chosen], choice.evidence[choice.chosen], peaks.sizes[choice.chosen]
     edges = np.concatenate([[span[0] - 0.5], marks, [span[1] + 0.5]])
     typical = ndimage.uniform_filter1d(np.minimum(evidence, CERTAIN), _NOISE_MARKS)
+    typical[_swamped(outlines)] = 0
     doubtful = runs(typical < _POOR)
     spans = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in doubtful if typical[a:b].min() < _ILLEGIBLE]
     spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE)]
@@ -67,6 +70,21 @@ def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, span: Span)
         elif end - start > _LONGEST_PAUSE - 1:
             found.append(Stretch(start, end, LEAD_OFF))
     return found
+
+
+def _swamped(outlines: Floats) -> Bools:
+    """Where most beats differ from all their neighbours by more than any f-wave could explain, as in motion."""
+    differences = np.full(len(outlines), np.inf)
+    for lag in range(1, _NEIGHBOURS + 1):
+        change = outlines[lag:] - outlines[:-lag]
+        squared = np.einsum("ij,ij->i", change, change)
+        differences[lag:] = np.minimum(differences[lag:], squared)
+        differences[:-lag] = np.minimum(differences[:-lag], squared)
+    energy = np.einsum("ij,ij->i", outlines, outlines)
+    limit = np.maximum(_MOTION_MV**2 * outlines.shape[1], _MOTION_SHARE**2 * energy)
+    return (
+        running_quantile(differences / limit, _NOISE_MARKS) > 1 if len(outlines) > 1 else np.zeros(len(outlines), bool)
+    )
 
 
 def joined(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:

@@ -15,6 +15,8 @@ from fwave_studio.model.arrays import Bools, Floats
 
 # Above the first a peak is a beat whatever the rhythm, above the second it sets the rhythm, below the last it is none.
 CERTAIN, _TRUSTED, _HOPELESS = 5.0, 2.5, -3.5
+# A complex this near a template has its shape.
+_FAMILIAR = 0.15
 _LOOK_BACK = 12
 _RHYTHM_BEATS = 41
 
@@ -61,7 +63,7 @@ def _band_sizes(rows: Floats, wavelets: Floats) -> Floats:
 
 def _strangeness(complexes: Complexes, accepted: Bools) -> Floats:
     sample = complexes[evenly(np.flatnonzero(accepted), 600)]
-    templates = sample.recurring(np.full(len(sample), 0.15), most=5, fewest=max(3, len(sample) // 50))
+    templates = sample.recurring(np.full(len(sample), _FAMILIAR), most=5, fewest=max(3, len(sample) // 50))
     return np.asarray(complexes.distances(templates).min(axis=0, initial=1))
 
 
@@ -73,13 +75,16 @@ def _evidence(peaks: Peaks, bands: list[Floats], strangeness: Floats, chosen: Bo
     # The beats' own size is taken from clear ones alone, or noise accepted in a pause would lower it.
     clear = chosen & (prominence[1] > 0.5)
     smallest = level_at(times, times[clear], sizes[clear], 15, 0.1, default=float(np.median(sizes[chosen])))
+    best = prominence.max(axis=0)
     return np.asarray(
         2 * prominence.mean(axis=0)
-        + 1.6 * prominence.max(axis=0)
-        - 2 * np.maximum(smallest - sizes, 0)
+        + 1.6 * best
+        # Being smaller than the beats nearby counts against a peak, and the more so the less it stands out.
+        - (4.5 - 2 * np.maximum(best, 0)) * np.maximum(smallest - sizes, 0)
         - 1.2 * np.log((strangeness + 0.08) / 0.4)
+        - 25 * np.maximum(peaks.steps - 0.55, 0) * np.minimum(strangeness / _FAMILIAR, 1)
         + 0.7 * peaks.accepted
-        - 1.4
+        - 1.3
     )
 
 
@@ -94,7 +99,7 @@ def _rhythm(at: Floats, times: Floats, trusted: Bools) -> tuple[Floats, Floats]:
 def _rr_fit(off: Floats, spread: Floats) -> Floats:
     """Log density of an RR interval whose logarithm is `off` the usual: in rhythm, ectopic, or a pause."""
     in_rhythm, ectopic = np.exp(-off / spread) / (2 * spread), np.exp(-3 * off) * 1.5
-    return np.asarray(np.log(0.7 * in_rhythm + 0.3 * ectopic + 0.0025))
+    return np.asarray(np.log(0.6 * in_rhythm + 0.4 * ectopic + 0.02))
 
 
 def _best_path(times: Floats, evidence: Floats, usual: Floats, spread: Floats, shortest_rr: float) -> Bools:

@@ -1,7 +1,7 @@
 """Running statistics, runs and groups in series of beats."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -33,8 +33,10 @@ def evenly(items: Ints, most: int) -> Ints:
 def group_means(values: Floats, groups: Ints) -> Floats:
     """The mean value, or mean row, of each group. Groups are numbered from 0 and none is empty."""
     counts = np.bincount(groups)
-    sums = np.add.reduceat(values[np.argsort(groups, kind="stable")], np.cumsum(counts) - counts)
-    return np.asarray((sums.T / counts).T, values.dtype)
+    if values.ndim == 1:
+        return np.bincount(groups, values) / counts
+    shares = sparse.csc_array(((1 / counts[groups]).astype(values.dtype), groups, np.arange(len(groups) + 1)))
+    return np.asarray(shares @ values)
 
 
 def renumbered(groups: Ints) -> Ints:

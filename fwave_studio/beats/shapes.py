@@ -20,14 +20,18 @@ class Window:
 
     def __init__(self, before: int, weights: Floats) -> None:
         self.before, self.after = before + REACH, len(weights) - before - 1 + REACH
-        self._weights = weights.astype(np.float32)
-        self._slid_weights = _slid(self._weights[None] ** 2)
+        self.weights = weights.astype(np.float32)
+        self._slid_weights = _slid(self.weights[None] ** 2)
 
     def rows(self, values: Floats, at: Ints) -> Floats:
         return cut(values, at, self.before, self.after)
 
     def weighted(self, rows: Floats) -> Floats:
-        return rows[:, REACH:-REACH] * self._weights
+        return rows[:, REACH:-REACH] * self.weights
+
+    def sizes(self, rows: Floats) -> Floats:
+        """Shifts by beats: the norm of the weighted part."""
+        return np.asarray(np.sqrt(self._slid_weights @ np.square(rows).T) + TINY)
 
     def of(self, rows: Floats, wider: "Window") -> Floats:
         """This window's part of rows that were cut for a wider one."""
@@ -37,15 +41,15 @@ class Window:
 class Complexes:
     """Beats, ready to be compared with templates."""
 
-    def __init__(self, window: Window, rows: Floats) -> None:
+    def __init__(self, window: Window, rows: Floats, sizes: Floats | None = None) -> None:
         self.window, self.rows = window, rows
-        self._sizes = np.sqrt(window._slid_weights @ np.square(rows).T) + TINY
+        self._sizes = window.sizes(rows) if sizes is None else sizes
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, which: Ints) -> "Complexes":
-        return Complexes(self.window, self.rows[which])
+        return Complexes(self.window, self.rows[which], self._sizes[:, which])
 
     def distances(self, templates: Floats) -> Floats:
         """Templates by beats: one less the correlation at the best shift, plus a term for unequal size."""
@@ -86,7 +90,7 @@ class Complexes:
     def _correlations(self, templates: Floats) -> tuple[Floats, Floats]:
         patterns = self.window.weighted(templates)
         norms = np.linalg.norm(patterns, axis=1, keepdims=True) + TINY
-        products = _slid(patterns * self.window._weights / norms) @ self.rows.T
+        products = _slid(patterns * self.window.weights / norms) @ self.rows.T
         products = products.reshape(len(templates), 2 * REACH + 1, len(self))
         products /= self._sizes
         return products, norms
@@ -95,10 +99,11 @@ class Complexes:
 def _slid(patterns: Floats) -> Floats:
     """A row for every pattern at every shift."""
     count, length = patterns.shape
-    shifts = np.arange(2 * REACH + 1)[:, None]
-    slid = np.zeros((count, len(shifts), length + 2 * REACH), np.float32)
-    slid[:, shifts, shifts + np.arange(length)] = patterns[:, None]
-    return slid.reshape(-1, length + 2 * REACH)
+    width, shifts = length + 2 * REACH, 2 * REACH + 1
+    # Rows written one longer than they are read each start one place later.
+    slid = np.zeros((count, shifts, width + 1), np.float32)
+    slid[:, :, :length] = patterns[:, None]
+    return slid.reshape(count, shifts * (width + 1))[:, : shifts * width].reshape(-1, width)
 
 
 # 110 ms either side of the centre; and from 100 ms before it to 300 ms after, which reaches into the T wave.

@@ -38,7 +38,8 @@ class Strip:
         self._length = round(self._seconds * fs)
         # Not quite 1 where the lead's rate is not a whole number.
         self._stretch = self._length / fs / self._seconds
-        self._spectrum = fft.rfft(_closed(_bridged(samples), self._length))
+        self._samples = _closed(_bridged(samples), self._length)
+        self._spectrum = fft.rfft(self._samples)
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
         """The signal at `rate` Hz after a Butterworth band-pass run forwards and backwards."""
@@ -46,6 +47,12 @@ class Strip:
         scale = np.float32(rate * self._seconds / self._length)
         values: Floats = fft.irfft(self._spectrum[: len(gain)] * (gain * scale), rate * self._seconds, overwrite_x=True)
         return values[: round(self._duration * rate)]
+
+    def unfiltered(self, seconds: Floats) -> Floats:
+        """The nearest samples, less a constant."""
+        return np.asarray(
+            self._samples.take(np.rint(seconds * (self._length / self._seconds)).astype(int), mode="wrap")
+        )
 
     def absolute(self, seconds: Floats) -> Floats:
         """Times in the recording, from times in this strip's bands."""
