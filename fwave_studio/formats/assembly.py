@@ -108,10 +108,10 @@ def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
         if scale is None:
             stated = f"is in {stored.unit!r}, which is no voltage" if stored.unit else "states no unit"
             raise MissingOption(f"{stored.name} {stated}. If it is an ECG, give its unit (--unit, or unit=).", ["unit"])
-        values = np.empty(stop - start, np.float32)
-        with np.errstate(over="ignore"):
-            np.multiply(stored.read(start, stop), scale, out=values)
-        values[np.abs(values) > _LARGEST_MV] = np.nan
+        # In place: with more temporaries, the allocator hands memory back and fetches it again for every chunk.
+        values = stored.read(start, stop)
+        values *= scale
+        values[(values > _LARGEST_MV) | (values < -_LARGEST_MV)] = np.nan
         return values
 
     channel = Channel(stored.name, float(rate or 0), stored.is_ecg)

@@ -20,8 +20,9 @@ SIMULATED = "Simulated signal, not from a patient"
 
 @dataclass
 class Stored:
-    """One signal. `read(start, stop)` gives samples in `unit`. An `fs` of None and an empty `unit` are not stated.
+    """One signal. `read(start, stop)` gives a new array of samples in `unit`.
 
+    An `fs` of None and an empty `unit` are not stated.
     `assumed` has the options ("fs", "unit") that may replace a value here, each with the notice to give if it does
     not. `fault` says why the signal cannot be read. Reading may add to `notices`.
     """
