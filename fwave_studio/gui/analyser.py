@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from itertools import count
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
@@ -127,12 +128,14 @@ class Analyser(QObject):
 
     def _start_extraction(self, pipeline: Pipeline) -> None:
         beats, first, shown = self._session.beats, sum(self._session.focus.view) / 2, self._shown
-        started = time.monotonic()
-        self._asked, self._asked_at, self.problem, self._measuring = beats, started, None, None
+        self._asked, self._asked_at, self.problem, self._measuring = beats, time.monotonic(), None, None
 
         def work(task: Task) -> Result:
+            blocks = count(1)
+
             def partial(result: Result) -> None:
-                if not shown or time.monotonic() - started > _SHORT_JOB_SECONDS:
+                # A local update has one block, and its final result follows at once.
+                if next(blocks) > 1 or not shown:
                     self.worker.post(task, lambda: self._take_extraction(result))
 
             return pipeline.extract(beats, first, task, partial)

@@ -41,6 +41,7 @@ def choice(name: str, options: Mapping[Any, str]) -> QComboBox:
 
 def scrolling(content: QWidget) -> QScrollArea:
     area = QScrollArea()
+    area.setAccessibleName(content.accessibleName())
     for widget in (area, content):
         widget.setProperty("role", "plain")
     area.setWidgetResizable(True)

@@ -14,6 +14,12 @@ _Area = Qt.DockWidgetArea
 _FIGURES, _BEAT = ("Summary", "Parameters"), ("Embedding", "Beat")
 
 
+def first_control(panel: QWidget, shown: bool = True) -> QWidget | None:
+    """The first that the Tab key can reach; with `shown`, only among those now in sight and enabled."""
+    controls = (child for child in panel.findChildren(QWidget) if child.focusPolicy() & Qt.FocusPolicy.TabFocus)
+    return next((each for each in controls if not shown or (each.isVisibleTo(panel) and each.isEnabled())), None)
+
+
 class Workspace(QMainWindow):
     def __init__(self, centre: QWidget, panels: Mapping[str, QWidget], stored: QByteArray) -> None:
         super().__init__()
@@ -137,3 +143,11 @@ class Workspace(QMainWindow):
         for tabs in self.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
             tabs.setAccessibleName("Panels")
             tabs.setElideMode(Qt.TextElideMode.ElideNone)
+            if (
+                tabs.isVisible()
+                and tabs.count()
+                and (first := first_control(self.panels[tabs.tabText(0)], shown=False))
+            ):
+                # Qt makes the tabs last. Placed after the first control and then before it, they lead their panels.
+                self.setTabOrder(first, tabs)
+                self.setTabOrder(tabs, first)

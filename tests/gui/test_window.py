@@ -68,6 +68,12 @@ def test_every_control_has_a_name_and_every_panel_is_reached_by_key(user):
         assert user.studio.workspace.panels[title].isVisible()
     user.press("F6")
     assert user.strips.hasFocus()
+    user.studio.workspace.bring_forward("Summary")
+    reached = []
+    for _ in range(5):
+        user.press("Tab")
+        reached.append(QApplication.focusWidget().accessibleName())
+    assert reached == ["Paper speed", "ECG gain", "f-wave gain", "Panels", "Summary figures"]
 
 
 @pytest.mark.qt_no_exception_capture

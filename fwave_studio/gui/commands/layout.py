@@ -4,7 +4,7 @@ from dataclasses import asdict
 from functools import partial
 
 from PySide6.QtCore import QObject, Qt
-from PySide6.QtWidgets import QApplication, QMenu, QWidget
+from PySide6.QtWidgets import QApplication, QMenu
 
 from fwave_studio.gui.actions import Actions, add_item
 from fwave_studio.gui.appearance import apply_colours
@@ -13,7 +13,7 @@ from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS,
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.gui.theme import Theme
 from fwave_studio.gui.window import Window, system_is_dark
-from fwave_studio.gui.workspace import Workspace
+from fwave_studio.gui.workspace import Workspace, first_control
 
 _CHOICES = {"speed": SPEEDS, "gain": GAINS, "fwave_gain": (AUTOMATIC, *FWAVE_GAINS)}
 
@@ -84,9 +84,4 @@ class Layout(QObject):
             return
         self._show_panel(titles[place])
         panel = workspace.panels[titles[place]]
-        takers = (
-            child
-            for child in panel.findChildren(QWidget)
-            if child.focusPolicy() & Qt.FocusPolicy.TabFocus and child.isVisibleTo(panel) and child.isEnabled()
-        )
-        next(takers, panel).setFocus(Qt.FocusReason.TabFocusReason)
+        (first_control(panel) or panel).setFocus(Qt.FocusReason.TabFocusReason)

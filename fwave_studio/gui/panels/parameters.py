@@ -23,7 +23,7 @@ class ParameterPanel(QWidget):
         self.reset_button = button("Reset to defaults", self._reset)
         self.extract_button = button("Extract", extract, "primary")
 
-        form = QWidget()
+        form = QWidget(accessibleName="Parameters")
         grid = QGridLayout(form)
         grid.setVerticalSpacing(3)
         grid.setColumnStretch(0, 1)

@@ -42,7 +42,7 @@ class SummaryPanel(QWidget):
         )
         self.rate.setToolTip(tooltip(f"{_RATE.help} The median over the measured windows."))
         self.values: dict[str, QLabel] = {}
-        content = QWidget()
+        content = QWidget(accessibleName="Summary figures")
         grid = QGridLayout(content)
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(0, 1)

@@ -136,7 +136,8 @@ class Strips(QWidget):
             focus = self._session.focus
             if index is not None and index not in focus.selected:
                 focus.select([index])
-            focus.set_cursor(self.sheet.ruler.time(event.position().x()))
+            time = self.sheet.ruler.time(event.position().x())
+            focus.set_cursor(time if index is None else self._session.beats.times[index])
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         """Nothing: the first click has done the work, and a second must not add another beat."""
