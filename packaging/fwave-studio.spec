@@ -24,14 +24,12 @@ analysis = Analysis(
            for source, target in resources.items()],
     # Optional imports of our libraries that the application never reaches, and the cluster extra.
     excludes=[
-        "aiohttp", "dask", "distributed", "hypothesis", "jinja2", "matplotlib", "mypy", "PIL", "psutil", "pygments",
-        "pytest", "readline", "rich", "setuptools", "tkinter", "yaml", "PySide6.QtNetwork", "PySide6.QtTest",
+        "dask", "distributed", "fsspec", "hypothesis", "jinja2", "matplotlib", "mypy", "pandas", "PIL", "psutil",
+        "pygments", "pytest", "readline", "requests", "rich", "setuptools", "tkinter", "yaml",
+        "PySide6.QtNetwork", "PySide6.QtTest",
     ],
+    hookspath=[str(Path(SPECPATH, "hooks"))],
 )
-
-# The GTK theme plug-in would bring all of GTK with it.
-unwanted = ("libqgtk3",)
-analysis.binaries = [entry for entry in analysis.binaries if not Path(entry[0]).name.startswith(unwanted)]
 
 packed = [Path(source) for _, source, kind in analysis.pure + analysis.binaries if source and kind != "SYMLINK"]
 notice_file = Path(workpath).parent / "THIRD-PARTY-NOTICES.txt"
