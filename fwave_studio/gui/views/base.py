@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, repeat
 from typing import TypeVar
 
-from PySide6.QtCore import QEvent, QSize, Qt, QTimer, SignalInstance
+from PySide6.QtCore import QSize, Qt, QTimer, SignalInstance
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QStackedLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QStackedLayout, QVBoxLayout, QWidget
 
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import label, tooltip
+from fwave_studio.gui.widgets import label
 from fwave_studio.model import UNWATCHED, Task
 
 _Result = TypeVar("_Result")
@@ -116,27 +116,6 @@ class MeasuresView(View):
         if self.session.trends is None or not len(self.session.trends):
             return f"Once the f-wave has been extracted, this shows {self._purpose}."
         return None
-
-
-class Line(QLabel):
-    """One line of plain text. It is cut short where there is no room, and then whole in its tooltip."""
-
-    def __init__(self, name: str, role: str = "muted") -> None:
-        super().__init__()
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setProperty("role", role)
-        self.setAccessibleDescription(name)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-
-    def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ToolTip:
-            self.setToolTip(tooltip(self.text()) if self.sizeHint().width() > self.width() else "")
-        return super().event(event)
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.contentsRect().width())
-        with QPainter(self) as painter:
-            painter.drawText(self.contentsRect(), self.alignment(), shown)
 
 
 def row(*widgets: QWidget, shares: Sequence[int] = ()) -> QHBoxLayout:

@@ -10,12 +10,13 @@ from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import tinted
-from fwave_studio.gui.views.base import Line, View
+from fwave_studio.gui.views.base import View
 from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag, ValueAxis
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.superimposed import paint_superimposed
 from fwave_studio.gui.views.words import beat_text, counted
+from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints
 
@@ -27,7 +28,7 @@ class BeatInspector(View):
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Beat inspector", "one beat with its template", parent)
-        self.heading = Line("The beat shown", role="")
+        self.heading = ElidedLabel()
         self.chart = Chart(session.theme, "Beat and template", bottom=ValueAxis("bottom"), zooms=(True, True))
         self.chart.setAccessibleDescription(
             f"The f-wave is the beat less its template. Click a neighbour to go to it. {ZOOM_HELP}"

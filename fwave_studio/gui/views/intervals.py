@@ -1,17 +1,17 @@
 """The RR intervals: over time (the tachogram), and each against the next (the Lorenz plot)."""
 
 import numpy as np
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.base import Line, View, row
+from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, ValueAxis
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.legends import LabelLegend
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.gui.views.words import counted
+from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model.arrays import Floats
 
 _GESTURES = "Click a beat, or draw a lasso around several; Ctrl adds."
@@ -31,8 +31,7 @@ class IntervalsView(View):
         )
         self.lorenz.underlays.append(self._paint_diagonal)
         self.tachogram_cloud, self.lorenz_cloud = BeatCloud(session, self.tachogram), BeatCloud(session, self.lorenz)
-        self._legend, self.status = LabelLegend(session.theme), Line("Selected beats")
-        self.status.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self._legend, self.status = LabelLegend(session.theme), ElidedLabel("muted")
         grid = QGridLayout()
         grid.addWidget(self.tachogram, 0, 0)
         grid.addLayout(row(self._legend, self.status, shares=(0, 1)), 1, 0)

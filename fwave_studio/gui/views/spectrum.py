@@ -8,12 +8,13 @@ from PySide6.QtWidgets import QWidget
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import tinted
-from fwave_studio.gui.views.base import Line, MeasuresView, row
+from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.gui.views.chart import Chart, KeptLayer, ValueAxis
 from fwave_studio.gui.views.dots import Dots, paint_dots
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
+from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.measures import BAND_HZ, MEASURES
 from fwave_studio.model.arrays import Bools, Floats
 
@@ -32,7 +33,7 @@ class SpectrumView(MeasuresView):
         self.spectrum.overlays.append(self._paint_peak)
         self.selection_curve, self.cursor_curve = self.spectrum.curve(dashed=True), self.spectrum.curve()
         self.spectrogram = Spectrogram(session)
-        self.legend, self.status = LineLegend(session.theme), Line("The window at the cursor")
+        self.legend, self.status = LineLegend(session.theme), ElidedLabel("muted")
         self._window: int | None = None
         self.body.addLayout(row(self.spectrum, self.spectrogram, shares=(1, 2)), 1)
         self.body.addLayout(row(self.legend, self.status, shares=(0, 1)))

@@ -7,12 +7,12 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from fwave_studio.gui.drawing import draw_line
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.base import Line, MeasuresView, row
+from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.gui.views.chart import KeptLayer
 from fwave_studio.gui.views.dots import Dots, paint_dots
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
-from fwave_studio.gui.widgets import choice, label, tooltip
+from fwave_studio.gui.widgets import ElidedLabel, choice, label, tooltip
 from fwave_studio.measures import MEASURES
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
@@ -88,7 +88,7 @@ class TrendsView(MeasuresView):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Trends", "how its fibrillatory rate, amplitude and heart rate change", parent)
         self.trends = [Trend(session, name, axis=name == _FIRST_MEASURES[-1]) for name in _FIRST_MEASURES]
-        self.status = Line("The window at the cursor")
+        self.status = ElidedLabel("muted")
         grid = QGridLayout()
         grid.setSpacing(0)
         grid.setColumnStretch(1, 1)

@@ -22,6 +22,8 @@ def test_a_click_goes_to_a_beat_ctrl_toggles_and_empty_space_deselects(user, vie
     assert list(user.focus.selected) == [30, 100]
     pointer.click(view.tachogram, place(user, 100), CTRL)
     assert list(user.focus.selected) == [30]
+    user.press("Right")
+    assert list(user.focus.selected) == [101]
     pointer.click(view.tachogram, (60, 80))
     assert not len(user.focus.selected)
 
