@@ -117,6 +117,11 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         self.box.addItem(item, ignoreBounds=True)
         return item
 
+    def pen(self, colour: str, width: float, dashed: bool = False) -> QPen:
+        """For a curve, whose pen counts in device pixels."""
+        style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+        return QPen(pg.mkPen(colour, width=width * self.devicePixelRatioF(), style=style))
+
     def set_whole(self, x: Span, y: Span) -> None:
         """The full extent. An axis that the user has zoomed stays as it is."""
         zoomed = [shown != whole for shown, whole in zip(self.shown, self.whole, strict=True)]

@@ -49,6 +49,7 @@ class EmbeddingView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Embedding", "its beats arranged by shape, in three dimensions", parent)
         self._asked: _Request | None = None
+        self._embedded: object = None
         self._cloud: _Cloud | None = None
         self.source, self.colouring = choice("Embedded signal", _SOURCES), choice("Colour by", _COLOURINGS)
         self.source.setToolTip(
@@ -80,11 +81,9 @@ class EmbeddingView(View):
         return None
 
     def forget(self) -> None:
-        self._asked = self._cloud = None
+        self._asked = self._embedded = None
+        self._clear("")
         self.orbit.show_all()
-
-    def redraw(self) -> None:
-        self._draw()
 
     def follow_focus(self) -> None:
         session = self.session
@@ -107,10 +106,16 @@ class EmbeddingView(View):
 
     def _ask(self, request: _Request, extraction: Extraction) -> None:
         self._asked, lead = request, self.session.lead
-        self.session.worker.cancel(_JOB)
         rows = np.arange(*np.searchsorted(extraction.beats.times, extraction.blocks[request.block]))
-        samples = (extraction.beats.times[rows] * extraction.fs).astype(np.intp)
-        if lead is None or not np.isfinite(extraction.fwave.take(samples, mode="clip")).any():
+        times = extraction.beats.times[rows]
+        at_beats = extraction.fwave.take((times * extraction.fs).astype(np.intp), mode="clip")
+        # Most new extractions differ from the last only in other blocks.
+        content = (request, *(part.tobytes() for part in (times, at_beats, extraction.embedding[rows])))
+        if content == self._embedded:
+            return
+        self._embedded = content
+        self.session.worker.cancel(_JOB)
+        if lead is None or not np.isfinite(at_beats).any():
             self._clear("No f-wave has been extracted in this part of the recording.")
             return
         mapped = (
@@ -140,9 +145,9 @@ class EmbeddingView(View):
             agreement = np.sum(cloud.coordinates[before >= 0] * self._cloud.coordinates[before[before >= 0]], axis=0)
             cloud.coordinates[:, agreement < 0] *= -1
         self._cloud, self.orbit.notice = cloud, ""
-        self._draw()
+        self.redraw()
 
-    def _draw(self) -> None:
+    def redraw(self) -> None:
         session, cloud, colouring = self.session, self._cloud, self.colouring.currentData()
         self._mvr_legend.setVisible(colouring == "mvr")
         self._ramp.setVisible(colouring not in ("mvr", "label"))
@@ -151,7 +156,7 @@ class EmbeddingView(View):
         beats = matching(cloud.times, session.beats.times)
         kept, beats = beats >= 0, beats[beats >= 0]
         labels = session.beats.labels[beats]
-        self._symbols.set_labels(labels)
+        self._symbols.set_labels(labels, coloured=colouring == "label")
         start, end = (session.clock.text(time) for time in cloud.times[[0, -1]])
         self.orbit.caption = f"{counted(len(beats), 'beat')}, {start} to {end}"
         points = Points(cloud.times[kept], labels, colours=self._colours(colouring, cloud, beats, kept))

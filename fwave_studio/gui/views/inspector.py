@@ -1,15 +1,13 @@
 """One beat, with its template and the neighbours that made it superimposed."""
 
 import numpy as np
-import pyqtgraph as pg
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
 from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
 from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import tinted
 from fwave_studio.gui.views.base import View
 from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag, ValueAxis
 from fwave_studio.gui.views.legends import LineLegend
@@ -68,9 +66,9 @@ class BeatInspector(View):
         self._milliseconds, self._neighbours = 1000 * offsets, neighbours
         self._pool = pool_of(self.session, beat)
         pens = {
-            "beat": pg.mkPen(colours.trace, width=1.3),
-            "template": pg.mkPen(colours.second, width=1.5, style=Qt.PenStyle.DashLine),
-            "f-wave": pg.mkPen(colours.accent, width=1.3),
+            "beat": self.chart.pen(colours.trace, 1.3),
+            "template": self.chart.pen(colours.second, 1.5, dashed=True),
+            "f-wave": self.chart.pen(colours.accent, 1.3),
         }
         known = np.append(np.nan_to_num([own, template]), 0)
         low, high = float(known.min()), float(known.max())
@@ -85,7 +83,7 @@ class BeatInspector(View):
             usable = self.session.beats.usable[beat]
             pens = {"as recorded; no template yet" if usable else "as recorded; not analysed": pens["beat"]}
         elif len(neighbours):
-            pens[counted(len(neighbours), "other")] = pg.mkPen(tinted(colours.muted, 0.5))
+            pens[counted(len(neighbours), "other")] = self.chart.pen(colours.excluded, 0.6)
         self.legend.set_pens(pens)
 
     def _waveforms(self, beat: int, lead: Lead) -> tuple[Floats, Floats, Floats, Floats]:

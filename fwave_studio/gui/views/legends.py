@@ -100,14 +100,18 @@ class _Key(_Legend):
 class LabelLegend(_Key):
     def __init__(self, theme: Theme) -> None:
         super().__init__(theme, "Beat symbols")
+        self._coloured = True
 
-    def set_labels(self, labels: Strings) -> None:
+    def set_labels(self, labels: Strings, coloured: bool = True) -> None:
+        """The symbols are grey where colour shows something else."""
+        self._coloured = coloured
         codes = labels.view(np.uint32)
         self.set_texts({label: name for label, name in LABEL_NAMES.items() if (codes == ord(label)).any()})
 
     def paint_sample(self, painter: QPainter, entry: str, left: QPointF) -> None:
         centre = left + QPointF(_SYMBOL_PIXELS / 2, 0)
-        paint_symbol(painter, centre, LABEL_SYMBOLS[entry], _SYMBOL_PIXELS, self._theme.colours.labels[entry])
+        colour = self._theme.colours.labels[entry] if self._coloured else self._theme.colours.muted
+        paint_symbol(painter, centre, LABEL_SYMBOLS[entry], _SYMBOL_PIXELS, colour)
 
 
 class LineLegend(_Key):

@@ -1,7 +1,6 @@
 """The f-wave's spectrum at the cursor, and its spectrogram with the track of the dominant frequency."""
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen
 from PySide6.QtWidgets import QWidget
@@ -57,8 +56,8 @@ class SpectrumView(MeasuresView):
             rows = np.flatnonzero(chosen.measured)
             mean = chosen.spectra[rows[:: len(rows) // _MOST_PER_SELECTION + 1]].mean(axis=0) if len(rows) else nothing
         pens = {
-            "cursor": pg.mkPen(colours.accent, width=1.5),
-            "mean of selection": pg.mkPen(colours.second, width=1.5, style=Qt.PenStyle.DashLine),
+            "cursor": self.spectrum.pen(colours.accent, 1.5),
+            "mean of selection": self.spectrum.pen(colours.second, 1.5, dashed=True),
         }
         for curve, pen, power in zip(
             (self.cursor_curve, self.selection_curve), pens.values(), (own, mean), strict=True

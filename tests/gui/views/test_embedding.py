@@ -111,3 +111,10 @@ def test_a_block_that_is_not_analysed_yet_says_so(user, view):
     pretend(user, fwave=np.full_like(user.session.extraction.fwave, np.nan))
     assert "No f-wave" in view.orbit.notice
     assert not len(places(view))
+
+
+def test_a_result_that_leaves_the_block_as_it_was_is_not_embedded_again(user, view, monkeypatch):
+    user.pick(view.source, "Templates")
+    monkeypatch.setattr("fwave_studio.gui.views.embedding.embed_block", None)
+    pretend(user, notices=("Another block has finished.",))
+    assert len(places(view)) > 100
