@@ -1,16 +1,18 @@
 """From a lead's raw samples to the cleaned ECG at the working rate."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage, signal
 
 from fwave_studio.dsp.interpolation import REACH, interpolate
-from fwave_studio.model import Lead, Parameters
+from fwave_studio.model import Lead, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats
 
 _LOWPASS_SECONDS = 0.06  # the paper's order 60 at 1000 Hz
 _NOTCH_WIDTH_HZ = 1.5
 _MAINS_PROMINENCE = 4.0
-_RAW_CHUNK = 1 << 20
+_RAW_CHUNK = 1 << 19
 _MEDIAN_CHUNK = 1 << 16
 
 
@@ -18,10 +20,13 @@ def length_at(lead: Lead, rate: int) -> int:
     return round(lead.duration * rate)
 
 
-def resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
+def resampled(lead: Lead, start: int, stop: int, parameters: Parameters, task: Task) -> tuple[Floats, Bools]:
     """The low-passed samples from `start` to `stop` at the working rate, with gaps bridged; and which were recorded."""
     step = max(int(_RAW_CHUNK * min(parameters.rate_hz / lead.fs, 0.25)), 1)
-    parts = [_resampled(lead, first, min(first + step, stop), parameters) for first in range(start, stop, step)]
+    parts = []
+    for first in range(start, stop, step):
+        task.check()
+        parts.append(_resampled(lead, first, min(first + step, stop), parameters))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
@@ -90,7 +95,7 @@ def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
 def without_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
     for frequency in frequencies:
         notch = signal.tf2sos(*signal.iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, rate))
-        values = zero_phase(notch, values, rate)
+        values = _zero_phase(notch, values, rate)
     return values
 
 
@@ -108,9 +113,18 @@ def without_baseline(values: Floats, parameters: Parameters) -> Floats:
     return np.asarray(values - ndimage.uniform_filter1d(median, 2 * reach + 1))
 
 
-def zero_phase(sections: Floats, values: Floats, rate: int) -> Floats:
+def _zero_phase(sections: Floats, values: Floats, rate: int) -> Floats:
     return np.asarray(signal.sosfiltfilt(sections, values, padlen=min(rate, len(values) - 1)), np.float32)
 
 
 def bandpassed(values: Floats, rate: int, low: float, high: float) -> Floats:
-    return zero_phase(signal.butter(3, [low, high], "band", fs=rate, output="sos"), values, rate)
+    return _zero_phase(_butterworth(3, (low, high), "band", rate), values, rate)
+
+
+def highpassed(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
+    return _zero_phase(_butterworth(order, cutoff, "high", rate), values, rate)
+
+
+@lru_cache(maxsize=16)
+def _butterworth(order: int, edges: float | tuple[float, float], kind: str, rate: int) -> Floats:
+    return np.asarray(signal.butter(order, edges, kind, fs=rate, output="sos"))

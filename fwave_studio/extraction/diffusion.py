@@ -14,7 +14,9 @@ from fwave_studio.model.arrays import Bools, Floats, Ints
 # A beat whose links to all others weigh less than this is off the graph; it would use up an eigenvector.
 _LEAST_DEGREE = 2.0
 _SUBSPACE_ITERATIONS = 3
-_SPARE_VECTORS = 9
+_SPARE_VECTORS = 10
+_LEAST_SAMPLED_RANK = 60
+_ROWS_IN_CACHE = 16
 _FARTHEST = 30.0  # in bandwidths; smaller affinities would underflow, which is slow
 
 
@@ -42,9 +44,9 @@ class DiffusionMap:
 
 def diffusion_map(points: Floats, parameters: Parameters, task: Task) -> DiffusionMap:
     affinity, bandwidth, radii = _graph(points, parameters, task)
-    on_graph = affinity.sum(axis=1) - 1 >= min(_LEAST_DEGREE, len(points) / 100)
-    weight = on_graph.astype(np.float32)
-    scale = weight / np.sqrt(np.maximum(affinity @ weight, 1))
+    degree = affinity @ np.ones(len(points), np.float32)
+    on_graph = degree - 1 >= min(_LEAST_DEGREE, len(points) / 100)
+    scale = on_graph / np.sqrt(np.maximum(degree - affinity[~on_graph].sum(axis=0), 1))
     values, vectors = _leading_eigenpairs(affinity, scale, parameters.dimensions, task)
     coordinates = np.zeros((len(points), parameters.dimensions), np.float32)
     # The root of the total degree makes the coordinates of order 1 for any number of beats.
@@ -78,25 +80,26 @@ def extended(known: DiffusionMap, points: Floats, rows: Ints) -> DiffusionMap:
 def _graph(points: Floats, parameters: Parameters, task: Task) -> tuple[Floats, float, Floats]:
     """Dense affinities, zero unless one beat is within the other's radius: the distance to its last neighbour."""
     count = len(points)
-    distances = Distances(points)
-    last = min(parameters.graph_neighbours, count) - 1
-    rank = min(parameters.graph_bandwidth_rank, last, count // 2)
-    probes = distances(points[:: max(count // ROWS_AT_ONCE, 1)])
-    bandwidth = max(2 * float(np.median(np.partition(probes, rank, axis=1)[:, rank])), 1e-30)
+    # Ranks in the hundreds can be read off a sample of the beats.
+    step = max(min(parameters.graph_bandwidth_rank, parameters.graph_neighbours, count // 2) // _LEAST_SAMPLED_RANK, 1)
+    ranked = Distances(points[::step])(points)
+    ranked.sort(axis=1)
+    last = (min(parameters.graph_neighbours, count) - 1) // step
+    rank = min(min(parameters.graph_bandwidth_rank, count // 2) // step, last)
+    bandwidth = max(2 * float(np.median(ranked[:, rank])), 1e-30)
+    radii = ranked[:, last].copy() if parameters.graph_neighbours < count else np.full(count, np.inf, np.float32)
 
-    affinity, radii = np.empty((count, count), np.float32), np.empty(count, np.float32)
+    distances, affinity = Distances(points), np.empty((count, count), np.float32)
     for start in range(0, count, ROWS_AT_ONCE):
         task.check()
-        rows = slice(start, start + ROWS_AT_ONCE)
-        affinity[rows] = distances(points[rows])
-        radii[rows] = np.partition(affinity[rows], last, axis=1)[:, last]
-    for start in range(0, count, 32):  # few enough rows to stay in the processor's cache
-        table = affinity[start : start + 32]
-        linked = table <= np.maximum(radii[start : start + 32, None], radii)
-        np.clip(table, 0, _FARTHEST * bandwidth, out=table)
-        table *= -1 / bandwidth
-        np.exp(table, out=table)
-        table *= linked
+        distances(points[start : start + ROWS_AT_ONCE], out=affinity[start : start + ROWS_AT_ONCE])
+        for row in range(start, min(start + ROWS_AT_ONCE, count), _ROWS_IN_CACHE):
+            table = affinity[row : row + _ROWS_IN_CACHE]
+            linked = table <= np.maximum(radii[row : row + _ROWS_IN_CACHE, None], radii)
+            np.clip(table, 0, _FARTHEST * bandwidth, out=table)
+            table *= -1 / bandwidth
+            np.exp(table, out=table)
+            table *= linked
     np.fill_diagonal(affinity, 1)
     return affinity, bandwidth, radii
 
@@ -112,7 +115,10 @@ def _leading_eigenpairs(affinity: Floats, scale: Floats, count: int, task: Task)
         return np.asarray(spread - np.outer(constant, constant @ vectors))
 
     width = min(count + _SPARE_VECTORS, len(scale))
-    image = diffuse(np.random.default_rng(0).standard_normal((len(scale), width), np.float32))
+    # Rows of the graph are vectors that have been diffused once already; the noise reaches every corner of it.
+    image = scale[:, None] * affinity[:: len(scale) // width][:width].T
+    image += 0.01 * image.std() * np.random.default_rng(0).standard_normal(image.shape, np.float32)
+    image -= np.outer(constant, constant @ image)
     for _ in range(_SUBSPACE_ITERATIONS):
         basis = linalg.qr(image, mode="economic", check_finite=False)[0]
         image = diffuse(basis)

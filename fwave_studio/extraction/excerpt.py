@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwave_studio.extraction.clean import bridged, find_mains, resampled, without_baseline, without_mains
-from fwave_studio.model import Beats, Lead, Parameters, Span
+from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
 from fwave_studio.model.stretches import merge_spans, within
@@ -32,7 +32,6 @@ class Signal:
     recorded: Bools
     pieces: tuple[Samples, ...]
     offsets: tuple[int, ...]
-    mains: tuple[float, ...]
 
     def indices(self, samples: Samples) -> slice:
         """Where these samples of the first piece are."""
@@ -62,7 +61,7 @@ def padding(rate: int) -> int:
     return 2 * rate
 
 
-def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters) -> Signal:
+def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED) -> Signal:
     rate = parameters.rate_hz
     margin = padding(rate)
     offsets, length = [], margin
@@ -72,11 +71,10 @@ def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters) -
     filtered, recorded = np.zeros(length, np.float32), np.zeros(length, bool)
     for (start, stop), offset in zip(pieces, offsets, strict=True):
         place = slice(start + offset, stop + offset)
-        filtered[place], recorded[place] = resampled(lead, start, stop, parameters)
+        filtered[place], recorded[place] = resampled(lead, start, stop, parameters, task)
     filtered = bridged(filtered, recorded)
-    mains = find_mains(filtered[margin:-margin], parameters)
-    filtered = without_mains(filtered, rate, mains)
-    return Signal(filtered, without_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets), mains)
+    filtered = without_mains(filtered, rate, find_mains(filtered[margin:-margin], parameters))
+    return Signal(filtered, without_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets))
 
 
 def excerpt_of(signal: Signal, beats: Beats, episodes: list[Span], rate: int) -> Excerpt:

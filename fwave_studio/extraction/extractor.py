@@ -11,7 +11,7 @@ from fwave_studio.beats import find_af, find_unusable
 from fwave_studio.dsp.parallel import as_finished
 from fwave_studio.extraction.blocks import borrowed_snippets, plan_blocks, with_context
 from fwave_studio.extraction.canvas import Canvas
-from fwave_studio.extraction.changes import changed_spans, differing
+from fwave_studio.extraction.changes import changed_spans
 from fwave_studio.extraction.clean import length_at
 from fwave_studio.extraction.excerpt import Samples, Signal, excerpt_of, read_signal
 from fwave_studio.extraction.methods import RECIPES
@@ -107,7 +107,7 @@ class Extractor:
         elif beats is not self._canvas.beats:
             old_rows = rows_in(self._canvas.beats.times, beats.times)
             starts = np.array([block.samples[0] for block in self._blocks])
-            for start, end in changed_spans(self._canvas.beats, beats, old_rows) + differing(before, self._episodes):
+            for start, end in changed_spans(self._canvas.beats, beats, old_rows, (before, self._episodes)):
                 low, high = np.searchsorted(starts, [start * rate, end * rate], "right")
                 for block in self._blocks[max(low - 1, 0) : high]:
                     block.touch(int(start * rate), int(end * rate))
@@ -121,7 +121,7 @@ class Extractor:
             own = with_context(block.samples, self._length, rate)
             block.pieces = (own, *borrowed_snippets(beats, own, self._length, self.parameters))
             block.learnt, block.edited, samples = None, 0, block.samples
-        signal = self._signal_of(block)
+        signal = self._signal_of(block, task)
         excerpt = excerpt_of(signal, beats, self._episodes, rate)
         task.check()
         solution = None
@@ -129,30 +129,17 @@ class Extractor:
             around = with_context(samples, self._length, rate) if block.learnt else None
             solution = solve(excerpt, self.parameters, task, block.learnt, around)
 
-        painted = canvas.with_seams(samples)
-        place = signal.indices(painted)
-        cleaned = np.where(signal.recorded[place], signal.ecg[place], np.float32(np.nan))
         with self._lock:
-            canvas.paint(canvas.cleaned, samples, cleaned)
-            canvas.paint(canvas.fwave, samples, solution.fwave[place] if solution else np.full_like(cleaned, np.nan))
-            for target, rows, name, blank in (
-                (canvas.embedding, canvas.beats_in(block.samples), "embedding", np.nan),
-                (canvas.neighbours, canvas.beats_in(samples), "neighbours", -1),
-            ):
-                target[rows] = blank
-                if solution:
-                    inside = (excerpt.indices >= rows.start) & (excerpt.indices < rows.stop)
-                    target[excerpt.indices[inside]] = getattr(solution, name)[inside]
-            canvas.score(painted)
+            painted = canvas.take(excerpt, solution, samples, block.samples)
         block.learnt, block.notices = (solution.learnt, solution.notices) if solution else (None, ())
         block.pending = None
         return painted
 
-    def _signal_of(self, block: _Block) -> Signal:
+    def _signal_of(self, block: _Block, task: Task) -> Signal:
         """Recent blocks keep their cleaned signal, which makes edits in them quicker."""
         signal = block.signal
         if signal is None or signal.pieces != block.pieces:
-            signal = read_signal(self.lead, block.pieces, self.parameters)
+            signal = read_signal(self.lead, block.pieces, self.parameters, task)
         with self._lock:
             block.signal = signal
             self._with_signal = [other for other in self._with_signal if other is not block] + [block]

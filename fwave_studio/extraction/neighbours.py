@@ -8,6 +8,7 @@ from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 ROWS_AT_ONCE = 256
+_BUNDLE = 16
 
 
 class Neighbours(NamedTuple):
@@ -27,10 +28,10 @@ class Distances:
         norms = np.einsum("ij,ij->i", centred, centred)
         self._columns = np.vstack([-2 * centred.T, np.ones_like(norms), norms])
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats, out: Floats | None = None) -> Floats:
         centred = points - self._centre
         norms = np.einsum("ij,ij->i", centred, centred)
-        return np.asarray(np.column_stack([centred, norms, np.ones_like(norms)]) @ self._columns)
+        return np.asarray(np.matmul(np.column_stack([centred, norms, np.ones_like(norms)]), self._columns, out=out))
 
 
 def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Task) -> Neighbours:
@@ -49,13 +50,27 @@ def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Ta
         table = distances(points[targets[rows]])
         listed = np.flatnonzero(eligible[targets[rows]])
         table[listed, own_column[targets[rows][listed]]] = np.inf
-        chosen = candidates[table.argpartition(others - 1, axis=1)[:, :others]]
+        chosen = candidates[_smallest(table, others)]
         differences = points[chosen] - points[targets[rows], None]
         exact = np.einsum("nkd,nkd->nk", differences, differences)
         order = exact.argsort(axis=1)
         indices[rows, 1:] = np.take_along_axis(chosen, order, axis=1)
         squared[rows, 1:] = np.take_along_axis(exact, order, axis=1)
     return Neighbours(indices, squared)
+
+
+def _smallest(table: Floats, count: int) -> Ints:
+    """The columns of each row's smallest entries. They lie in the bundles of columns with the smallest minima."""
+    rows, columns = table.shape
+    bundles = columns // _BUNDLE
+    if bundles <= 2 * count:
+        return table.argpartition(count - 1, axis=1)[:, :count]
+    minima = table[:, : bundles * _BUNDLE].reshape(rows, _BUNDLE, bundles).min(axis=1)
+    best = minima.argpartition(count - 1, axis=1)[:, :count, None] + bundles * np.arange(_BUNDLE)
+    left_over = np.tile(np.arange(bundles * _BUNDLE, columns), (rows, 1))
+    shortlist = np.hstack([best.reshape(rows, -1), left_over])
+    order = np.take_along_axis(table, shortlist, axis=1).argpartition(count - 1, axis=1)[:, :count]
+    return np.take_along_axis(shortlist, order, axis=1)
 
 
 def unit_length(patches: Floats) -> Floats:

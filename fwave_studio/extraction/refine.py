@@ -6,10 +6,10 @@ Beats in and out of AF are modelled apart, since the former have an f-wave and t
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from fwave_studio.extraction.atrial import Whitening, whitening_of
-from fwave_studio.extraction.clean import bandpassed, bridged, zero_phase
+from fwave_studio.extraction.clean import bandpassed, bridged, highpassed
 from fwave_studio.extraction.deviations import deviation_shapes
 from fwave_studio.extraction.patches import Window
 from fwave_studio.extraction.waveforms import WaveformModel, fit_waveforms
@@ -20,7 +20,7 @@ _SETS = 4  # of beats that are far enough apart to be updated together
 _SPECTRUM_ESTIMATES = 3  # each is a little lower than the last, and more would start to cost f-wave
 _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
-_COMPARED_SECONDS = 4
+_COMPARED_RATE, _COMPARED_SECONDS = 50, 4
 _WORSE_FACTOR = 2.0
 
 Models = dict[tuple[int, bool], WaveformModel]
@@ -52,15 +52,14 @@ def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) 
         return None
     models: Models = {}
     for sweep in range(1 + parameters.sweeps):
-        residue = zero_phase(_highpass(2, _WANDER_HZ, rate), sweeps.rest, rate) * problem.valid
+        residue = highpassed(sweeps.rest, rate, _WANDER_HZ, 2) * problem.valid
         if 0 < sweep <= _SPECTRUM_ESTIMATES and not known:
             whitenings = sweeps.whitenings(residue)
         # DD-NLEM's templates hold part of the f-wave. A first sweep with no freedom per beat gives that back, so that
         # the atrial spectrum is approached from above: from below, the f-wave would pass for ventricular variation.
         models = sweeps.fit(residue, whitenings, known)
         sweeps.update(residue, models if sweep else _rigid(models), sweep > 1, task)
-    final = _highpass(4, parameters.fwave_highpass_hz, rate)
-    refined = zero_phase(final, bridged(sweeps.rest, problem.valid), rate) * problem.valid
+    refined = highpassed(bridged(sweeps.rest, problem.valid), rate, parameters.fwave_highpass_hz, 4) * problem.valid
     usual = max(whitening.power for whitening in whitenings.values())
     return _better_of(refined, problem.fwave, usual, rate), models
 
@@ -141,16 +140,16 @@ class _Sweeps:
         return np.asarray(claim / claimed[places], np.float32)
 
 
-def _highpass(order: int, cutoff: float, rate: int) -> Floats:
-    return np.asarray(signal.butter(order, cutoff, "high", fs=rate, output="sos"))
-
-
 def _better_of(refined: Floats, published: Floats, usual_power: float, rate: int) -> Floats:
     """DD-NLEM's result stays wherever the refinement leaves far more than both it and the usual f-wave."""
+    step = rate // _COMPARED_RATE
     refined_power, published_power = (
-        ndimage.uniform_filter1d(bandpassed(fwave, rate, 2.5, 25) ** 2, _COMPARED_SECONDS * rate)
+        ndimage.uniform_filter1d(
+            bandpassed(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 2.5, 20) ** 2,
+            _COMPARED_SECONDS * _COMPARED_RATE,
+        )
         for fwave in (refined, published)
     )
     worse = refined_power > _WORSE_FACTOR * np.maximum(published_power, usual_power)
-    weight = ndimage.uniform_filter1d(worse.astype(np.float32), rate // 2)
+    weight = ndimage.uniform_filter1d(np.repeat(worse.astype(np.float32), step)[: len(refined)], rate // 2)
     return np.asarray(refined + weight * (published - refined))

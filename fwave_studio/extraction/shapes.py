@@ -52,7 +52,7 @@ def find_shapes(band: Floats, marks: Floats, kinds: Ints, valid: Bools, rate: in
 
     complexes, group_kinds = [], []
     for kind in np.unique(kinds):
-        wide = window.widened(search).cut(band, marks[kinds == kind])
+        wide = window.widened(search).cut(band, _shuffled(marks[kinds == kind]))
         for attempt in range(_MOST_GROUPS):
             typical = _commonest(wide, search, noise)
             fits = _match(wide, typical[None], noise)[2]
@@ -89,9 +89,14 @@ def _windows(rate: int) -> tuple[Window, int]:
     return Window.of(_HALF_WIDTH_MS, _HALF_WIDTH_MS, rate), round(_SEARCH_MS * rate / 1000)
 
 
+def _shuffled(marks: Floats) -> Floats:
+    """In an order that depends on each mark alone, so that one more beat leaves the sample of seeds as it was."""
+    return marks[np.argsort(marks * 0.6180339887 % 1)]
+
+
 def _commonest(wide: Floats, search: int, noise: float) -> Floats:
     """The mean complex of the densest spot among these beats."""
-    sample = wide[:: -(-len(wide) // _SEEDS)]
+    sample = wide[:_SEEDS]
     centred = sample[:, search:-search]
     energy = (centred**2).sum(axis=1)
     closeness = Distances(centred)(centred) / (_MISFIT * (energy + energy[:, None]) + noise + 1e-12)

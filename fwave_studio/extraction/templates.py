@@ -11,11 +11,11 @@ from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
 _ITERATIONS = 10
-_POOLS_AT_ONCE = 128
+_POOLS_AT_ONCE = 192
 
 
 class Pools(NamedTuple):
-    """`patches` is beats x pool x samples, each beat's own patch first; `weights` fall with distance."""
+    """`patches` is beats x pool x samples, each beat's own patch first; a rule may overwrite it."""
 
     patches: Floats
     weights: Floats
@@ -46,8 +46,8 @@ def mean(pools: Pools) -> Floats:
 
 def euclidean_median(pools: Pools) -> Floats:
     """Weiszfeld's iteration, on the shares that each patch has in the median."""
-    own = pools.patches[:, 0]
-    offsets = pools.patches - own[:, None]
+    own, offsets = pools.patches[:, 0].copy(), pools.patches
+    offsets -= own[:, None]  # small numbers, which single precision needs
     gram = _gram(offsets)
     norms = np.einsum("nkk->nk", gram)
     shares = pools.weights / pools.weights.sum(axis=1, keepdims=True)

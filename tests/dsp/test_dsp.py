@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from fwave_studio.dsp.interpolation import interpolate
+from fwave_studio.dsp.parallel import in_parallel
+
+
+@pytest.mark.parametrize("cycles_per_sample", [0.02, 0.2, 0.35])
+def test_interpolation_follows_a_sine_between_samples(cycles_per_sample):
+    positions = np.random.default_rng(0).uniform(20, 480, 300)
+    found = interpolate(np.sin(2 * np.pi * cycles_per_sample * np.arange(500)), positions)
+    np.testing.assert_allclose(found, np.sin(2 * np.pi * cycles_per_sample * positions), atol=4e-3)
+
+
+def test_blocks_come_back_in_order_with_one_blas_thread_each():
+    def blas_threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    before = blas_threads()
+    results = in_parallel(lambda item: (item, max(blas_threads(), default=1)), range(6))
+    assert results == [(item, 1) for item in range(6)]
+    assert blas_threads() == before
+
+
+def test_a_failing_block_raises_in_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda item: 1 / item, [2, 1, 0, 3])

@@ -1,0 +1,85 @@
+"""Pins of the accuracy, a little above what is reached, on signals whose f-wave is known."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import fwave_studio as fw
+from fwave_studio.model.parameters import METHODS
+from fwave_studio.simulation import Scenario, simulate
+
+
+def test_the_methods_rank_as_in_the_paper_and_the_refinement_beats_them_all():
+    case = simulate("sawtooth", 900, 1)
+    truth = signal.resample_poly(case.fwave, 1, 5)
+    errors = {}
+    for method in METHODS:
+        fwave = fw.extract(case.lead, case.beats, method=method).fwave
+        errors[method] = np.sum((fwave - truth)[400:-400] ** 2) / np.sum(truth[400:-400] ** 2)
+    refined, diffusion, direct = (errors.pop(method) for method in ("dd-nlem-refined", "dd-nlem", "nlem"))
+    assert max(diffusion, direct) < min(0.27, *errors.values())
+    assert max(errors.values()) < 1
+    assert refined < 0.06
+
+
+@pytest.mark.parametrize(
+    ("seconds", "scenario", "most_error"),
+    [
+        (30, Scenario(), 0.1),
+        (600, Scenario(heart_rate=50), 0.06),
+        (300, Scenario(heart_rate=170), 0.12),
+        (600, Scenario(bigeminy=True), 0.08),
+        (600, Scenario(ectopic_share=0.3), 0.12),
+        (600, Scenario(fwave_mv=0.015), 0.2),
+        (600, Scenario(fwave_mv=0.15), 0.08),
+        (900, Scenario(sinus=((0, 600),)), 0.15),
+    ],
+    ids=["short", "slow", "fast", "bigeminy", "ectopic runs", "fine", "coarse", "paroxysmal"],
+)
+def test_the_default_keeps_the_fwave_and_leaves_little_else(compare, seconds, scenario, most_error):
+    case = simulate("holter", seconds, 3, scenario=scenario)
+    error, kept = compare(case.fwave, fw.extract(case.lead, case.beats).fwave)
+    assert error < most_error
+    assert kept > 0.88
+
+
+def test_marks_that_are_off_by_tens_of_milliseconds_cost_little(holter, compare):
+    moved = holter.beats.times + np.random.default_rng(0).uniform(-0.03, 0.03, len(holter.beats))
+    result = fw.extract(holter.lead, fw.Beats(moved, holter.beats.labels))
+    np.testing.assert_array_equal(result.beats.times, moved)
+    assert compare(holter.fwave, result.fwave)[0] < 0.08
+
+
+@pytest.mark.parametrize("hertz", [50, 59.9])
+def test_mains_is_found_and_removed(holter, hertz):
+    hum = 0.2 * np.sin(2 * np.pi * hertz * np.arange(len(holter.lead.samples)) / holter.fs)
+    lead = fw.Lead(holter.lead.samples + hum, holter.fs)
+
+    def hum_left(mains):
+        cleaned = fw.extract(lead, holter.beats, method="abs", parameters=fw.Parameters(mains=mains)).cleaned
+        return abs(cleaned @ hum) / (hum @ hum)
+
+    assert hum_left("auto") < 0.01 < 0.3 < hum_left("off")
+
+
+@pytest.mark.parametrize("rate", [250, 1000])
+def test_a_higher_working_rate_gives_the_same_accuracy(compare, rate):
+    case = simulate("holter", 120, 3)
+    result = fw.extract(case.lead, case.beats, parameters=fw.Parameters(rate_hz=rate))
+    assert result.fs == rate
+    assert compare(case.fwave, signal.resample_poly(result.fwave, 200, rate))[0] < 0.12
+
+
+def test_on_real_af_the_fwave_runs_on_through_the_qrs(public_data):
+    levels = []
+    for header in sorted((public_data / "aftdb").glob("*.hea")):
+        for index in (0, 1):
+            lead = fw.read_recording(header).lead(index)
+            result = fw.extract(lead, fw.detect_beats(lead))
+            power = np.convolve(result.fwave**2, np.ones(25), "same")
+            peaks = (result.beats.times[1:-1] * result.fs).astype(int)
+            levels.append(np.sqrt(np.nanmedian(power[peaks]) / np.nanmedian(power)))
+    assert len(levels) == 60
+    assert 0.9 < np.median(levels) < 1.1
+    assert min(levels) > 0.6
+    assert max(levels) < 1.5

@@ -1,0 +1,98 @@
+"""Each numerical part against an independent, plain computation."""
+
+import numpy as np
+import pytest
+from scipy import optimize, signal
+from scipy.spatial import distance
+
+import fwave_studio as fw
+from fwave_studio.extraction import templates
+from fwave_studio.extraction.atrial import whitening_of
+from fwave_studio.extraction.diffusion import diffusion_map, extended
+from fwave_studio.extraction.excerpt import read_signal
+from fwave_studio.extraction.neighbours import nearest
+from fwave_studio.extraction.patches import Window
+from fwave_studio.model import UNWATCHED
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("count", [20, 1003])
+def test_neighbours_are_those_of_a_full_sort(rng, count):
+    points, eligible = rng.normal(size=(count, 6)).astype(np.float32), rng.random(count) < 0.9
+    table = distance.cdist(points, points) + np.where(eligible, 0, np.inf)
+    np.fill_diagonal(table, 0)
+    found = nearest(points, np.arange(count), eligible, 8, UNWATCHED)
+    np.testing.assert_array_equal(found.indices, table.argsort(axis=1)[:, :8])
+    np.testing.assert_allclose(found.squared, np.sort(table, axis=1)[:, :8] ** 2, rtol=1e-4)
+
+
+def test_the_euclidean_median_minimises_the_weighted_distances(rng):
+    patches, weights = rng.normal(size=(15, 30)), rng.uniform(0.3, 1, 15)
+    patches[3] += 50
+    best = optimize.minimize(lambda v: weights @ np.linalg.norm(patches - v, axis=1), np.zeros(30)).x
+    pools = templates.Pools(patches[None].astype(np.float32), weights[None], Window(14, 15), 200)
+    np.testing.assert_allclose(templates.euclidean_median(pools)[0], best, atol=0.01)
+
+
+def test_the_component_rules_follow_the_singular_vector_and_the_beats_height(rng):
+    shape = np.exp(-0.5 * (np.arange(-20, 21) / 2) ** 2) - 0.3 * np.exp(-0.5 * ((np.arange(-20, 21) + 7) / 2) ** 2)
+    patches = rng.uniform(0.8, 1.2, (15, 1)) * shape + rng.normal(0, 0.02, (15, 41))
+    pools = templates.Pools(patches[None], np.ones((1, 15)), Window(20, 20), 200)
+    first = np.linalg.svd(patches)[2][0]
+    np.testing.assert_allclose(templates.principal_component(pools)[0], first * (first @ patches[0]), atol=1e-6)
+    scaled = templates.scaled_component(pools)[0]
+    assert scaled[20] - scaled[13] == pytest.approx(patches[0, 20] - patches[0, 13])
+
+
+def test_diffusion_distances_are_those_of_an_exact_eigendecomposition(rng):
+    points = (rng.normal(size=(300, 3)) * [3, 2, 1]).astype(np.float32)
+    squared = distance.cdist(points, points) ** 2
+    ranked = np.sort(squared, axis=1)
+    linked = squared <= ranked[:, [199]]
+    affinity = np.exp(-squared / (2 * np.median(ranked[:, 50]))) * (linked | linked.T)
+    degree = affinity.sum(axis=1)
+    values, vectors = np.linalg.eigh(affinity / np.sqrt(np.outer(degree, degree)))
+    exact = (vectors * values / np.sqrt(degree)[:, None])[:, -31:-1] * np.sqrt(degree.sum())
+
+    found = diffusion_map(points, fw.Parameters(graph_neighbours=200, graph_bandwidth_rank=50), UNWATCHED)
+    errors = distance.pdist(found.coordinates) / distance.pdist(exact) - 1
+    assert np.quantile(np.abs(errors), 0.95) < 0.02
+
+
+def test_an_outlier_takes_no_dimension_and_a_new_point_lands_where_a_full_run_puts_it(rng):
+    points = (rng.normal(size=(400, 3)) * [3, 2, 1]).astype(np.float32)
+    points[-1] = 500
+    whole = diffusion_map(points, fw.Parameters(dimensions=3), UNWATCHED)
+    assert np.flatnonzero(~whole.on_graph).tolist() == [399]
+    assert whole.eigenvalues[0] < 0.9
+    grown = extended(whole, points, np.array([-1, *range(1, 400)]))
+    np.testing.assert_allclose(grown.coordinates[0], whole.coordinates[0], atol=0.02)
+
+
+def test_a_waveform_between_samples_is_cut_out_and_taken_away():
+    window, positions = Window(30, 30), np.array([100.25, 140.6, 300.0])
+    values = sum(np.exp(-0.5 * ((np.arange(400) - at) / 2) ** 2) for at in positions).astype(np.float32)
+    shape = np.exp(-0.5 * (window.offsets / 2) ** 2).astype(np.float32)
+    np.testing.assert_allclose(window.cut(values, positions), np.tile(shape, (3, 1)), atol=2e-3)
+    window.subtract(values, np.tile(shape, (3, 1)), positions)
+    assert np.abs(values).max() < 2e-3
+
+
+def test_whitened_patches_of_coloured_noise_have_unit_covariance(rng):
+    noise = signal.lfilter([1], [1, -1.3, 0.5], rng.normal(size=400_000)).astype(np.float32)
+    window = Window(20, 20)
+    whitening = whitening_of(noise, np.ones(len(noise), bool), window, 200)
+    white = noise[: len(noise) // 41 * 41].reshape(-1, 41) @ whitening.forward
+    np.testing.assert_allclose(np.cov(white.T), np.eye(white.shape[1]), atol=0.08)
+
+
+@pytest.mark.parametrize("fs", [100, 128, 200, 360, 511.422, 1000])
+def test_any_rate_is_brought_to_the_working_rate_on_time(fs):
+    lead = fw.Lead(np.sin(2 * np.pi * 11 * np.arange(round(60 * fs)) / fs), fs)
+    found = read_signal(lead, [(2000, 10_000)], fw.Parameters())
+    expected = np.sin(2 * np.pi * 11 * np.arange(2000, 10_000) / 200)
+    np.testing.assert_allclose(found.filtered[found.indices((2000, 10_000))], expected, atol=0.02)
