@@ -1,6 +1,7 @@
 """Batched drawing that the strips and the overview share."""
 
 import atexit
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,6 +16,12 @@ from fwave_studio.gui.theme import MVR_SCALE, Colours, mvr_colours, tinted
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.clock import Clock
+
+# The pixel ratio from which a line one device pixel wide is too faint.
+FINE_SCREEN = 1.5
+_PASSES = ((0.0, 0.0), (0.35, 0.35))
+_FINE_PASSES = ((-0.25, -0.25), (0.25, 0.25), (0.25, -0.25))
+_LEAST_RIBBON_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -69,9 +76,8 @@ def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, weight:
     changes = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
     pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in changes.reshape(-1, 2)]
     # Qt is a hundred times slower with a pen wider than one device pixel, so weight comes from drawing again.
-    passes = [(0.0, 0.0), (0.35, 0.35)] if weight > 1 else [(0.0, 0.0)]
-    if weight > 1 and painter.device().devicePixelRatioF() > 1.4:
-        passes = [(-0.25, -0.25), (0.25, 0.25), (0.25, -0.25)]
+    fine = painter.device().devicePixelRatioF() >= FINE_SCREEN
+    passes = _FINE_PASSES[: weight + 1] if fine else _PASSES[: max(weight, 1)]
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing, weight > 0)
     painter.setPen(QPen(colour, 0))
@@ -111,12 +117,17 @@ def column_means(values: Floats, edges: Ints) -> Floats:
 
 def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats, mvr: Floats, colours: Colours) -> None:
     """The mean mVR of the beats in each column, and nothing where none is scored."""
-    columns = max(min(int(ruler.width), int((ruler.end - ruler.start) / 2)), 1)
-    edges = ruler.column_edges(times, columns)
+    step = max(1 / ruler.per_second, _LEAST_RIBBON_SECONDS)
+    # On a grid fixed in time, so that the colours do not flicker as they scroll.
+    grid = np.arange(math.floor(ruler.start / step), math.ceil(ruler.end / step) + 1) * step
+    edges = np.searchsorted(times, grid)
     means = column_means(np.minimum(mvr[edges[0] : edges[-1]], max(MVR_SCALE)), edges - edges[0])
     rgba = mvr_colours(means, colours)
     rgba[np.isnan(means), 3] = 0
-    draw_pixels(painter, box, rgba)
+    painter.save()
+    painter.setClipRect(box)
+    draw_pixels(painter, QRectF(ruler.x(grid[0]), box.top(), len(rgba) * step * ruler.per_second, box.height()), rgba)
+    painter.restore()
 
 
 def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:

@@ -7,7 +7,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from fwave_studio.gui.appearance import application_icon
-from fwave_studio.gui.widgets import APPLICATION_NAME, RESEARCH_NOTICE, button, label, menu_text, tooltip
+from fwave_studio.gui.widgets import APPLICATION_NAME, button, label, menu_text, tooltip
+from fwave_studio.version import RESEARCH_NOTICE
 
 _RECENT_SHOWN = 5
 _CENTRE = Qt.AlignmentFlag.AlignHCenter

@@ -9,7 +9,6 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QComboBox, QLabel, QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 APPLICATION_NAME = "F-Wave Studio"
-RESEARCH_NOTICE = "Research software, not a certified medical device. Do not use it for diagnosis or treatment."
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:

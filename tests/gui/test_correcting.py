@@ -21,7 +21,7 @@ def test_browsing_changes_nothing(user):
 def test_a_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user):
     session = user.session
     index = int(np.argmax(np.diff(session.beats.times[2:9]))) + 2
-    time, count = session.beats.times[index], len(session.beats)
+    time, count, user.patient = session.beats.times[index], len(session.beats), False
     user.press("E")
     user.wheel(user.at(3), -0.5)
     view = user.focus.view
@@ -43,6 +43,7 @@ def test_a_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user)
 
 
 def test_a_mark_is_dragged_and_nudged(user):
+    user.patient = False
     session = user.session
     time = session.beats.times[3]
     user.press("E")
@@ -58,7 +59,7 @@ def test_a_mark_is_dragged_and_nudged(user):
 
 def test_a_box_of_beats_takes_each_label_in_one_step(user):
     session, times = user.session, user.session.beats.times
-    original = session.beats.labels
+    original, user.patient = session.beats.labels, False
     user.press("E")
     user.drag(user.at(times[2] - 0.2), user.at(times[5] + 0.15))
     assert user.focus.selected.tolist() == [2, 3, 4, 5]

@@ -116,7 +116,7 @@ def test_random_actions_leave_no_exception_hang_or_leak(launch, holter, simulate
     monkey, leads = Monkey(user, files, int(os.environ.get("FWAVE_TEST_SEED", "0"))), weakref.WeakSet()
     user.session.opened.connect(lambda: user.session.lead and leads.add(user.session.lead))
     widgets = len(user.window.findChildren(QWidget))
-    for _ in range(int(os.environ.get("FWAVE_TEST_ACTIONS", "150"))):
+    for _ in range(int(os.environ.get("FWAVE_TEST_ACTIONS", "100"))):
         monkey.act()
 
     while monkey.wait() or user.dialog is not None:

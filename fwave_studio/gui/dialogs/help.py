@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QLabel, QTextBrowser, QWidget
 from fwave_studio.gui.appearance import application_icon
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.table import GESTURES, MENUS, Entry
-from fwave_studio.gui.widgets import APPLICATION_NAME, RESEARCH_NOTICE, label
-from fwave_studio.version import __version__
+from fwave_studio.gui.widgets import APPLICATION_NAME, label
+from fwave_studio.version import RESEARCH_NOTICE, __version__
 
 _SOURCE = (
     "The method follows Malik, Reed, Wang and Wu, “Single-lead f-wave extraction using diffusion geometry” (2017), "

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from fwave_studio.gui.actions import Actions
@@ -44,6 +44,10 @@ class Toolbar(QToolBar):
             signal.connect(self._refresh)
         self._list_leads()
         self._refresh()
+
+    def event(self, event: QEvent) -> bool:
+        """A button's tooltip is enough: its status tip would cover what the click has to say."""
+        return event.type() == QEvent.Type.StatusTip or super().event(event)
 
     def _add_buttons(self, **texts: str) -> None:
         for name, text in texts.items():

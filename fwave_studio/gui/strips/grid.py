@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from fwave_studio.gui.drawing import Lettering, draw_line
+from fwave_studio.gui.drawing import FINE_SCREEN, Lettering, draw_line
 from fwave_studio.gui.strips.sheet import Lane, Sheet
 from fwave_studio.gui.theme import Colours
 from fwave_studio.model.arrays import Ints
@@ -35,6 +35,9 @@ def draw_grid(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> 
     ruler, ratio = sheet.ruler, painter.device().devicePixelRatioF()
     columns = _rulings(box.width() * ratio, ruler.x(0) * ratio, seconds / 5 * ruler.per_second * ratio)
     rows = _rulings(box.height() * ratio, (lane.baseline - box.top()) * ratio, sheet.millimetre * ratio)
+    if ratio >= FINE_SCREEN:
+        for kinds in (columns, rows):
+            kinds[1:][kinds[:-1] == 2] = 2
     inks = np.array([QColor(each).rgb() for each in (colours.paper, colours.fine_grid, colours.bold_grid)], np.uint32)
     pixels = inks[np.maximum(columns, np.arange(3)[:, None])][rows]
     painter.drawImage(box, QImage(pixels.data, len(columns), len(rows), QImage.Format.Format_RGB32))

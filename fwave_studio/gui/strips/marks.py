@@ -62,7 +62,7 @@ def draw_scores(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -
     visible = in_view(times, ruler)
     times, mvr = times[visible], mvr[visible]
     lefts = np.maximum(ruler.xs(times + _SCORED[0]), ruler.left).astype(int)
-    rights = np.minimum(ruler.xs(times + _SCORED[1]), np.append(lefts[1:], np.inf) - 1).astype(int)
+    rights = np.minimum(ruler.xs(times + _SCORED[1]), np.append(lefts[1:], ruler.left + ruler.width) - 1).astype(int)
     severities, rgba = np.nan_to_num(mvr_position(mvr)), mvr_colours(mvr, colours)
     # Good beats stay pale, so that the eye goes to the others.
     rgba[:, 3] = 255 * np.minimum(0.35 + 1.3 * severities, 1)

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from PySide6.QtGui import QColor, QPainter
@@ -28,19 +28,20 @@ def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: Pa
     colours, result, ruler = session.theme.colours, session.extraction, sheet.ruler
     superseded = result is not None and result.parameters != session.parameters
     fwave_ink = colours.excluded if superseded else colours.accent
+    outline = partial(_outline, ruler, math.ceil(ruler.width * painter.device().devicePixelRatioF()))
     filtered = _filters(settings, ruler)
     for lane in sheet.lanes:
         if lane.trace is None:
             continue
         if lane.scores is not None:
             ink = colours.second if lane.is_second else fwave_ink
-            _draw(painter, sheet, lane, _outline(lane.trace, ruler, lane.offset, filtered), ink)
+            _draw(painter, sheet, lane, outline(lane.trace, lane.offset, filtered), ink)
         else:
             level = 0.0 if lane.trace is session.traces.cleaned else _level(lane.trace, ruler)
-            times, values = _outline(lane.trace, ruler)
+            times, values = outline(lane.trace)
             _draw(painter, sheet, lane, (times, values - level), colours.trace)
     if settings.overlay and session.traces.fwave is not None:
-        _draw(painter, sheet, sheet.lanes[0], _outline(session.traces.fwave, ruler, 0.0, filtered), fwave_ink, 1)
+        _draw(painter, sheet, sheet.lanes[0], outline(session.traces.fwave, 0.0, filtered), fwave_ink, 1)
 
 
 def draw_captions(painter: QPainter, sheet: Sheet, session: Session, settings: PaperSettings) -> None:
@@ -85,7 +86,9 @@ def _band_pass(fs: float) -> Floats:
     return np.asarray(butter(2, FILTER_BAND_HZ, "bandpass", fs=fs, output="sos"))
 
 
-def _outline(trace: Trace, ruler: Ruler, offset: float = 0.0, filtered: bool = False) -> tuple[Floats, Floats]:
+def _outline(
+    ruler: Ruler, columns: int, trace: Trace, offset: float = 0.0, filtered: bool = False
+) -> tuple[Floats, Floats]:
     if filtered:
         first = max(int((ruler.start - offset - _FILTER_MARGIN_SECONDS) * trace.fs), 0)
         piece = trace.samples[first : max(int((ruler.end - offset + _FILTER_MARGIN_SECONDS) * trace.fs), 0)]
@@ -93,7 +96,7 @@ def _outline(trace: Trace, ruler: Ruler, offset: float = 0.0, filtered: bool = F
             return np.empty(0), np.empty(0)
         passed = sosfiltfilt(_band_pass(trace.fs), np.nan_to_num(piece))
         trace, offset = Trace(np.where(np.isfinite(piece), passed, np.nan), trace.fs), offset + first / trace.fs
-    times, values = trace.outline(ruler.start - offset, ruler.end - offset, math.ceil(ruler.width))
+    times, values = trace.outline(ruler.start - offset, ruler.end - offset, columns)
     return times + offset, values
 
 
