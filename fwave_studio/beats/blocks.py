@@ -59,7 +59,8 @@ class Survey:
         self._choice = choose(self._peaks, complexes, shortest_rr(parameters))
         self._times = self._strip.absolute(self._peaks.times)
         chosen = outlines(shapes.QRST.rows(self._qrst, self._centres[self._choice.chosen]))
-        self._all_unusable = self._dead + illegible_stretches(self._times, self._peaks, self._choice, chosen, around)
+        illegible = illegible_stretches(self._times, self._peaks, self._choice, chosen, around, self._dead)
+        self._all_unusable = self._dead + illegible
 
     @property
     def unusable(self) -> list[Stretch]:

@@ -14,7 +14,7 @@ _QRS_POINTS = 22
 _NEARBY_BEATS = 129
 _FEWEST_NORMAL = 10
 # Log odds of a beat that is like its neighbours in every way.
-_PRIOR = -7.3
+_PRIOR = -7.0
 _DISTINCT = 0.8
 
 
@@ -36,7 +36,9 @@ def ventricular_odds(clusters: Clusters, qrst: Floats) -> tuple[Floats, Floats]:
 
     # Each measure is set against the normal beats nearby, so that noise, f-waves and AF raise the bar.
     unlike = _unlikeness(points, means[reference])
-    unlike = np.minimum(unlike - usual(unlike, 15), 1.5)
+    # Large atrial waves split the normal beats by phase into tight clusters; the nearest of all beats show their size.
+    scatter = np.maximum(usual(unlike, 15), running_quantile(unlike, 601, 0.25))
+    unlike = np.minimum(unlike - scatter, 1.5)
     wider = np.clip(sharpness[reference] - _sharpness(points), -0.3, 0.6)
     p_match = _p_wave_match(qrst, clusters, reference)
     conducted = np.maximum(p_match, 0) * np.maximum(usual(p_match, 31), 0) ** 2

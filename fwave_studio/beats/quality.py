@@ -11,7 +11,7 @@ from fwave_studio.beats.series import running_quantile, runs
 from fwave_studio.beats.strip import samples_of
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.stretches import covered, merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
 # In seconds. A shorter gap cannot hide a beat, a shorter rail is a clipped R peak, and a shorter flat line a pause.
@@ -50,7 +50,9 @@ def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
     return found
 
 
-def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, outlines: Floats, span: Span) -> list[Stretch]:
+def illegible_stretches(
+    times: Floats, peaks: Peaks, choice: Choice, outlines: Floats, span: Span, dead: list[Stretch]
+) -> list[Stretch]:
     """Where no beats can be made out. `times` are the peaks' times in the recording, `outlines` the chosen beats'."""
     marks, evidence, sizes = times[choice.chosen], choice.evidence[choice.chosen], peaks.sizes[choice.chosen]
     edges = np.concatenate([[span[0] - 0.5], marks, [span[1] + 0.5]])
@@ -65,9 +67,10 @@ def illegible_stretches(times: Floats, peaks: Peaks, choice: Choice, outlines: F
     found = []
     for start, end in merge_spans((span for span in spans if span[1] > span[0]), _SHORTEST_ISLAND):
         inside = peaks.sizes[slice(*np.searchsorted(times, (start, end)))]
-        if len(inside) > end - start and np.quantile(inside, 0.75) > faint:
+        live = end - start - covered(dead, (start, end))
+        if len(inside) > max(live, 1) and np.quantile(inside, 0.75) > faint:
             found.append(Stretch(start, end, NOISE))
-        elif end - start > _LONGEST_PAUSE - 1:
+        elif live > _LONGEST_PAUSE - 1:
             found.append(Stretch(start, end, LEAD_OFF))
     return found
 

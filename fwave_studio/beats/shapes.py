@@ -74,7 +74,8 @@ class Complexes:
             sample, seeds = evenly(left, _SAMPLE), evenly(left, _SEEDS)
             near = self[sample].distances(self.rows[seeds]) < tolerance[sample]
             best = near.sum(axis=1).argmax()
-            template = self[np.append(sample[near[best]], seeds[best])]._mean(self.rows[seeds[best]])
+            group = self[np.append(sample[near[best]], seeds[best])]
+            template = moved_back(group.rows, group.shifts(self.rows[seeds[best]])).mean(axis=0)
             members = self[left].distances(template[None])[0] < tolerance[left]
             if members.sum() >= fewest:
                 templates.append(template)
@@ -83,10 +84,6 @@ class Complexes:
                 left = np.setdiff1d(left, seeds, assume_unique=True)
         return np.array(templates, np.float32).reshape(-1, self.rows.shape[1])
 
-    def _mean(self, guide: Floats) -> Floats:
-        columns = np.arange(len(guide)) + np.rint(self.shifts(guide)).astype(int)[:, None]
-        return np.asarray(np.take_along_axis(self.rows, np.clip(columns, 0, len(guide) - 1), axis=1).mean(axis=0))
-
     def _correlations(self, templates: Floats) -> tuple[Floats, Floats]:
         patterns = self.window.weighted(templates)
         norms = np.linalg.norm(patterns, axis=1, keepdims=True) + TINY
@@ -94,6 +91,11 @@ class Complexes:
         products = products.reshape(len(templates), 2 * REACH + 1, len(self))
         products /= self._sizes
         return products, norms
+
+
+def moved_back(rows: Floats, shifts: Floats) -> Floats:
+    columns = np.arange(rows.shape[1]) + np.rint(shifts).astype(int)[:, None]
+    return np.take_along_axis(rows, np.clip(columns, 0, rows.shape[1] - 1), axis=1)
 
 
 def _slid(patterns: Floats) -> Floats:

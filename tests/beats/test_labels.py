@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+from fwave_studio import Beats, Lead, detect_beats
+from fwave_studio.beats import blocks, with_families
+from fwave_studio.model import Origin, Stretch
+from tests.beats.hearts import (
+    BLOCKED,
+    ECTOPIC,
+    FS,
+    NORMAL,
+    OTHER_ECTOPIC,
+    SINUS,
+    P,
+    band_noise,
+    ecg,
+    fibrillating,
+    heart,
+    regular,
+    with_early_beats,
+)
+
+STEADY = regular(120)
+INDEX = np.arange(len(STEADY))
+
+
+def ventricular(lead):
+    return (detect_beats(lead).labels == "V").tolist()
+
+
+@pytest.mark.parametrize("usual", [SINUS, P + BLOCKED], ids=["narrow", "bundle branch block"])
+@pytest.mark.parametrize("every", [2, 3, 40])
+def test_early_wide_beats_are_ventricular_however_frequent(every, usual):
+    early = INDEX % every == every - 1
+    assert ventricular(heart(120, with_early_beats(STEADY, early), [usual, ECTOPIC], early)) == early.tolist()
+
+
+def test_in_af_a_third_of_the_beats_are_told_by_shape_alone_and_form_their_own_families():
+    times = fibrillating(180, rr=0.85)
+    kinds = np.random.default_rng(0).choice(3, len(times), p=[0.66, 0.2, 0.14])
+    beats = detect_beats(
+        Lead(ecg(180, times, [NORMAL, ECTOPIC, OTHER_ECTOPIC], kinds) + band_noise(180, 4, 9, 0.05), FS)
+    )
+    assert np.array_equal(beats.labels == "V", kinds > 0)
+    assert len(set(zip(beats.families, kinds, strict=True))) == len(set(beats.families)) == 3
+
+
+def test_fast_af_has_no_ventricular_beats_though_t_waves_overlap_the_next_complex():
+    times = fibrillating(120, rr=0.42)
+    assert not any(ventricular(Lead(ecg(120, times, [NORMAL]) + band_noise(120, 4, 9, 0.05), FS)))
+
+
+def test_early_beats_of_the_usual_shape_are_not_ventricular():
+    early = INDEX % 5 == 4
+    inverted_p = [(-0.13, -0.12, 0.02), *NORMAL]
+    assert not any(ventricular(heart(120, with_early_beats(STEADY, early, 0.55), [SINUS, inverted_p], early)))
+
+
+def test_an_intermittent_block_keeps_its_p_waves_and_is_a_family_but_not_ventricular():
+    blocked = INDEX % 12 >= 8
+    beats = detect_beats(heart(120, STEADY, [SINUS, P + BLOCKED], blocked))
+    assert set(beats.labels) == {"N"}
+    assert np.array_equal(beats.families, blocked)
+
+
+def test_a_change_of_posture_is_not_ventricular():
+    times = fibrillating(400)
+    turned = [(0, -0.7, 0.013), (0.26, 0.3, 0.05)]
+    assert not any(ventricular(heart(400, times, [NORMAL, turned], times > 280)))
+
+
+def test_a_minute_of_tachycardia_is_ventricular():
+    times = np.concatenate([regular(100), np.arange(99.6, 160, 0.36), 160.5 + regular(100)])
+    run = (times > 99.5) & (times < 160)
+    quick = [(0, -1.4, 0.032), (0.18, 0.6, 0.045)]
+    assert ventricular(heart(261, times, [SINUS, quick], run)) == run.tolist()
+
+
+def test_a_wide_beat_on_time_is_more_doubtful_than_an_early_one():
+    wide = INDEX % 20 == 19
+    on_time = detect_beats(heart(120, STEADY, [SINUS, ECTOPIC], wide)).doubt
+    early = detect_beats(heart(120, with_early_beats(STEADY, wide), [SINUS, ECTOPIC], wide)).doubt
+    assert on_time[wide].min() > 10 * early[wide].max()
+    assert early.max() < 0.1
+
+
+def test_families_reach_across_blocks_and_stay_few(monkeypatch):
+    monkeypatch.setattr(blocks, "_SECONDS", 60)
+    rng = np.random.default_rng(0)
+    odd_shapes = [
+        [(0, 1.5, 0.02), *zip(rng.uniform(-0.06, 0.25, 4), rng.normal(0, 1, 4), [0.03] * 4, strict=True)]
+        for _ in range(60)
+    ]
+    steady = regular(900)
+    early = np.arange(len(steady)) % 3 == 2
+    beats = detect_beats(heart(900, with_early_beats(steady, early), [SINUS, *odd_shapes], early * (1 + steady // 15)))
+    sizes = np.bincount(beats.families)
+    assert 10 < len(sizes) <= 26
+    assert sizes[0] > 0.9 * (~early).sum()
+    assert (np.diff(sizes) <= 0).all()
+    assert all(len(set(beats.labels[beats.families == family])) == 1 for family in range(len(sizes)))
+
+
+def test_imported_beats_keep_their_marks_and_labels_and_get_families_by_shape_and_label():
+    wide, paced = INDEX % 4 == 3, INDEX % 8 == 0
+    marks = np.append(STEADY + np.random.default_rng(0).uniform(-0.04, 0.04, len(STEADY)), 500)
+    labels = np.append(np.where(paced, "P", "N"), "X")
+    samples = ecg(120, STEADY, [SINUS, ECTOPIC], wide)
+    samples[-20:] = np.nan
+    beats = with_families(Lead(samples, FS), Beats(marks, labels, origins=Origin.IMPORTED))
+    assert np.array_equal(beats.times, marks)
+    assert np.array_equal(beats.labels, labels)
+    assert set(beats.origins) == {Origin.IMPORTED}
+    assert np.array_equal(beats.families, np.append(wide + 2 * paced, 3))
+    assert beats.excluded == (Stretch(119.9, 120, "gap"),)
