@@ -5,18 +5,14 @@ import numpy as np
 from fwave_studio.extraction.excerpt import withheld_spans
 from fwave_studio.model import Beats, Span
 from fwave_studio.model.arrays import Floats, Ints
-from fwave_studio.model.stretches import merge_spans, touches, within
+from fwave_studio.model.stretches import merge_spans, within
 
 # An edit changes its own waveform, its neighbours' RR intervals, and through their overlap a little more.
 _REACH_SECONDS = 4.0
-_RHYTHM_SECONDS = 30.0  # how far from an edit the edge of an AF episode may move because of it
 
 
-def changed_spans(old: Beats, new: Beats, old_rows: Ints, episodes: tuple[list[Span], list[Span]]) -> list[Span]:
-    """Where the f-wave has to be computed again.
-
-    `old_rows` gives each new beat's index in `old`, or -1; `episodes` are those of AF before and after.
-    """
+def changed_spans(old: Beats, new: Beats, old_rows: Ints) -> list[Span]:
+    """Where the f-wave has to be computed again. `old_rows` gives each new beat's index in `old`, or -1."""
     kept = old_rows >= 0
     kept[kept] = old.labels[old_rows[kept]] == new.labels[kept]
     gone = np.ones(len(old), bool)
@@ -26,9 +22,6 @@ def changed_spans(old: Beats, new: Beats, old_rows: Ints, episodes: tuple[list[S
     spans = list(zip(times[breaks[:-1]], times[breaks[1:] - 1], strict=True))
 
     spans += _differing(withheld_spans(old), withheld_spans(new))
-    if spans:
-        moved = np.array(_differing(*episodes)).reshape(-1, 2)
-        spans += map(tuple, moved[touches(spans, moved[:, 0] - _RHYTHM_SECONDS, moved[:, 1] + _RHYTHM_SECONDS)])
     return merge_spans((start - _REACH_SECONDS, end + _REACH_SECONDS) for start, end in spans)
 
 

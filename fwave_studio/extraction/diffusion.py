@@ -116,7 +116,7 @@ def _leading_eigenpairs(affinity: Floats, scale: Floats, count: int, task: Task)
 
     width = min(count + _SPARE_VECTORS, len(scale))
     # Rows of the graph are vectors that have been diffused once already; the noise reaches every corner of it.
-    image = scale[:, None] * affinity[:: len(scale) // width][:width].T
+    image: Floats = scale[:, None] * affinity[:: len(scale) // width][:width].T
     image += 0.01 * image.std() * np.random.default_rng(0).standard_normal(image.shape, np.float32)
     image -= np.outer(constant, constant @ image)
     for _ in range(_SUBSPACE_ITERATIONS):

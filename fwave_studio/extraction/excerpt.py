@@ -9,7 +9,7 @@ from fwave_studio.extraction.clean import bridged, find_mains, resampled, withou
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
-from fwave_studio.model.stretches import merge_spans, within
+from fwave_studio.model.stretches import merge_spans
 
 CONDUCTED_KIND, ECTOPIC_KIND, PACED_KIND = range(3)
 # Nothing cancels an artefact, or a beat in an excluded stretch, so the f-wave around it is withheld.
@@ -50,7 +50,6 @@ class Excerpt:
     valid: Bools
     indices: Ints
     times: Floats
-    in_af: Bools
     marks: Floats
     kinds: Ints
     rr: Floats
@@ -77,7 +76,7 @@ def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, t
     return Signal(filtered, without_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets))
 
 
-def excerpt_of(signal: Signal, beats: Beats, episodes: list[Span], rate: int) -> Excerpt:
+def excerpt_of(signal: Signal, beats: Beats, rate: int) -> Excerpt:
     valid = signal.recorded.copy()
     withheld = np.rint(np.array(withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
     indices, marks = [], []
@@ -101,7 +100,6 @@ def excerpt_of(signal: Signal, beats: Beats, episodes: list[Span], rate: int) ->
         valid=valid,
         indices=chosen,
         times=beats.times[chosen],
-        in_af=within(episodes, beats.times[chosen]),
         marks=np.concatenate(marks),
         kinds=kinds,
         rr=np.minimum(rr, _LONGEST_RR_SECONDS),

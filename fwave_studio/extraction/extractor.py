@@ -7,14 +7,13 @@ from threading import Lock
 
 import numpy as np
 
-from fwave_studio.beats import find_af, find_unusable
+from fwave_studio.beats import find_unusable
 from fwave_studio.dsp.parallel import as_finished
 from fwave_studio.extraction.blocks import borrowed_snippets, plan_blocks, with_context
 from fwave_studio.extraction.canvas import Canvas
 from fwave_studio.extraction.changes import changed_spans
 from fwave_studio.extraction.clean import length_at
 from fwave_studio.extraction.excerpt import Samples, Signal, excerpt_of, read_signal
-from fwave_studio.extraction.methods import RECIPES
 from fwave_studio.extraction.notices import rhythm_notices
 from fwave_studio.extraction.solver import FEWEST_BEATS, Learnt, rows_in, solve
 from fwave_studio.model import UNWATCHED, Beats, Extraction, Lead, Parameters, RecordingError, Span, Stretch, Task
@@ -57,7 +56,6 @@ class Extractor:
         self._blocks: list[_Block] = []
         self._with_signal: list[_Block] = []
         self._unusable: tuple[Stretch, ...] | None = None
-        self._episodes: list[Span] = []
         self._lock = Lock()
 
     def run(
@@ -99,7 +97,6 @@ class Extractor:
 
     def _canvas_for(self, beats: Beats) -> Canvas:
         rate = self.parameters.rate_hz
-        before, self._episodes = self._episodes, find_af(beats) if RECIPES[self.parameters.method].refined else []
         if self._canvas is None:
             self._blocks = [_Block(samples, samples) for samples in plan_blocks(beats, self._length, self.parameters)]
             self._with_signal = []
@@ -107,7 +104,7 @@ class Extractor:
         elif beats is not self._canvas.beats:
             old_rows = rows_in(self._canvas.beats.times, beats.times)
             starts = np.array([block.samples[0] for block in self._blocks])
-            for start, end in changed_spans(self._canvas.beats, beats, old_rows, (before, self._episodes)):
+            for start, end in changed_spans(self._canvas.beats, beats, old_rows):
                 low, high = np.searchsorted(starts, [start * rate, end * rate], "right")
                 for block in self._blocks[max(low - 1, 0) : high]:
                     block.touch(int(start * rate), int(end * rate))
@@ -122,12 +119,12 @@ class Extractor:
             block.pieces = (own, *borrowed_snippets(beats, own, self._length, self.parameters))
             block.learnt, block.edited, samples = None, 0, block.samples
         signal = self._signal_of(block, task)
-        excerpt = excerpt_of(signal, beats, self._episodes, rate)
+        excerpt = excerpt_of(signal, beats, rate)
         task.check()
         solution = None
         if len(excerpt.indices) >= FEWEST_BEATS:
             around = with_context(samples, self._length, rate) if block.learnt else None
-            solution = solve(excerpt, self.parameters, task, block.learnt, around)
+            solution = solve(excerpt, beats, self.parameters, task, block.learnt, around)
 
         with self._lock:
             painted = canvas.take(excerpt, solution, samples, block.samples)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fwave_studio.beats import find_af
 from fwave_studio.extraction.cancellation import cancel_qrst
 from fwave_studio.extraction.diffusion import DiffusionMap, diffusion_map, extended
 from fwave_studio.extraction.excerpt import ECTOPIC_KIND, Excerpt, Samples, padding
@@ -11,8 +12,9 @@ from fwave_studio.extraction.methods import RECIPES, Metric
 from fwave_studio.extraction.patches import Window
 from fwave_studio.extraction.refine import Models, Problem, refine
 from fwave_studio.extraction.shapes import Shapes, align, find_shapes, qrs_band
-from fwave_studio.model import Parameters, Task
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model import Beats, Parameters, Task
+from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.stretches import within
 
 FEWEST_BEATS = 3
 
@@ -40,6 +42,7 @@ class Solution:
 
 def solve(
     excerpt: Excerpt,
+    beats: Beats,
     parameters: Parameters,
     task: Task,
     learnt: Learnt | None = None,
@@ -72,7 +75,7 @@ def solve(
             valid=excerpt.valid[part],
             positions=positions[wanted] - part.start,
             groups=groups[wanted],
-            in_af=excerpt.in_af[wanted],
+            in_af=_in_af(beats, excerpt, rate)[wanted],
             rr=excerpt.rr[wanted],
         )
         if refined := refine(problem, parameters, task, models):
@@ -86,6 +89,12 @@ def solve(
         learnt or Learnt(shapes, first.diffusion, excerpt.times[excerpt.kinds != ECTOPIC_KIND], models),
         tuple(notices),
     )
+
+
+def _in_af(beats: Beats, excerpt: Excerpt, rate: int) -> Bools:
+    """Judged from the block's own beats, so that the cost of an edit does not grow with the recording."""
+    own = slice(*np.searchsorted(beats.times, np.array(excerpt.signal.pieces[0]) / rate))
+    return within(find_af(Beats(beats.times[own], beats.labels[own], excluded=beats.excluded)), excerpt.times)
 
 
 def rows_in(known: Floats, times: Floats) -> Ints:
