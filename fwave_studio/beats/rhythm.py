@@ -16,12 +16,14 @@ from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import NORMAL
 
 _FEWEST_INTERVALS = 16
-_PATTERN_BEATS = 61
+_PATTERN_BEATS = 81
 # An episode does not reach across more seconds than this without a usable beat.
 _LONGEST_HOLE = 10.0
-# The rhythm may change only between groups of this many beats, which makes the search quick.
-_GROUP = 4
+# The rhythm may change only between groups of beats, which makes the search quick. Groups follow the clock, not the
+# count of beats, so that an edit moves no episode elsewhere.
+_GROUP_SECONDS = 3.0
 _SWITCH_COST = 9.5
+_APART = 0.5
 
 
 def find_af(beats: Beats) -> list[Span]:
@@ -33,7 +35,10 @@ def find_af(beats: Beats) -> list[Span]:
     known = np.flatnonzero(np.isfinite(beats.rr[1:]) & normal[1:] & normal[:-1]) + 1
     if len(known) < _FEWEST_INTERVALS:
         return []
-    in_af = _likeliest_states(_evidence(np.log(beats.rr[known]).astype(np.float32)))
+    evidence = _evidence(np.log(beats.rr[known]).astype(np.float32))
+    # Intervals that ectopic beats keep apart differ more than neighbours do, in any rhythm.
+    evidence[1:] -= _APART * (np.diff(known) > 1)
+    in_af = _likeliest_states(evidence, beats.times[known])
     usable = beats.times[beats.usable]
     holes = np.flatnonzero(np.diff(usable) > _LONGEST_HOLE)
     # Intervals are judged across a hole, but each side of it is an episode of its own.
@@ -74,13 +79,14 @@ def _ramp(changes: Floats, low: float, high: float) -> Floats:
     return np.asarray(np.log(np.clip(changes, low, high) / low) / math.log(high / low))
 
 
-def _likeliest_states(evidence: Floats) -> Bools:
+def _likeliest_states(evidence: Floats, times: Floats) -> Bools:
     """Viterbi's search over two states, with a fixed cost for each change of rhythm."""
     cost = _SWITCH_COST
-    sums = np.add.reduceat(evidence, np.arange(0, len(evidence), _GROUP)).tolist()
+    firsts = np.flatnonzero(np.diff(np.floor(times / _GROUP_SECONDS), prepend=-np.inf))
+    sums = np.add.reduceat(evidence, firsts).tolist()
     # How much better the best path that ends in AF is than the best that does not.
     ahead = np.array(list(accumulate(sums, lambda a, gain: gain + (cost if a > cost else -cost if a < -cost else a))))
     # Where neither is ahead by the cost of a change, the state is that of the next group.
     decided = np.append(np.flatnonzero(np.abs(ahead[:-1]) > cost), len(ahead) - 1)
     states = np.repeat(ahead[decided] > 0, np.diff(decided, prepend=-1))
-    return np.repeat(states, _GROUP)[: len(evidence)]
+    return np.repeat(states, np.diff(firsts, append=len(times)))

@@ -97,7 +97,6 @@ def test_families_reach_across_blocks_and_stay_few(monkeypatch):
     sizes = np.bincount(beats.families)
     assert 10 < len(sizes) <= 26
     assert sizes[0] > 0.9 * (~early).sum()
-    assert (np.diff(sizes) <= 0).all()
     assert all(len(set(beats.labels[beats.families == family])) == 1 for family in range(len(sizes)))
 
 

@@ -63,3 +63,8 @@ def test_an_episode_stops_at_a_long_excluded_stretch_but_not_at_a_short_one():
 @pytest.mark.parametrize("count", [0, 1, 2, 10])
 def test_a_few_beats_make_no_episode(count):
     assert find_af(Beats(fibrillating(30)[:count])) == []
+
+
+def test_removing_a_beat_moves_no_episode_far_away():
+    times = np.concatenate([sinus(300), 301 + fibrillating(200), 501 + sinus(300)])
+    assert find_af(Beats(np.delete(times, 50))) == find_af(Beats(times))
