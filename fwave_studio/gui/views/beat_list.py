@@ -91,7 +91,7 @@ class _Rows(QTableView):
 
 class BeatList(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Beat list", "a list of its beats", parent)
+        super().__init__(session, "Beat list", "a list of the beats", parent)
         self.table, self.rows = BeatTable(session, self), _Rows()
         self.rows.setModel(self.table)
         self.rows.setItemDelegate(BeatCell(session, self.table))

@@ -47,7 +47,7 @@ class _Cloud(NamedTuple):
 
 class EmbeddingView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Embedding", "its beats arranged by shape, in three dimensions", parent)
+        super().__init__(session, "Embedding", "the beats arranged by shape, in three dimensions", parent)
         self._asked: _Request | None = None
         self._embedded: object = None
         self._cloud: _Cloud | None = None
@@ -183,8 +183,8 @@ class EmbeddingView(View):
         if not len(known):
             self._ramp.set_ends("–", "–")
             return ramp_colours(values, session.theme)
-        low, high = np.quantile(known, (0, 1) if colouring == "time" else (0.02, 0.98))
-        self._ramp.set_ends(text(low), text(high))
+        low, high = np.quantile(known, (0, 1) if colouring == "time" else (0.05, 0.95))
+        self._ramp.set_ends("≤" * bool(known.min() < low) + text(low), "≥" * bool(known.max() > high) + text(high))
         return ramp_colours((values - low) / (high - low or 1), session.theme)
 
 

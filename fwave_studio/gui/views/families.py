@@ -22,7 +22,7 @@ class FamilyGallery(View):
     """Selecting tiles selects their beats, so the window's keys for labelling and deleting act on them too."""
 
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Shape families", "its beats grouped by QRS shape", parent)
+        super().__init__(session, "Shape families", "the beats grouped by QRS shape", parent)
         self.tiles = QListWidget()
         self.tiles.setAccessibleName("Shape families")
         self.tiles.setViewMode(QListWidget.ViewMode.IconMode)

@@ -81,7 +81,7 @@ class PlaceList(QTreeView):
 
 class HistoryView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Notes and history", "its bookmarks, its comments and every edit", parent)
+        super().__init__(session, "Notes and history", "bookmarks, comments and every edit", parent)
         self.notes = PlaceList(
             session,
             "Bookmarks and comments",

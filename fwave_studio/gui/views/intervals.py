@@ -20,7 +20,7 @@ _LOWEST_MS, _MARGIN_MS = 100.0, 60.0
 
 class IntervalsView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "RR intervals", "its RR intervals", parent)
+        super().__init__(session, "RR intervals", "the RR intervals", parent)
         self.tachogram = Timeline(session, "Tachogram", shortest=10)
         self.lorenz = Chart(session.theme, "Lorenz plot", bottom=ValueAxis("bottom"), zooms=(True, True))
         self.tachogram.caption, self.lorenz.caption = "RR interval, ms", "Next RR against RR, ms"

@@ -24,7 +24,7 @@ _MOST_PER_COLUMN, _MOST_PER_SELECTION = 4, 2000
 
 class SpectrumView(MeasuresView):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Spectrum", "the spectrum of its f-wave", parent)
+        super().__init__(session, "Spectrum", "the spectrum of the f-wave", parent)
         self.spectrum = Chart(session.theme, "Spectrum at the cursor", bottom=ValueAxis("bottom"))
         self.spectrum.caption = "At the cursor: µV²/Hz against Hz"
         self.spectrum.setAccessibleDescription("The dominant frequency is sought in the unshaded band.")

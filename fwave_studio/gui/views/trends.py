@@ -86,7 +86,7 @@ class Trend(Timeline):
 
 class TrendsView(MeasuresView):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Trends", "how its fibrillatory rate, amplitude and heart rate change", parent)
+        super().__init__(session, "Trends", "how the fibrillatory rate, amplitude and heart rate change", parent)
         self.trends = [Trend(session, name, axis=name == _FIRST_MEASURES[-1]) for name in _FIRST_MEASURES]
         self.status = ElidedLabel("muted")
         grid = QGridLayout()
