@@ -36,7 +36,7 @@ RIVALS = {"†": ("dd-nlem", CLASSICAL), "‡": ("nlem", CLASSICAL), "§": ("dd-
 HIGHER_IS_BETTER = ("ρ", "SNR, dB", "PSNR, dB", "SC")
 # VR rewards a hole under the QRS, so neither a low nor a high value is best.
 UNRANKED = ("VR",)
-TIME = "Time, s"
+TIME = "CPU time, s"
 LEAST_AF_SHARE = 0.8
 TITLES = {"sawtooth": "Sawtooth f-waves", "excised": "Excised f-waves", "real": "Real AF"}
 
@@ -133,9 +133,9 @@ def score(case: Case, rate: int) -> Scored:
     times = case.beats.times[case.beats.usable]
     by_method = {}
     for method in ALL_METHODS:
-        started = time.perf_counter()
+        started = time.process_time()
         result = fw.extract(case.lead, case.beats, parameters=fw.Parameters(method=method, rate_hz=rate))
-        elapsed = time.perf_counter() - started
+        elapsed = time.process_time() - started
         scores = {}
         if truth is not None:
             pair = truth[: len(result.fwave)], result.fwave[: len(truth)]

@@ -22,6 +22,7 @@ _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
 _COMPARED_RATE, _COMPARED_SECONDS = 50, 4
 _WORSE_FACTOR = 2.0
+_NO_FWAVE_FACTOR = 8.0  # so much more power than usual is not f-wave, and whichever leaves less is better
 
 Models = dict[tuple[int, bool], WaveformModel]
 
@@ -145,11 +146,12 @@ def _better_of(refined: Floats, published: Floats, usual_power: float, rate: int
     step = rate // _COMPARED_RATE
     refined_power, published_power = (
         ndimage.uniform_filter1d(
-            bandpassed(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 2.5, 20) ** 2,
+            bandpassed(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 1.5, 20) ** 2,
             _COMPARED_SECONDS * _COMPARED_RATE,
         )
         for fwave in (refined, published)
     )
     worse = refined_power > _WORSE_FACTOR * np.maximum(published_power, usual_power)
+    worse |= refined_power > np.maximum(published_power, _NO_FWAVE_FACTOR * usual_power)
     weight = ndimage.uniform_filter1d(np.repeat(worse.astype(np.float32), step)[: len(refined)], rate // 2)
     return np.asarray(refined + weight * (published - refined))
