@@ -40,10 +40,13 @@ def shortest_rr(parameters: Parameters) -> float:
     return parameters.refractory_ms / 1000 - _JITTER
 
 
-def like_t_waves(times: Floats, slopes: Floats) -> Bools:
-    """Peaks that come soon after one more than twice as steep."""
-    soon = np.diff(times, prepend=-np.inf) < _T_WAVE_SECONDS
-    return np.asarray(soon & (np.diff(slopes, prepend=0) < np.log(0.5)))
+def overshadowed(times: Floats, slopes: Floats) -> Floats:
+    """Above 0 for a peak that comes, as a T wave does, soon after one more than twice as steep: by what log ratio."""
+    excess = np.zeros(len(times))
+    for lag in 1, 2:
+        soon = times[lag:] - times[:-lag] < _T_WAVE_SECONDS
+        excess[lag:] = np.maximum(excess[lag:], soon * (slopes[:-lag] - slopes[lag:] - np.log(2)))
+    return excess
 
 
 def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
@@ -75,7 +78,7 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
 
     accepted = in_block(at)
     accepted[accepted] = unrivalled(times[accepted], slopes[accepted], shortest_rr(parameters))
-    accepted[accepted] = ~like_t_waves(times[accepted], slopes[accepted])
+    accepted[accepted] = overshadowed(times[accepted], slopes[accepted]) == 0
     return Peaks(times, np.log(np.maximum(rounded[at], 1e-12)) / 2, slopes, _steps(strip, times), accepted)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats import shapes
-from fwave_studio.beats.elgendi import find_peaks, like_t_waves, shortest_rr
+from fwave_studio.beats.elgendi import find_peaks, overshadowed, shortest_rr
 from fwave_studio.beats.series import evenly, unrivalled
 from fwave_studio.beats.shapes import QRST, RATE, Complexes
 from fwave_studio.beats.strip import Strip
@@ -28,7 +28,7 @@ def snap_to_qrs(lead: Lead, time: float) -> float:
     strip = Strip(lead, (time - 3, time + 3))
     peaks = find_peaks(strip, DEFAULTS)
     candidates = np.flatnonzero(unrivalled(peaks.times, peaks.slopes, shortest_rr(DEFAULTS)))
-    candidates = candidates[~like_t_waves(peaks.times[candidates], peaks.slopes[candidates])]
+    candidates = candidates[overshadowed(peaks.times[candidates], peaks.slopes[candidates]) == 0]
     away = np.abs(strip.absolute(peaks.times[candidates]) - time)
     if not (away < _SNAP_SECONDS).any():
         return time

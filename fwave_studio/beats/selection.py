@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.elgendi import Peaks
+from fwave_studio.beats.elgendi import Peaks, overshadowed
 from fwave_studio.beats.series import evenly, level_at, running_quantile, unrivalled
 from fwave_studio.beats.shapes import QRS, RATE, TINY, Complexes
 from fwave_studio.model.arrays import Bools, Floats
@@ -71,18 +71,19 @@ def _evidence(peaks: Peaks, bands: list[Floats], strangeness: Floats, chosen: Bo
     times, sizes = peaks.times, peaks.sizes
     # The peaks that are not beats, P and T waves among them, are the background that a beat must rise above.
     background = [level_at(times, times[~chosen], band[~chosen], 13, 0.75, default=-np.inf) for band in bands]
-    prominence = np.clip(np.subtract(bands, background), -1, 1.5)
+    prominence = np.clip(np.subtract(bands, background), -1, 1.8)
     # The beats' own size is taken from clear ones alone, or noise accepted in a pause would lower it.
     clear = chosen & (prominence[1] > 0.5)
     smallest = level_at(times, times[clear], sizes[clear], 15, 0.1, default=float(np.median(sizes[chosen])))
     best = prominence.max(axis=0)
+    like_a_pop, like_a_t_wave = 25 * np.maximum(peaks.steps - 0.55, 0), 2 * overshadowed(times, peaks.slopes)
     return np.asarray(
         2 * prominence.mean(axis=0)
         + 1.6 * best
         # Being smaller than the beats nearby counts against a peak, and the more so the less it stands out.
-        - (4.5 - 2 * np.maximum(best, 0)) * np.maximum(smallest - sizes, 0)
+        - (4.5 - 2 * np.clip(best, 0, 1.5)) * np.maximum(smallest - sizes, 0)
         - 1.2 * np.log((strangeness + 0.08) / 0.4)
-        - 25 * np.maximum(peaks.steps - 0.55, 0) * np.minimum(strangeness / _FAMILIAR, 1)
+        - (like_a_pop + like_a_t_wave) * np.minimum(strangeness / _FAMILIAR, 1)
         + 0.7 * peaks.accepted
         - 1.3
     )

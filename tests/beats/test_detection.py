@@ -73,6 +73,14 @@ def test_small_beats_are_found_between_ectopics_six_times_their_size():
     assert_marks(detect_beats(heart(60, times, [small, hearts.OTHER_ECTOPIC], early)).times, times, within=0.02)
 
 
+def test_a_lone_ectopic_is_marked_and_not_its_t_wave_that_falls_where_a_beat_is_due():
+    early = np.arange(len(regular(60))) == 30
+    times = hearts.with_early_beats(regular(60), early, coupling=0.65)
+    beats = detect_beats(heart(60, times, [hearts.SINUS, [(0, -2.4, 0.028), (0.27, 1.2, 0.04)]], early))
+    assert_marks(beats.times, times)
+    assert np.array_equal(beats.labels == "V", early)
+
+
 def test_thresholds_follow_a_tenfold_fall_in_size():
     times = regular(60)
     samples = ecg(60, times, noise=0.003) * np.interp(CLOCK, [28, 32], [2, 0.2])
