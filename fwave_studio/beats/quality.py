@@ -22,7 +22,7 @@ _GUARD = 0.1
 _LONGEST_PAUSE = 12.0
 # Noise starts where the mean evidence of this many marks is under the first level, and lasts while under the second.
 _NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 1.5, 2.4
-# Less than this many seconds between two noisy stretches are of no use.
+# Seconds: a shorter stretch between two noisy ones is of no use.
 _SHORTEST_ISLAND = 4.0
 # In motion a beat differs from this many on either side by this RMS, and by this share of its own.
 _NEIGHBOURS, _MOTION_MV, _MOTION_SHARE = 4, 0.3, 0.5
@@ -77,7 +77,7 @@ def illegible_stretches(
 
 def _swamped(outlines: Floats) -> Bools:
     """Where most beats differ from all their neighbours by more than any f-wave could explain, as in motion."""
-    differences = np.full(len(outlines), np.inf)
+    differences = np.full(len(outlines), np.inf if len(outlines) > 1 else 0.0)
     for lag in range(1, _NEIGHBOURS + 1):
         change = outlines[lag:] - outlines[:-lag]
         squared = np.einsum("ij,ij->i", change, change)
@@ -85,9 +85,7 @@ def _swamped(outlines: Floats) -> Bools:
         differences[:-lag] = np.minimum(differences[:-lag], squared)
     energy = np.einsum("ij,ij->i", outlines, outlines)
     limit = np.maximum(_MOTION_MV**2 * outlines.shape[1], _MOTION_SHARE**2 * energy)
-    return (
-        running_quantile(differences / limit, _NOISE_MARKS) > 1 if len(outlines) > 1 else np.zeros(len(outlines), bool)
-    )
+    return running_quantile(differences / limit, _NOISE_MARKS) > 1
 
 
 def joined(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:

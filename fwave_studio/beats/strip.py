@@ -1,4 +1,4 @@
-"""A piece of a lead, filtered and resampled through one Fourier transform."""
+"""A piece of a lead, filtered and resampled in the frequency domain."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from scipy import fft
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 
-# Seconds of zeros after the samples, so that the filters do not wrap one end round to the other.
-_PADDING = 4
+# Seconds. Many short transforms are quicker than one long one; the ends of each wrap round, and are dropped.
+_FRAME, _OVERLAP = 64, 4
 _HIGHEST_RATE = 1000
 # The taper between these frequencies removes 50 and 60 Hz mains from every band.
 _PASS_HZ, _STOP_HZ = 36.0, 47.0
@@ -34,24 +34,25 @@ class Strip:
                 samples = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1)
         self._start = (first + (step - 1) / 2) / lead.fs
         self._duration = len(samples) / fs
-        self._seconds = fft.next_fast_len(math.ceil(self._duration) + _PADDING, real=True)
-        self._length = round(self._seconds * fs)
+        self._overlap = max(round(_OVERLAP * fs), 1)
         # Not quite 1 where the lead's rate is not a whole number.
-        self._stretch = self._length / fs / self._seconds
-        self._samples = _closed(_bridged(samples), self._length)
-        self._spectrum = fft.rfft(self._samples)
+        self._stretch = self._overlap / fs / _OVERLAP
+        length = self._overlap * _FRAME // _OVERLAP
+        hop = length - 2 * self._overlap
+        frames = max(math.ceil(len(samples) / hop), 1)
+        self._samples = _extended(_bridged(samples), self._overlap, (frames - 1) * hop + length)
+        self._spectra = fft.rfft(sliding_window_view(self._samples, length)[::hop])
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
         """The signal at `rate` Hz after a Butterworth band-pass run forwards and backwards."""
-        gain = _gain(low, high, order, self._seconds)[: len(self._spectrum)]
-        scale = np.float32(rate * self._seconds / self._length)
-        values: Floats = fft.irfft(self._spectrum[: len(gain)] * (gain * scale), rate * self._seconds, overwrite_x=True)
-        return values[: round(self._duration * rate)]
+        gain = _gain(low, high, order)[: self._spectra.shape[1]] * np.float32(rate * _OVERLAP / self._overlap)
+        frames: Floats = fft.irfft(self._spectra[:, : len(gain)] * gain, rate * _FRAME)
+        return frames[:, rate * _OVERLAP : -rate * _OVERLAP].ravel()[: round(self._duration * rate)]
 
     def unfiltered(self, seconds: Floats) -> Floats:
         """The nearest samples, less a constant."""
         return np.asarray(
-            self._samples.take(np.rint(seconds * (self._length / self._seconds)).astype(int), mode="wrap")
+            self._samples.take(np.rint((seconds / _OVERLAP + 1) * self._overlap).astype(int), mode="clip")
         )
 
     def absolute(self, seconds: Floats) -> Floats:
@@ -69,8 +70,8 @@ def samples_of(lead: Lead, span: Span) -> tuple[int, Floats]:
 
 
 @lru_cache(maxsize=8)
-def _gain(low: float, high: float, order: int, seconds: int) -> Floats:
-    f = np.arange(1, _STOP_HZ * seconds) / seconds
+def _gain(low: float, high: float, order: int) -> Floats:
+    f = np.arange(1, _STOP_HZ * _FRAME) / _FRAME
     taper = np.minimum((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 1)
     detuning = np.square((f - low * high / f) / (high - low))
     return np.append(0, taper / (1 + detuning**order)).astype(np.float32)
@@ -88,13 +89,14 @@ def _bridged(samples: Floats) -> Floats:
     return filled
 
 
-def _closed(samples: Floats, length: int) -> Floats:
-    """The samples, led smoothly from their last value back to their first."""
-    closed = np.zeros(length, np.float32)
-    if count := len(samples):
-        np.subtract(samples, samples[0], out=closed[:count], casting="same_kind")
-        closed[count:] = closed[count - 1] * np.cos(np.linspace(0, np.pi / 2, length - count)) ** 2
-    return closed
+def _extended(samples: Floats, before: int, length: int) -> Floats:
+    """The samples less the first, from index `before` on, between their first and last value held."""
+    extended = np.zeros(length, np.float32)
+    if len(samples):
+        end = before + len(samples)
+        np.subtract(samples, samples[0], out=extended[before:end], casting="same_kind")
+        extended[end:] = extended[end - 1]
+    return extended
 
 
 def cut(values: Floats, centres: Ints, before: int, after: int, step: int = 1) -> Floats:

@@ -6,6 +6,7 @@ from scipy import signal
 
 from fwave_studio import Cancelled, Lead, Parameters, detect_beats
 from fwave_studio.beats import blocks, with_families
+from fwave_studio.model.parameters import DETECTION, SPECS
 from tests.beats import hearts
 from tests.beats.hearts import FS, assert_marks, band_noise, ecg, fibrillating, heart, outside, regular
 
@@ -128,6 +129,13 @@ def test_of_two_peaks_within_the_refractory_period_the_steeper_is_the_beat():
     lead = heart(60, times, [[(-0.3, 1.0, 0.018), (0, 1.0, 0.01)]])
     assert len(detect_beats(lead)) == 2 * len(times)
     assert_marks(detect_beats(lead, parameters=Parameters(refractory_ms=400)).times, times)
+
+
+@pytest.mark.parametrize("end", [0, 1], ids=["lowest", "highest"])
+@pytest.mark.parametrize("name", [name for name, spec in SPECS.items() if spec.group == DETECTION])
+def test_a_clean_lead_is_read_at_either_limit_of_each_parameter(name, end):
+    parameters = Parameters(**{name: SPECS[name].limits[end]})
+    assert_marks(detect_beats(heart(30, regular(30)), parameters=parameters).times, regular(30))
 
 
 def test_seams_between_blocks_neither_lose_nor_double_a_beat(monkeypatch):
