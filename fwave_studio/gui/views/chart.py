@@ -1,6 +1,5 @@
 """A small plot: axes, layers painted in pixels, and the gestures that all plots share."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QToolTip
 
 from fwave_studio.gui.drawing import draw_tag
 from fwave_studio.gui.theme import Theme
+from fwave_studio.gui.views.axis import ValueAxis
 from fwave_studio.gui.views.dots import blank_image
 from fwave_studio.gui.views.keys import OwnKeys
 from fwave_studio.gui.widgets import tooltip
@@ -27,7 +27,6 @@ _ZOOM_STEP = 0.8
 _ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 _ZOOM_KEYS = {Qt.Key.Key_Plus: _ZOOM_STEP, Qt.Key.Key_Equal: _ZOOM_STEP, Qt.Key.Key_Minus: 1 / _ZOOM_STEP}
 _ARROW_PIXELS = 16
-_LOW_PLOT_PIXELS = 60
 
 
 @dataclass
@@ -40,23 +39,6 @@ class Drag:
     @property
     def adding(self) -> bool:
         return bool(self.modifiers & Qt.KeyboardModifier.ControlModifier)
-
-
-class ValueAxis(pg.AxisItem):  # type: ignore[misc]
-    """One level of round ticks, as close as their texts allow."""
-
-    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
-        low, high = sorted((minVal, maxVal))
-        if size < _LOW_PLOT_PIXELS:
-            # Two values give the scale; evenly spaced round ones would often leave room for one only.
-            step, inset = _round_step((high - low) / 12), 0.1 * (high - low)
-            return [(step, [math.ceil((low + inset) / step) * step, math.floor((high - inset) / step) * step])]
-        pixels = np.clip(size / 6, *((34, 42) if self.orientation == "bottom" else (14, 30)))
-        step = _round_step((high - low) * pixels / size)
-        return [(step, [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)])]
-
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        return [f"{value / 1000:g}k" if abs(value) >= 1e4 else f"{round(value, 9):zg}" for value in values]
 
 
 class Chart(pg.GraphicsView):  # type: ignore[misc]
@@ -304,11 +286,6 @@ class KeptLayer:
                 own.setFont(chart.font())
                 self._layer(own)
         painter.drawImage(0, 0, self._image)
-
-
-def _round_step(least: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
 
 
 def _kept_within(span: Span, whole: Span) -> Span:

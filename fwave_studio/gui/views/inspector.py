@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QWidget
 from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
 from fwave_studio.gui.session import Session
+from fwave_studio.gui.views.axis import ValueAxis
 from fwave_studio.gui.views.base import View
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag, ValueAxis
+from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.superimposed import paint_superimposed

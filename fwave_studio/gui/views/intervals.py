@@ -5,8 +5,9 @@ from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from fwave_studio.gui.session import Session
+from fwave_studio.gui.views.axis import ValueAxis
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, ValueAxis
+from fwave_studio.gui.views.chart import ZOOM_HELP, Chart
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.legends import LabelLegend
 from fwave_studio.gui.views.timeline import Timeline

@@ -7,8 +7,9 @@ from PySide6.QtWidgets import QWidget
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.theme import tinted
+from fwave_studio.gui.views.axis import ValueAxis
 from fwave_studio.gui.views.base import MeasuresView, row
-from fwave_studio.gui.views.chart import Chart, KeptLayer, ValueAxis
+from fwave_studio.gui.views.chart import Chart, KeptLayer
 from fwave_studio.gui.views.dots import Dots, paint_dots
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.timeline import Timeline
