@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Signal
 from fwave_studio.beats import detect_beats
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import MissingOption, Preview, preview, read_recording, write_signals
+from fwave_studio.gui.answers import Choices
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.traces import Trace
 from fwave_studio.gui.worker import Worker
@@ -25,18 +26,11 @@ _DEMO_SECONDS = 3600
 _DEMO = Scenario(sinus=((2500.0, 2760.0),))
 
 
-class Choices(NamedTuple):
-    """What a file may not state."""
-
-    lead: str | int | None = None
-    fs: float | None = None
-    unit: str | None = None
-
-
 class Question(NamedTuple):
     path: Path
     preview: Preview
     missing: set[str]
+    earlier: Choices
 
 
 class _Opened(NamedTuple):
@@ -49,18 +43,37 @@ class Opener(QObject):
     """Until a lead has been read and is known to hold beats, the open recording and its analysis are left alone."""
 
     asked = Signal(object)
+    answered = Signal(object, object)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._session = session
         self.problem: str | None = None
+        self.recall: Callable[[Path], Choices | None] = lambda _: None
         # Reading has a thread of its own, so that it need not wait for the open recording's beats.
         self.reader, self.worker = Worker(self), Worker(self)
         for worker in (self.reader, self.worker):
             worker.failed.connect(lambda error: session.failed.emit(str(error)))
 
-    def open(self, path: Path, choices: Choices | None = None) -> None:
-        self._read(lambda task: _read_file(path, choices or Choices(), task))
+    def open(self, path: Path) -> None:
+        if (earlier := self.recall(path)) is None:
+            self._read(lambda task: _read_file(path, Choices(), task))
+        else:
+            self._read(lambda task: _read_again(path, earlier, task))
+
+    def answer(self, path: Path, choices: Choices) -> None:
+        """Sends `answered` if the file opens with these choices."""
+
+        def done(result: _Opened | Question) -> None:
+            if isinstance(result, _Opened):
+                self.answered.emit(path, choices)
+            self._take_lead(result)
+
+        self.reader.submit(_READ, lambda task: _read_file(path, choices, task), done, label="Opening")
+
+    def ask_again(self, path: Path) -> None:
+        earlier = self.recall(path) or Choices()
+        self._read(lambda _: _question(path, earlier))
 
     def open_demo(self) -> None:
         self._read(lambda task: _read_file(_demo_file(task.part(0, 0.8)), Choices(), task.part(0.8, 1)))
@@ -118,9 +131,19 @@ def _read_file(path: Path, choices: Choices, task: Task) -> _Opened | Question:
             return _read_lead(recording, choices.lead, task)
         return _read_any_lead(recording, task)
     except MissingOption as lack:
-        head = preview(path)
-        given = {option for option, value in choices._asdict().items() if value is not None}
-        return Question(path, head, {*head.missing, *lack.options, *given})
+        return _question(path, choices, *lack.options)
+
+
+def _read_again(path: Path, earlier: Choices, task: Task) -> _Opened | Question:
+    """As for any file, the lead last reviewed comes first. The earlier channel serves if the file names no ECG."""
+    result = _read_file(path, earlier._replace(lead=None), task)
+    return _read_file(path, earlier, task) if isinstance(result, Question) else result
+
+
+def _question(path: Path, earlier: Choices, *lacking: str) -> Question:
+    head = preview(path)
+    given = {option for option, value in earlier._asdict().items() if value is not None and option != "lead"}
+    return Question(path, head, {*head.missing, *lacking, *given}, earlier)
 
 
 def _read_lead(recording: Recording, which: str | int, task: Task) -> _Opened:

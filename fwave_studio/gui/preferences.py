@@ -9,6 +9,7 @@ from fwave_studio.folders import user_folder
 
 _Value = TypeVar("_Value", bool, float, str, QByteArray)
 _RECENT_FILES = 10
+ANSWERS = "answers"
 
 
 class Preferences:
@@ -40,7 +41,7 @@ class Preferences:
             self.set(f"recent/{place}", str(each))
 
     def forget_recent(self) -> None:
-        for key in ("recent", "folder"):
+        for key in ("recent", "folder", ANSWERS):
             self._store.remove(key)
 
     def save(self) -> None:

@@ -36,6 +36,7 @@ MENUS: dict[str, list[list[Entry]]] = {
             Entry("open", "&Open…", "Ctrl+O", "Open a WFDB, EDF, BDF, ISHNE or text recording.", _ALWAYS),
             Entry("recent", "Open &recent", "", "Open a recording again.", _ALWAYS),
             Entry("demo", "Open the &demo", "", "Open a simulated AF Holter.", _ALWAYS),
+            Entry("reimport", "Change rate or &unit…", "", "Correct what you entered when this file was imported."),
             Entry("close", "&Close", "Ctrl+W", "Close the recording. Its review is already saved."),
         ],
         [

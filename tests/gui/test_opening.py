@@ -49,6 +49,32 @@ def test_bare_numbers_open_only_once_rate_and_unit_are_given(launch, simulated, 
     assert np.allclose(user.session.lead.samples, samples, atol=1e-3)
 
 
+def test_a_file_is_asked_about_once_and_the_answers_can_be_corrected(launch, simulated, tmp_path):
+    path = tmp_path / "bare.txt"
+    np.savetxt(path, simulated.lead.samples[:4000], "%.4f")
+    user = launch()
+    user.drop(path)
+    user.type(user.dialog.rate, "250")
+    user.type(user.dialog.unit.lineEdit(), "mV")
+    user.push(user.dialog.default_button)
+    user.window.close()
+
+    user = launch()
+    user.drop(path)
+    assert (user.dialog, user.session.lead.fs) == (None, 250)
+    assert "250 Hz, mV" in user.told
+    user.menu("reimport")
+    assert (user.dialog.rate.text(), user.dialog.unit.currentText()) == ("250", "mV")
+    user.type(user.dialog.rate, "200")
+    user.push(user.dialog.default_button)
+    user.drop(path)
+    assert (user.dialog, user.session.lead.fs) == (None, 200)
+
+    np.savetxt(path, simulated.lead.samples[:5000], "%.4f")
+    user.drop(path)
+    assert user.dialog.rate.text() == ""
+
+
 def test_reopening_restores_lead_corrections_and_undo(user, launch):
     time = user.session.beats.times[3]
     user.press("E")

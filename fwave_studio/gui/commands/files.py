@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMenu
 
 from fwave_studio.gui.actions import Actions, add_item
+from fwave_studio.gui.answers import Choices, keep_answers, kept_answers
 from fwave_studio.gui.dialogs.files import ask_source
 from fwave_studio.gui.dialogs.importing import ImportDialog
 from fwave_studio.gui.opener import Opener, Question
@@ -21,7 +22,11 @@ class Files(QObject):
     def __init__(self, window: Window, session: Session, opener: Opener, actions: Actions) -> None:
         super().__init__(window)
         self._window, self._session, self._opener = window, session, opener
+        self._answers: Choices | None = None
+        opener.recall = partial(kept_answers, window.preferences)
+        opener.answered.connect(partial(keep_answers, window.preferences))
         actions.bind("open", self._ask)
+        actions.bind("reimport", self._ask_again, lambda: self._answers is not None)
         actions.bind("demo", opener.open_demo)
         actions.bind("close", opener.close)
         actions.bind("quit", window.close)
@@ -39,12 +44,17 @@ class Files(QObject):
         ask_source(self._window, "Open a recording", folder, [_RECORDINGS], self._opener.open)
 
     def _ask_options(self, question: Question) -> None:
-        answer = partial(self._opener.open, question.path)
+        answer = partial(self._opener.answer, question.path)
         ImportDialog(self._window, question, self._session.theme.colours, answer).open()
+
+    def _ask_again(self) -> None:
+        if (recording := self._session.recording) is not None:
+            self._opener.ask_again(recording.path)
 
     def _on_opened(self) -> None:
         recording, lead, preferences = self._session.recording, self._session.lead, self._window.preferences
         title = APPLICATION_NAME
+        self._answers = None if recording is None else self._opener.recall(recording.path)
         if recording is not None and lead is not None:
             simulated = " (simulated)" if recording.simulated else ""
             # Qt takes "[*]" in a title for a placeholder, unless it is doubled.
@@ -54,6 +64,9 @@ class Files(QObject):
                 preferences.set("folder", str(recording.path.parent))
         self._window.setWindowTitle(title)
         self._window.welcome.show_recent(preferences.recent)
+        if self._answers is not None and (self._answers.fs or self._answers.unit):
+            given = filter(None, (f"{self._answers.fs:g} Hz" if self._answers.fs else None, self._answers.unit))
+            self._session.told.emit(f"Read as you entered: {', '.join(given)}. See File, Change rate or unit.")
 
     def _list_recent(self, menu: QMenu) -> None:
         for path in self._window.preferences.recent:

@@ -9,9 +9,10 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 from fwave_studio.formats import PreviewChannel
 from fwave_studio.formats.assembly import check_options
 from fwave_studio.formats.units import millivolts_per
+from fwave_studio.gui.answers import Choices
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.drawing import draw_line
-from fwave_studio.gui.opener import Choices, Question
+from fwave_studio.gui.opener import Question
 from fwave_studio.gui.theme import Colours
 from fwave_studio.gui.widgets import choice, label
 from fwave_studio.model import RecordingError
@@ -46,7 +47,7 @@ class ImportDialog(Dialog):
         self, parent: QWidget, question: Question, colours: Colours, done: Callable[[Choices], object]
     ) -> None:
         super().__init__(parent, "Import", "Open")
-        path, preview, missing = question
+        path, preview, missing, earlier = question
         self._preview, self._missing = preview, missing
         self.channel = choice("ECG channel", {index: each.name for index, each in enumerate(preview.channels)})
         self.channel.setPlaceholderText("Choose…")
@@ -59,6 +60,10 @@ class ImportDialog(Dialog):
         self.unit.setCurrentIndex(-1)
         if (field := self.unit.lineEdit()) is not None:
             field.setPlaceholderText("mV, µV, V, or the size of one step such as 4.88 µV")
+        if earlier.lead is not None:
+            self.channel.setCurrentIndex(earlier.lead)
+        self.rate.setText(f"{earlier.fs:.10g}" if earlier.fs else "")
+        self.unit.setEditText(earlier.unit or "")
         self._plot, self.verdict = _Plot(colours), label("", "muted", wrap=True)
 
         lacking = " or ".join(text for option, text in _WORDS.items() if option in missing)
