@@ -17,19 +17,8 @@ class ReportWriter:
     identity: bool
 
     def __call__(self, path: Path, analysis: Analysis, task: Task) -> None:
-        review = analysis.review
-        content = ReportContent(
-            recording=analysis.recording,
-            lead=analysis.lead,
-            extraction=analysis.extraction,
-            trends=analysis.trends,
-            episodes=review.episodes,
-            bookmarks=review.bookmarks,
-            comments=review.comments,
-            corrections=review.correction_count,
-            identity=self.identity,
-            paper=self.paper,
-        )
+        results = analysis.review, analysis.recording, analysis.lead, analysis.extraction, analysis.trends
+        content = ReportContent.of_review(*results, identity=self.identity, paper=self.paper)
         write_report(path, content, task)
 
 

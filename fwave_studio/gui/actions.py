@@ -32,7 +32,10 @@ class Actions(QObject):
                 menu.addSeparator()
                 menu.addActions([self._make(entry) for entry in group])
         focus = session.focus
-        for signal in (session.review_changed, session.editing_changed, focus.selection_changed, focus.span_changed):
+        for signal in (
+            *(session.review_changed, session.editing_changed, session.working_changed),
+            *(focus.selection_changed, focus.span_changed),
+        ):
             signal.connect(self.refresh)
         application = QApplication.instance()
         if isinstance(application, QApplication):

@@ -8,21 +8,32 @@ from fwave_studio.gui.focus import Focus
 from fwave_studio.model import Beats, Lead, Parameters, Span
 from fwave_studio.model.arrays import Ints
 from fwave_studio.review import Review
+from fwave_studio.review.history import Edit
 from fwave_studio.review.marks import SAME_BEAT
 
 Change = Callable[[Review], object]
 _UNMOVED_SECONDS = 0.002
+_LONGEST_QUICK_SEARCH_SECONDS = 120
 
 
 class _Owner(Protocol):
     lead: Lead | None
+    review: Review | None
     beats: Beats
     focus: Focus
 
 
 class Edits:
-    def __init__(self, owner: _Owner, apply: Callable[[Change], bool], tell: Callable[[str], object]) -> None:
-        self._owner, self._tell = owner, tell
+    """An edit that may have to detect many beats goes through `apply_slowly`, and is made in the background."""
+
+    def __init__(
+        self,
+        owner: _Owner,
+        apply: Callable[[Change], bool],
+        apply_slowly: Callable[[Change], bool],
+        tell: Callable[[str], object],
+    ) -> None:
+        self._owner, self._apply_slowly, self._tell = owner, apply_slowly, tell
         self.apply = apply
 
     def add(self, time: float, snap: bool = True) -> bool:
@@ -49,7 +60,8 @@ class Edits:
         return self.apply(lambda review: review.exclude(*span))
 
     def include(self, span: Span) -> bool:
-        return self.apply(lambda review: review.include(*span))
+        apply = self._apply_slowly if span[1] - span[0] > _LONGEST_QUICK_SEARCH_SECONDS else self.apply
+        return apply(lambda review: review.include(*span))
 
     def set_rhythm(self, span: Span, rhythm: str | None) -> bool:
         """None means that the stretch is neither AF nor flutter."""
@@ -59,10 +71,17 @@ class Edits:
         return self.apply(lambda review: review.set_parameters(parameters))
 
     def undo(self) -> bool:
-        return self.apply(Review.undo)
+        review = self._owner.review
+        return review is not None and self._step(Review.undo, review.next_undo)
 
     def redo(self) -> bool:
-        return self.apply(Review.redo)
+        review = self._owner.review
+        return review is not None and self._step(Review.redo, review.next_redo)
+
+    def _step(self, change: Change, edit: Edit | None) -> bool:
+        # If the beats were replaced on another lead, this lead's own may never have been found.
+        replaces_beats = edit is not None and edit.action in ("import", "detect")
+        return (self._apply_slowly if replaces_beats else self.apply)(change)
 
     def _placed(self, time: float, snap: bool) -> float:
         lead = self._owner.lead

@@ -1,6 +1,6 @@
 """The one owner of what is open. Views draw it and send it commands; no view talks to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from fwave_studio.model.recording import Recording
 from fwave_studio.review import Review
 
 _Result = TypeVar("_Result")
+_EDIT = "edit"
 
 
 class Session(QObject):
@@ -34,6 +35,7 @@ class Session(QObject):
     extraction_changed = Signal()
     trends_changed = Signal()
     editing_changed = Signal()
+    working_changed = Signal()
     failed = Signal(str)
     told = Signal(str)
 
@@ -41,8 +43,8 @@ class Session(QObject):
         super().__init__(parent)
         self.focus = Focus(self)
         self.theme = Theme(self)
-        self.edit = Edits(self, self._apply, self.told.emit)
-        self.worker = Worker(self)
+        self.edit = Edits(self, self._apply, self._apply_slowly, self.told.emit)
+        self.worker, self.editor = Worker(self), Worker(self)
         self.worker.failed.connect(lambda error: self.failed.emit(str(error)))
         self.recording: Recording | None = None
         self.lead: Lead | None = None
@@ -57,6 +59,8 @@ class Session(QObject):
         self.trends: Trends | None = None
         self.summary: Summary | None = None
         self.editing = False
+        self.working = False
+        self._workers: Sequence[Worker] = ()
 
     @property
     def outdated(self) -> bool:
@@ -69,6 +73,17 @@ class Session(QObject):
         """Each one's time and caption, in order of time."""
         notes = self.review.bookmarks if self.review else ()
         return sorted((note.time, note.text) for note in notes if note.time is not None)
+
+    @property
+    def edit_pending(self) -> bool:
+        """Whether a long edit has the review in another thread. Its beats and episodes must not be read meanwhile."""
+        return self.editor.has(_EDIT)
+
+    def watch(self, workers: Sequence[Worker]) -> None:
+        """Keeps `working` true while any of these has a job to show."""
+        self._workers = workers
+        for worker in workers:
+            worker.changed.connect(self._note_work)
 
     def to_extraction(self, indices: Ints) -> Ints:
         """The extraction's row for each of these beats, or -1."""
@@ -98,6 +113,7 @@ class Session(QObject):
     def show(self, recording: Recording | None, lead: Lead | None, raw: Trace | None) -> None:
         """Opens a lead that has no review yet; None closes the recording."""
         self.worker.cancel()
+        self.editor.cancel()
         if self.review is not None:
             self.review.close()
         self.focus.reset(lead.duration if lead else 0.0, keep_place=recording is self.recording)
@@ -135,22 +151,53 @@ class Session(QObject):
         self.show(None, None, None)
 
     def _apply(self, change: Callable[[Review], object]) -> bool:
-        review = self.review
-        if review is None:
+        if (review := self._free_review()) is None:
             return False
         known = len(review.history)
         try:
-            try:
-                change(review)
-            finally:
-                # Even a refused edit may have brought in those of another window.
-                self._read_review(review)
+            change(review)
         except FWaveError as error:
-            self.failed.emit(str(error))
+            return self._conclude(review, known, error)
+        return self._conclude(review, known)
+
+    def _apply_slowly(self, change: Callable[[Review], object]) -> bool:
+        if (review := self._free_review()) is None:
             return False
-        if len(history := review.history) > known:
-            self.told.emit(history[-1].edit.description)
+        known = len(review.history)
+
+        def work(task: Task) -> None:
+            change(review)
+            review.find_beats(task)
+
+        self.told.emit("Finding the beats for this edit…")
+        self.editor.submit(
+            _EDIT,
+            work,
+            lambda _: self._conclude(review, known),
+            failed=lambda error: self._conclude(review, known, error),
+        )
         return True
+
+    def _free_review(self) -> Review | None:
+        if self.edit_pending:
+            self.told.emit("The last edit is still being made. Try again in a moment.")
+            return None
+        return self.review
+
+    def _conclude(self, review: Review, known: int, error: FWaveError | None = None) -> bool:
+        # Even a refused edit may have brought in those of another window.
+        self._read_review(review)
+        if error is not None:
+            self.failed.emit(str(error))
+        elif len(history := review.history) > known:
+            self.told.emit(f"{history[-1].edit.description} (saved)")
+        return error is None
+
+    def _note_work(self) -> None:
+        working = any(worker.current for worker in self._workers)
+        if working != self.working:
+            self.working = working
+            self.working_changed.emit()
 
     def _read_review(self, review: Review) -> None:
         new_beats = review.beats is not self.beats

@@ -58,7 +58,8 @@ class Studio(QObject):
         self.session = session = Session(self)
         session.theme.set_dark(window.starts_dark)
         self.opener, self.analyser = opener, analyser = Opener(session), Analyser(session)
-        self.workers = (opener.reader, opener.worker, analyser.worker, session.worker)
+        self.workers = (opener.reader, opener.worker, analyser.worker, session.worker, session.editor)
+        session.watch(self.workers)
         self.actions = actions = Actions(window, session)
         analysing = Analysing(window, session, opener, analyser, actions)
 

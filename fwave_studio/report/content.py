@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from fwave_studio.measures import Summary, Trends, summarise
 from fwave_studio.model import Extraction, Lead, Span, Stretch
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
+from fwave_studio.review import Review
 
 PAPERS = ("A4", "Letter")
 
@@ -46,6 +47,32 @@ class ReportContent:
     def __post_init__(self) -> None:
         if self.paper not in PAPERS:
             raise ValueError(f"The paper must be {' or '.join(PAPERS)}, not {self.paper!r}.")
+
+    @classmethod
+    def of_review(
+        cls,
+        review: Review,
+        recording: Recording,
+        lead: Lead,
+        extraction: Extraction,
+        trends: Trends,
+        *,
+        identity: bool,
+        paper: str,
+    ) -> Self:
+        """Takes the episodes, notes and corrections as they are now; later edits do not reach it."""
+        return cls(
+            recording=recording,
+            lead=lead,
+            extraction=extraction,
+            trends=trends,
+            episodes=review.episodes,
+            bookmarks=review.bookmarks,
+            comments=review.comments,
+            corrections=review.correction_count,
+            identity=identity,
+            paper=paper,
+        )
 
     @property
     def clock(self) -> Clock:

@@ -1,16 +1,23 @@
 import threading
 import time
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
+import pyedflib
 import pytest
 
+from fwave_studio.beats import with_families
 from fwave_studio.extraction import Extractor
+from fwave_studio.gui import edits
 from fwave_studio.gui.pipeline import Pipeline
-from fwave_studio.gui.strips import companions
+from fwave_studio.gui.strips import companions, signals
+from fwave_studio.gui.traces import Trace
 from fwave_studio.gui.worker import Worker
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Origin, RecordingError
 from fwave_studio.model.parameters import SPECS
+from fwave_studio.review import Review, corrected
 from tests.gui.user import SHIFT, wait_until, wait_until_idle
 
 
@@ -18,6 +25,12 @@ def wait_for_cancel(task, waiting=lambda: True):
     while waiting():
         task.report(0.5)
         time.sleep(0.002)
+
+
+def captions(user):
+    with mock.patch.object(signals, "draw_tag", wraps=signals.draw_tag) as draw_tag:
+        user.strips.grab()
+    return [call.args[3] for call in draw_tag.call_args_list]
 
 
 @pytest.fixture
@@ -55,14 +68,69 @@ def test_cancel_stops_the_analysis_and_extract_finishes_it(launch, holter, held)
     user.drop(holter)
     status = user.studio.status
     wait_until(lambda: "Extracting the f-wave… 50 %" in status.activity.text())
+    assert captions(user)[-1] == "analysing…"
+    assert "figures appear" in user.studio.summary.basis.text()
     user.patient = True
     user.push(status.cancel_button)
+    assert captions(user)[-1] == "not analysed here"
+    assert "no figures" in user.studio.summary.basis.text()
+    assert not user.studio.actions["cancel"].isEnabled()
     assert "stopped" in user.studio.notices.message.text()
     assert user.session.extraction is None
     held.clear()
     user.push(user.studio.notices.extract_button)
     assert user.session.trends is not None
     assert not user.studio.notices.extract_button.isVisible()
+
+
+def test_the_raw_ecg_stands_in_where_the_analysis_has_not_been_yet(user):
+    session = user.session
+    session.set_trends(None, None)
+    half_done = Trace(np.where(np.arange(120 * 200) < 60 * 200, session.extraction.cleaned, np.nan), 200)
+    session.set_extraction(session.extraction, replace(session.traces, cleaned=half_done))
+    assert user.strips.sheet.lanes[0].trace is session.traces.cleaned
+    user.press("End")
+    assert user.strips.sheet.lanes[0].trace is session.traces.raw
+    assert captions(user)[0].startswith("V1, raw")
+
+
+def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, holter, monkeypatch):
+    session, release, include = user.session, threading.Event(), Review.include
+    monkeypatch.setattr(edits, "_LONGEST_QUICK_SEARCH_SECONDS", 1)
+    monkeypatch.setattr(Review, "include", lambda *arguments: release.wait(60) and include(*arguments))
+    user.press("E")
+    user.drag(user.at(2.0), user.at(6.0), SHIFT)
+    user.press("T")
+    user.drag(user.at(1.0), user.at(7.0), SHIFT)
+    user.patient = False
+    user.press("Shift+T", "Ctrl+Z")
+    assert "still being made" in user.told
+    user.press("Ctrl+E", "Return")
+    user.answer(holter.parent / "out.edf")
+    assert session.beats.excluded
+    user.patient = True
+    release.set()
+    user.settle()
+    assert session.beats.excluded == ()
+    with pyedflib.EdfReader(str(holter.parent / "out.edf")) as written:
+        assert np.ptp(written.readSignal(0)[3 * 200 : 5 * 200]) > 0.01
+
+
+def test_undoing_an_import_made_on_another_lead_detects_in_the_background(user, simulated, monkeypatch):
+    session, threads, detect = user.session, [], corrected.detect_beats
+    session.edit.apply(lambda review: review.use_imported(with_families(session.lead, simulated.beats)))
+    user.pick(user.studio.toolbar.lead, "II")
+    monkeypatch.setattr(
+        corrected,
+        "detect_beats",
+        lambda *given, **more: threads.append(threading.get_ident()) or detect(*given, **more),
+    )
+    user.press("Ctrl+Z")
+    assert len(threads) == 1
+    assert threading.get_ident() not in threads
+    assert Origin.IMPORTED not in session.beats.origins
+    assert user.told.endswith("(saved)")
+    assert not session.outdated
 
 
 def test_a_long_recording_is_previewed_and_quitting_asks_about_an_unwritten_export(launch, holter, monkeypatch):

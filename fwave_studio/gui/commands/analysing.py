@@ -30,7 +30,7 @@ class Analysing(QObject):
         self._window, self._session, self._opener, self._analyser = window, session, opener, analyser
         self._sources: list[Path] = []
         actions.bind("extract", self.extract)
-        actions.bind("cancel", self.cancel)
+        actions.bind("cancel", self.cancel, lambda: session.working)
         actions.bind("detect", self._detect)
         actions.bind("suggest_lead", self._suggest, lambda: bool(session.recording and session.recording.ecg_leads[1:]))
         actions.bind_menu("load_beats", self._list_sources)

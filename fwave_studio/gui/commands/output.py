@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QLocale, QObject
+from PySide6.QtCore import QBuffer, QLocale, QObject, Qt
 from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
@@ -106,20 +106,23 @@ class Output(QObject):
     def _write(self, writer: _Writer, options: ExportOptions, paper: str, path: Path) -> None:
         session, self._folder = self._session, path.parent
 
+        recording, lead, review = session.recording, session.lead, session.review
+
+        def give_up() -> None:
+            session.told.emit(f"{path.name} was not written.")
+
+        def wait() -> None:
+            if session.review is review:
+                self._analyser.when_ready(start, give_up)
+            else:
+                give_up()
+
         def start() -> None:
-            recording, lead, review = session.recording, session.lead, session.review
-            if recording and lead and review and session.extraction and session.trends is not None:
-                content = ReportContent(
-                    recording=recording,
-                    lead=lead,
-                    extraction=session.extraction,
-                    trends=session.trends,
-                    episodes=session.episodes,
-                    bookmarks=review.bookmarks,
-                    comments=review.comments,
-                    corrections=review.correction_count,
-                    identity=options.identity,
-                    paper=paper,
+            if session.edit_pending:
+                session.review_changed.connect(wait, Qt.ConnectionType.SingleShotConnection)
+            elif recording and lead and review and session.extraction and session.trends is not None:
+                content = ReportContent.of_review(
+                    review, recording, lead, session.extraction, session.trends, identity=options.identity, paper=paper
                 )
                 self._analyser.worker.submit(
                     f"write {path}",
@@ -129,7 +132,7 @@ class Output(QObject):
                 )
 
         session.told.emit(f"{path.name} will be written when the analysis has finished.")
-        self._analyser.when_ready(start, lambda: session.told.emit(f"{path.name} was not written."))
+        wait()
 
     def _list_views(self, menu: QMenu) -> None:
         for title, view in self._views.items():

@@ -13,6 +13,8 @@ from fwave_studio.model.clock import duration_text
 
 _RATE, _HEART_RATE = MEASURES["rate"], MEASURES["heart_rate"]
 _ECTOPICS = {name.capitalize(): letter for letter, name in LABEL_NAMES.items() if letter in "VSP"}
+_COMING = "The figures appear when the analysis has finished."
+_NOT_COMING = "There are no figures: the line above the strips says why."
 _SECTIONS = {
     "Rhythm": {
         "AF burden": "The share of the analysed time that is AF or flutter.",
@@ -71,7 +73,12 @@ class SummaryPanel(QWidget):
         column.addWidget(scrolling(content))
         for signal in (session.trends_changed, session.review_changed, session.focus.span_changed):
             signal.connect(self._refresh)
+        session.working_changed.connect(self._explain_absence)
         self._refresh()
+
+    def _explain_absence(self) -> None:
+        if self._session.summary is None:
+            self.basis.setText(_COMING if self._session.working else _NOT_COMING)
 
     def _refresh(self) -> None:
         session = self._session
@@ -97,7 +104,7 @@ class SummaryPanel(QWidget):
         self.scope.setText(f"{scope}, {duration_text(seconds)}{' (outdated)' if superseded else ''}")
         self.rate.setText(_RATE.text(summary.measures["rate"].median) if summary else "–")
         if summary is None:
-            self.basis.setText("The figures appear when the analysis has finished.")
+            self._explain_absence()
         else:
             # For the whole recording, the notices already give the warnings.
             self.basis.setText(" ".join((summary.basis, *(() if summary is session.summary else summary.warnings))))

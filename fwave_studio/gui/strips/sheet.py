@@ -17,6 +17,7 @@ from fwave_studio.model.parameters import METHODS
 GUTTER_MM = 12
 _ECG_WEIGHT, _LEAD_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.5, 3.0
 _AUTOMATIC_FILL = 0.6
+_PROBES = 64
 
 
 @dataclass
@@ -88,12 +89,24 @@ def lay_out(
 
 def _ecg_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
     traces, name = session.traces, session.lead.name if session.lead else ""
-    cleaned = settings.cleaned and traces.cleaned is not None
+    cleaned = settings.cleaned and _is_cleaned_in_view(session)
     title = f"{name}, {'cleaned' if cleaned else 'raw'}"
     return [
         Lane(title, traces.cleaned if cleaned else traces.raw, settings.gain, _ECG_WEIGHT),
         *(Lane(f"{other}, raw", trace, settings.gain, _LEAD_WEIGHT) for other, trace in companions.leads.items()),
     ]
+
+
+def _is_cleaned_in_view(session: Session) -> bool:
+    """The ECG is cleaned block by block, and the raw one stands in where the analysis has not been yet."""
+    raw, cleaned = session.traces.raw, session.traces.cleaned
+    if raw is None or cleaned is None or session.trends is not None:
+        return cleaned is not None
+    times = np.linspace(*session.focus.view, _PROBES)
+    recorded, done = (
+        np.isfinite(trace.samples.take((times * trace.fs).astype(np.intp), mode="clip")) for trace in (raw, cleaned)
+    )
+    return bool(done[recorded].all())
 
 
 def _fwave_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:

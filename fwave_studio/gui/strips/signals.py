@@ -65,8 +65,10 @@ def draw_captions(painter: QPainter, sheet: Sheet, session: Session, settings: P
 
 def _state(lane: Lane, session: Session, ruler: Ruler) -> str:
     if lane.trace is None or lane.trace.is_blank(ruler.start - lane.offset, ruler.end - lane.offset):
-        return "not analysed here"
-    return "outdated" if session.outdated else ""
+        return "analysing…" if session.working else "not analysed here"
+    if not session.outdated:
+        return ""
+    return "outdated, updating…" if session.working else "outdated"
 
 
 def _filters(settings: PaperSettings, ruler: Ruler) -> bool:

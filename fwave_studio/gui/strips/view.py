@@ -42,8 +42,9 @@ class Strips(QWidget):
         focus = session.focus
         for signal in (
             *(session.review_changed, session.extraction_changed, session.editing_changed, session.theme.changed),
-            *(focus.view_changed, focus.cursor_changed, focus.selection_changed, focus.span_moved),
-            *(self.paper.changed, self.companions.changed, self.calipers_changed),
+            *(session.trends_changed, focus.view_changed, focus.cursor_changed, focus.selection_changed),
+            focus.span_moved,
+            *(self.paper.changed, self.companions.changed, self.calipers_changed, session.working_changed),
         ):
             signal.connect(self.update)
         self.paper.changed.connect(self._fit_view)
