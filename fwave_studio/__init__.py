@@ -1,6 +1,7 @@
 """F-Wave Studio: extract the atrial f-wave from a Holter ECG.
 
-The names in `__all__` are the whole public API. Every submodule is internal and may change.
+The public API is the names in `__all__`, and the members that docs/command-line-and-api.md lists. Every submodule
+and every other member is internal and may change.
 """
 
 from importlib import import_module

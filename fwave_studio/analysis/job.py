@@ -1,18 +1,16 @@
 """From a recording and its stored review to the f-wave and its measures. The review is only read."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from fwave_studio.analysis.leads import suggest_lead
 from fwave_studio.analysis.request import CLEAREST, Request
 from fwave_studio.beats import detect_beats, with_families
 from fwave_studio.extraction import Extractor
-from fwave_studio.formats import ExportOptions, provenance, read_beats, write_table
-from fwave_studio.measures import Summary, Trends, measure_windows, summarise, trend_table
-from fwave_studio.model import UNWATCHED, Extraction, Lead, Span, Task
+from fwave_studio.extraction.notices import rhythm_notices
+from fwave_studio.formats import read_beats
+from fwave_studio.measures import Summary, Trends, measure_windows, summarise
+from fwave_studio.model import UNWATCHED, Extraction, Lead, RecordingError, Task
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Review, reviewed_lead
@@ -28,16 +26,6 @@ class Analysis:
     summary: Summary
     notices: tuple[str, ...]
 
-    def median_mvr(self, span: Span) -> float | None:
-        mvr = self.extraction.mvr[slice(*np.searchsorted(self.extraction.beats.times, span))]
-        return float(np.nanmedian(mvr)) if np.isfinite(mvr).any() else None
-
-    def write_trends(self, path: Path, options: ExportOptions, task: Task) -> None:
-        recording = self.recording
-        trends = self.trends.during(options.span) if options.span else self.trends
-        notes = provenance(recording, self.lead.name, self.extraction.parameters, identity=options.identity)
-        write_table(path, *trend_table(trends, recording.start), notes=notes, protect=recording.files, task=task)
-
 
 def analyse(recording: Recording, request: Request, task: Task = UNWATCHED) -> Analysis:
     # A recording without files has no stored review.
@@ -50,11 +38,17 @@ def analyse(recording: Recording, request: Request, task: Task = UNWATCHED) -> A
     lead = recording.lead(reviewed_lead(reviewed) if which is None else which)
     review = Review(reviewed, lead, scratch=True)
     _prepare(review, recording, lead, request, task.part(0.02, 0.15))
-    extraction = Extractor(lead, review.parameters).run(review.beats, task.part(0.15, 0.92))
+    try:
+        extraction = Extractor(lead, review.parameters).run(review.beats, task.part(0.15, 0.92))
+    except RecordingError as error:
+        # A wrong unit, or a signal that is no ECG, is often why there are no beats.
+        raise RecordingError(" ".join((str(error), *lead.notices))) from None
     episodes = review.episodes
     trends = measure_windows(extraction, episodes, task=task.part(0.92, 1))
     summary = summarise(trends, extraction.beats, episodes)
     notices += [*recording.notices, *lead.notices, *review.notices, *extraction.notices]
+    if not rhythm_notices(extraction.beats):  # which would say the same
+        notices += summary.warnings
     return Analysis(recording, lead, review, extraction, trends, summary, tuple(dict.fromkeys(notices)))
 
 

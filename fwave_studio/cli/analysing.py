@@ -8,11 +8,12 @@ from fwave_studio.analysis import Analysis, Request, analyse
 from fwave_studio.cli.arguments import settings_of
 from fwave_studio.cli.console import Console
 from fwave_studio.formats.atomic import check_targets
-from fwave_studio.measures import MEASURES, Summary, percent
+from fwave_studio.measures import MEASURES, Summary, median_mvr, percent
 from fwave_studio.model import ExportError
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.model.recording import Recording
+from fwave_studio.model.words import counted
 
 
 def request_of(options: Namespace) -> Request:
@@ -46,7 +47,7 @@ def analysis_of(recording: Recording, outputs: Sequence[Path], options: Namespac
     if analysis.review.path is not None:
         corrections = counted(analysis.review.correction_count, "correction")
         console.say(f"Using the stored review {analysis.review.path} ({corrections}).")
-    for notice in (*analysis.notices, *analysis.summary.warnings):
+    for notice in analysis.notices:
         console.notice(notice)
     return analysis
 
@@ -58,12 +59,8 @@ def show_figures(analysis: Analysis, summary: Summary, console: Console) -> None
     console.fact("Beats", f"{summary.beat_count:,} ({summary.beat_counts['V']:,} ventricular)")
     console.fact("Heart rate", MEASURES["heart_rate"].text(summary.heart_rate))
     console.fact("AF burden", percent(summary.af_burden))
-    mvr = analysis.median_mvr(summary.span)
-    console.fact("Median mVR", "not scored" if mvr is None else f"{mvr:.2f}")
+    mvr = median_mvr(analysis.extraction, analysis.review.episodes, summary.span)
+    console.fact("Median mVR in AF", "not scored" if mvr is None else f"{mvr:.2f}")
     for name in () if summary.reason else ("rate", "rms"):
         console.fact(MEASURES[name].label, MEASURES[name].text(summary.measures[name].median))
     console.say(summary.basis)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

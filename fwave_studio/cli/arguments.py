@@ -8,18 +8,17 @@ from pathlib import Path
 
 from fwave_studio.formats import EXPORT_FORMATS
 from fwave_studio.model.parameters import SPECS, Spec, Value
-from fwave_studio.version import __version__
+from fwave_studio.version import RESEARCH_NOTICE, __version__
 
 # Spelled out here, since the packages that own them load SciPy, which would make --help slow.
 _PAPERS = ("A4", "Letter")
 _KINDS = ("holter", "sawtooth", "excised")
-_NOTICE = "Research software, not a certified medical device."
 _SECONDS_PER = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 def build_parser() -> ArgumentParser:
     description = "Extract and measure the atrial f-wave in Holter ECG. `fwave COMMAND --help` lists a command's flags."
-    parser = ArgumentParser(prog="fwave", description=description, epilog=_NOTICE, allow_abbrev=False)
+    parser = ArgumentParser(prog="fwave", description=description, epilog=RESEARCH_NOTICE, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"F-Wave Studio {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, usage, summary in (

@@ -13,11 +13,12 @@ from fwave_studio.analysis.batch import (
     on_processes,
     run_batch,
 )
-from fwave_studio.cli.analysing import counted, request_of
+from fwave_studio.cli.analysing import request_of
 from fwave_studio.cli.console import Console
 from fwave_studio.cli.report import ReportWriter
 from fwave_studio.formats import ExportOptions
 from fwave_studio.model import RecordingError
+from fwave_studio.model.words import counted
 
 
 def run(options: Namespace, console: Console) -> bool:

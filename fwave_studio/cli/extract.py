@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from fwave_studio.analysis import export_trends
 from fwave_studio.cli.analysing import analysis_of, read, show_figures
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import ExportOptions, export, export_beat_table, export_targets
@@ -21,7 +22,7 @@ def run(options: Namespace, console: Console) -> None:
         if options.beat_table:
             export_beat_table(options.beat_table, *content, task.part(0.9, 1))
         if options.trends:
-            analysis.write_trends(options.trends, chosen, task.part(1, 1))
+            export_trends(options.trends, analysis.trends, *content, task.part(1, 1))
     summary = summarise(analysis.trends, analysis.extraction.beats, analysis.review.episodes, span)
     show_figures(analysis, summary, console)
     console.fact("Written", ", ".join(map(str, outputs)))

@@ -6,7 +6,7 @@ from fwave_studio.cli.console import Console
 from fwave_studio.formats import beat_sources, read_recording
 from fwave_studio.model import RecordingError, ReviewError
 from fwave_studio.model.clock import duration_text
-from fwave_studio.model.recording import Recording
+from fwave_studio.model.recording import Recording, start_text
 from fwave_studio.review import Locator
 
 
@@ -17,8 +17,7 @@ def run(options: Namespace, console: Console) -> None:
         )
     console.fact("File", recording.path.name)
     console.fact("Format", recording.format + ", simulated" * recording.simulated)
-    start = recording.start.isoformat(" ", "seconds") if recording.start else "not stated"
-    console.fact("Start", start.partition(" ")[2] if recording.start and not recording.has_date else start)
+    console.fact("Start", start_text(recording.start) if recording.start else "not stated")
     console.fact("Duration", duration_text(recording.duration))
     for key, value in recording.identity.items() if options.identity else ():
         console.fact(f"Patient {key}", value)

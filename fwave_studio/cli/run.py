@@ -32,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.error("There is not enough memory. Close other programs, or set FWAVE_THREADS=1.")
     except BrokenPipeError:  # the reader has seen enough, and Python must not try to flush again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        console.error(f"A file could not be read or written ({error}). Check its name, its folder and its drive.")
     except (Cancelled, KeyboardInterrupt):
         resume = " Run the same command to resume." if options.command == "batch" else ""
         console.error(f"Interrupted. No partial file was left.{resume}")

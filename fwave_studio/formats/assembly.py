@@ -8,7 +8,7 @@ import numpy as np
 
 from fwave_studio.formats import limits
 from fwave_studio.formats.channel_kinds import named_leads, presumed_leads
-from fwave_studio.formats.contents import Contents, Stored
+from fwave_studio.formats.contents import FWAVE, Contents, Stored
 from fwave_studio.formats.units import millivolts_per
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
@@ -40,7 +40,9 @@ def mark_leads(contents: Contents) -> None:
         if seen[signal.name] > 1:
             signal.name += f" ({seen[signal.name]})"
         signal.is_ecg = is_lead
-        if is_lead and not any(named):
+        if signal.name == FWAVE:
+            signal.notices.append("This is an extracted f-wave, not an ECG. Open the recording that it was made from.")
+        elif is_lead and not any(named):
             signal.notices.append(f"The file does not say what {signal.name} is. It is taken to be an ECG lead.")
 
 

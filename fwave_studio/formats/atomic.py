@@ -42,16 +42,27 @@ def _temporary(target: Path) -> Path:
 
 
 def check_targets(targets: Sequence[Path], protect: Iterable[Path]) -> None:
-    sources = [source for source in protect if source.exists()]
+    sources = list(protect)
     for target in targets:
-        if not target.parent.is_dir():
-            raise ExportError(f"The folder {target.parent} does not exist. Create it, or choose another.")
-        if target.is_dir():
-            raise ExportError(f"{target.name} is a folder. Choose another name.")
-        if target.exists() and any(map(target.samefile, sources)):
+        try:
+            _check_target(target, sources)
+        except OSError as error:
             raise ExportError(
-                f"{target.name} belongs to the source recording, and is never overwritten. Choose another name."
-            )
+                f"{target.name} cannot be written ({error.strerror or error}). Choose another folder or name."
+            ) from None
+
+
+def _check_target(target: Path, sources: Sequence[Path]) -> None:
+    if not target.parent.is_dir():
+        raise ExportError(f"The folder {target.parent} does not exist. Create it, or choose another.")
+    if target.is_dir():
+        raise ExportError(f"{target.name} is a folder. Choose another name.")
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
+        raise ExportError(
+            f"{target.name} belongs to the source recording, and is never overwritten. Choose another name."
+        )
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, "its folder is read-only")
 
 
 def _rename_all(temporaries: Sequence[Path], targets: Sequence[Path]) -> None:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from fwave_studio.formats import ishne
 from fwave_studio.formats.beat_labels import beat_label
-from fwave_studio.formats.beat_table import is_beat_table, read_beat_table
+from fwave_studio.formats.beat_table import ecg_rate, is_beat_table, read_beat_table
 from fwave_studio.formats.dates import later, seconds_between
 from fwave_studio.formats.edf_annotations import first_stamp, read_annotations
 from fwave_studio.formats.edf_header import EdfHeader, is_edf, read_edf_header
 from fwave_studio.formats.file_access import is_text, plain_errors, read_head
+from fwave_studio.formats.own_exports import shift_onto
 from fwave_studio.formats.wfdb_annotations import decode_annotations
 from fwave_studio.formats.wfdb_header import read_wfdb_header
 from fwave_studio.model import Beats, Origin, RecordingError
@@ -48,8 +49,10 @@ def read_beats(recording: Recording, path: str | os.PathLike[str]) -> Beats:
     """The beats in WFDB, EDF+ or ISHNE annotations, or in a CSV file."""
     path = Path(path)
     with plain_errors(path):
-        times, labels = _marks(recording, path)
-    seconds, first = np.unique(np.asarray(times, np.float64), return_index=True)
+        # Where its provenance places an export, the clock times need not.
+        shift = shift_onto(recording, path)
+        times, labels = _marks(recording if shift is None else replace(recording, start=None), path)
+    seconds, first = np.unique(np.asarray(times, np.float64) + (shift or 0.0), return_index=True)
     if not len(seconds):
         raise RecordingError(f"{path.name} holds no beats. Choose another file, or detect the beats.")
     inside = (seconds >= 0) & (seconds <= recording.duration)
@@ -107,4 +110,4 @@ def _frame_rate(recording: Recording) -> float:
     """The rate at which sample numbers count. In a multi-rate WFDB record it is lower than the ECG's."""
     if recording.format == "WFDB":
         return read_wfdb_header(recording.path).fs or recording.channels[0].fs
-    return max(recording.channels, key=lambda channel: (channel.is_ecg, channel.fs)).fs
+    return ecg_rate(recording)

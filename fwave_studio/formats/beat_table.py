@@ -54,6 +54,10 @@ def read_beat_table(path: Path, recording: Recording) -> tuple[Floats, list[str]
     return seconds, list(filter(None, labels))
 
 
+def ecg_rate(recording: Recording) -> float:
+    return max(recording.channels, key=lambda channel: (channel.is_ecg, channel.fs)).fs
+
+
 def _has_signal(table: Table) -> bool:
     """Whether there is a row for every sample, of which a few may be marked as beats."""
     position = _position_column(table)
@@ -130,7 +134,7 @@ def _seconds(values: Floats, column: Column, recording: Recording, path: Path) -
         return _from_clock(values, column, recording)
     if size := seconds_per(column.unit):
         return values * size
-    fs = max(recording.channels, key=lambda channel: (channel.is_ecg, channel.fs)).fs
+    fs = ecg_rate(recording)
     whole = bool((values == np.rint(values)).all())
     if whole and _NAMES_SAMPLE.search(f"{column.name} {column.unit}"):
         return values / fs

@@ -11,10 +11,12 @@ import numpy as np
 
 from fwave_studio.formats.limits import check_gaps
 from fwave_studio.model.arrays import Floats
+from fwave_studio.model.words import counted
 
 Read = Callable[[int, int], Floats]
 
 PRODUCT = "F-Wave Studio"
+FWAVE = "f-wave"
 SIMULATED = "Simulated signal, not from a patient"
 
 
@@ -85,4 +87,4 @@ def no_samples(start: int, stop: int) -> Floats:
 
 
 def gap_notice(count: int, seconds: float) -> str:
-    return f"The recording has {count:,} gap{'s' * (count != 1)}, {seconds:,.6g} s in all. Gaps are not analysed."
+    return f"The recording has {counted(count, 'gap')}, {seconds:,.6g} s in all. Gaps are not analysed."

@@ -1,6 +1,7 @@
 """Exports of signals and beats. The ending of the path picks the format."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +11,7 @@ import numpy as np
 
 from fwave_studio.formats.atomic import atomic_files, check_targets
 from fwave_studio.formats.bundle import Bundle, Trace
+from fwave_studio.formats.contents import FWAVE
 from fwave_studio.formats.csv_writer import write_csv
 from fwave_studio.formats.dates import later
 from fwave_studio.formats.edf_writer import write_edf
@@ -49,7 +51,7 @@ def export(
     """Write the f-wave with its beats, and return the files, the one to open first. Time 0 is the span's start."""
     part, span = _selection(extraction, options.span)
     fwave, cleaned = extraction.fwave[part], extraction.cleaned[part]
-    traces = [Trace("f-wave", fwave)]
+    traces = [Trace(FWAVE, fwave)]
     if options.cleaned:
         traces.append(Trace("cleaned ECG", cleaned))
     if options.ventricular:
@@ -133,7 +135,7 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
         choices = ", ".join(f"{ending} ({name})" for ending, name in EXPORT_FORMATS.items())
         raise ExportError(f"The ending of {path.name} names no export format. Use one of {choices}.")
     targets, sources = wfdb_targets(path) if ending == ".hea" else [path], list(protect)
-    if not targets[-1].exists():
+    if not os.path.exists(targets[-1]):  # noqa: PTH110  (Path.exists raises for a name that is too long)
         # Annotations beside a source in another format are a part of it too.
         sources += [source.with_suffix(".atr") for source in sources]
     check_targets(targets, sources)

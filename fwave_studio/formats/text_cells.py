@@ -9,8 +9,7 @@ import numpy as np
 
 from fwave_studio.formats.dates import CLOCK, DATE, clock_seconds, parse_date, zone_seconds
 from fwave_studio.model.arrays import Floats
-
-DAY = 86400
+from fwave_studio.model.clock import DAY
 
 _SIGNS = str.maketrans("−–—‐٫٬’", "----.''", "\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff\0\x1a")
 _NUMBER = re.compile(

@@ -10,7 +10,7 @@ from fwave_studio.formats import limits
 from fwave_studio.formats.channel_kinds import named_leads, says_lead
 from fwave_studio.formats.contents import Contents, Piece, Stored, gap_notice, stitched
 from fwave_studio.formats.dates import DATE, parse_date, parse_start
-from fwave_studio.formats.text_cells import DAY, kind_of
+from fwave_studio.formats.text_cells import kind_of
 from fwave_studio.formats.text_columns import Values, parse_cells, read_columns
 from fwave_studio.formats.text_headings import names_counter, names_time
 from fwave_studio.formats.text_layout import Column, Table, find_table
@@ -19,6 +19,7 @@ from fwave_studio.formats.text_timing import Timing, find_timing, rounded_rate
 from fwave_studio.formats.units import millivolts_per, seconds_per
 from fwave_studio.model import UNWATCHED, RecordingError, Task
 from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.clock import DAY
 from fwave_studio.model.recording import preference
 
 # The allowed rates span less than a factor of 1000, so at most one of these gives such a rate.

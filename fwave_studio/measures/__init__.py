@@ -2,11 +2,11 @@
 
 from fwave_studio.measures.accuracy import correlation, nmse, psnr, snr, spectral_concentration, vr
 from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES, Measure
-from fwave_studio.measures.spectra import BAND_HZ, Spectrum
-from fwave_studio.measures.summary import Spread, Summary, percent, summarise
+from fwave_studio.measures.spectra import BAND_HZ
+from fwave_studio.measures.summary import Spread, Summary, median_mvr, percent, summarise
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, trend_table
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
-from fwave_studio.measures.windows import measure_windows, refresh_windows, spectrum_at
+from fwave_studio.measures.windows import measure_windows, refresh_windows
 
 __all__ = [
     "BAND_HZ",
@@ -15,20 +15,19 @@ __all__ = [
     "REGULAR_WARNING",
     "WINDOW_SECONDS",
     "Measure",
-    "Spectrum",
     "Spread",
     "Summary",
     "Trends",
     "Verdict",
     "correlation",
     "measure_windows",
+    "median_mvr",
     "nmse",
     "percent",
     "psnr",
     "refresh_windows",
     "snr",
     "spectral_concentration",
-    "spectrum_at",
     "summarise",
     "trend_table",
     "vr",

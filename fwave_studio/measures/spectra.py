@@ -1,7 +1,5 @@
 """Power spectra of short windows, and what is read from them. Arrays have a row per window."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
@@ -20,13 +18,6 @@ FREQUENCIES = read_only(np.arange(round(16 / STEP_HZ) + 1) * STEP_HZ)
 _SEGMENT_SECONDS, _HOP_SECONDS = 4, 1.5
 _PEAK_REACH_HZ = 0.5
 _SMOOTHING_HZ = 0.15
-
-
-class Spectrum(NamedTuple):
-    """`power` in µV²/Hz at `frequencies` in Hz."""
-
-    frequencies: Floats
-    power: Floats
 
 
 def welch(windows: Floats) -> Floats:

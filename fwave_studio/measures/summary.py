@@ -10,14 +10,17 @@ import numpy as np
 from fwave_studio.measures.catalogue import MEASURES
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
-from fwave_studio.model import Beats, Span, Stretch
+from fwave_studio.model import Beats, Extraction, Span, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
-from fwave_studio.model.stretches import covered, merge_spans
+from fwave_studio.model.stretches import covered, merge_spans, within
 
 # One measured window, or fewer than this share of those in AF, could be luck.
 _LEAST_MEASURED = 0.2
 _REGULAR_ENOUGH_TO_WARN = 0.2
+# With fewer beats `find_af` finds no episode whatever the rhythm, so that none says nothing.
+_FEWEST_BEATS_FOR_RHYTHM = 17
+_RHYTHM_UNKNOWN = "There are too few beats to tell the rhythm. Mark the episode if it is AF or flutter."
 _OUTSIDE_AF = (Verdict.EXCLUDED, Verdict.NOT_ANALYSED, Verdict.NOT_AF)
 
 
@@ -41,6 +44,7 @@ class Summary:
     span: Span
     analysed_seconds: float
     af_seconds: float
+    rhythm_known: bool
     episode_count: int
     longest_episode: float
     beat_counts: Mapping[str, int]
@@ -64,7 +68,7 @@ class Summary:
     @property
     def af_burden(self) -> float:
         """The share of the analysed time that is AF or flutter."""
-        return self.af_seconds / self.analysed_seconds if self.analysed_seconds else nan
+        return self.af_seconds / self.analysed_seconds if self.analysed_seconds and self.rhythm_known else nan
 
     @property
     def measured_seconds(self) -> float:
@@ -105,7 +109,11 @@ def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: S
     windows = trends.during((start, end))
     overlap = np.minimum(windows.ends, end) - np.maximum(windows.starts, start)
     verdict_seconds = {verdict: float(overlap[windows.verdicts == verdict].sum()) for verdict in Verdict}
+    episodes = tuple(episodes)
+    rhythm_known = bool(episodes) or int(np.count_nonzero(beats.usable)) >= _FEWEST_BEATS_FOR_RHYTHM
     reason = _why_withheld(verdict_seconds)
+    if reason == Verdict.NOT_AF.reason and not rhythm_known:
+        reason = _RHYTHM_UNKNOWN
 
     excluded = _clipped(beats.excluded or (), start, end)
     in_af = _clipped(episodes, start, end)
@@ -117,6 +125,7 @@ def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: S
         span=(start, end),
         analysed_seconds=max(end - start - lost, 0.0),
         af_seconds=max(covered(in_af + excluded, (start, end)) - lost, 0.0),
+        rhythm_known=rhythm_known,
         episode_count=len(in_af),
         longest_episode=max((last - first for first, last in in_af), default=0.0),
         beat_counts={label: int(np.count_nonzero(labels == label)) for label in LABEL_NAMES if label != ARTEFACT},
@@ -131,6 +140,12 @@ def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: S
         reason=reason,
         clarity=0.0 if reason else float(np.sum(1 - 1 / windows.prominence[windows.measured])) / len(windows),
     )
+
+
+def median_mvr(extraction: Extraction, episodes: Iterable[Stretch], span: Span) -> float | None:
+    """Of the beats in AF or flutter, since P waves make mVR meaningless. None if none of them is scored."""
+    scores = _known(extraction.mvr[within(_clipped(episodes, *span), extraction.beats.times)])
+    return float(np.median(scores)) if len(scores) else None
 
 
 def _why_withheld(seconds: Mapping[Verdict, float]) -> str | None:

@@ -12,6 +12,8 @@ from fwave_studio.measures.spectra import FREQUENCIES
 from fwave_studio.measures.trust import Verdict
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.clock import Clock
+from fwave_studio.model.recording import UNKNOWN_DATE, start_text
 
 WINDOW_SECONDS = 10
 
@@ -92,10 +94,14 @@ def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str
         return [
             first,
             last,
-            *([] if start is None else [(start + timedelta(seconds=first)).isoformat(" ", "seconds")]),
+            *([] if start is None else [_clock_text(start, first)]),
             trends.verdict(index).label,
             int(trends.regular[index]),
             *(round(float(values[index]), digits) if isfinite(values[index]) else "" for values, digits in columns),
         ]
 
     return header, map(row, range(len(trends)))
+
+
+def _clock_text(start: datetime, time: float) -> str:
+    return Clock(start).text(time) if start.date() == UNKNOWN_DATE else start_text(start + timedelta(seconds=time))

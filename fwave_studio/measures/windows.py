@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fwave_studio.measures import spectra, trust, waveform
-from fwave_studio.measures.spectra import BAND_HZ, FLUTTER_LOW_HZ, FREQUENCIES, BandPowers, Spectrum
+from fwave_studio.measures.spectra import BAND_HZ, FLUTTER_LOW_HZ, FREQUENCIES, BandPowers
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
 from fwave_studio.measures.trust import CONTEXT, Verdict
 from fwave_studio.measures.ventricular import WindowBeats
@@ -21,14 +21,11 @@ _CHUNK_SAMPLES = 240_000
 _LEAST_SIGNAL, _LEAST_AF = 0.9, 0.8
 
 
-def measure_windows(
-    extraction: Extraction, episodes: Iterable[Stretch], span: Span | None = None, task: Task = UNWATCHED
-) -> Trends:
-    """The windows of the whole recording, or those that overlap `span`. Windows lie on one grid from time 0."""
+def measure_windows(extraction: Extraction, episodes: Iterable[Stretch], task: Task = UNWATCHED) -> Trends:
+    """Windows lie on one grid from time 0."""
     meter = _Meter(extraction, episodes)
-    wanted = range(meter.count) if span is None else meter.overlapping(span)
-    trends = _blank(wanted, meter.duration)
-    meter.fill(trends, [wanted], task)
+    trends = _blank(range(meter.count), meter.duration)
+    meter.fill(trends, [range(meter.count)], task)
     return trends
 
 
@@ -42,15 +39,6 @@ def refresh_windows(
     fresh = Trends(*(getattr(trends, item.name).copy() for item in fields(Trends)))
     meter.fill(fresh, [meter.overlapping((part.starts[0], part.ends[-1])) for part in stale if len(part)], task)
     return fresh
-
-
-def spectrum_at(extraction: Extraction, time: float) -> Spectrum | None:
-    """The spectrum of the window that holds `time`, or None if that has no f-wave."""
-    trends = measure_windows(extraction, (), (time - 1e-6, time + 1e-6))
-    index = trends.index_at(time)
-    if index is None or np.isnan(trends.spectra[index, 0]):
-        return None
-    return Spectrum(FREQUENCIES, trends.spectra[index])
 
 
 def _blank(windows: range, duration: float) -> Trends:
@@ -100,9 +88,8 @@ class _Meter:
             task.report(done / len(chunks))
             wider = range(max(chunk.start - CONTEXT, 0), min(chunk.stop + CONTEXT, self.count))
             part = self._measure(wider)[chunk.start - wider.start : chunk.stop - wider.start]
-            first = chunk.start - round(trends.starts[0] / WINDOW_SECONDS)
             for item in fields(Trends):
-                getattr(trends, item.name)[first : first + len(chunk)] = getattr(part, item.name)
+                getattr(trends, item.name)[chunk.start : chunk.stop] = getattr(part, item.name)
         task.report(1)
 
     def _chunks(self, runs: list[range]) -> Iterator[range]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, read_only
-from fwave_studio.model.stretches import Stretch, touches, within
+from fwave_studio.model.stretches import Span, Stretch, touches, within
 
 NORMAL, VENTRICULAR, SUPRAVENTRICULAR, PACED, ARTEFACT = "N", "V", "S", "P", "X"
 LABEL_NAMES = {
@@ -52,7 +52,7 @@ class Beats:
         origins: ArrayLike = Origin.DETECTED,
         families: ArrayLike = NO_FAMILY,
         doubt: ArrayLike = 0.0,
-        excluded: Iterable[Stretch] | None = None,
+        excluded: Iterable[Stretch | Span] | None = None,
     ) -> None:
         seconds = np.array(times, dtype=np.float64)
         if seconds.ndim != 1 or not np.isfinite(seconds).all():
@@ -69,7 +69,7 @@ class Beats:
             origins=_per_beat("origins", origins, np.uint8, len(seconds)),
             families=_per_beat("families", families, np.int32, len(seconds)),
             doubt=_per_beat("doubts", doubt, np.float32, len(seconds)),
-            excluded=None if excluded is None else tuple(sorted(excluded)),
+            excluded=None if excluded is None else tuple(sorted(map(_stretch, excluded))),
         )
 
     def __len__(self) -> int:
@@ -94,6 +94,14 @@ class Beats:
             return None
         first = max(int(np.searchsorted(self.times, time)) - 1, 0)
         return first + int(np.abs(self.times[first : first + 2] - time).argmin())
+
+
+def _stretch(span: Stretch | Span) -> Stretch:
+    if isinstance(span, Stretch):
+        return span
+    if np.shape(span) != (2,) or not span[0] < span[1]:
+        raise ValueError(f"An excluded stretch is a start and a later end, in seconds, not {span!r}.")
+    return Stretch(float(span[0]), float(span[1]), "manual", manual=True)
 
 
 def _per_beat(name: str, values: ArrayLike, dtype: DTypeLike, count: int) -> NDArray[Any]:

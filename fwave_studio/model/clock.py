@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-_DAY = 86400
+DAY = 86400
 _STEPS = (
     *(0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30),
     *(60 * minutes for minutes in (1, 2, 5, 10, 15, 30)),
@@ -22,7 +22,8 @@ class Clock:
     start: datetime | None = None
 
     @property
-    def _offset(self) -> float:
+    def offset(self) -> float:
+        """The seconds from midnight to the start."""
         if self.start is None:
             return 0.0
         return (self.start - self.start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
@@ -31,8 +32,8 @@ class Clock:
         """Such as "14:32:07.120"; after the first midnight, "day 2 01:05:00"."""
         scale = 10**decimals
         # Truncated, as a clock is; the small addition keeps 0.3 from being shown as 0.299.
-        whole, fraction = divmod(math.floor(max(time + self._offset, 0) * scale + 1e-3), scale)
-        day, seconds = divmod(whole, _DAY)
+        whole, fraction = divmod(math.floor(max(time + self.offset, 0) * scale + 1e-3), scale)
+        day, seconds = divmod(whole, DAY)
         text = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
         if decimals:
             text += f".{fraction:0{decimals}d}"
@@ -44,18 +45,18 @@ class Clock:
         if match is None:
             return None
         day, hours, minutes, seconds = match.groups()
-        time = int(hours) * 3600 + int(minutes) * 60 + float((seconds or "0").replace(",", ".")) - self._offset
+        time = int(hours) * 3600 + int(minutes) * 60 + float((seconds or "0").replace(",", ".")) - self.offset
         if day:
-            return time + (int(day) - 1) * _DAY
+            return time + (int(day) - 1) * DAY
         # The minute in which the recording starts means its start, not the same minute a day later.
-        return time + _DAY if time <= -60 else max(time, 0.0)
+        return time + DAY if time <= -60 else max(time, 0.0)
 
     def ticks(self, start: float, end: float, pixels: float) -> tuple[float, list[float]]:
         """A round step, and the round clock times from `start` to `end`, spaced so that their texts fit."""
         least = (end - start) * _TICK_PIXELS / max(pixels, 1)
         step = next((step for step in _STEPS if step >= least), least)
-        first, last = math.ceil((start + self._offset) / step), math.floor((end + self._offset) / step)
-        return step, [count * step - self._offset for count in range(first, last + 1)]
+        first, last = math.ceil((start + self.offset) / step), math.floor((end + self.offset) / step)
+        return step, [count * step - self.offset for count in range(first, last + 1)]
 
     def tick_text(self, time: float, step: float) -> str:
         # Without a time of day, "00:05" could be read as five seconds.

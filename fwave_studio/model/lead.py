@@ -18,6 +18,8 @@ class Lead:
     notices: tuple[str, ...]
 
     def __init__(self, samples: ArrayLike, fs: float, name: str = "ECG", *, notices: tuple[str, ...] = ()) -> None:
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = np.where(np.ma.getmaskarray(samples), np.nan, samples.data)
         values = np.asarray(samples)
         if values.dtype not in (np.float32, np.float64):
             values = values.astype(np.float64)

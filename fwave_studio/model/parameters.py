@@ -43,6 +43,8 @@ class Spec:
 
     def checked(self, name: str, value: object) -> Value:
         if self.limits is None:
+            if isinstance(value, Integral) and isinstance(self.default, str):
+                value = str(value)  # mains=50
             if value not in self.choices:
                 raise ValueError(f"{name} must be one of {', '.join(map(str, self.choices))}, not {value!r}.")
             return self.choices[self.choices.index(value)]
@@ -61,7 +63,7 @@ def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The settings of detection and extraction. The defaults are the paper's where it has any; `SPECS` describes each."""
+    """The settings of detection and extraction. Defaults are the paper's where it has any; `SPECS` describes each."""
 
     method: str = _parameter(
         "dd-nlem-refined",

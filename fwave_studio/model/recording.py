@@ -1,7 +1,7 @@
 """A recording whose leads are read on demand."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -83,8 +83,8 @@ class Signal:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recording:
     """What a file holds. `files` are all the files it is read from, `duration` is in seconds, `start` is the clock
-    time of the first sample, and `notices` tell what was repaired or assumed. `identity` may have the keys "name",
-    "id", "birth date", "sex" and "age"."""
+    time of the first sample (on `UNKNOWN_DATE` if the file gives no date), and `notices` tell what was repaired or
+    assumed. `identity` may have the keys "name", "id", "birth date", "sex" and "age"."""
 
     path: Path
     files: tuple[Path, ...]
@@ -106,11 +106,6 @@ class Recording:
     @property
     def duration(self) -> float:
         return max(signal.length / signal.channel.fs for signal in self._signals if signal.channel.fs)
-
-    @property
-    def has_date(self) -> bool:
-        """False where `start` is None, or only its clock time is known."""
-        return self.start is not None and self.start.date() != UNKNOWN_DATE
 
     def lead(self, which: str | int | None = None) -> Lead:
         """Read one lead, by name or by index. The default is the ECG lead that usually shows f-waves best."""
@@ -166,6 +161,11 @@ class Recording:
         return ", ".join(channel.name for channel in self.channels)
 
 
+def start_text(start: datetime, timespec: str = "seconds") -> str:
+    """The date and time, or the time alone if the date is unknown."""
+    return start.time().isoformat(timespec) if start.date() == UNKNOWN_DATE else start.isoformat(" ", timespec)
+
+
 def standard_name(label: str) -> str | None:
     """The standard lead that a label names, in capitals: "V1" for "ECG v1" and for "ECG_V1-Ref"."""
     match = _LEAD_NAME.search(re.sub("E[CK]G|LEAD", " ", label.upper()))
@@ -176,19 +176,6 @@ def preference(label: str) -> int:
     """Lower for a lead that usually shows f-waves better."""
     name = standard_name(label)
     return _CLEAREST_FIRST.index(name) if name in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
-
-
-def recording_of(
-    leads: Sequence[Lead], path: Path | str = "recording", *, start: datetime | None = None, simulated: bool = False
-) -> Recording:
-    """A recording held in memory. `path` only names it."""
-
-    def signal(lead: Lead) -> Signal:
-        channel = Channel(lead.name, lead.fs, is_ecg=True)
-        return Signal(channel, len(lead.samples), lambda start, stop: lead.samples[start:stop], lambda: lead.notices)
-
-    signals = tuple(map(signal, leads))
-    return Recording(path=Path(path), files=(), format="memory", start=start, simulated=simulated, _signals=signals)
 
 
 def _folded(name: str) -> str:

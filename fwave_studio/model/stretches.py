@@ -11,8 +11,8 @@ Span = tuple[float, float]
 
 
 class Stretch(NamedTuple):
-    """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "manual"), or its rhythm
-    ("AF", "flutter")."""
+    """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "no beats", "manual"), or its
+    rhythm ("AF", "flutter")."""
 
     start: float
     end: float

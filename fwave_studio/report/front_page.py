@@ -1,15 +1,16 @@
 """What a reader needs first: whose recording, the main figures, the f-wave measures and the comments."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from fwave_studio.formats import provenance
-from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent
+from fwave_studio.formats.provenance import NAME_WITHHELD, provenance
+from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, median_mvr, percent
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import duration_text
-from fwave_studio.model.stretches import within
+from fwave_studio.model.recording import start_text
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.evidence import evidence
 from fwave_studio.report.layout import WIDTH, Block, Column, heading, paragraph, row, spaced, table, warning
@@ -67,14 +68,17 @@ def _patient(identity: Mapping[str, str]) -> Iterator[Block]:
 
 def _source(content: ReportContent) -> str:
     notes = provenance(content.recording, content.lead.name, content.extraction.parameters, identity=content.identity)
+    if notes["source"] == NAME_WITHHELD and "source checksum" in notes:
+        return f"name withheld, checksum {notes['source checksum']}"
     return notes["source"]
 
 
 def _notices(content: ReportContent) -> Iterator[str]:
     recording = content.recording
     name_withheld = _source(content) != recording.path.name
+    file_name = re.compile(rf"(?<![^\W_]){re.escape(recording.path.stem)}(?![^\W_])", re.IGNORECASE)
     for notice in dict.fromkeys((*recording.notices, *content.lead.notices, *content.extraction.notices)):
-        yield notice.replace(recording.path.stem, "…") if name_withheld else notice
+        yield file_name.sub("…", notice) if name_withheld else notice
 
 
 def _side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
@@ -86,7 +90,8 @@ def _draw_tiles(sheet: Sheet, summary: Summary) -> None:
     def median(name: str) -> str:
         return MEASURES[name].text(summary.measures[name].median)
 
-    in_af = f"{duration_text(summary.af_seconds)} in AF or flutter" if summary.af_seconds else "no episode"
+    no_af = "no episode" if summary.rhythm_known else "too few beats to tell"
+    in_af = f"{duration_text(summary.af_seconds)} in AF or flutter" if summary.af_seconds else no_af
     basis = f"from {percent(summary.measured_share)} of the time"
     tiles = (
         ("AF burden", percent(summary.af_burden), in_af),
@@ -109,20 +114,16 @@ def _draw_tiles(sheet: Sheet, summary: Summary) -> None:
 
 def _recording_facts(content: ReportContent) -> Facts:
     recording, summary = content.recording, content.summary
-    start = "not stated; times run from 00:00:00"
-    if recording.start is not None:
-        start = f"{recording.start:%Y-%m-%d %H:%M:%S}" if recording.has_date else f"{recording.start:%H:%M:%S}"
+    start = start_text(recording.start) if recording.start else "not stated; times run from 00:00:00"
     analysed_share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
-    # Outside AF, P waves make mVR meaningless.
-    mvr = content.extraction.mvr[within(content.episodes, content.extraction.beats.times)]
-    mvr = mvr[np.isfinite(mvr)]
+    mvr = median_mvr(content.extraction, content.episodes, summary.span)
     return (
         ("Source", _source(content)),
         ("Start", start),
         ("Lead", f"{content.lead.name}, recorded at {content.lead.fs:.5g} Hz"),
         ("Recording time", duration_text(summary.seconds)),
         ("Analysed time", f"{duration_text(summary.analysed_seconds)} ({percent(analysed_share)})"),
-        ("QRST residue", f"median mVR {np.median(mvr):.2f} in AF (1 is ideal)" if len(mvr) else "not scored"),
+        ("QRST residue", "not scored" if mvr is None else f"median mVR {mvr:.2f} in AF (1 is ideal)"),
         ("Corrections", f"{content.corrections:,} made by hand" if content.corrections else "none made by hand"),
     )
 

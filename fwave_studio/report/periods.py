@@ -1,7 +1,6 @@
 """Tables of the episodes, the days and the hours."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +8,12 @@ import numpy as np
 from fwave_studio.measures import MEASURES, Summary, percent
 from fwave_studio.model import Span, Task
 from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import DAY, duration_text
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, table
 from fwave_studio.report.sheet import SMALL, Style
 
-_HOUR, _DAY = 3600, 86400
+_HOUR = 3600
 _MOST_EPISODES = 12
 _CELL = Style(8)
 _PADDING = 0.3
@@ -50,9 +49,9 @@ _LEGEND = (
 
 def blocks(content: ReportContent, task: Task) -> Iterator[Block]:
     yield from _episodes(content)
-    if content.summary.seconds > 1.5 * _DAY:
+    if content.summary.seconds > 1.5 * DAY:
         yield heading("Day by day")
-        yield from _period_table(content, _DAY, task.part(0, 0.2))
+        yield from _period_table(content, DAY, task.part(0, 0.2))
     yield heading("Hour by hour")
     yield from kept_with_next(_period_table(content, _HOUR, task.part(0.2, 1)))
     yield from paragraph(_LEGEND, SMALL)
@@ -110,10 +109,7 @@ def _period_table(content: ReportContent, length: int, task: Task) -> list[Block
 
 def _periods(content: ReportContent, length: int) -> list[Span]:
     """The recording, cut at each full hour or at each midnight of its clock."""
-    start, end = content.recording.start, content.summary.span[1]
-    offset = 0.0
-    if start is not None:
-        offset = timedelta(0, start.second, start.microsecond, minutes=start.minute, hours=start.hour).total_seconds()
+    offset, end = content.clock.offset, content.summary.span[1]
     return list(pairwise([0.0, *np.arange(length - offset % length, end - 1, length).tolist(), end]))
 
 

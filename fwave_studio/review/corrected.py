@@ -9,6 +9,7 @@ from fwave_studio.model import UNWATCHED, Beats, Lead, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.stretches import merge_spans, within
 from fwave_studio.review.beat_sets import FIRST, FOUND, IMPORTED, BeatSet, beat_set, beats_of, key_of
+from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, joined, merged, nearest, overlay, take
 from fwave_studio.review.painting import erase, paint
 from fwave_studio.review.state import State
@@ -78,6 +79,7 @@ class LeadBeats:
         if number := state.imported if self._is_own(state.imported) else self._find(IMPORTED, state.imported):
             return number
         beats = with_families(self.lead, beats_of(self._store.beat_sets([state.imported])[0].rows, None), task)
+        beats = without_unmarked(beats, self.lead.duration)
         return self._store.keep(beat_set(beats, IMPORTED, self.key, state.imported))
 
     def _is_own(self, number: int) -> bool:

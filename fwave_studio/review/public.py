@@ -45,7 +45,7 @@ class OpenReview:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """Review files that were seen and not used, and why."""
+        """Review files and stored settings that are not used, and why."""
         return self._review.notices
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:

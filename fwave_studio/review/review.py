@@ -16,6 +16,7 @@ from fwave_studio.review.beat_sets import DETECTED, IMPORTED, beat_set
 from fwave_studio.review.corrected import Corrected, LeadBeats
 from fwave_studio.review.episodes import EpisodeFinder
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
+from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.location import Locator
 from fwave_studio.review.marks import NO_MARKS, exchanged, marks_after
 from fwave_studio.review.painting import erase, paint
@@ -103,7 +104,7 @@ class Review:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self._store.notices
+        return (*self._store.notices, *self._state.notices)
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:
         self._commit(lambda: beat_edits.add(self._now, self._lead, float(time), label))
@@ -155,7 +156,7 @@ class Review:
 
     def use_imported(self, beats: Beats) -> None:
         """Puts beats from `with_families` under the corrections, on every lead."""
-        self._use("import", f"Import {len(beats):,} beats", beats, IMPORTED)
+        self._use("import", f"Import {len(beats):,} beats", without_unmarked(beats, self._lead.duration), IMPORTED)
 
     def add_bookmark(self, time: float, text: str = "") -> None:
         self._add_note(BOOKMARK, time, text)

@@ -49,6 +49,15 @@ class State:
                     self._parameters = replace(self._parameters, **{name: self._settings[name]})
         return self._parameters
 
+    @property
+    def notices(self) -> list[str]:
+        """On the stored settings that another version allowed and this one does not."""
+        return [
+            f"The review sets {name} to {value}, which this version does not offer. That setting is not used."
+            for name, value in self._settings.items()
+            if name not in SPECS or getattr(self.parameters, name) != value
+        ]
+
     def apply(self, edit: Edit) -> None:
         data = edit.data
         match edit.action:

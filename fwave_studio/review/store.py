@@ -17,7 +17,7 @@ from fwave_studio.version import __version__
 
 
 class Store:
-    """A recording without files, such as the demo, has its review in memory alone."""
+    """A recording without files has its review in memory alone."""
 
     def __init__(self, recording: Recording, *, scratch: bool) -> None:
         self._scratch = scratch

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from fwave_studio.analysis import CLEAREST, Request, analyse, rank_leads, suggest_lead
-from fwave_studio.formats import read_recording
-from fwave_studio.model import Lead, Origin, Parameters, RecordingError, Stretch
-from fwave_studio.model.recording import recording_of
+from fwave_studio.formats import read_beats, read_recording
+from fwave_studio.model import Beats, Lead, Origin, Parameters, RecordingError, Stretch
 from fwave_studio.review import Review
 from fwave_studio.simulation import Scenario, simulate
 from tests.analysis.cohorts import QUICK, holter, write_holter
+from tests.recordings import recording_of
 from tests.review.pulses import contents
 
 
@@ -83,3 +83,27 @@ def test_sinus_rhythm_suggests_no_lead_and_says_so():
     recording = recording_of(simulate(seconds=60, scenario=Scenario(sinus=((0, 60),))).leads)
     assert suggest_lead(recording) is None
     assert "No lead shows" in analyse(recording, replace(QUICK, lead=CLEAREST)).notices[0]
+
+
+def test_where_imported_beats_end_the_rest_is_excluded_on_every_lead(recording, tmp_path):
+    times = [time for time in read_beats(recording, tmp_path / "a.atr").times if time < 30]
+    review = Review(recording, recording.lead("II"))
+    review.use_imported(Beats(times, excluded=()))
+    for lead in ("II", "V1"):
+        analysis = analyse(recording, Request(lead=lead, settings={"method": "abs"}))
+        assert analysis.summary.analysed_seconds == pytest.approx(30, abs=1)
+        assert np.isnan(analysis.extraction.fwave[31 * analysis.extraction.fs :]).all()
+    review.include(0, 60)
+    assert review.beats.times[-1] > 55
+
+
+def test_a_lead_without_beats_is_refused_with_what_is_odd_about_it():
+    in_volts = Lead(simulate(seconds=20).lead.samples / 10_000, 200)
+    with pytest.raises(RecordingError, match="unit or gain may be wrong"):
+        analyse(recording_of([in_volts]), Request())
+
+
+def test_a_regular_rhythm_is_warned_of_once():
+    made = simulate(seconds=60, scenario=Scenario(sinus=((0, 60),), ectopic_share=0))
+    notices = analyse(recording_of(made.leads), Request(settings={"method": "abs"})).notices
+    assert sum("regular" in notice for notice in notices) == 1

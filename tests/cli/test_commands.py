@@ -9,6 +9,7 @@ import pyedflib
 import pytest
 
 import fwave_studio as fw
+from fwave_studio.analysis.batch import find_recordings
 from fwave_studio.formats import exporting
 from fwave_studio.model.parameters import SPECS
 from fwave_studio.report import PAPERS
@@ -120,7 +121,7 @@ def test_a_batch_lists_a_bad_file_and_ends_with_a_failure(fwave, monkeypatch):
 
 def test_a_scheduler_without_dask_names_the_extra(fwave, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "fwave-studio[cluster]" in fwave("batch in -o out --scheduler unused").err
+    assert "pip install distributed" in fwave("batch in -o out --scheduler unused").err
 
 
 def test_info_keeps_identity_back_unless_asked_and_prints_no_control_codes(fwave, recording):
@@ -163,3 +164,12 @@ finally:
     subprocess.run(
         [sys.executable, "-c", code], env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True, capture_output=True
     )
+
+
+def test_exports_beside_a_recording_are_not_taken_for_more_recordings(fwave):
+    fwave("simulate --duration 20 -o a.edf")
+    for ending in ("edf", "hea", "csv"):
+        assert (
+            fwave(f"extract a.edf --method abs --cleaned -o out.{ending} --trends t.csv --beat-table b.csv").status == 0
+        )
+    assert find_recordings(Path()) == [Path("a.edf"), Path("in/a.edf")]

@@ -6,6 +6,7 @@ import pytest
 
 from fwave_studio.formats import MissingOption, read_recording
 from fwave_studio.model import RecordingError
+from fwave_studio.model.recording import UNKNOWN_DATE
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, edf, edf_signal, stamps
 
 
@@ -106,7 +107,7 @@ def test_the_start_is_kept_however_it_is_separated(path, day):
 
 def test_a_withheld_date_keeps_the_clock_time(path):
     recording = read_recording(edf(path, date="01.01.85", recording="Startdate X X X X"))
-    assert (recording.start.time(), recording.has_date) == (time(10, 20, 30), False)
+    assert (recording.start.time(), recording.start.date()) == (time(10, 20, 30), UNKNOWN_DATE)
 
 
 def test_the_patient_is_read_but_never_printed(path):

@@ -149,7 +149,9 @@ def test_an_export_tells_its_origin_and_the_patient_only_if_asked(tmp_path, reco
     assert all(word in named for word in ("Ada", "P7731", "1950"))
 
 
-@pytest.mark.parametrize("name", ["mueller_holter", "p7731", "Smith 2024", "心电"])
+@pytest.mark.parametrize(
+    "name", ["mueller_holter", "p7731", "Smith 2024", "心电", "john_smith", "ecg_lee", "rec_1950-03-12", "40071234"]
+)
 def test_a_file_name_that_may_name_the_patient_is_withheld(tmp_path, recording, name):
     renamed = replace(recording, path=tmp_path / f"{name}.edf")
     content = export(tmp_path / "out.csv", renamed, "ECG", RESULT)[0].read_text("utf-8")
@@ -267,3 +269,27 @@ def test_a_header_that_cannot_be_replaced_keeps_its_own_samples(tmp_path, record
     with pytest.raises(ExportError, match="in use"):
         export(tmp_path / "out.hea", recording, "ECG", RESULT, EVERYTHING)
     assert contents_of(tmp_path) == before
+
+
+@pytest.mark.parametrize("ending", [".edf", ".atr", ".csv"])
+@pytest.mark.parametrize("start", [None, START])
+def test_the_beats_of_an_exported_selection_go_back_to_their_places(tmp_path, start, ending):
+    source = read_recording(write_signals(tmp_path / "source.edf", [Lead(RESULT.cleaned, 200)], start=start)[0])
+    path, options = tmp_path / f"part{ending}", ExportOptions(span=(10, 20), cleaned=True)
+    part = read_recording(export(path.with_suffix(ending.replace(".atr", ".hea")), source, "ECG", RESULT, options)[0])
+    (table,) = export_beat_table(tmp_path / "beats.csv", source, "ECG", RESULT, options)
+    times = RESULT.beats.times[(RESULT.beats.times >= 10) & (RESULT.beats.times < 20)]
+    for file in (path, table):
+        assert read_beats(source, file).times == pytest.approx(times, abs=0.003)
+        assert read_beats(part, file).times == pytest.approx(times - 10, abs=0.003)
+
+
+@pytest.mark.parametrize("ending", READABLE)
+def test_an_exported_fwave_says_that_it_is_no_ecg(tmp_path, recording, ending):
+    lead = read_recording(export(tmp_path / f"out{ending}", recording, "ECG", RESULT)[0]).lead()
+    assert "not an ECG" in lead.notices[0]
+
+
+def test_a_name_that_the_file_system_refuses_is_reported(tmp_path, recording):
+    with pytest.raises(ExportError, match="Choose another"):
+        export(tmp_path / f"{'x' * 300}.edf", recording, "ECG", RESULT)

@@ -7,8 +7,8 @@ import pytest
 
 from fwave_studio.formats import MissingOption, read_recording
 from fwave_studio.model import Lead, RecordingError
-from fwave_studio.model.recording import recording_of
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, edf, edf_signal, ishne, text, wfdb_pair
+from tests.recordings import recording_of
 
 
 def with_labels(folder, *labels):

@@ -5,6 +5,7 @@ import pytest
 
 from fwave_studio.formats import MissingOption, preview, read_recording, text_columns, text_reader
 from fwave_studio.model import Cancelled, RecordingError
+from fwave_studio.model.recording import UNKNOWN_DATE
 from tests.formats import makers
 from tests.formats.makers import text
 
@@ -102,7 +103,7 @@ def test_date_and_time_may_be_two_columns(path):
 
 def test_a_date_that_reads_both_ways_is_left_out(path):
     assert "day and the month" in assert_reads(text(path, "t,ECG (uV)", rows("01/02/2024 10:00:{t:06.3f},{uv}")))
-    assert not read_recording(path).has_date
+    assert read_recording(path).start.date() == UNKNOWN_DATE
 
 
 @pytest.mark.parametrize(("per_second", "unit"), [(1, "seconds"), (10**3, "milliseconds"), (10**9, "nanoseconds")])

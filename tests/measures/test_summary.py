@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from fwave_studio.measures import MEASURES, Verdict, measure_windows, percent, summarise
+from fwave_studio.measures import MEASURES, Verdict, measure_windows, median_mvr, percent, summarise
 from fwave_studio.model import Beats, Stretch
 from tests.measures.extractions import all_af, extraction_of, irregular_beats, tone
 
@@ -82,3 +84,18 @@ def test_figures_are_never_rounded_to_none_or_all():
         "–",
     ]
     assert [MEASURES["frequency"].text(value) for value in (6, np.nan)] == ["6.00 Hz", "–"]
+
+
+def test_too_few_beats_to_tell_the_rhythm_give_no_burden_until_it_is_marked():
+    beats = Beats(np.cumsum(np.random.default_rng(0).uniform(0.5, 1.0, 12)))
+    unmarked = summary_of(tone(10), [], beats)
+    assert np.isnan(unmarked.af_burden)
+    assert "too few beats" in unmarked.reason
+    assert summary_of(tone(10), [Stretch(0, 10, "AF")], beats).af_burden == 1
+
+
+def test_the_median_mvr_is_of_the_beats_in_af():
+    beats = Beats(np.arange(0.5, 30))
+    extraction = replace(extraction_of(tone(30), beats), mvr=np.where(beats.times < 10, 1.25, 3.0))
+    assert median_mvr(extraction, [Stretch(0, 10, "AF")], (0, 30)) == 1.25
+    assert median_mvr(extraction, [Stretch(0, 10, "AF")], (15, 30)) is None

@@ -1,5 +1,5 @@
 from dataclasses import fields
-from datetime import datetime
+from datetime import datetime, time
 
 import numpy as np
 import pytest
@@ -15,11 +15,11 @@ from fwave_studio.measures import (
     Verdict,
     measure_windows,
     refresh_windows,
-    spectrum_at,
     trend_table,
 )
 from fwave_studio.measures.waveform import sample_entropy
 from fwave_studio.model import Beats, Cancelled, Stretch, Task
+from fwave_studio.model.recording import UNKNOWN_DATE
 from fwave_studio.simulation import Scenario, simulate
 from tests.measures.extractions import all_af, extraction_of, tone
 
@@ -67,16 +67,15 @@ def test_sample_entropy_agrees_with_counting_every_pair(seed, count, tied):
     assert sample_entropy(wave[None])[0] == pytest.approx(np.log(twos / threes) if threes else np.nan, nan_ok=True)
 
 
-def test_the_spectrum_at_a_time_is_welchs_of_its_window():
+def test_the_spectrum_of_a_window_is_welchs():
     fwave = tone(30) + np.random.default_rng(1).normal(0, 0.02, 6000)
     fwave[4000:] = np.nan
     extraction = extraction_of(fwave)
     hertz, power = signal.welch(1000 * fwave[2000:4000], 200, nperseg=800, noverlap=500, nfft=1600)
-    for time in (10.0, 19.9):
-        spectrum = spectrum_at(extraction, time)
-        assert spectrum.frequencies == pytest.approx(hertz[:129])
-        assert spectrum.power[8:] == pytest.approx(power[8:129], rel=0.03)
-    assert [spectrum_at(extraction, time) for time in (-1, 25, 31)] == [None] * 3
+    trends = measure_windows(extraction, ())
+    assert trends.frequencies == pytest.approx(hertz[:129])
+    assert trends.spectra[1, 8:] == pytest.approx(power[8:129], rel=0.03)
+    assert np.isnan(trends.spectra[2]).all()
 
 
 def test_the_heart_rate_is_given_outside_af_too():
@@ -103,12 +102,12 @@ def faint():
     return made.fwave + np.random.default_rng(3).normal(0, 0.07, len(made.fwave)), made.beats
 
 
-def test_a_span_gives_the_same_windows_as_the_whole(faint):
+def test_a_span_measured_alone_has_the_same_windows_as_in_the_whole(faint):
     extraction = extraction_of(*faint)
     whole = measure_windows(extraction, all_af())
     assert 0.2 < whole.measured.mean() < 0.95
     for span in ((1153, 1260), (-5, 12), (1390, 5000), (2000, 3000)):
-        assert_same(measure_windows(extraction, all_af(), span), whole.during(span))
+        assert_same(refresh_windows(whole, extraction, all_af(), [span]), whole)
 
 
 def test_refreshing_what_changed_equals_measuring_anew_and_keeps_the_original(faint):
@@ -139,3 +138,8 @@ def test_the_table_leaves_withheld_values_empty_and_says_why():
     assert (second["verdict"], second["dominant_frequency_hz"]) == ("not AF", "")
     assert second["clock_time"] == "2020-01-02 00:00:05"
     assert "clock_time" not in trend_table(trends)[0]
+
+
+def test_the_table_invents_no_date_for_a_recording_that_has_only_a_clock_time():
+    header, rows = trend_table(measure(tone(20)), datetime.combine(UNKNOWN_DATE, time(23, 59, 55)))
+    assert [row[header.index("clock_time")] for row in rows] == ["23:59:55", "day 2 00:00:05"]

@@ -68,3 +68,17 @@ def test_a_part_of_a_task_reports_within_its_range():
     heard = []
     Task(heard.append).part(0.5, 1).part(0, 0.5).report(0.5)
     assert heard == [0.625]
+
+
+def test_masked_samples_are_gaps():
+    assert np.isnan(fw.Lead(np.ma.masked_equal([1, -32768, 2], -32768), 200).samples).tolist() == [False, True, False]
+
+
+def test_excluded_stretches_may_be_plain_pairs():
+    assert fw.Beats([1, 2, 3], excluded=[(1.5, 2.5)]).excluded[0].end == 2.5
+    with pytest.raises(ValueError, match="a start and a later end"):
+        fw.Beats([1, 2, 3], excluded=(1.5, 2.5))
+
+
+def test_the_mains_frequency_may_be_a_number():
+    assert fw.Parameters(mains=50) == fw.Parameters(mains="50")

@@ -6,9 +6,9 @@ import pytest
 
 import fwave_studio as fw
 from fwave_studio.measures import measure_windows
-from fwave_studio.model.recording import recording_of
 from fwave_studio.report import ReportContent, write_report
 from fwave_studio.simulation import simulate
+from tests.recordings import recording_of
 
 
 @pytest.fixture(scope="session")

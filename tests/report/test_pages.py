@@ -12,11 +12,12 @@ from PySide6.QtGui import QFont, QFontMetrics, QImage
 import fwave_studio as fw
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Beats, Lead, Stretch
-from fwave_studio.model.recording import UNKNOWN_DATE, recording_of
+from fwave_studio.model.recording import UNKNOWN_DATE
 from fwave_studio.report import Note, ReportContent
 from fwave_studio.simulation import Scenario, simulate
 from fwave_studio.version import RESEARCH_NOTICE
 from tests.measures.extractions import extraction_of, tone
+from tests.recordings import recording_of
 
 
 def content_of(fwave, beats=None, episodes=(), **more):

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -17,7 +18,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 import fwave_studio as fw
 from fwave_studio.measures import measure_windows
-from fwave_studio.model.recording import recording_of
+from tests.recordings import recording_of
 from fwave_studio.report import ReportContent, write_report
 from fwave_studio.simulation import simulate
 
@@ -45,7 +46,12 @@ def test_a_worker_thread_writes_it_with_rising_progress(qapp, content, tmp_path)
 def test_it_needs_no_display(tmp_path, caller):
     unset = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
-    subprocess.run([sys.executable, "-c", WITHOUT_A_DISPLAY, tmp_path / "a.pdf", caller], env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-c", WITHOUT_A_DISPLAY, tmp_path / "a.pdf", caller],
+        env=environment,
+        cwd=Path(__file__).parents[2],
+        check=True,
+    )
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fwave_studio.model import Beats, Lead, ReviewError
-from fwave_studio.model.recording import recording_of
 from fwave_studio.review import Review
+from tests.recordings import recording_of
 from tests.review.pulses import listed
 
 

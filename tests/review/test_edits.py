@@ -7,8 +7,8 @@ import pytest
 
 from fwave_studio.formats import read_recording
 from fwave_studio.model import Beats, Lead, Origin, Parameters, ReviewError, Stretch
-from fwave_studio.model.recording import recording_of
 from fwave_studio.review import Review
+from tests.recordings import recording_of
 from tests.review.pulses import NOISE, TIMES, contents, known_beats, listed, opened
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from fwave_studio.formats import read_recording, write_signals
-from fwave_studio.model import Beats, Lead, ReviewError
+from fwave_studio.model import Beats, Lead, Parameters, ReviewError
 from fwave_studio.review import Review, database, reviewed_lead
+from fwave_studio.review.history import Edit
 from tests.review.pulses import TIMES, contents, listed, opened, write_pulses
 
 
@@ -336,3 +337,13 @@ def test_a_disk_without_hard_links_takes_a_review(path, monkeypatch):
     review.relabel(TIMES[0], "P")
     assert review.path.parent == path.parent
     assert has_the_edit(opened(path))
+
+
+def test_a_stored_setting_that_this_version_lacks_gives_way_with_a_notice(path, review, monkeypatch):
+    stored = {"neighbours": 9, "method": "withdrawn", "unheard_of": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr("fwave_studio.review.review.Edit", lambda action, text, data: Edit(action, text, data=stored))
+        review.set_parameters(Parameters(neighbours=9))
+    reopened = opened(path)
+    assert reopened.parameters == Parameters(neighbours=9)
+    assert ["withdrawn" in reopened.notices[0], "unheard_of" in reopened.notices[1]] == [True, True]

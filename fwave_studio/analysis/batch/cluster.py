@@ -23,9 +23,7 @@ def on_cluster(
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise FWaveError(
-            '--scheduler needs Dask. Install F-Wave Studio with its extra: pip install "fwave-studio[cluster]".'
-        ) from None
+        raise FWaveError("--scheduler needs Dask. Install it beside F-Wave Studio: pip install distributed") from None
     # It logs a traceback for a lost scheduler, which is reported in plain words below.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

@@ -14,6 +14,7 @@ from fwave_studio.formats import ishne
 from fwave_studio.formats.beat_table import is_beat_table
 from fwave_studio.formats.edf_header import is_edf
 from fwave_studio.formats.file_access import read_head
+from fwave_studio.formats.own_exports import is_result
 from fwave_studio.formats.wfdb_header import read_wfdb_header
 from fwave_studio.formats.wfdb_signals import signal_files
 from fwave_studio.model import UNWATCHED, RecordingError, Task
@@ -88,6 +89,7 @@ def _recordings_among(files: list[Path], patterns: list[str]) -> list[Path]:
         if file.name.casefold() not in claimed
         and (is_wanted(file) if patterns else True)
         and _is_recording(file, stems, has_header=file.stem.casefold() in records, any_ending=bool(patterns))
+        and not (file.is_file() and is_result(file))
     ]
 
 

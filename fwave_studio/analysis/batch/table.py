@@ -3,7 +3,7 @@
 from math import isfinite
 
 from fwave_studio.analysis.job import Analysis
-from fwave_studio.measures import FWAVE_MEASURES, MEASURES
+from fwave_studio.measures import FWAVE_MEASURES, MEASURES, median_mvr
 from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
 from fwave_studio.version import __version__
 
@@ -35,14 +35,14 @@ def row_of(analysis: Analysis) -> Row:
         "af_burden_percent": _rounded(100 * summary.af_burden, 2),
         "af_episodes": summary.episode_count,
         "longest_episode_s": _rounded(summary.longest_episode, 1),
-        "median_mvr": _rounded(analysis.median_mvr(summary.span), 3),
+        "median_mvr": _rounded(median_mvr(analysis.extraction, review.episodes, summary.span), 3),
         "measured_percent": _rounded(100 * summary.measured_share, 2),
         **{
             MEASURES[name].column: _rounded(summary.measures[name].median, MEASURES[name].decimals + 1)
             for name in FWAVE_MEASURES
         },
         "withheld_because": summary.reason,
-        "notices": " ".join((*analysis.notices, *summary.warnings)),
+        "notices": " ".join(analysis.notices),
         "version": __version__,
     }
 

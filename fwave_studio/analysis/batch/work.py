@@ -13,6 +13,7 @@ from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER
 from fwave_studio.analysis.batch.table import Row, row_of
 from fwave_studio.analysis.job import Analysis, analyse
 from fwave_studio.analysis.request import Request
+from fwave_studio.analysis.trend_file import export_trends
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.formats import ExportOptions, export, export_beat_table
 from fwave_studio.formats.atomic import check_targets
@@ -114,7 +115,7 @@ def _write(folder: Path, job: Job, analysis: Analysis, task: Task) -> list[Path]
         files += export(folder / f"{stem}_fwave{ending}", *content, part)
     files += export_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
     files.append(folder / f"{stem}_trends.csv")
-    analysis.write_trends(files[-1], products.options, quiet)
+    export_trends(files[-1], analysis.trends, *content, quiet)
     if products.report:
         files.append(folder / f"{stem}_report.pdf")
         products.report(files[-1], analysis, quiet)

@@ -1,0 +1,53 @@
+"""What scripts and stored reviews rely on. Add to these lists; never rename or take from them."""
+
+import re
+
+import pytest
+
+import fwave_studio as fw
+from fwave_studio.model.parameters import METHODS, SPECS
+from tests.cli.test_examples import PAGE
+
+PARAMETERS = """
+    method detection_low_hz detection_high_hz qrs_window_ms beat_window_ms threshold_offset refractory_ms mains
+    baseline_ms lowpass_hz rate_hz ectopic_reach_ms ectopic_neighbours ectopic_bandwidth_rank surrogate_low_hz
+    surrogate_high_hz surrogate_window_ms graph_neighbours graph_bandwidth_rank dimensions diffusion_time neighbours
+    bandwidth_rank before_ms after_ms taper_ms block_beats sweeps fwave_highpass_hz
+"""
+METHOD_NAMES = "abs local-pca nonlocal-pca local-asvc nonlocal-asvc nlem dd-nlem dd-nlem-refined"
+ANALYSING = f"quiet output identity lead fs unit beats no_review {PARAMETERS}"
+FLAGS = {
+    "extract": f"beat_table trends start end cleaned ventricular {ANALYSING}",
+    "report": f"paper {ANALYSING}",
+    "batch": f"pattern format report paper jobs scheduler cleaned ventricular {ANALYSING}",
+    "info": "fs unit rank_leads identity",
+    "simulate": "quiet output kind duration seed fs truth donor lead",
+}
+MEMBERS = {
+    "Recording": "lead ecg_leads channels duration start path format identity simulated notices",
+    "Lead": "samples fs name duration notices",
+    "Beats": "times labels rr usable excluded",
+    "Extraction": "fwave cleaned fs mvr beats method parameters notices",
+}
+
+
+def test_the_parameters_and_methods_keep_their_names():
+    assert set(SPECS) == set(PARAMETERS.split())
+    assert set(METHODS) == set(METHOD_NAMES.split())
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_a_command_keeps_its_flags(fwave, command):
+    listed = re.findall(r"^  (?:-\w(?: \w+)?, )?--([-\w]+)", fwave(f"{command} --help").out, re.MULTILINE)
+    assert set(listed) == {"help", *FLAGS[command].replace("_", "-").split()}
+
+
+def test_the_members_that_the_manual_promises_are_these_and_exist(fwave):
+    fwave("simulate --duration 20 -o a.edf")
+    recording = fw.read_recording("a.edf")
+    result = fw.extract(recording.lead(), fw.detect_beats(recording.lead()), method="abs")
+    for value in (recording, recording.lead(), result.beats, result):
+        kind = type(value).__name__
+        cells = " ".join(re.findall(rf"^\| {kind} \|([^|]*)", PAGE, re.MULTILINE))
+        assert set(re.findall(r"`(\w+)", cells)) == set(MEMBERS[kind].split())
+        assert all(hasattr(value, name) for name in MEMBERS[kind].split())
