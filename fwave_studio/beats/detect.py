@@ -11,6 +11,7 @@ from fwave_studio.beats.quality import joined
 from fwave_studio.beats.series import unrivalled
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
+from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.parameters import DEFAULTS
@@ -28,6 +29,8 @@ def detect_beats(
     is then revised by each peak's prominence and shape and by the local rhythm. A flat lead has no beats.
     `progress` receives the fraction done; if `cancel` returns True, `Cancelled` is raised.
     """
+    require("lead", lead, Lead)
+    require("parameters", parameters or DEFAULTS, Parameters)
     return _detect(lead, (0.0, lead.duration), parameters or DEFAULTS, Task(progress, cancel), trust_signal=False)
 
 

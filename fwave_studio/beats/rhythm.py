@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from fwave_studio.beats.series import runs
 from fwave_studio.model import Beats, Span
+from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import NORMAL
 
@@ -31,6 +32,7 @@ def find_af(beats: Beats) -> list[Span]:
 
     Only RR intervals are used, so flutter with regular conduction, or AF under a pacemaker, is not found.
     """
+    require("beats", beats, Beats)
     normal = beats.labels == NORMAL
     known = np.flatnonzero(np.isfinite(beats.rr[1:]) & normal[1:] & normal[:-1]) + 1
     if len(known) < _FEWEST_INTERVALS:

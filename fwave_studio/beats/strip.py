@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from fwave_studio.dsp.gaps import bridged
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 
@@ -40,7 +41,7 @@ class Strip:
         length = self._overlap * _FRAME // _OVERLAP
         hop = length - 2 * self._overlap
         frames = max(math.ceil(len(samples) / hop), 1)
-        self._samples = _extended(_bridged(samples), self._overlap, (frames - 1) * hop + length)
+        self._samples = _extended(bridged(samples, np.isfinite(samples)), self._overlap, (frames - 1) * hop + length)
         self._spectra = fft.rfft(sliding_window_view(self._samples, length)[::hop])
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
@@ -75,18 +76,6 @@ def _gain(low: float, high: float, order: int) -> Floats:
     taper = np.minimum((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 1)
     detuning = np.square((f - low * high / f) / (high - low))
     return np.append(0, taper / (1 + detuning**order)).astype(np.float32)
-
-
-def _bridged(samples: Floats) -> Floats:
-    """The samples with a straight line across each gap."""
-    known = np.isfinite(samples)
-    if known.all():
-        return samples
-    if not known.any():
-        return np.zeros_like(samples)
-    filled = samples.copy()
-    filled[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), samples[known])
-    return filled
 
 
 def _extended(samples: Floats, before: int, length: int) -> Floats:

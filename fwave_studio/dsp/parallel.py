@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from functools import partial
 from threading import Lock
 from typing import TypeVar
 
@@ -51,6 +52,18 @@ class _BlasLimit:
 
 
 single_blas_thread = _BlasLimit()
+
+
+def side_by_side(task: Task, count: int) -> list[Task]:
+    """Tasks for work that runs at the same time; `task` hears their mean progress."""
+    fractions, lock = [0.0] * count, Lock()
+
+    def report(position: int, fraction: float) -> None:
+        with lock:
+            fractions[position] = fraction
+            task.report(sum(fractions) / count)
+
+    return [Task(partial(report, position), task.cancel) for position in range(count)]
 
 
 def as_finished(

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
+from fwave_studio.dsp.gaps import bridged
 from fwave_studio.dsp.interpolation import REACH, interpolate
 from fwave_studio.model import Lead, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats
@@ -40,12 +41,8 @@ def _resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tup
     known = np.isfinite(raw)
     if not known.any():
         return np.full(stop - start, np.nan, np.float32), np.zeros(stop - start, bool)
-    if known.all():
-        recorded = np.ones(stop - start, bool)
-    else:
-        raw = np.interp(np.arange(len(raw)), np.flatnonzero(known), raw[known])
-        recorded = known[np.clip(np.rint(positions[margin:-margin]).astype(np.intp), 0, len(raw) - 1)]
-    values = raw.astype(np.float32)
+    recorded = known.take(np.rint(positions[margin:-margin]).astype(np.intp), mode="clip")
+    values = bridged(raw, known).astype(np.float32)
     if ratio > 1:
         values = interpolate(_lowpassed(values, lead.fs, parameters.lowpass_hz), positions)
     else:
@@ -57,17 +54,6 @@ def _resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tup
 def _lowpassed(values: Floats, fs: float, cutoff: float) -> Floats:
     taps = signal.firwin(2 * round(_LOWPASS_SECONDS * fs / 2) + 1, cutoff, fs=fs)
     return np.asarray(ndimage.convolve1d(values, np.convolve(taps, taps), mode="nearest"))
-
-
-def bridged(values: Floats, keep: Bools) -> Floats:
-    """Straight lines in place of the samples not kept, so that filters neither ring nor spread NaN."""
-    if keep.all():
-        return values
-    if not keep.any():
-        return np.zeros_like(values)
-    filled = values.copy()
-    filled[~keep] = np.interp(np.flatnonzero(~keep), np.flatnonzero(keep), values[keep])
-    return filled
 
 
 def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:

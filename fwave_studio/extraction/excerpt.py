@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.extraction.clean import bridged, find_mains, resampled, without_baseline, without_mains
+from fwave_studio.dsp.gaps import bridged
+from fwave_studio.extraction.clean import find_mains, resampled, without_baseline, without_mains
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR

@@ -8,18 +8,21 @@ from threading import Lock
 import numpy as np
 
 from fwave_studio.beats import find_unusable
-from fwave_studio.dsp.parallel import as_finished
+from fwave_studio.dsp.parallel import as_finished, side_by_side
 from fwave_studio.extraction.blocks import borrowed_snippets, plan_blocks, with_context
 from fwave_studio.extraction.canvas import Canvas
 from fwave_studio.extraction.changes import changed_spans
 from fwave_studio.extraction.clean import length_at
 from fwave_studio.extraction.excerpt import Samples, Signal, excerpt_of, read_signal
-from fwave_studio.extraction.notices import rhythm_notices
+from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
 from fwave_studio.extraction.solver import FEWEST_BEATS, Learnt, rows_in, solve
 from fwave_studio.model import UNWATCHED, Beats, Extraction, Lead, Parameters, RecordingError, Span, Stretch, Task
+from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import read_only
+from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
+from fwave_studio.model.words import counted
 
 OnBlock = Callable[[Extraction, Span], object]
 
@@ -73,8 +76,9 @@ class Extractor:
         canvas, rate = self._canvas_for(beats), self.parameters.rate_hz
         pending = [block for block in self._blocks if block.pending]
         pending.sort(key=lambda block: max(block.samples[0] - first * rate, first * rate - block.samples[1]))
-        notices, changed = rhythm_notices(beats), []
-        with closing(as_finished(lambda block: self._solve(block, canvas, task), pending, task)) as finished:
+        notices, changed = (*coverage_notices(beats, self.lead.duration), *rhythm_notices(beats)), []
+        jobs = list(zip(pending, side_by_side(task, len(pending)), strict=True))
+        with closing(as_finished(lambda job: self._solve(*job, canvas), jobs, Task(cancel=task.cancel))) as finished:
             for _, (start, stop) in finished:
                 changed.append((start / rate, stop / rate))
                 if on_block:
@@ -90,8 +94,8 @@ class Extractor:
         count = int(((times >= 0) & (times < self.lead.duration)).sum())
         if count < FEWEST_BEATS:
             raise RecordingError(
-                f"This lead has {count} usable beats in its {self.lead.duration:.0f} s, and cancelling QRST complexes "
-                f"needs at least {FEWEST_BEATS}. Choose another lead, or mark its beats."
+                f"This lead has {counted(count, 'usable beat')} in its {duration_text(self.lead.duration)}, and "
+                f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Choose another lead, or mark its beats."
             )
         return beats
 
@@ -111,7 +115,7 @@ class Extractor:
             self._canvas.follow(beats, old_rows)
         return self._canvas
 
-    def _solve(self, block: _Block, canvas: Canvas, task: Task) -> Samples:
+    def _solve(self, block: _Block, task: Task, canvas: Canvas) -> Samples:
         beats, rate = canvas.beats, self.parameters.rate_hz
         samples, size = block.pending or block.samples, block.samples[1] - block.samples[0]
         if block.learnt is None or max(block.edited, samples[1] - samples[0]) > _STALE_SHARE * size:
@@ -120,12 +124,13 @@ class Extractor:
             block.learnt, block.edited, samples = None, 0, block.samples
         signal = self._signal_of(block, task)
         excerpt = excerpt_of(signal, beats, rate)
-        task.check()
+        task.report(0.1)
         solution = None
         if len(excerpt.indices) >= FEWEST_BEATS:
             around = with_context(samples, self._length, rate) if block.learnt else None
-            solution = solve(excerpt, beats, self.parameters, task, block.learnt, around)
+            solution = solve(excerpt, beats, self.parameters, task.part(0.1, 0.95), block.learnt, around)
 
+        task.report(1)
         with self._lock:
             painted = canvas.take(excerpt, solution, samples, block.samples)
         block.learnt, block.notices = (solution.learnt, solution.notices) if solution else (None, ())
@@ -175,4 +180,7 @@ def extract(
     True, `Cancelled` is raised. Too few usable beats raise `RecordingError`.
     """
     settings = parameters or DEFAULTS
+    require("lead", lead, Lead)
+    require("beats", beats, Beats)
+    require("parameters", settings, Parameters)
     return Extractor(lead, replace(settings, method=method) if method else settings).run(beats, Task(progress, cancel))

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from fwave_studio.dsp.gaps import bridged
 from fwave_studio.extraction.atrial import Whitening, whitening_of
-from fwave_studio.extraction.clean import bandpassed, bridged, highpassed
+from fwave_studio.extraction.clean import bandpassed, highpassed
 from fwave_studio.extraction.deviations import deviation_shapes
 from fwave_studio.extraction.patches import Window
 from fwave_studio.extraction.waveforms import WaveformModel, fit_waveforms
@@ -53,6 +54,7 @@ def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) 
         return None
     models: Models = {}
     for sweep in range(1 + parameters.sweeps):
+        task.report(sweep / (1 + parameters.sweeps))
         residue = highpassed(sweeps.rest, rate, _WANDER_HZ, 2) * problem.valid
         if 0 < sweep <= _SPECTRUM_ESTIMATES and not known:
             whitenings = sweeps.whitenings(residue)

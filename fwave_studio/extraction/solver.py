@@ -53,7 +53,7 @@ def solve(
     band = qrs_band(excerpt.ecg, rate)
     shapes = learnt.shapes if learnt else find_shapes(band, excerpt.marks, excerpt.kinds, excerpt.valid, rate)
     positions, groups = align(shapes, band, excerpt.marks, excerpt.kinds, rate)
-    task.check()
+    task.report(0.05)
 
     def mapper(surrogates: Floats, members: Ints) -> DiffusionMap:
         if learnt and learnt.diffusion:
@@ -63,6 +63,7 @@ def solve(
     part = excerpt.signal.indices(around) if around else slice(0, len(excerpt.ecg))
     wanted = (excerpt.marks >= part.start) & (excerpt.marks < part.stop)
     first = cancel_qrst(excerpt, positions, wanted, parameters, mapper, task)
+    task.report(0.5)
     fwave, models, notices = first.fwave, learnt.models if learnt else {}, []
     if method.metric is Metric.DIFFUSION and first.diffusion is None:
         notices.append("There are too few beats for a diffusion map, so NLEM chose the similar beats.")
@@ -78,7 +79,7 @@ def solve(
             in_af=_in_af(beats, excerpt, rate)[wanted],
             rr=excerpt.rr[wanted],
         )
-        if refined := refine(problem, parameters, task, models):
+        if refined := refine(problem, parameters, task.part(0.5, 1), models):
             fwave[part], models = refined
         else:
             notices.append("There is too little signal for the refinement, so this is the unrefined result.")

@@ -156,3 +156,17 @@ def test_a_beats_template_and_each_embedding_can_be_looked_at(holter):
         indices, points = embed_block(result, 0, source)
         assert points.shape == (len(indices), 3) == (len(holter.beats), 3)
         assert points.std(axis=0).min() > 0
+
+
+def test_beats_that_do_not_cover_the_lead_are_warned_of(holter):
+    first_half = fw.Beats([*holter.beats.times[holter.beats.times < 300], 5000])
+    outside, unmarked = fw.extract(holter.lead, first_half, method="abs").notices
+    assert "1 beat" in outside
+    assert "No beat is marked for 5 min" in unmarked
+
+
+def test_the_wrong_kind_of_argument_is_named(holter):
+    with pytest.raises(TypeError, match=r"`beats` must be a fwave_studio\.Beats, not ndarray"):
+        fw.extract(holter.lead, holter.beats.times)
+    with pytest.raises(TypeError, match=r"`lead` must be a fwave_studio\.Lead"):
+        fw.detect_beats(holter.lead.samples)
