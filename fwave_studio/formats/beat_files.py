@@ -73,7 +73,7 @@ def _may_hold_beats(recording: Recording, path: Path) -> bool:
         header = read_edf_header(path)
         return len(_edf_beats(replace(header, records=min(header.records, _EDF_RECORDS_SEARCHED)))) >= _FEWEST_EDF_BEATS
     if is_text(head) and not head.startswith(ishne.BEATS_MAGIC) and not head.endswith(b"\0\0"):
-        return is_beat_table(path)
+        return is_beat_table(path, needs_labels=path in recording.files)
     return path not in recording.files and len(read_beats(recording, path)) > 0
 
 

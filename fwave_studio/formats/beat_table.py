@@ -25,11 +25,11 @@ _NO_BEAT = re.compile(r"[-+~!\[\]x()ptu`'^sT*D=\"@]|\(.*")
 _USUAL_RR = (0.25, 2.5)
 
 
-def is_beat_table(path: Path) -> bool:
+def is_beat_table(path: Path, *, needs_labels: bool = False) -> bool:
     """Judged by the file's beginning: it has labels, or at most two columns and no voltage."""
     table = find_table(path)
     _position_column(table)
-    return _label_column(table) is not None or (len(table.columns) <= 2 and not _has_signal(table))
+    return _label_column(table) is not None or (not needs_labels and len(table.columns) <= 2 and not _has_signal(table))
 
 
 def read_beat_table(path: Path, recording: Recording) -> tuple[Floats, list[str]]:

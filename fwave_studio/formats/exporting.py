@@ -1,7 +1,6 @@
 """Exports of signals and beats. The ending of the path picks the format."""
 
 import math
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -58,13 +57,17 @@ def export(
         traces.append(Trace("ventricular", cleaned, minus=fwave))
     beats = extraction.beats
     inside = slice(*np.searchsorted(beats.times, span))
+    notes = provenance(recording, lead_name, extraction.parameters, options.span and span, identity=options.identity)
+    notes["beat origins"] = ", ".join(
+        f"{np.count_nonzero(beats.origins[inside] == origin)} {origin.name.lower()}" for origin in Origin
+    )
     bundle = Bundle(
         traces=traces,
         fs=extraction.fs,
         times=beats.times[inside] - span[0],
         labels=beats.labels[inside],
         start=later(recording.start, span[0]),
-        notes=provenance(recording, lead_name, extraction.parameters, options.span and span, identity=options.identity),
+        notes=notes,
         identity=recording.identity if options.identity else {},
         simulated=recording.simulated,
     )
@@ -134,11 +137,11 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     if ending not in EXPORT_FORMATS:
         choices = ", ".join(f"{ending} ({name})" for ending, name in EXPORT_FORMATS.items())
         raise ExportError(f"The ending of {path.name} names no export format. Use one of {choices}.")
-    targets, sources = wfdb_targets(path) if ending == ".hea" else [path], list(protect)
-    if not os.path.exists(targets[-1]):  # noqa: PTH110  (Path.exists raises for a name that is too long)
-        # Annotations beside a source in another format are a part of it too.
-        sources += [source.with_suffix(".atr") for source in sources]
-    check_targets(targets, sources)
+    targets = wfdb_targets(path) if ending == ".hea" else [path]
+    check_targets(targets, protect)
+    # Only an earlier record of that name is replaced, never a file that merely has the name of one of its parts.
+    if not targets[-1].exists() and (other := next((part for part in targets[:-1] if part.exists()), None)):
+        raise ExportError(f"{other.name} belongs to something else, and is never overwritten. Choose another name.")
     return targets
 
 

@@ -132,3 +132,8 @@ def test_only_files_that_hold_beats_are_offered_and_reference_beats_come_first(t
     assert [path.name for path in beat_sources(recording)] == ["rec.atr", "rec-beats.csv"]
     with pytest.raises(RecordingError, match="not a whole file of beats"):
         read_beats(recording, tmp_path / "rec.dat")
+
+
+def test_a_bare_column_of_samples_is_not_its_own_file_of_beats(tmp_path):
+    (tmp_path / "bare.txt").write_text("12\n340\n-75\n" * 200)
+    assert beat_sources(read_recording(tmp_path / "bare.txt", fs=200, unit="uV")) == []

@@ -213,7 +213,7 @@ def test_the_source_is_never_overwritten(tmp_path):
 
 def test_annotations_beside_the_source_are_not_overwritten(tmp_path, recording):
     recording.path.with_suffix(".atr").write_bytes(bytes(2))
-    with pytest.raises(ExportError, match=r"\.atr belongs to the source"):
+    with pytest.raises(ExportError, match=r"\.atr belongs to something else"):
         export(recording.path.with_suffix(".hea"), recording, "ECG", RESULT)
 
 
@@ -293,3 +293,15 @@ def test_an_exported_fwave_says_that_it_is_no_ecg(tmp_path, recording, ending):
 def test_a_name_that_the_file_system_refuses_is_reported(tmp_path, recording):
     with pytest.raises(ExportError, match="Choose another"):
         export(tmp_path / f"{'x' * 300}.edf", recording, "ECG", RESULT)
+
+
+def test_a_wfdb_export_replaces_no_file_that_was_not_named(tmp_path, recording):
+    (tmp_path / "out.dat").write_bytes(b"another recording")
+    with pytest.raises(ExportError, match="never overwritten"):
+        export(tmp_path / "out.hea", recording, "ECG", RESULT)
+    assert (tmp_path / "out.dat").read_bytes() == b"another recording"
+
+
+def test_an_export_tells_where_its_beats_came_from(tmp_path, recording):
+    (path,) = export(tmp_path / "out.csv", recording, "ECG", RESULT, ExportOptions(span=(0, 1.5)))
+    assert "2 detected, 1 imported, 1 manual" in path.read_text("utf-8")
