@@ -1,6 +1,6 @@
 """Opens a recording in two steps: its lead, which is shown at once, and then its beats."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, time
 from pathlib import Path
@@ -17,6 +17,7 @@ from fwave_studio.gui.traces import Trace
 from fwave_studio.gui.worker import Worker
 from fwave_studio.model import FWaveError, Lead, RecordingError, ReviewError, Task
 from fwave_studio.model.recording import UNKNOWN_DATE, Recording
+from fwave_studio.model.words import counted
 from fwave_studio.review import Review, reviewed_lead
 from fwave_studio.simulation import Scenario, simulate
 
@@ -117,7 +118,7 @@ class Opener(QObject):
     def _take_review(self, review: Review) -> None:
         self._session.set_review(review)
         if count := review.correction_count:
-            self._session.told.emit(f"The stored review is in use, with {count:,} correction{'s' * (count > 1)}.")
+            self._session.told.emit(f"The stored review is in use, with {counted(count, 'correction')}.")
 
     def _fail(self, error: FWaveError) -> None:
         self.problem = str(error)
@@ -149,13 +150,13 @@ def _question(path: Path, earlier: Choices, *lacking: str) -> Question:
 def _read_lead(recording: Recording, which: str | int, task: Task) -> _Opened:
     lead = recording.lead(which)
     if not _has_beats(lead, task):
-        raise _no_beats(recording, [lead.name])
+        raise _no_beats(recording, [lead.name], lead.notices)
     return _Opened(recording, lead, Trace(lead.samples, lead.fs, task=task))
 
 
 def _read_any_lead(recording: Recording, task: Task) -> _Opened:
     """The lead last reviewed, or the default one. If that has no beats, the user could not get to the others."""
-    first, tried = None, list[str]()
+    first, tried, notices = None, list[str](), list[str]()
     # A damaged review is reported in the second step, once the trace is on the screen.
     with suppress(ReviewError):
         first = reviewed_lead(recording)
@@ -169,13 +170,16 @@ def _read_any_lead(recording: Recording, task: Task) -> _Opened:
                 lead = Lead(lead.samples, lead.fs, lead.name, notices=(notice, *lead.notices))
             return _Opened(recording, lead, Trace(lead.samples, lead.fs, task=task))
         tried.append(lead.name)
-    raise _no_beats(recording, tried)
+        notices += lead.notices
+    raise _no_beats(recording, tried, notices)
 
 
-def _no_beats(recording: Recording, leads: list[str]) -> RecordingError:
+def _no_beats(recording: Recording, leads: list[str], notices: Sequence[str]) -> RecordingError:
+    """A notice, such as that of an implausible amplitude, often names the cause."""
+    causes = "".join(f"\n\n{notice}" for notice in dict.fromkeys((*recording.notices, *notices)))
     return RecordingError(
         f"No heartbeat was found in lead {', '.join(leads)} of {recording.path.name}. "
-        "Check that it holds an ECG, and that its sampling rate and unit are right."
+        f"Check that it holds an ECG, and that its sampling rate and unit are right.{causes}"
     )
 
 

@@ -163,6 +163,13 @@ MENUS: dict[str, list[list[Entry]]] = {
             Entry(
                 "detect", "&Detect beats again", "", "Detect with the current parameters; manual edits stay.", _REVIEW
             ),
+            Entry(
+                "borrow_beats",
+                "Take &beats from lead",
+                "",
+                "Use the beats and labels of a lead with a clearer QRS.",
+                _REVIEW,
+            ),
             Entry("load_beats", "&Load existing beats", "", "Use beats from an annotation file or a CSV.", _REVIEW),
         ],
         [

@@ -121,6 +121,32 @@ def test_existing_beats_replace_the_detected_ones(launch, simulated, tmp_path):
     assert not user.session.outdated
 
 
+def test_the_beats_of_a_clearer_lead_are_taken_over_in_one_step(launch, simulated, tmp_path):
+    samples = simulated.lead.samples
+    ectopics = simulated.beats.times[simulated.beats.labels == "V"]
+    hidden = np.abs(np.arange(len(samples))[:, None] / 200 - ectopics - 0.1).min(axis=1) < 0.3
+    blind = Lead(np.where(hidden, simulated.fwave + samples.mean(), samples), 200, "V1")
+    write_signals(tmp_path / "two.edf", [blind, simulated.leads[1]])
+    user = launch()
+    user.drop(tmp_path / "two.edf")
+    own = user.session.beats
+    user.menu("borrow_beats", "II")
+    beats = user.session.beats
+    assert user.session.lead.name == "V1"
+    assert np.allclose(beats.times[beats.labels == "V"], ectopics, atol=0.1)
+    assert not user.session.outdated
+    user.press("Ctrl+Z")
+    assert np.array_equal(user.session.beats.times, own.times)
+
+
+def test_an_exported_f_wave_is_named_as_such_when_it_is_opened(user, holter):
+    user.press("Ctrl+E", "Return")
+    user.answer(holter.parent / "out.edf")
+    user.drop(holter.parent / "out.edf")
+    said = user.read_message() if user.dialog else " ".join(user.studio.notices.notices)
+    assert "extracted f-wave" in said
+
+
 def test_the_lead_with_the_clearest_f_wave_is_offered(launch, simulated, tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.06, len(simulated.fwave))
     blurred = Lead(simulated.lead.samples - simulated.fwave + noise, 200, "V1")

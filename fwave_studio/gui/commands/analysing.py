@@ -1,9 +1,11 @@
 """The Analysis menu."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -33,6 +35,7 @@ class Analysing(QObject):
         actions.bind("cancel", self.cancel, lambda: session.working)
         actions.bind("detect", self._detect)
         actions.bind("suggest_lead", self._suggest, lambda: bool(session.recording and session.recording.ecg_leads[1:]))
+        actions.bind_menu("borrow_beats", self._list_other_leads)
         actions.bind_menu("load_beats", self._list_sources)
         session.opened.connect(self._find_sources)
 
@@ -81,6 +84,26 @@ class Analysing(QObject):
                 lambda task: with_families(lead, read_beats(recording, path), task),
                 Review.use_imported,
             )
+
+    def _list_other_leads(self, menu: QMenu) -> None:
+        if (recording := self._session.recording) is not None and (lead := self._session.lead) is not None:
+            for name in recording.ecg_leads:
+                if name != lead.name:
+                    add_item(menu, name, partial(self._borrow, name))
+
+    def _borrow(self, name: str) -> None:
+        """The lead that shows the f-wave best often has the smallest QRS, in which ectopic beats are hard to tell."""
+        recording, lead, parameters = self._session.recording, self._session.lead, self._session.parameters
+        if recording is None or lead is None:
+            return
+
+        def work(task: Task) -> Beats:
+            first = task.part(0, 0.6)
+            found = detect_beats(recording.lead(name), parameters=parameters, progress=first.report, cancel=task.cancel)
+            origins = np.full(len(found), Origin.IMPORTED)
+            return with_families(lead, replace(found, origins=origins, excluded=None), task.part(0.6, 1))
+
+        self._replace_beats(f"Detecting the beats of {name}", work, Review.use_imported)
 
     def _replace_beats(self, label: str, work: Callable[[Task], Beats], use: Callable[[Review, Beats], object]) -> None:
         def done(beats: Beats) -> None:
