@@ -32,7 +32,7 @@ class Overview(QWidget):
         self.setAccessibleName("Overview of the whole recording")
         self.setToolTip(
             "Click to go there. Shift+drag selects a stretch, and a double click an episode or an exclusion.\n"
-            "While editing, drag the edge of an episode to correct it."
+            "While editing, drag the edge of an episode to correct it. mVR is coloured in AF and flutter only."
         )
         self.setMouseTracking(True)
         for signal in (session.review_changed, session.extraction_changed, session.theme.changed):
@@ -158,7 +158,7 @@ class Overview(QWidget):
                 painter.setPen(QColor(colours.text))
                 painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, next(fitting, ""))
             box = ribbon.adjusted(0, 1, 0, -1)
-            drawing.draw_mvr_ribbon(painter, ruler, box, session.beats.times, session.mvr, colours)
+            drawing.draw_mvr_ribbon(painter, ruler, box, session.beats.times, session.mvr_in_af, colours)
             excluded = (ruler.box(stretch, 0, ribbon.bottom()) for stretch in session.beats.excluded or ())
             drawing.draw_excluded(painter, excluded, colours)
             for time, _ in session.bookmarks:

@@ -16,6 +16,7 @@ from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, 
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
+from fwave_studio.model.stretches import within
 from fwave_studio.review import Review
 
 _Result = TypeVar("_Result")
@@ -67,6 +68,11 @@ class Session(QObject):
         """Whether the beats or the parameters have changed since the extraction."""
         result = self.extraction
         return result is not None and (result.beats is not self.beats or result.parameters != self.parameters)
+
+    @property
+    def mvr_in_af(self) -> Floats:
+        """NaN outside AF and flutter, where mVR reads high however well a beat is cancelled."""
+        return np.where(within(self.episodes, self.beats.times), self.mvr, np.nan)
 
     @property
     def bookmarks(self) -> list[tuple[float, str]]:

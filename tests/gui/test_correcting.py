@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 
 from fwave_studio.model import Origin, ReviewError
@@ -121,6 +122,18 @@ def test_one_key_works_down_the_doubtful_places(user):
         places.append((user.focus.cursor, user.told))
     assert any(gone[0] - 1 < time < gone[-1] + 1 and "missing" in why for time, why in places)
     assert places[0] != places[1]
+
+
+def test_a_high_mvr_outside_af_is_neither_a_doubt_nor_a_warning_colour(user):
+    session, overview = user.session, user.studio.overview
+    session.edit.set_rhythm((40, 70), None)
+    user.settle()
+    session.mvr = np.where((session.beats.times > 40) & (session.beats.times < 70), 50.0, 1.0)
+    session.review_changed.emit()
+    user.press("D")
+    assert "cancellation" not in user.told
+    ribbon = user.on_overview(55) + QPoint(0, round(overview.episode_band.height()))
+    assert overview.grab().toImage().pixelColor(ribbon).saturationF() < 0.2
 
 
 def test_a_failed_write_is_shown_at_once(user, monkeypatch):

@@ -25,7 +25,7 @@ class DoubtQueue(QObject):
         actions.bind("next_doubt", self._next)
         actions.bind("previous_doubt", self._previous)
         session.opened.connect(self._forget)
-        for signal in (session.beats_changed, session.extraction_changed):
+        for signal in (session.review_changed, session.extraction_changed):
             signal.connect(self._outdate)
 
     def _forget(self) -> None:
@@ -44,12 +44,13 @@ class DoubtQueue(QObject):
             self._take(self._ranked)
         else:
             beats, mvr = session.beats, session.mvr
+            scores = session.mvr_in_af if session.episodes else mvr
 
             def done(ranked: list[Doubt]) -> None:
                 self._ranked = ranked if beats is session.beats and mvr is session.mvr else None
                 self._take(ranked)
 
-            session.run("doubts", lambda _: doubtful_places(beats, mvr, len(self._seen) + _RANKED), done)
+            session.run("doubts", lambda _: doubtful_places(beats, scores, len(self._seen) + _RANKED), done)
 
     def _previous(self) -> None:
         if self._seen:
