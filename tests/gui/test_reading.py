@@ -100,3 +100,18 @@ def test_the_summary_describes_the_selected_stretch(user):
     user.drag(user.on_overview(20), user.on_overview(80), SHIFT, user.studio.overview)
     assert summary.scope.text().startswith("Selection from 14:30:")
     assert summary.values["Beats"].text() == str(len(user.focus.selected))
+
+
+def test_the_status_bar_gives_a_selected_beat_its_own_time_once_the_cursor_has_left_it(user):
+    time, place = user.session.beats.times[3], user.studio.status.place
+    user.click(user.at(time))
+    assert "beat 4, " in place.text()
+    user.click(user.on_overview(90), widget=user.studio.overview)
+    assert f"beat 4 at {user.session.clock.text(time, 3)}" in place.text()
+
+
+def test_the_format_of_an_export_is_chosen_from_the_keyboard(user):
+    user.press("Ctrl+E")
+    dialog = user.dialog
+    assert dialog.focusWidget() is dialog.kind
+    dialog.reject()

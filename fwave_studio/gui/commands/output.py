@@ -8,6 +8,7 @@ from PySide6.QtCore import QBuffer, QLocale, QObject, Qt
 from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
+from fwave_studio.analysis import export_trends
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions import Actions, add_item
@@ -18,7 +19,6 @@ from fwave_studio.gui.dialogs.output import OutputDialog
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.widgets import label
 from fwave_studio.gui.window import Window
-from fwave_studio.measures import trend_table
 from fwave_studio.model import FWaveError, Task
 from fwave_studio.report import PAPERS, ReportContent, write_report
 
@@ -165,7 +165,4 @@ def _write_export(
 
 
 def _write_trends(path: Path, content: ReportContent, options: ExportOptions, task: Task) -> None:
-    recording = content.recording
-    trends = content.trends if options.span is None else content.trends.during(options.span)
-    notes = formats.provenance(recording, content.lead.name, content.extraction.parameters, identity=options.identity)
-    formats.write_table(path, *trend_table(trends, recording.start), notes=notes, protect=recording.files, task=task)
+    export_trends(path, content.trends, content.recording, content.lead.name, content.extraction, options, task)

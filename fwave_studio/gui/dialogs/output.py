@@ -48,6 +48,7 @@ class OutputDialog(Dialog):
         self.body.addWidget(label(about, "muted", wrap=True))
         self.body.addLayout(form)
         self.setMinimumWidth(440)
+        (self.kind if len(kinds) > 1 else self.range).setFocus()
 
     @property
     def options(self) -> ExportOptions:

@@ -79,7 +79,9 @@ class Status(QObject):
         elif (index := focus.current) is not None:
             beats, mvr = session.beats, session.mvr[index]
             by_hand = ", by hand" if beats.origins[index] == Origin.MANUAL else ""
-            parts.append(f"beat {index + 1:,}, {LABEL_NAMES[beats.labels[index]]}{by_hand}")
+            time = beats.times[index]
+            elsewhere = "" if time == focus.cursor else f" at {session.clock.text(time, 3)}"
+            parts.append(f"beat {index + 1:,}{elsewhere}, {LABEL_NAMES[beats.labels[index]]}{by_hand}")
             parts += [f"RR {beats.rr[index] * 1000:.0f} ms"] if isfinite(beats.rr[index]) else []
             parts.append(f"mVR {mvr:.2f}" if isfinite(mvr) else "mVR not scored")
         self.place.setText("  ·  ".join(parts))

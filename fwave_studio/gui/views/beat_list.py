@@ -12,11 +12,11 @@ from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, listed
 from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
 from fwave_studio.gui.views.lookup import found
-from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import button, choice, label
 from fwave_studio.model import Beats, Origin, Task
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.words import counted
 
 _Modifier = Qt.KeyboardModifier
 _Key = Qt.Key

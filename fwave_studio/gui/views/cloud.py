@@ -121,7 +121,7 @@ class BeatCloud(QObject):
     def _paint_rows(self, painter: QPainter, rows: Ints | None) -> None:
         """These rows; None is all of them."""
         points, chart = self.points, self._chart
-        chosen = slice(None) if rows is None else rows
+        chosen = self._rows_in_range() if rows is None else rows
         x, y = chart.to_pixels(points.x[chosen], points.y[chosen])
         codes = points.labels[chosen].view(np.uint32)
         size = self._dot_size()
@@ -129,6 +129,10 @@ class BeatCloud(QObject):
             own = codes == ord(label)
             colour = chart.theme.colours.labels[label] if points.colours is None else points.colours[chosen][own]
             paint_dots(painter, Dots(x[own], y[own], colour, symbol, size if label == NORMAL else size + 2))
+
+    def _rows_in_range(self) -> slice:
+        points = self.points
+        return slice(*np.searchsorted(points.x, self._chart.shown[0])) if points.x is points.times else slice(None)
 
     def _dot_size(self) -> float:
         chart, (start, end) = self._chart, self._chart.shown[0]

@@ -20,10 +20,10 @@ from fwave_studio.gui.views.legends import LabelLegend, RampLegend, ramp_colours
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.orbit import Orbit
 from fwave_studio.gui.views.projection import fitted
-from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import choice
 from fwave_studio.model import Extraction, FWaveError, Lead, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.words import counted
 
 _SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
 _COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "RR", "label": "Label", "time": "Time"}

@@ -4,16 +4,17 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QItemSelectionModel, QSignalBlocker, Qt
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QWidget
 
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.family_tiles import Family, FamilyTile, families_of
 from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
-from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import button, label
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
+from fwave_studio.model.words import counted
 
 _HINT = "Click a family; Ctrl or Shift adds others."
 
@@ -67,6 +68,10 @@ class FamilyGallery(View):
         text = f"{counted(len(families), 'family', 'families')}, {counted(sum(each.size for each in families), 'beat')}"
         self.status.setText(f"Selected: {text}" if chosen else f"{text}. {_HINT}")
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        # The list itself lays its tiles out again only for a new width.
+        self.tiles.scheduleDelayedItemsLayout()
+
     def _commands(self) -> QWidget:
         for letter, widget in self.labels.items():
             widget.setAccessibleName(f"Label as {LABEL_NAMES[letter]}")
@@ -101,7 +106,7 @@ class FamilyGallery(View):
                 width = 1000 * np.ptp(family.offsets)
                 extent = f"{width:.0f} ms wide and {self._tile.millivolts:.1f} mV high"
                 item.setToolTip(f"{family.description}\n{counted(len(family.shapes), 'member')} drawn, {extent}")
-        self.tiles.viewport().update()
+        self.tiles.doItemsLayout()
         self._known_selection = None
         self.follow_focus()
 

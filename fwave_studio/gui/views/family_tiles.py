@@ -1,5 +1,6 @@
 """The shape families of a set of beats, and the tile that pictures each."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,9 @@ class FamilyTile(QStyledItemDelegate):
         """Whole tiles fill the list, so that none is cut off."""
         width, room = self._tiles.viewport().width() - 2, self._tiles.viewport().height() - 1
         low, high = _TILE_HEIGHTS
-        return QSize(width // max(width // _TILE_WIDTH, 1), max(room // max(-(-room // high), 1), low))
+        columns = max(width // _TILE_WIDTH, 1)
+        rows = max(min(math.ceil(room / high), math.ceil(len(self.families) / columns)), 1)
+        return QSize(width // columns, min(max(room // rows, low), high))
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         family, colours = self.families[index.row()], self._theme.colours

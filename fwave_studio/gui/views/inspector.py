@@ -14,10 +14,11 @@ from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.superimposed import paint_superimposed
-from fwave_studio.gui.views.words import beat_text, counted
+from fwave_studio.gui.views.words import beat_text
 from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.words import counted
 
 _PICK_PIXELS = 6
 

@@ -1,6 +1,7 @@
 """The RR intervals: over time (the tachogram), and each against the next (the Lorenz plot)."""
 
 import numpy as np
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
@@ -11,12 +12,13 @@ from fwave_studio.gui.views.chart import ZOOM_HELP, Chart
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.legends import LabelLegend
 from fwave_studio.gui.views.timeline import Timeline
-from fwave_studio.gui.views.words import counted
 from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model.arrays import Floats
+from fwave_studio.model.words import counted
 
 _GESTURES = "Click a beat, or draw a lasso around several; Ctrl adds."
 _LOWEST_MS, _MARGIN_MS = 100.0, 60.0
+_MANY_BEATS, _ZOOM_SETTLE_MS = 20_000, 120
 
 
 class IntervalsView(View):
@@ -39,7 +41,9 @@ class IntervalsView(View):
         grid.addWidget(self.lorenz, 0, 1, 2, 1)
         grid.setHorizontalSpacing(10)
         self.body.addLayout(grid)
-        self.tachogram.range_changed.connect(self._draw_lorenz)
+        self._zoom_timer = QTimer(self, singleShot=True, interval=_ZOOM_SETTLE_MS)
+        self._zoom_timer.timeout.connect(self._draw_lorenz)
+        self.tachogram.range_changed.connect(self._follow_zoom)
         focus = session.focus
         self.watch([session.beats_changed], [focus.cursor_changed, focus.selection_changed, focus.span_moved])
 
@@ -72,6 +76,13 @@ class IntervalsView(View):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.lorenz.setFixedWidth(min(max(self.height(), 200), self.width() // 2))
+
+    def _follow_zoom(self) -> None:
+        """A crowded Lorenz plot waits for the zoom to end, so that each frame draws one chart and not two."""
+        if len(self.tachogram_cloud.points.times) > _MANY_BEATS:
+            self._zoom_timer.start()
+        else:
+            self._draw_lorenz()
 
     def _draw_lorenz(self) -> None:
         points = self.tachogram_cloud.points

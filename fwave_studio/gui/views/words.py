@@ -5,10 +5,6 @@ from math import isfinite
 from fwave_studio.gui.session import Session
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def beat_text(session: Session, index: int) -> str:
     """Such as "14:32:07.120 · N · RR 742 ms · mVR 1.08"."""
     beats = session.beats

@@ -76,3 +76,8 @@ def test_a_tile_is_marked_only_while_all_of_its_family_is_selected(user, view):
     assert not view.delete.isEnabled()
     user.press("Ctrl+F")
     assert view.tiles.selectedItems() == [view.tiles.item(1)]
+
+
+def test_a_few_families_use_the_height_of_a_tall_gallery(view, qtbot):
+    view.setMinimumHeight(220)
+    qtbot.waitUntil(lambda: view.tiles.visualItemRect(view.tiles.item(0)).height() > 160, timeout=30_000)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
+from fwave_studio.gui.views import intervals
 from tests.gui.user import CTRL
 from tests.gui.views.pointer import shows
 
@@ -26,6 +27,13 @@ def test_a_click_goes_to_a_beat_ctrl_toggles_and_empty_space_deselects(user, vie
     assert list(user.focus.selected) == [101]
     pointer.click(view.tachogram, (60, 80))
     assert not len(user.focus.selected)
+
+
+def test_a_crowded_lorenz_plot_follows_the_tachogram_once_the_zoom_has_ended(view, qtbot, monkeypatch):
+    monkeypatch.setattr(intervals, "_MANY_BEATS", 10)
+    view.tachogram.show_range((30, 60), view.tachogram.shown[1])
+    assert view.lorenz_cloud.points.times[0] < 30
+    qtbot.waitUntil(lambda: bool(view.lorenz_cloud.points.times[0] >= 30), timeout=30_000)
 
 
 def test_a_ventricular_beat_is_drawn_at_its_interval(user, view):
