@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QPushButton, QWidget
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QBoxLayout, QComboBox, QPushButton, QWidget
 
 from fwave_studio.beats import qrs_sizes
 from fwave_studio.extraction import embed_block
@@ -67,7 +68,8 @@ class EmbeddingView(View):
         self._symbols = LabelLegend(session.theme)
         self.body.addLayout(row(self.source, self.colouring, self.lasso, shares=(6, 5)))
         self.body.addWidget(self.orbit, 1)
-        self.body.addLayout(row(self._mvr_legend, self._ramp, self._symbols))
+        self._legends = row(self._mvr_legend, self._ramp, self._symbols)
+        self.body.addLayout(self._legends)
         self.lasso.toggled.connect(self._set_lasso)
         self.colouring.currentIndexChanged.connect(self.redraw_soon)
         self.source.currentIndexChanged.connect(self.redraw_soon)
@@ -95,6 +97,13 @@ class EmbeddingView(View):
             self._ask(request, session.extraction)
         self.orbit.neighbours = pool_of(session, session.focus.current)
         self.orbit.cloud.follow_selection()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit_legends()
+
+    def _fit_legends(self) -> None:
+        fits = self._mvr_legend.sizeHint().width() + self._symbols.shortest_width <= self.width()
+        self._legends.setDirection(QBoxLayout.Direction.LeftToRight if fits else QBoxLayout.Direction.TopToBottom)
 
     def _set_lasso(self, on: bool) -> None:
         self.orbit.lasso_mode = on
@@ -157,8 +166,8 @@ class EmbeddingView(View):
         kept, beats = beats >= 0, beats[beats >= 0]
         labels = session.beats.labels[beats]
         self._symbols.set_labels(labels, coloured=colouring == "label")
-        start, end = (session.clock.text(time) for time in cloud.times[[0, -1]])
-        self.orbit.caption = f"{counted(len(beats), 'beat')}, {start} to {end}"
+        self._fit_legends()
+        self.orbit.caption = f"{counted(len(beats), 'beat')} from {session.clock.text(cloud.times[0])}"
         points = Points(cloud.times[kept], labels, colours=self._colours(colouring, cloud, beats, kept))
         self.orbit.set_points(points, cloud.coordinates[kept])
 

@@ -81,6 +81,10 @@ class _Key(_Legend):
     def sizeHint(self) -> QSize:
         return QSize(sum(map(self._width, self.texts.values())), self.fontMetrics().height() + 2)
 
+    @property
+    def shortest_width(self) -> int:
+        return sum(map(self._width, self.texts))
+
     def paintEvent(self, event: QPaintEvent) -> None:
         left, roomy = 1, self.width() >= self.sizeHint().width()
         with QPainter(self) as painter:

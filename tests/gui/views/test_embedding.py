@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fwave_studio.gui.views.legends import LabelLegend
 from tests.gui.user import CTRL, SHIFT
 from tests.gui.views.pointer import pixels_of, shows
 
@@ -118,3 +119,12 @@ def test_a_result_that_leaves_the_block_as_it_was_is_not_embedded_again(user, vi
     monkeypatch.setattr("fwave_studio.gui.views.embedding.embed_block", None)
     pretend(user, notices=("Another block has finished.",))
     assert len(places(view)) > 100
+
+
+def test_the_key_to_five_labels_is_not_cut_off_in_a_narrow_panel(user, view):
+    for beat, label in enumerate("SPX", 20):
+        user.session.edit.relabel(np.array([beat]), label)
+    user.settle()
+    key = view.findChild(LabelLegend)
+    assert len(key.texts) >= 4
+    assert key.width() >= key.shortest_width
