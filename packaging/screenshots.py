@@ -1,0 +1,84 @@
+"""Regenerates the pictures in resources/screenshots from the simulated demo. It needs no display.
+
+python packaging/screenshots.py [FOLDER]
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QRect
+from PySide6.QtWidgets import QApplication, QWidget
+
+from fwave_studio.gui.studio import Studio
+from fwave_studio.gui.window import Window
+from fwave_studio.model.beats import NORMAL, VENTRICULAR
+
+_FOLDER = Path(__file__).resolve().parents[1] / "resources" / "screenshots"
+_SIZE = (1600, 900)
+_SHOWN_FROM_SECONDS = 600
+_QUIET_ROUNDS = 30
+
+
+def main() -> None:
+    folder = Path(sys.argv[1]) if sys.argv[1:] else _FOLDER
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.update(FWAVE_HOME=home, QT_QPA_PLATFORM="offscreen")
+        QApplication([]).setStyle("Fusion")
+        window = Window()
+        window.resize(*_SIZE)
+        window.show()
+        try:
+            _walk(Studio(window), folder)
+        finally:
+            window.shut_down()
+
+
+def _walk(studio: Studio, folder: Path) -> None:
+    session, workspace, focus = studio.session, studio.workspace, studio.session.focus
+
+    def save(name: str, *parts: QWidget) -> None:
+        _settle(studio)
+        area = QRect()
+        for part in parts:
+            area |= QRect(part.mapTo(studio.window, part.rect().topLeft()), part.size())
+        if not studio.window.grab(area).save(str(folder / f"{name}.png")):
+            sys.exit(f"{name}.png cannot be written in {folder}.")
+
+    studio.opener.open_demo()
+    _settle(studio)
+    beats = session.beats
+    ectopic = int(np.argmax((beats.labels == VENTRICULAR) & (beats.times > _SHOWN_FROM_SECONDS)))
+    focus.set_view(beats.times[ectopic] - 0.65 * focus.view_seconds)
+    focus.go_to_beat(ectopic - 3)
+    workspace.bring_forward("Spectrum")
+    save("window", studio.window)
+
+    workspace.bring_forward("Families")
+    session.set_editing(True)
+    session.edit.relabel(np.array([ectopic - 3]), NORMAL)
+    focus.select(np.flatnonzero(beats.families == beats.families[ectopic]), ectopic)
+    focus.set_cursor(beats.times[ectopic])
+    save("correcting", studio.strips, workspace.docks["Families"])
+
+    session.set_editing(False)
+    focus.select([])
+    workspace.bring_forward("Trends")
+    save("trends", workspace.docks["Trends"])
+
+
+def _settle(studio: Studio) -> None:
+    """Views start their jobs from timers, so the workers must stay idle for a while."""
+    quiet = 0
+    while quiet < _QUIET_ROUNDS:
+        QApplication.processEvents()
+        time.sleep(0.01)
+        quiet = 0 if any(worker.busy for worker in studio.workers) else quiet + 1
+
+
+if __name__ == "__main__":
+    main()
