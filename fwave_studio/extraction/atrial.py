@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
+from scipy import fft, linalg, ndimage
 
 from fwave_studio.extraction.patches import Window
 from fwave_studio.model.arrays import Bools, Floats
 
 _SEGMENT_SECONDS = 4
+_LASTING_SEGMENTS = 11
+_LOUDEST = 10
 _HIGHEST_HZ = 76
 _FLOOR = 1e-4  # of the spectrum's peak, so that an empty band is not amplified without bound
 
@@ -44,9 +46,14 @@ def whitening_of(residue: Floats, valid: Bools, window: Window, rate: int) -> Wh
 
 
 def _robust_mean(power: Floats) -> Floats:
-    """Bursts of noise or residue count no more than a segment that is twice as loud as usual."""
+    """A burst of noise or residue is held down to twice the level around it.
+
+    A lasting rise counts in full, within reason: it may be a larger f-wave, which would otherwise be cancelled.
+    """
     typical = np.median(power[:: max(len(power) // 200, 1)], axis=0) + 1e-20
-    loudness = (power / typical).mean(axis=1)
-    loudness = np.maximum(loudness / np.median(loudness), power.sum(axis=1) / (np.median(power.sum(axis=1)) + 1e-20))
-    weights = 1 / np.maximum(np.nan_to_num(loudness) / 2, 1)
+    weights = np.ones(len(power))
+    for loudness in ((power / typical).mean(axis=1), power.sum(axis=1)):
+        usual = np.median(loudness)
+        around = np.clip(ndimage.median_filter(loudness, _LASTING_SEGMENTS, mode="mirror"), usual, _LOUDEST * usual)
+        weights = np.minimum(weights, (2 * around + 1e-20) / (loudness + 1e-20))
     return np.asarray(weights @ power / len(power), np.float64)
