@@ -22,8 +22,8 @@ _SPECTRUM_ESTIMATES = 3  # each is a little lower than the last, and more would 
 _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
 _COMPARED_RATE, _COMPARED_SECONDS = 50, 4
-_WORSE_FACTOR = 2.0
-_NO_FWAVE_FACTOR = 8.0  # so much more power than usual is not f-wave, and whichever leaves less is better
+_WORSE_FACTOR = 4.0  # DD-NLEM may keep only half of a large f-wave, which is a quarter of its power
+_NO_FWAVE_FACTOR = 16.0  # so much more power than usual is not f-wave, and whichever leaves less is better
 
 Models = dict[tuple[int, bool], WaveformModel]
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import fwave_studio as fw
+from fwave_studio.extraction.refine import _better_of
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.simulation import Scenario, simulate
 
@@ -83,3 +84,21 @@ def test_on_real_af_the_fwave_runs_on_through_the_qrs(public_data):
     assert 0.9 < np.median(levels) < 1.1
     assert min(levels) > 0.6
     assert max(levels) < 1.5
+
+
+def test_an_fwave_that_triples_for_a_while_is_kept(compare):
+    case = simulate("holter", 900, 3, scenario=Scenario(fwave_mv=0.025))
+    loud = slice(0, 270 * 200)
+    fwave = case.fwave.copy()
+    fwave[loud] *= 3
+    result = fw.extract(fw.Lead(case.lead.samples + fwave - case.fwave, 200), case.beats)
+    assert compare(fwave[loud], result.fwave[loud])[1] > 0.9
+
+
+def test_dd_nlem_is_kept_only_where_the_refinement_leaves_far_more():
+    published = 0.05 * np.sin(2 * np.pi * 6 * np.arange(12_000) / 200)
+    refined = 1.2 * published
+    refined[4000:6000] *= 5
+    chosen = _better_of(refined, published, published.var(), 200)
+    np.testing.assert_allclose(chosen[4200:5800], published[4200:5800], atol=1e-6)
+    np.testing.assert_allclose(chosen[7000:], refined[7000:], atol=1e-6)
