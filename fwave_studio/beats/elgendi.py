@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from fwave_studio.beats.series import runs, unrivalled
 from fwave_studio.beats.strip import Strip
@@ -49,6 +49,13 @@ def overshadowed(times: Floats, slopes: Floats) -> Floats:
     return excess
 
 
+def _tops(energy: Floats) -> Ints:
+    """The local maxima that no higher one is close to. Importing scipy.signal for this would cost a second."""
+    inner = energy[1:-1]
+    at = np.flatnonzero((inner > energy[:-2]) & (inner >= energy[2:]) & (inner >= _SMALLEST**2)) + 1
+    return at[unrivalled(at.astype(float), energy[at], _PEAK_SPACING * _RATE)]
+
+
 def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
     band = strip.band(parameters.detection_low_hz, parameters.detection_high_hz, _RATE)
     power = np.square(band)
@@ -62,7 +69,7 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
 
     # A second, short average rounds off the flat top that the first leaves on a narrow complex.
     rounded = ndimage.uniform_filter1d(qrs, 5)
-    at = signal.find_peaks(rounded, height=_SMALLEST**2, distance=_PEAK_SPACING * _RATE)[0]
+    at = _tops(rounded)
 
     def in_block(samples: Ints) -> Bools:
         return np.asarray(np.searchsorted(blocks.ravel(), samples, "right") % 2 == 1)
