@@ -8,6 +8,7 @@ from functools import partial
 from threading import Lock
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fwave_studio.model import UNWATCHED, Task
@@ -18,6 +19,7 @@ _Result = TypeVar("_Result")
 THREADS_VARIABLE = "FWAVE_THREADS"
 # A block holds a few hundred MB while it runs.
 _MOST_THREADS = 8
+_REUSED_BYTES = 31 << 20
 
 
 def thread_count() -> int:
@@ -75,6 +77,8 @@ def as_finished(
         task.check()
         return position, work(items[position])
 
+    # Once glibc has freed a piece this large, it keeps smaller ones for reuse instead of mapping each afresh.
+    np.empty(_REUSED_BYTES, np.uint8)
     with single_blas_thread(), ThreadPoolExecutor(thread_count(), "fwave-block") as pool:
         try:
             # No list of the futures is kept, so that each result is freed once it has been used.
