@@ -44,7 +44,7 @@ def _mismatch(ratio: Floats) -> Floats:
 def _quantile(rising: Floats, share: float) -> Floats:
     place = share * (rising.shape[-1] - 1)
     below = int(place)
-    return rising[..., below] + (place - below) * (rising[..., below + 1] - rising[..., below])
+    return np.asarray(rising[..., below] + (place - below) * (rising[..., below + 1] - rising[..., below]))
 
 
 def _references(fwave: Floats, cleaned: Floats, fs: float, times: Floats) -> Floats:
