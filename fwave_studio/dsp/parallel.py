@@ -9,7 +9,7 @@ from threading import Lock
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from fwave_studio.model import UNWATCHED, Task
 
@@ -30,6 +30,14 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
+@contextmanager
+def _in_control() -> Iterator[None]:
+    """threadpoolctl silently ignores every thread but the first that set a limit, and we have several workers."""
+    OpenBLASController.clear_controlling_thread(force=True)
+    yield
+    OpenBLASController.clear_controlling_thread()
+
+
 class _BlasLimit:
     """The BLAS thread count belongs to the process, so the last of overlapping users restores it."""
 
@@ -42,7 +50,8 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._restore = ThreadpoolController().limit(limits=1, user_api="blas").restore_original_limits
+                with _in_control():
+                    self._restore = ThreadpoolController().limit(limits=1, user_api="blas").restore_original_limits
             self._users += 1
         try:
             yield
@@ -50,7 +59,8 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._restore()
+                    with _in_control():
+                        self._restore()
 
 
 single_blas_thread = _BlasLimit()

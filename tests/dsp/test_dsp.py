@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
@@ -13,13 +15,24 @@ def test_interpolation_follows_a_sine_between_samples(cycles_per_sample):
     np.testing.assert_allclose(found, np.sin(2 * np.pi * cycles_per_sample * positions), atol=4e-3)
 
 
-def test_blocks_come_back_in_order_with_one_blas_thread_each():
-    def blas_threads():
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def blas_threads():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
+
+def test_blocks_come_back_in_order_with_one_blas_thread_each():
     before = blas_threads()
     results = in_parallel(lambda item: (item, max(blas_threads(), default=1)), range(6))
     assert results == [(item, 1) for item in range(6)]
+    assert blas_threads() == before
+
+
+def test_the_blas_limit_holds_whichever_thread_asks_for_it():
+    def limited():
+        return in_parallel(lambda _: max(blas_threads(), default=1), [0])
+
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        assert [worker.submit(limited).result() for worker in (first, second, first)] == [[1]] * 3
     assert blas_threads() == before
 
 
