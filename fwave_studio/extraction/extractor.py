@@ -77,7 +77,8 @@ class Extractor:
         pending = [block for block in self._blocks if block.pending]
         pending.sort(key=lambda block: max(block.samples[0] - first * rate, first * rate - block.samples[1]))
         notices, changed = (*coverage_notices(beats, self.lead.duration), *rhythm_notices(beats)), []
-        jobs = list(zip(pending, side_by_side(task, len(pending)), strict=True))
+        remainder = task.part(1 - len(pending) / len(self._blocks), 1)
+        jobs = list(zip(pending, side_by_side(remainder, len(pending)), strict=True))
         with closing(as_finished(lambda job: self._solve(*job, canvas), jobs, Task(cancel=task.cancel))) as finished:
             for _, (start, stop) in finished:
                 changed.append((start / rate, stop / rate))
