@@ -31,6 +31,7 @@ def wait_for(condition: Callable[[], object]) -> float:
     timer.start()
     loop.exec()
     timer.stop()
+    ticks.append(time.perf_counter())
     return 1000 * max(later - ticks[index] for index, later in enumerate(ticks[1:]))
 
 

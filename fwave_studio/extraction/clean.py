@@ -14,7 +14,7 @@ _LOWPASS_SECONDS = 0.06  # the paper's order 60 at 1000 Hz
 _NOTCH_WIDTH_HZ = 1.5
 _MAINS_PROMINENCE = 4.0
 _RAW_CHUNK = 1 << 19
-_MEDIAN_CHUNK = 1 << 16
+_MEDIAN_CHUNK = 1 << 12
 
 
 def length_at(lead: Lead, rate: int) -> int:

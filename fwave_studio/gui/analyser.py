@@ -10,7 +10,7 @@ from fwave_studio.gui.pipeline import Pipeline, Result
 from fwave_studio.gui.session import Session
 from fwave_studio.gui.worker import Worker
 from fwave_studio.measures import Summary, Trends
-from fwave_studio.model import Beats, Extraction, FWaveError, Stretch, Task
+from fwave_studio.model import Beats, Extraction, FWaveError, Span, Stretch, Task
 
 _EXTRACT, _MEASURE = "extract", "measure"
 # A job younger than this is probably a local update, which is quicker to finish than to begin again.
@@ -133,10 +133,12 @@ class Analyser(QObject):
         def work(task: Task) -> Result:
             blocks = count(1)
 
-            def partial(result: Result) -> None:
-                # A local update has one block, and its final result follows at once.
-                if next(blocks) > 1 or not shown:
-                    self.worker.post(task, lambda: self._take_extraction(result))
+            def partial(result: Result, block: Span) -> None:
+                number = next(blocks)
+                # A local update has one block, and its final result follows at once. So the second speaks for both.
+                if number > 1 or not shown:
+                    changed = None if shown and number == 2 else block
+                    self.worker.post(task, lambda: self._take_extraction(result, changed))
 
             return pipeline.extract(beats, first, task, partial)
 
@@ -151,11 +153,11 @@ class Analyser(QObject):
         if fwave.is_blank(*session.focus.view):
             self._start_extraction(self._pipeline)
 
-    def _take_extraction(self, result: Result) -> None:
+    def _take_extraction(self, result: Result, block: Span | None = None) -> None:
         if not self._shown:
             self._shown = True
             self._session.set_trends(None, None)
-        self._session.set_extraction(*result)
+        self._session.set_extraction(*result, block)
         self._advance()
 
     def _take_measures(self, measures: tuple[Trends, Summary]) -> None:

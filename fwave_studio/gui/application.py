@@ -18,7 +18,7 @@ from fwave_studio.gui.worker import Worker
 from fwave_studio.version import __version__
 
 # Each time the window's thread wants the interpreter back from a worker, it waits this long: 5 ms by default.
-_SWITCH_SECONDS = 0.0005
+_SWITCH_SECONDS = 0.0001
 
 
 def run(file: Path | None, demo: bool) -> int:

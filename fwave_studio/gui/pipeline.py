@@ -22,12 +22,12 @@ class Pipeline:
         self._episodes: tuple[Stretch, ...] = ()
         self._unmeasured: list[Span] = []
 
-    def extract(self, beats: Beats, first: float, task: Task, partial: Callable[[Result], object]) -> Result:
+    def extract(self, beats: Beats, first: float, task: Task, partial: Callable[[Result, Span], object]) -> Result:
         """Does whatever these beats leave to be done, starting at the time `first`."""
 
         def on_block(extraction: Extraction, span: Span) -> None:
             self._unmeasured.append(span)
-            partial(self._result(extraction, [span]))
+            partial(self._result(extraction, [span]), span)
 
         interrupted, self._interrupted = self._interrupted, True
         extraction, _ = self._extractor.update(beats, task, first, on_block)

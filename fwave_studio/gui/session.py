@@ -12,7 +12,7 @@ from fwave_studio.gui.theme import Theme
 from fwave_studio.gui.traces import Trace, Traces
 from fwave_studio.gui.worker import Worker
 from fwave_studio.measures import Summary, Trends
-from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, Stretch, Task
+from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
@@ -34,6 +34,8 @@ class Session(QObject):
     beats_changed = Signal()
     review_changed = Signal()
     extraction_changed = Signal()
+    # The same, except for a block of a long run that lies away from the view, the cursor and the selected beat.
+    extraction_changed_here = Signal()
     trends_changed = Signal()
     editing_changed = Signal()
     working_changed = Signal()
@@ -130,7 +132,7 @@ class Session(QObject):
         focus = self.focus
         for signal in (
             *(self.opened, self.beats_changed, self.review_changed, self.extraction_changed, self.trends_changed),
-            *(self.editing_changed, focus.view_changed, focus.cursor_changed),
+            *(self.extraction_changed_here, self.editing_changed, focus.view_changed, focus.cursor_changed),
             *(focus.selection_changed, focus.span_changed),
         ):
             signal.emit()
@@ -139,10 +141,13 @@ class Session(QObject):
         self.review = review
         self._read_review(review)
 
-    def set_extraction(self, extraction: Extraction, traces: Traces) -> None:
-        self.extraction, self.traces = extraction, traces
+    def set_extraction(self, extraction: Extraction, traces: Traces, block: Span | None = None) -> None:
+        """`block` is all that has changed, if the beats are those of the last extraction."""
+        earlier, self.extraction, self.traces = self.extraction, extraction, traces
         self._align_mvr()
         self.extraction_changed.emit()
+        if block is None or earlier is None or earlier.beats is not extraction.beats or self._is_in_focus(block):
+            self.extraction_changed_here.emit()
 
     def set_trends(self, trends: Trends | None, summary: Summary | None) -> None:
         self.trends, self.summary = trends, summary
@@ -214,6 +219,11 @@ class Session(QObject):
             self.beats_changed.emit()
             self.focus.selection_changed.emit()
         self.review_changed.emit()
+
+    def _is_in_focus(self, span: Span) -> bool:
+        focus = self.focus
+        times = [*focus.view, focus.cursor, *([] if focus.current is None else [self.beats.times[focus.current]])]
+        return bool(min(times) <= span[1] and span[0] <= max(times))
 
     def _align_mvr(self) -> None:
         if self.extraction is None:

@@ -223,3 +223,12 @@ def test_too_few_beats_are_explained_and_undo_recovers(user):
     user.press("Ctrl+Z")
     assert not user.session.outdated
     assert not user.studio.notices.extract_button.isVisible()
+
+
+def test_a_block_far_from_the_view_leaves_the_views_of_this_place_alone(user):
+    session, heard = user.session, []
+    session.extraction_changed.connect(lambda: heard.append("anywhere"))
+    session.extraction_changed_here.connect(lambda: heard.append("here"))
+    for block in ((90.0, 120.0), (0.0, 30.0)):
+        session.set_extraction(session.extraction, session.traces, block)
+    assert heard == ["anywhere", "anywhere", "here"]

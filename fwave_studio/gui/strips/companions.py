@@ -66,7 +66,7 @@ class Companions(QObject):
     def _reset(self) -> None:
         self.leads, self.preview = {}, None
         self.compare_with(None)
-        self._refresh_preview()
+        self._schedule()
 
     def _schedule(self) -> None:
         if self.method is not None or self._session.extraction is None:

@@ -41,9 +41,9 @@ class Strips(QWidget):
         self.setMinimumSize(360, 190)
         focus = session.focus
         for signal in (
-            *(session.review_changed, session.extraction_changed, session.editing_changed, session.theme.changed),
+            *(session.review_changed, session.extraction_changed_here, session.editing_changed),
             *(session.trends_changed, focus.view_changed, focus.cursor_changed, focus.selection_changed),
-            focus.span_moved,
+            *(focus.span_moved, session.theme.changed),
             *(self.paper.changed, self.companions.changed, self.calipers_changed, session.working_changed),
         ):
             signal.connect(self.update)

@@ -73,7 +73,7 @@ class EmbeddingView(View):
         self.lasso.toggled.connect(self._set_lasso)
         self.colouring.currentIndexChanged.connect(self.redraw_soon)
         self.source.currentIndexChanged.connect(self.redraw_soon)
-        session.extraction_changed.connect(self._ask_again)
+        session.extraction_changed_here.connect(self._ask_again)
         focus = session.focus
         self.watch([session.beats_changed], [focus.selection_changed, focus.cursor_changed, focus.view_changed])
 

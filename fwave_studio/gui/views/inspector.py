@@ -47,7 +47,9 @@ class BeatInspector(View):
         self._milliseconds: Floats = np.zeros(1)
         self._neighbours: Floats = np.empty((0, 1))
         focus = session.focus
-        self.watch([session.beats_changed, session.extraction_changed], [focus.selection_changed, focus.cursor_changed])
+        self.watch(
+            [session.beats_changed, session.extraction_changed_here], [focus.selection_changed, focus.cursor_changed]
+        )
 
     def forget(self) -> None:
         self.chart.show_all()
