@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from hybrid import nmse_in_band
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from scipy import signal, stats
@@ -69,6 +70,7 @@ PUBLISHED = {
 }
 LEGEND = (
     "Each cell is the mean ± SD over signals, with the published figure below it in brackets; the best mean is bold. "
+    "The band is 1.5 to 25 Hz. "
     "mVR and VR are a signal's median over its beats. By a one-sided sign test at 0.05, Bonferroni-corrected for the "
     "methods compared in a column: † DD-NLEM is *not* better than this method, ‡ NLEM is not, § the refined method is "
     "not. With fewer than 8 signals some of these tests cannot succeed. Time and VR are not tested. Simulations are "
@@ -141,6 +143,7 @@ def score(case: Case, rate: int) -> Scored:
             pair = truth[: len(result.fwave)], result.fwave[: len(truth)]
             indices = {
                 "NMSE": measures.nmse,
+                "NMSE in band": lambda true, estimate: nmse_in_band(true, estimate, rate),
                 "ρ": measures.correlation,
                 "SNR, dB": measures.snr,
                 "PSNR, dB": measures.psnr,
