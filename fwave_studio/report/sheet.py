@@ -39,6 +39,8 @@ class Style(NamedTuple):
         font.setPixelSize(round(self.size * DOTS_PER_INCH / 72))
         font.setBold(self.bold)
         font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
+        # A PDF stores a ligature as one character, which hides "fibrillatory" from a search.
+        font.setFeature(QFont.Tag("liga"), 0)
         return font
 
 

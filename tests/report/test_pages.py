@@ -83,6 +83,12 @@ def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typ
     assert normalize("NFKC", text).count(typed) >= 3
 
 
+def test_words_can_be_searched_for_in_a_font_with_ligatures(content, printed, monkeypatch):
+    monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ["DejaVu Sans"])
+    typed = "Griffith: fibrillation, flutter, effluent"
+    assert typed in printed(replace(content, comments=[Note(None, typed)]))
+
+
 def test_a_comment_longer_than_a_page_loses_no_word(content, printed):
     words = [f"w{number}w" for number in range(2000)]
     text = printed(replace(content, comments=[Note(None, " ".join(words) + "\x00\ud800\n\nend")]))
