@@ -1,6 +1,8 @@
 """Drawing and plain text on paper, in millimetres."""
 
 import re
+from functools import cache
+from string import ascii_lowercase
 from typing import Literal, NamedTuple
 from unicodedata import bidirectional
 
@@ -16,11 +18,23 @@ _DOTS = DOTS_PER_INCH / 25.4
 INK, MUTED, RULE, TINT = "#1d2730", "#56636f", "#c5cdd4", "#f1f4f7"
 ACCENT, ACCENT_TINT, EPISODE, WARNING, WARNING_TINT = "#0b63a5", "#c3dbee", "#8467c4", "#7a4b00", "#fff3d6"
 
-_FAMILIES = ["Segoe UI", "Helvetica Neue", "Liberation Sans", "Arial", "Nimbus Sans", "Noto Sans", "DejaVu Sans"]
+_FAMILIES = ("Segoe UI", "Helvetica Neue", "Liberation Sans", "Arial", "Nimbus Sans", "Noto Sans", "DejaVu Sans")
+# The width of a to z in ems, regular and bold. The columns are laid out for these.
+_ARIAL_ALPHABET = {False: 12.73, True: 14.0}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 Align = Literal["left", "centre", "right"]
 _LEFT_OF_ANCHOR = {"left": 0.0, "centre": 0.5, "right": 1.0}
+
+
+@cache
+def _scale_to_fit(families: tuple[str, ...], bold: bool) -> float:
+    """Below 1 for a font that is wider than Arial, whose words would break inside the columns."""
+    font = QFont(families)
+    font.setPixelSize(1000)
+    font.setBold(bold)
+    ems = QFontMetricsF(font).horizontalAdvance(ascii_lowercase) / font.pixelSize()
+    return _ARIAL_ALPHABET[bold] / max(ems, _ARIAL_ALPHABET[bold])
 
 
 class Style(NamedTuple):
@@ -36,7 +50,7 @@ class Style(NamedTuple):
 
     def font(self) -> QFont:
         font = QFont(_FAMILIES)
-        font.setPixelSize(round(self.size * DOTS_PER_INCH / 72))
+        font.setPixelSize(round(self.size * _scale_to_fit(_FAMILIES, self.bold) * DOTS_PER_INCH / 72))
         font.setBold(self.bold)
         font.setHintingPreference(QFont.HintingPreference.PreferNoHinting)
         # A PDF stores a ligature as one character, which hides "fibrillatory" from a search.

@@ -84,9 +84,16 @@ def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typ
 
 
 def test_words_can_be_searched_for_in_a_font_with_ligatures(content, printed, monkeypatch):
-    monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ["DejaVu Sans"])
+    monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ("DejaVu Sans",))
     typed = "Griffith: fibrillation, flutter, effluent"
     assert typed in printed(replace(content, comments=[Note(None, typed)]))
+
+
+def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
+    monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ("DejaVu Sans",))
+    text = printed(content)
+    assert "Slowest heart rate, 10 s" in text and "Amplitude, peak to peak" in text
+    assert not re.search(r"\bmeasure?\b", text)
 
 
 def test_a_comment_longer_than_a_page_loses_no_word(content, printed):
