@@ -26,7 +26,9 @@ def wait_until(condition):
 
 
 def wait_until_idle(workers):
-    wait_until(lambda: not any(worker.busy for worker in workers))
+    # Twice, because views redraw a moment after the last result has arrived.
+    for _ in range(2):
+        wait_until(lambda: not any(worker.busy for worker in workers))
 
 
 class User:
