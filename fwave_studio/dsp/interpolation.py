@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fwave_studio.model.arrays import Floats
+from fwave_studio.model.arrays import Floats, Ints
 
 REACH = 8
 _PHASES = 1024
 _CHUNK = 1 << 15
+_TILE = 16
+_ROWS_IN_CACHE = 256
 
 
 def _kernel_table() -> Floats:
@@ -16,12 +18,39 @@ def _kernel_table() -> Floats:
     return np.asarray(kernels / kernels.sum(axis=1, keepdims=True), np.float32)
 
 
+def _banded(kernels: Floats) -> Floats:
+    """For each kernel, the matrix that applies it at `_TILE` successive samples."""
+    matrices = np.zeros((len(kernels), _TILE + 2 * REACH - 1, _TILE), np.float32)
+    for column in range(_TILE):
+        matrices[:, column : column + 2 * REACH, column] = kernels
+    return matrices
+
+
+# For a point that is a phase past sample 0, the weights of the samples from 1 - REACH to REACH.
 _KERNELS = _kernel_table()
+_BANDED = _banded(_KERNELS)
 
 
-def kernels(fractions: Floats) -> Floats:
-    """For a point that far past sample 0, the weights of the samples from 1 - REACH to REACH."""
-    return _KERNELS[np.rint(fractions * _PHASES).astype(np.intp)]
+def _phases(fractions: Floats) -> Ints:
+    return np.rint(fractions * _PHASES).astype(np.intp)
+
+
+def shifted(rows: Floats, fractions: Floats) -> Floats:
+    """Each row its fraction of a sample later, without its first REACH - 1 and last REACH samples.
+
+    Matrix products over tiles are several times faster than the convolution that they equal. A NaN blanks the
+    whole of each tile that it reaches.
+    """
+    length = rows.shape[1] - 2 * REACH + 1
+    tiles, phases = -(-length // _TILE), _phases(fractions)
+    padded = np.zeros((_ROWS_IN_CACHE, tiles * _TILE + 2 * REACH - 1), np.float32)
+    pieces = sliding_window_view(padded, _BANDED.shape[1], axis=1)[:, ::_TILE]
+    result = np.empty((len(rows), length), np.float32)
+    for start in range(0, len(rows), _ROWS_IN_CACHE):
+        part, count = slice(start, start + _ROWS_IN_CACHE), min(_ROWS_IN_CACHE, len(rows) - start)
+        padded[:count, : rows.shape[1]] = rows[part]
+        result[part] = (pieces[:count].copy() @ _BANDED[phases[part]]).reshape(count, -1)[:, :length]
+    return result
 
 
 def interpolate(samples: Floats, positions: Floats) -> Floats:
@@ -31,5 +60,5 @@ def interpolate(samples: Floats, positions: Floats) -> Floats:
     for start in range(0, len(positions), _CHUNK):
         part = np.clip(positions[start : start + _CHUNK], 0, len(samples) - 1)
         whole = part.astype(np.intp)
-        values[start : start + _CHUNK] = np.einsum("nk,nk->n", windows[whole], kernels(part - whole))
+        values[start : start + _CHUNK] = np.einsum("nk,nk->n", windows[whole], _KERNELS[_phases(part - whole)])
     return values

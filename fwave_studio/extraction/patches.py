@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fwave_studio.dsp.interpolation import REACH, kernels
+from fwave_studio.dsp.interpolation import REACH, shifted
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 
@@ -38,13 +38,13 @@ class Window:
         """One row per position. The signal must reach REACH samples beyond every window."""
         whole = np.floor(positions).astype(np.intp)
         rows = sliding_window_view(values, len(self) + 2 * REACH - 1)[whole - self.before - REACH + 1]
-        return _shifted(rows, positions - whole)
+        return shifted(rows, positions - whole)
 
     def on_grid(self, waveforms: Floats, positions: Floats) -> tuple[Ints, Floats]:
         """The inverse of `cut`: each waveform's first sample index, and its values at whole samples from there."""
         whole = np.ceil(positions).astype(np.intp)
         padded = np.pad(waveforms, ((0, 0), (REACH - 1, REACH)), "edge")
-        return whole - self.before, _shifted(padded, whole - positions)
+        return whole - self.before, shifted(padded, whole - positions)
 
     def subtract(self, values: Floats, waveforms: Floats, positions: Floats) -> None:
         """Take the waveforms, which may overlap, out of `values` in place."""
@@ -55,8 +55,3 @@ class Window:
         """Which windows hold valid samples only."""
         invalid, whole = np.flatnonzero(~valid), positions.astype(np.intp)
         return np.asarray(np.searchsorted(invalid, whole - self.before) == np.searchsorted(invalid, whole + self.after))
-
-
-def _shifted(rows: Floats, fractions: Floats) -> Floats:
-    taps = sliding_window_view(rows, rows.shape[1] - 2 * REACH + 1, axis=1)
-    return np.asarray(np.einsum("nkl,nk->nl", taps, kernels(fractions)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from fwave_studio.dsp.interpolation import interpolate
+from fwave_studio.dsp.interpolation import REACH, interpolate, shifted
 from fwave_studio.dsp.parallel import in_parallel
 
 
@@ -13,6 +13,14 @@ def test_interpolation_follows_a_sine_between_samples(cycles_per_sample):
     positions = np.random.default_rng(0).uniform(20, 480, 300)
     found = interpolate(np.sin(2 * np.pi * cycles_per_sample * np.arange(500)), positions)
     np.testing.assert_allclose(found, np.sin(2 * np.pi * cycles_per_sample * positions), atol=4e-3)
+
+
+@pytest.mark.parametrize(("count", "length"), [(0, 20), (1, 1), (3, 16), (3, 17), (600, 211)])
+def test_each_row_of_sines_is_shifted_by_its_own_fraction(count, length):
+    rng = np.random.default_rng(0)
+    starts, fractions = rng.uniform(0, 100, (count, 1)), rng.random(count)
+    found = shifted(np.sin(0.9 * (starts + np.arange(1 - REACH, length + REACH))), fractions)
+    np.testing.assert_allclose(found, np.sin(0.9 * (starts + fractions[:, None] + np.arange(length))), atol=4e-3)
 
 
 def blas_threads():
