@@ -12,9 +12,7 @@ from tests.review.pulses import TIMES, listed, opened, write_pulses
 
 
 @pytest.fixture
-def path(tmp_path, monkeypatch):
-    for name in ("detect_beats", "detect_within", "with_families"):
-        monkeypatch.setattr(f"fwave_studio.review.corrected.{name}", None)
+def path(tmp_path):
     shutil.copyfile(STORED, tmp_path / STORED.name)
     return write_pulses(tmp_path)
 
