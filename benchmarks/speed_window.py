@@ -11,7 +11,7 @@ from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio import gui
-from fwave_studio.gui.window import Window
+from fwave_studio.gui.shell.window import Window
 
 SCALES = (2, 10, 60, 300, 3600, 20_000, 80_000)
 figures: dict[str, float] = {}
@@ -54,7 +54,7 @@ def frames(step: Callable[[int], object], count: int = 60) -> tuple[float, float
 def measure_day(window: Window, path: Path) -> None:
     window.resize(1920, 1050)
     wait_for(window.welcome.isEnabled)
-    from fwave_studio.gui.studio import Studio
+    from fwave_studio.gui.app.studio import Studio
 
     studio = window.findChild(Studio)
     pause(0.5)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 from fwave_studio.version import __version__
 
 if TYPE_CHECKING:
-    from fwave_studio.beats import detect_beats, find_af
+    from fwave_studio.beats import detect_beats
     from fwave_studio.extraction import extract
     from fwave_studio.formats import read_recording
     from fwave_studio.model import Beats, Cancelled, Lead, Parameters, RecordingError, ReviewError
     from fwave_studio.review import open_review
+    from fwave_studio.rhythm import find_af
 
 __all__ = [
     "Beats",
@@ -34,7 +35,7 @@ __all__ = [
 _HOMES = {
     "detect_beats": "beats",
     "extract": "extraction",
-    "find_af": "beats",
+    "find_af": "rhythm",
     "open_review": "review",
     "read_recording": "formats",
 }

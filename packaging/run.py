@@ -25,7 +25,7 @@ COMMANDS: dict[str, tuple[str, list[str], list[str]]] = {
     "bundle": ("build the self-contained application", ["bundle"], ["python", str(ROOT / "packaging" / "bundle.py")]),
 }
 LINTERS = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]]
-QT_CHECK = "import sys; from fwave_studio.gui.startup import qt_problem; sys.exit(qt_problem('offscreen'))"
+QT_CHECK = "import sys; from fwave_studio.gui.app.startup import qt_problem; sys.exit(qt_problem('offscreen'))"
 
 
 class SetupError(Exception):

@@ -13,8 +13,8 @@ import numpy as np
 from PySide6.QtCore import QRect
 from PySide6.QtWidgets import QApplication, QWidget
 
-from fwave_studio.gui.studio import Studio
-from fwave_studio.gui.window import Window
+from fwave_studio.gui.app.studio import Studio
+from fwave_studio.gui.shell.window import Window
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
 
 _FOLDER = Path(__file__).resolve().parents[1] / "resources" / "screenshots"

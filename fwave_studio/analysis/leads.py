@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fwave_studio.beats import detect_beats, find_af
+from fwave_studio.beats import detect_beats
 from fwave_studio.extraction import Extractor
 from fwave_studio.measures import WINDOW_SECONDS, measure_windows, summarise
 from fwave_studio.model import UNWATCHED, Lead, RecordingError, Span, Stretch, Task
 from fwave_studio.model.recording import Recording, preference
 from fwave_studio.model.stretches import merge_spans
+from fwave_studio.rhythm import find_af
 
 _SAMPLES, _SAMPLE_SECONDS = 6, 100.0
 _SHORTEST_SECONDS = 2 * WINDOW_SECONDS

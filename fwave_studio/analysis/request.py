@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fwave_studio.formats import read_recording
-from fwave_studio.formats.file_access import find_beside
+from fwave_studio.formats.core.file_access import find_beside
 from fwave_studio.model import UNWATCHED, RecordingError, Task
 from fwave_studio.model.parameters import Value
 from fwave_studio.model.recording import Recording

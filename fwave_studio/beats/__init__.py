@@ -1,14 +1,12 @@
-"""Find the heartbeats of one lead, their shape families and labels, its unusable stretches, and AF episodes."""
+"""Find the heartbeats of one lead, their shape families and labels, and its unusable stretches."""
 
 from fwave_studio.beats.detect import detect_beats, detect_within, find_unusable, with_families
 from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
-from fwave_studio.beats.rhythm import find_af
 
 __all__ = [
     "beat_shapes",
     "detect_beats",
     "detect_within",
-    "find_af",
     "find_unusable",
     "nearest_family",
     "qrs_sizes",

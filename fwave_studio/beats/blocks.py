@@ -12,8 +12,8 @@ from fwave_studio.beats.ectopy import ventricular_odds
 from fwave_studio.beats.elgendi import find_peaks, shortest_rr
 from fwave_studio.beats.quality import NOISE, dead_stretches, illegible_stretches
 from fwave_studio.beats.selection import choose
-from fwave_studio.beats.series import group_means, level_at, renumbered
 from fwave_studio.beats.strip import Strip
+from fwave_studio.dsp.series import group_means, level_at, renumbered
 from fwave_studio.model import Beats, Lead, Parameters, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL, VENTRICULAR

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.beats.series import group_means, renumbered, running_quantile
 from fwave_studio.beats.shapes import QRS, QRST, Complexes
+from fwave_studio.dsp.series import group_means, renumbered, running_quantile
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28

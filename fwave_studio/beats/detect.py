@@ -8,8 +8,8 @@ from fwave_studio.beats.blocks import Block, Survey, spans_of
 from fwave_studio.beats.elgendi import shortest_rr
 from fwave_studio.beats.families import gather
 from fwave_studio.beats.quality import joined
-from fwave_studio.beats.series import unrivalled
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
+from fwave_studio.dsp.series import unrivalled
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats.clusters import Clusters, outlines
-from fwave_studio.beats.series import group_means, level_at, running_quantile
 from fwave_studio.beats.shapes import RATE, TINY
 from fwave_studio.beats.strip import cut
+from fwave_studio.dsp.series import group_means, level_at, running_quantile
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 # How many points of an outline the QRS complex takes.

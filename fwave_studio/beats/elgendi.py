@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.series import runs, unrivalled
 from fwave_studio.beats.strip import Strip
+from fwave_studio.dsp.series import runs, unrivalled
 from fwave_studio.model import Parameters
 from fwave_studio.model.arrays import Bools, Floats, Ints
 

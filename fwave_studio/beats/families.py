@@ -3,8 +3,8 @@
 import numpy as np
 
 from fwave_studio.beats.clusters import ALIKE
-from fwave_studio.beats.series import renumbered
 from fwave_studio.beats.shapes import QRS, QRST, RATE, Complexes, moved_back, r_offsets
+from fwave_studio.dsp.series import renumbered
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 

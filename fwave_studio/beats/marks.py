@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from fwave_studio.beats import shapes
 from fwave_studio.beats.elgendi import find_peaks, overshadowed, shortest_rr
-from fwave_studio.beats.series import evenly, unrivalled
 from fwave_studio.beats.shapes import QRST, RATE, Complexes
 from fwave_studio.beats.strip import Strip
+from fwave_studio.dsp.series import evenly, unrivalled
 from fwave_studio.model import Beats, Lead
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY

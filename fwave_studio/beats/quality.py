@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from fwave_studio.beats.elgendi import Peaks
 from fwave_studio.beats.selection import CERTAIN, Choice
-from fwave_studio.beats.series import running_quantile, runs
 from fwave_studio.beats.strip import samples_of
+from fwave_studio.dsp.series import running_quantile, runs
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import covered, merge_spans

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats.elgendi import Peaks, overshadowed
-from fwave_studio.beats.series import evenly, level_at, running_quantile, unrivalled
 from fwave_studio.beats.shapes import QRS, RATE, TINY, Complexes
+from fwave_studio.dsp.series import evenly, level_at, running_quantile, unrivalled
 from fwave_studio.model.arrays import Bools, Floats
 
 # Above the first a peak is a beat whatever the rhythm, above the second it sets the rhythm, below the last it is none.

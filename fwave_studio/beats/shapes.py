@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fwave_studio.beats.series import evenly
 from fwave_studio.beats.strip import Strip, cut
+from fwave_studio.dsp.series import evenly
 from fwave_studio.model.arrays import Floats, Ints
 
 RATE = 200

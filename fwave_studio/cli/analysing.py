@@ -7,7 +7,7 @@ from pathlib import Path
 from fwave_studio.analysis import Analysis, Request, analyse
 from fwave_studio.cli.arguments import settings_of
 from fwave_studio.cli.console import Console
-from fwave_studio.formats.atomic import check_targets
+from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.measures import MEASURES, Summary, median_mvr, percent
 from fwave_studio.model import ExportError
 from fwave_studio.model.clock import duration_text

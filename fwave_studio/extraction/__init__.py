@@ -1,6 +1,6 @@
 """Cancelling the QRST complexes: the paper's seven methods and the refinement, block by block."""
 
-from fwave_studio.extraction.extractor import Extractor, extract
+from fwave_studio.extraction.incremental.extractor import Extractor, extract
 from fwave_studio.extraction.inspection import beat_template, embed_block
 
 __all__ = ["Extractor", "beat_template", "embed_block", "extract"]

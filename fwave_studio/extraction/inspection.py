@@ -6,9 +6,9 @@ import numpy as np
 
 from fwave_studio.dsp.interpolation import REACH
 from fwave_studio.dsp.parallel import single_blas_thread
-from fwave_studio.extraction.diffusion import diffusion_map, surrogate_patches
-from fwave_studio.extraction.patches import Window
-from fwave_studio.extraction.shapes import align, find_shapes, qrs_band
+from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.shapes import align, find_shapes, qrs_band
+from fwave_studio.extraction.published.diffusion import diffusion_map, surrogate_patches
 from fwave_studio.model import UNWATCHED, Extraction, Task
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import VENTRICULAR

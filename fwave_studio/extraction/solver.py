@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.beats import find_af
-from fwave_studio.extraction.cancellation import cancel_qrst
-from fwave_studio.extraction.diffusion import DiffusionMap, diffusion_map, extended
-from fwave_studio.extraction.excerpt import ECTOPIC_KIND, Excerpt, Samples, padding
-from fwave_studio.extraction.methods import RECIPES, Metric
-from fwave_studio.extraction.patches import Window
-from fwave_studio.extraction.refine import Models, Problem, refine
-from fwave_studio.extraction.shapes import Shapes, align, find_shapes, qrs_band
+from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, Excerpt, Samples, padding
+from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.shapes import Shapes, align, find_shapes, qrs_band
+from fwave_studio.extraction.published.cancellation import cancel_qrst
+from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, extended
+from fwave_studio.extraction.published.methods import RECIPES, Metric
+from fwave_studio.extraction.refinement.sweeps import Models, Problem, refine
 from fwave_studio.model import Beats, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.stretches import within
+from fwave_studio.rhythm import find_af
 
 FEWEST_BEATS = 3
 

@@ -1,7 +1,9 @@
 """Files in and out. Importing this needs NumPy alone."""
 
-from fwave_studio.formats.atomic import atomic_files
 from fwave_studio.formats.beat_files import beat_sources, read_beats
+from fwave_studio.formats.core.atomic import atomic_files
+from fwave_studio.formats.core.provenance import provenance
+from fwave_studio.formats.core.tables import write_table
 from fwave_studio.formats.exporting import (
     EXPORT_FORMATS,
     ExportOptions,
@@ -10,9 +12,7 @@ from fwave_studio.formats.exporting import (
     export_targets,
     write_signals,
 )
-from fwave_studio.formats.provenance import provenance
 from fwave_studio.formats.reading import Preview, PreviewChannel, preview, read_recording
-from fwave_studio.formats.tables import write_table
 from fwave_studio.model.recording import MissingOption
 
 __all__ = [

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwave_studio.formats import ishne
-from fwave_studio.formats.beat_labels import beat_label
-from fwave_studio.formats.beat_table import ecg_rate, is_beat_table, read_beat_table
-from fwave_studio.formats.dates import later, seconds_between
-from fwave_studio.formats.edf_annotations import first_stamp, read_annotations
-from fwave_studio.formats.edf_header import EdfHeader, is_edf, read_edf_header
-from fwave_studio.formats.file_access import is_text, plain_errors, read_head
-from fwave_studio.formats.own_exports import shift_onto
-from fwave_studio.formats.wfdb_annotations import decode_annotations
-from fwave_studio.formats.wfdb_header import read_wfdb_header
+from fwave_studio.formats.core.beat_labels import beat_label
+from fwave_studio.formats.core.dates import later, seconds_between
+from fwave_studio.formats.core.file_access import is_text, plain_errors, read_head
+from fwave_studio.formats.core.own_exports import shift_onto
+from fwave_studio.formats.edf.annotations import first_stamp, read_annotations
+from fwave_studio.formats.edf.header import EdfHeader, is_edf, read_edf_header
+from fwave_studio.formats.text.beat_table import ecg_rate, is_beat_table, read_beat_table
+from fwave_studio.formats.wfdb.annotations import decode_annotations
+from fwave_studio.formats.wfdb.header import read_wfdb_header
 from fwave_studio.model import Beats, Origin, RecordingError
 from fwave_studio.model.recording import Recording
 

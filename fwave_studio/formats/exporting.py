@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.atomic import atomic_files, check_targets
-from fwave_studio.formats.bundle import Bundle, Trace
-from fwave_studio.formats.contents import FWAVE
-from fwave_studio.formats.csv_writer import write_csv
-from fwave_studio.formats.dates import later
-from fwave_studio.formats.edf_writer import write_edf
-from fwave_studio.formats.mat_writer import write_mat
-from fwave_studio.formats.provenance import basic_notes, provenance
-from fwave_studio.formats.tables import write_table
-from fwave_studio.formats.wfdb_writer import wfdb_targets, write_wfdb
+from fwave_studio.formats.core.atomic import atomic_files, check_targets
+from fwave_studio.formats.core.bundle import Bundle, Trace
+from fwave_studio.formats.core.contents import FWAVE
+from fwave_studio.formats.core.dates import later
+from fwave_studio.formats.core.provenance import basic_notes, provenance
+from fwave_studio.formats.core.tables import write_table
+from fwave_studio.formats.edf.writer import write_edf
+from fwave_studio.formats.matlab import write_mat
+from fwave_studio.formats.text.writer import write_csv
+from fwave_studio.formats.wfdb.writer import wfdb_targets, write_wfdb
 from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Task
 from fwave_studio.model.recording import Recording
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.contents import Contents, Stored
-from fwave_studio.formats.dates import make_date, start_at
-from fwave_studio.formats.file_access import field_text, read_bytes, read_head
-from fwave_studio.formats.packing import PACKINGS, Interleaved
+from fwave_studio.formats.core.contents import Contents, Stored
+from fwave_studio.formats.core.dates import make_date, start_at
+from fwave_studio.formats.core.file_access import field_text, read_bytes, read_head
+from fwave_studio.formats.core.packing import PACKINGS, Interleaved
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fwave_studio.formats import ishne
-from fwave_studio.formats.assembly import assemble, check_options, mark_leads, missing_options
-from fwave_studio.formats.contents import Contents
-from fwave_studio.formats.edf_header import is_edf
-from fwave_studio.formats.edf_reader import read_edf
-from fwave_studio.formats.file_access import decode, find_beside, is_text, plain_errors, read_head
-from fwave_studio.formats.text_reader import read_text
-from fwave_studio.formats.wfdb_header import is_wfdb_header
-from fwave_studio.formats.wfdb_reader import header_of, read_wfdb
+from fwave_studio.formats.core.assembly import assemble, check_options, mark_leads, missing_options
+from fwave_studio.formats.core.contents import Contents
+from fwave_studio.formats.core.file_access import decode, find_beside, is_text, plain_errors, read_head
+from fwave_studio.formats.edf.header import is_edf
+from fwave_studio.formats.edf.reader import read_edf
+from fwave_studio.formats.text.reader import read_text
+from fwave_studio.formats.wfdb.header import is_wfdb_header
+from fwave_studio.formats.wfdb.reader import header_of, read_wfdb
 from fwave_studio.model import UNWATCHED, RecordingError, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.recording import Recording

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fwave_studio.gui.startup import qt_problem
+from fwave_studio.gui.app.startup import qt_problem
 from fwave_studio.version import __version__
 
 
@@ -22,6 +22,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(problem, file=sys.stderr)
         return 1
 
-    from fwave_studio.gui.application import run
+    from fwave_studio.gui.app.application import run
 
     return run(options.file, options.demo)

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from fwave_studio.formats.provenance import NAME_WITHHELD, provenance
+from fwave_studio.formats.core.provenance import NAME_WITHHELD, provenance
 from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, median_mvr, percent
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import duration_text

@@ -10,7 +10,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen, QTextLayout, QTextOption
 
-from fwave_studio.beats.series import runs
+from fwave_studio.dsp.series import runs
 from fwave_studio.model.arrays import Floats
 
 DOTS_PER_INCH = 1270

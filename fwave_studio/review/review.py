@@ -14,7 +14,6 @@ from fwave_studio.model.recording import Recording
 from fwave_studio.review import beat_edits
 from fwave_studio.review.beat_sets import DETECTED, IMPORTED, beat_set
 from fwave_studio.review.corrected import Corrected, LeadBeats
-from fwave_studio.review.episodes import EpisodeFinder
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
 from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.location import Locator
@@ -22,6 +21,7 @@ from fwave_studio.review.marks import NO_MARKS, exchanged, marks_after
 from fwave_studio.review.painting import erase, paint
 from fwave_studio.review.state import BEAT_ACTIONS, BOOKMARK, COMMENT, CORRECTIONS, NOT_AF, Note, State
 from fwave_studio.review.store import Store
+from fwave_studio.rhythm.finder import EpisodeFinder
 
 RHYTHMS = ("AF", "flutter")
 

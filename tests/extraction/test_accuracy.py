@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import fwave_studio as fw
-from fwave_studio.extraction.refine import _better_of
+from fwave_studio.extraction.refinement.sweeps import _better_of
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.simulation import Scenario, simulate
 

@@ -6,12 +6,12 @@ from scipy import optimize, signal
 from scipy.spatial import distance
 
 import fwave_studio as fw
-from fwave_studio.extraction import templates
-from fwave_studio.extraction.atrial import whitening_of
-from fwave_studio.extraction.diffusion import diffusion_map, extended
-from fwave_studio.extraction.excerpt import read_signal
-from fwave_studio.extraction.neighbours import nearest
-from fwave_studio.extraction.patches import Window
+from fwave_studio.extraction.prepare.excerpt import read_signal
+from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.published import templates
+from fwave_studio.extraction.published.diffusion import diffusion_map, extended
+from fwave_studio.extraction.published.neighbours import nearest
+from fwave_studio.extraction.refinement.atrial import whitening_of
 from fwave_studio.model import UNWATCHED
 
 

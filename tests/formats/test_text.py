@@ -3,7 +3,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from fwave_studio.formats import MissingOption, preview, read_recording, text_columns, text_reader
+from fwave_studio.formats import MissingOption, preview, read_recording
+from fwave_studio.formats.text import columns as text_columns
+from fwave_studio.formats.text import reader as text_reader
 from fwave_studio.model import Cancelled, RecordingError
 from fwave_studio.model.recording import UNKNOWN_DATE
 from tests.formats import makers

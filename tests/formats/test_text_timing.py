@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fwave_studio.formats import read_recording
-from fwave_studio.formats.text_timing import find_timing, rounded_rate
+from fwave_studio.formats.text.timing import find_timing, rounded_rate
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, text
 
 ROWS = np.arange(6000)

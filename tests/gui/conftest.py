@@ -8,12 +8,12 @@ from PySide6.QtCore import QEvent, QThread
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio.formats import write_signals
-from fwave_studio.gui.analyser import Analyser
-from fwave_studio.gui.opener import Opener
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.studio import Studio
-from fwave_studio.gui.window import Window
-from fwave_studio.gui.worker import Worker
+from fwave_studio.gui.app.studio import Studio
+from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.state.analyser import Analyser
+from fwave_studio.gui.state.opener import Opener
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.simulation import Scenario, simulate
 from tests.gui.user import User, wait_until_idle
 

@@ -9,11 +9,11 @@ import pytest
 
 from fwave_studio.beats import with_families
 from fwave_studio.extraction import Extractor
-from fwave_studio.gui import edits
-from fwave_studio.gui.pipeline import Pipeline
+from fwave_studio.gui.state import edits
+from fwave_studio.gui.state.pipeline import Pipeline
+from fwave_studio.gui.state.traces import Trace
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips import companions, signals
-from fwave_studio.gui.traces import Trace
-from fwave_studio.gui.worker import Worker
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Origin, RecordingError
 from fwave_studio.model.parameters import SPECS

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fwave_studio.formats import write_signals
-from fwave_studio.gui import opener
 from fwave_studio.gui.dialogs.importing import ImportDialog
+from fwave_studio.gui.state import opener
 from fwave_studio.model import Lead, Origin
 from fwave_studio.review.location import REVIEW_ENDING
 from tests.gui.user import wait_until

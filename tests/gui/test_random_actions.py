@@ -9,7 +9,7 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from fwave_studio.formats import write_signals
-from fwave_studio.gui.table import MENUS
+from fwave_studio.gui.actions.table import MENUS
 from fwave_studio.model import Lead
 from fwave_studio.model.parameters import METHODS
 from tests.gui.user import CTRL, PLAIN, SHIFT, wait_until

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fwave_studio.gui.traces import Trace
+from fwave_studio.gui.state.traces import Trace
 from fwave_studio.model.clock import Clock, duration_text
 
 SAMPLES = 600_000

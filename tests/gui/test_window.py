@@ -7,8 +7,8 @@ import pytest
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QComboBox, QLabel, QTextBrowser
 
-from fwave_studio.gui import crash, startup
-from fwave_studio.gui.table import MENUS
+from fwave_studio.gui.actions.table import MENUS
+from fwave_studio.gui.app import crash, startup
 
 ENTRIES = [entry for groups in MENUS.values() for group in groups for entry in group]
 linux_only = pytest.mark.skipif(not sys.platform.startswith("linux"), reason="Other systems always have a display.")
@@ -93,7 +93,10 @@ def test_an_unexpected_exception_gets_a_dialog_and_a_log_without_patient_data(us
 
 
 def test_the_frame_shows_without_the_numerical_libraries():
-    code = "import sys, fwave_studio.gui.application; sys.exit(len({'scipy', 'pyqtgraph', 'wfdb'} & set(sys.modules)))"
+    heavy = {"scipy", "pyqtgraph", "wfdb"}
+    code = f"import sys, fwave_studio.gui.app.application; sys.exit(len({heavy} & set(sys.modules)))"
+        "import sys, fwave_studio.gui.app.application; sys.exit(len({'scipy', 'pyqtgraph', 'wfdb'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

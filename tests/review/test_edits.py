@@ -130,7 +130,7 @@ def test_a_gap_cannot_be_taken_back(review):
 
 
 def test_episodes_are_painted_over_the_automatic_ones(path, monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.episodes.find_af", lambda beats: [(2.0, 20.0)])
+    monkeypatch.setattr("fwave_studio.rhythm.finder.find_af", lambda beats: [(2.0, 20.0)])
     review = opened(path)
     review.clear_episode(5, 8)
     review.mark_episode(15, 22, "flutter")

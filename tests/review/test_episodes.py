@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fwave_studio.beats import find_af
 from fwave_studio.model import Beats, Stretch
-from fwave_studio.review import episodes
-from fwave_studio.review.episodes import EpisodeFinder
+from fwave_studio.rhythm import find_af
+from fwave_studio.rhythm import finder as episodes
+from fwave_studio.rhythm.finder import EpisodeFinder
 
 HOUR = 3600
 

@@ -157,5 +157,5 @@ def by_second(stretches):
 
 
 def test_any_sequence_of_gestures_agrees_with_a_simple_model(known_detector, monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.episodes.find_af", lambda beats: [])
+    monkeypatch.setattr("fwave_studio.rhythm.finder.find_af", lambda beats: [])
     run_state_machine_as_test(Reviewing, settings=settings(max_examples=30, stateful_step_count=40))

@@ -11,12 +11,12 @@ from itertools import count
 from pathlib import Path, PureWindowsPath
 
 from fwave_studio.formats import ishne
-from fwave_studio.formats.beat_table import is_beat_table
-from fwave_studio.formats.edf_header import is_edf
-from fwave_studio.formats.file_access import read_head
-from fwave_studio.formats.own_exports import is_result
-from fwave_studio.formats.wfdb_header import read_wfdb_header
-from fwave_studio.formats.wfdb_signals import signal_files
+from fwave_studio.formats.core.file_access import read_head
+from fwave_studio.formats.core.own_exports import is_result
+from fwave_studio.formats.edf.header import is_edf
+from fwave_studio.formats.text.beat_table import is_beat_table
+from fwave_studio.formats.wfdb.header import read_wfdb_header
+from fwave_studio.formats.wfdb.signals import signal_files
 from fwave_studio.model import UNWATCHED, RecordingError, Task
 
 # In every output folder. It holds what a batch needs to resume, and marks the folder's files as results.

@@ -16,7 +16,7 @@ from fwave_studio.analysis.request import Request
 from fwave_studio.analysis.trend_file import export_trends
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.formats import ExportOptions, export, export_beat_table
-from fwave_studio.formats.atomic import check_targets
+from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Locator, own_reviews

@@ -12,12 +12,12 @@ from PySide6.QtWidgets import QMenu, QWidget
 from fwave_studio.analysis import rank_leads
 from fwave_studio.beats import detect_beats, with_families
 from fwave_studio.formats import beat_sources, read_beats
-from fwave_studio.gui.actions import Actions, add_item
-from fwave_studio.gui.analyser import Analyser
+from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.files import ask_source
 from fwave_studio.gui.dialogs.leads import LeadDialog
-from fwave_studio.gui.opener import Opener
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.analyser import Analyser
+from fwave_studio.gui.state.opener import Opener
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Beats, Origin, Task
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.review import Review

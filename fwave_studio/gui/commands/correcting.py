@@ -6,10 +6,10 @@ from functools import partial
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
-from fwave_studio.gui.actions import Actions
+from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.dialogs.text import ask_text
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import menu_text
+from fwave_studio.gui.kit.widgets import menu_text
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Span
 from fwave_studio.model.beats import LABEL_NAMES
 

@@ -3,9 +3,9 @@
 import numpy as np
 from PySide6.QtCore import QObject
 
-from fwave_studio.gui.actions import Actions
-from fwave_studio.gui.focus import matching
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.actions.binding import Actions
+from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.review import Doubt, doubtful_places

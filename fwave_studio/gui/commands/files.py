@@ -6,14 +6,14 @@ from pathlib import Path
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMenu
 
-from fwave_studio.gui.actions import Actions, add_item
-from fwave_studio.gui.answers import Choices, keep_answers, kept_answers
+from fwave_studio.gui.actions.binding import Actions, add_item
+from fwave_studio.gui.app.answers import Choices, keep_answers, kept_answers
 from fwave_studio.gui.dialogs.files import ask_source
 from fwave_studio.gui.dialogs.importing import ImportDialog
-from fwave_studio.gui.opener import Opener, Question
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import APPLICATION_NAME
-from fwave_studio.gui.window import Window
+from fwave_studio.gui.kit.widgets import APPLICATION_NAME
+from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.state.opener import Opener, Question
+from fwave_studio.gui.state.session import Session
 
 _RECORDINGS = "Recordings (*.hea *.dat *.edf *.bdf *.ecg *.ishne *.csv *.tsv *.txt)"
 

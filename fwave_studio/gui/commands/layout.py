@@ -6,14 +6,14 @@ from functools import partial
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QApplication, QMenu
 
-from fwave_studio.gui.actions import Actions, add_item
-from fwave_studio.gui.appearance import apply_colours
+from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.calibration import CALIBRATION_LIMITS, CalibrationDialog
+from fwave_studio.gui.kit.theme import Theme
+from fwave_studio.gui.shell.appearance import apply_colours
+from fwave_studio.gui.shell.window import Window, system_is_dark
+from fwave_studio.gui.shell.workspace import Workspace, first_control
 from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS, PaperSettings
 from fwave_studio.gui.strips.view import Strips
-from fwave_studio.gui.theme import Theme
-from fwave_studio.gui.window import Window, system_is_dark
-from fwave_studio.gui.workspace import Workspace, first_control
 
 _CHOICES = {"speed": SPEEDS, "gain": GAINS, "fwave_gain": (AUTOMATIC, *FWAVE_GAINS)}
 

@@ -4,9 +4,9 @@ import numpy as np
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
-from fwave_studio.gui.actions import Actions
+from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.dialogs.text import ask_text
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.paper import Paper
 from fwave_studio.model.beats import NO_FAMILY
 

@@ -11,14 +11,14 @@ from fwave_studio import formats
 from fwave_studio.analysis import export_trends
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
-from fwave_studio.gui.actions import Actions, add_item
-from fwave_studio.gui.analyser import Analyser
+from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.dialogs.files import ask_target
 from fwave_studio.gui.dialogs.output import OutputDialog
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import label
-from fwave_studio.gui.window import Window
+from fwave_studio.gui.kit.widgets import label
+from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.state.analyser import Analyser
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model import FWaveError, Task
 from fwave_studio.report import PAPERS, ReportContent, write_report
 

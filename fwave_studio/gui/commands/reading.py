@@ -5,8 +5,8 @@ from functools import partial
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMenu
 
-from fwave_studio.gui.actions import Actions, add_item
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.actions.binding import Actions, add_item
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.paper import GAINS, PaperSettings, stepped
 from fwave_studio.gui.strips.view import Strips

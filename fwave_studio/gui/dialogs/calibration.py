@@ -5,9 +5,9 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.drawing import Lettering
+from fwave_studio.gui.kit.drawing import Lettering
+from fwave_studio.gui.kit.widgets import button, label
 from fwave_studio.gui.strips.paper import Paper
-from fwave_studio.gui.widgets import button, label
 
 CALIBRATION_LIMITS = (0.5, 2.0)
 _LENGTH_MM = 80

@@ -7,14 +7,14 @@ from PySide6.QtGui import QColor, QFontDatabase, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from fwave_studio.formats import PreviewChannel
-from fwave_studio.formats.assembly import check_options
-from fwave_studio.formats.units import millivolts_per
-from fwave_studio.gui.answers import Choices
+from fwave_studio.formats.core.assembly import check_options
+from fwave_studio.formats.core.units import millivolts_per
+from fwave_studio.gui.app.answers import Choices
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.drawing import draw_line
-from fwave_studio.gui.opener import Question
-from fwave_studio.gui.theme import Colours
-from fwave_studio.gui.widgets import choice, label
+from fwave_studio.gui.kit.drawing import draw_line
+from fwave_studio.gui.kit.theme import Colours
+from fwave_studio.gui.kit.widgets import choice, label
+from fwave_studio.gui.state.opener import Question
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from PySide6.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.widgets import label
+from fwave_studio.gui.kit.widgets import label
 
 _ABOUT = (
     "Clarity, from 0 to 1, grows with the share of time that gives a fibrillatory rate and with the height of its peak."

@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from fwave_studio.formats import ExportOptions
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import choice, label
+from fwave_studio.gui.kit.widgets import choice, label
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model.clock import duration_text
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.widgets import label
+from fwave_studio.gui.kit.widgets import label
 
 
 def ask_text(

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMessageBox
 
-from fwave_studio.gui.analyser import Analyser
-from fwave_studio.gui.opener import Opener
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import ElidedLabel, button, show_message
+from fwave_studio.gui.kit.widgets import ElidedLabel, button, show_message
+from fwave_studio.gui.state.analyser import Analyser
+from fwave_studio.gui.state.opener import Opener
+from fwave_studio.gui.state.session import Session
 
 
 class NoticeBar(QFrame):

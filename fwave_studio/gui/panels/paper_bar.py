@@ -2,11 +2,11 @@
 
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from fwave_studio.gui.legend import MvrLegend
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.legend import MvrLegend
+from fwave_studio.gui.kit.widgets import ElidedLabel, choice
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS
 from fwave_studio.gui.strips.view import Strips
-from fwave_studio.gui.widgets import ElidedLabel, choice
 
 _BROWSING = "Drag to scroll, Ctrl+wheel to zoom, E to edit"
 _EDITING = "Editing: click adds, drag moves, N V S P X label"

@@ -6,8 +6,8 @@ from dataclasses import replace
 from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import button, choice, label, scrolling, tooltip
+from fwave_studio.gui.kit.widgets import button, choice, label, scrolling, tooltip
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model.parameters import DEFAULTS, METHOD, SPECS, Spec, Value
 
 _EDITOR_WIDTH = 88

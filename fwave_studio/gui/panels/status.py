@@ -6,9 +6,9 @@ from math import isfinite
 from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import ElidedLabel, button, label
-from fwave_studio.gui.worker import Worker
+from fwave_studio.gui.kit.widgets import ElidedLabel, button, label
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import Origin
 from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.clock import duration_text

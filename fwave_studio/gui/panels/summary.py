@@ -5,8 +5,8 @@ from math import isfinite
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import label, scrolling, tooltip
+from fwave_studio.gui.kit.widgets import label, scrolling, tooltip
+from fwave_studio.gui.state.session import Session
 from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent, summarise
 from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.clock import duration_text

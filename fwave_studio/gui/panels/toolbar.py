@@ -5,10 +5,10 @@ from dataclasses import replace
 from PySide6.QtCore import QEvent, QSize, Qt
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from fwave_studio.gui.actions import Actions
-from fwave_studio.gui.opener import Opener
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import choice, label
+from fwave_studio.gui.actions.binding import Actions
+from fwave_studio.gui.kit.widgets import choice, label
+from fwave_studio.gui.state.opener import Opener
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model.parameters import METHODS, SPECS
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from PySide6.QtCore import QLineF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from fwave_studio.gui.drawing import Lettering, draw_bars, draw_tag
+from fwave_studio.gui.kit.drawing import Lettering, draw_bars, draw_tag
+from fwave_studio.gui.kit.theme import Colours, tinted
 from fwave_studio.gui.strips.sheet import Sheet
-from fwave_studio.gui.theme import Colours, tinted
 
 _LEAST_MARCH_PIXELS = 4
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.strips.pieces import Piece, extract_piece
-from fwave_studio.gui.traces import Trace
 from fwave_studio.model import Beats, FWaveError, Parameters, Span, Task
 from fwave_studio.model.parameters import METHODS
 

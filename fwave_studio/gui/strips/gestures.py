@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.sheet import Sheet

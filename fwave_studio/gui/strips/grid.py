@@ -6,9 +6,9 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from fwave_studio.gui.drawing import FINE_SCREEN, Lettering, draw_line
+from fwave_studio.gui.kit.drawing import FINE_SCREEN, Lettering, draw_line
+from fwave_studio.gui.kit.theme import Colours
 from fwave_studio.gui.strips.sheet import Lane, Sheet
-from fwave_studio.gui.theme import Colours
 from fwave_studio.model.arrays import Ints
 
 _SLOWEST_PAPER = 3.0

@@ -6,10 +6,10 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-from fwave_studio.gui.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon
+from fwave_studio.gui.kit.theme import Colours, mvr_colours, mvr_position, tinted
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.sheet import Lane, Sheet
-from fwave_studio.gui.theme import Colours, mvr_colours, mvr_position, tinted
 from fwave_studio.model import Origin
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL

@@ -6,7 +6,7 @@ import numpy as np
 
 from fwave_studio.beats import detect_beats
 from fwave_studio.extraction import Extractor
-from fwave_studio.gui.traces import Trace
+from fwave_studio.gui.state.traces import Trace
 from fwave_studio.model import Beats, Lead, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Floats
 

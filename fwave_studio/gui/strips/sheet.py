@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from PySide6.QtCore import QRectF
 
-from fwave_studio.gui.drawing import Ruler
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.drawing import Ruler
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import FWAVE_GAINS, PaperSettings
 from fwave_studio.gui.strips.pieces import Piece
-from fwave_studio.gui.traces import Trace
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
 

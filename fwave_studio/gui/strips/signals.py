@@ -8,12 +8,12 @@ import numpy as np
 from PySide6.QtGui import QColor, QPainter
 from scipy.signal import butter, sosfiltfilt
 
-from fwave_studio.gui.drawing import Ruler, draw_line, draw_tag
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.drawing import Ruler, draw_line, draw_tag
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.strips.grid import box_seconds
 from fwave_studio.gui.strips.paper import PaperSettings
 from fwave_studio.gui.strips.sheet import Lane, Sheet
-from fwave_studio.gui.traces import Trace
 from fwave_studio.model.arrays import Floats
 
 FILTER_BAND_HZ = (3.0, 12.0)

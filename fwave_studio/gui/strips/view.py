@@ -6,15 +6,15 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QWidget
 
-from fwave_studio.gui import drawing
-from fwave_studio.gui.focus import SHORTEST_VIEW
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit import drawing
+from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.state.focus import SHORTEST_VIEW
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips import gestures, grid, marks, signals
 from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import SPEEDS, Paper
 from fwave_studio.gui.strips.sheet import GUTTER_MM, Sheet, lay_out
-from fwave_studio.gui.theme import tinted
 
 _MM_PER_INCH = 25.4
 _BELIEVABLE_DPI = (60, 200)

@@ -8,8 +8,8 @@ from PySide6.QtCore import QSize, Qt, QTimer, SignalInstance
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QStackedLayout, QVBoxLayout, QWidget
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.widgets import label
+from fwave_studio.gui.kit.widgets import label
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model import UNWATCHED, Task
 
 _Result = TypeVar("_Result")

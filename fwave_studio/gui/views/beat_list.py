@@ -7,12 +7,12 @@ from PySide6.QtCore import QKeyCombination, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QHeaderView, QTableView, QVBoxLayout, QWidget
 
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.kit.widgets import button, choice, label
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, listed
-from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
 from fwave_studio.gui.views.lookup import found
-from fwave_studio.gui.widgets import button, choice, label
 from fwave_studio.model import Beats, Origin, Task
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LABEL_NAMES

@@ -11,12 +11,12 @@ from PySide6.QtCore import QAbstractTableModel, QObject, QRect, QSize, Qt
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 
-from fwave_studio.gui.focus import matching
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import MVR_HELP, mvr_colours, tinted
+from fwave_studio.gui.kit.tables import NO_PARENT, Index
+from fwave_studio.gui.kit.theme import MVR_HELP, mvr_colours, tinted
+from fwave_studio.gui.kit.widgets import tooltip
+from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.lookup import found
-from fwave_studio.gui.views.tables import NO_PARENT, Index
-from fwave_studio.gui.widgets import tooltip
 from fwave_studio.model import Beats, Origin
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY, NORMAL

@@ -7,10 +7,10 @@ import numpy as np
 from PySide6.QtCore import QObject, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import LABEL_SYMBOLS, tinted
-from fwave_studio.gui.views.chart import Chart, Drag, KeptLayer
-from fwave_studio.gui.views.dots import Dots, Rgba, enclosed, paint_dots
+from fwave_studio.gui.kit.chart import Chart, Drag, KeptLayer
+from fwave_studio.gui.kit.dots import Dots, Rgba, enclosed, paint_dots
+from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, tinted
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.lookup import found
 from fwave_studio.gui.views.words import beat_text
 from fwave_studio.model.arrays import Floats, Ints, Strings

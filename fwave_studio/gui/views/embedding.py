@@ -10,18 +10,18 @@ from PySide6.QtWidgets import QBoxLayout, QComboBox, QPushButton, QWidget
 
 from fwave_studio.beats import qrs_sizes
 from fwave_studio.extraction import embed_block
-from fwave_studio.gui.focus import matching
-from fwave_studio.gui.legend import MvrLegend
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import mvr_colours
+from fwave_studio.gui.kit.dots import Rgba, rgba_of
+from fwave_studio.gui.kit.legend import MvrLegend
+from fwave_studio.gui.kit.legends import LabelLegend, RampLegend, ramp_colours
+from fwave_studio.gui.kit.theme import mvr_colours
+from fwave_studio.gui.kit.widgets import choice
+from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
-from fwave_studio.gui.views.dots import Rgba, rgba_of
-from fwave_studio.gui.views.legends import LabelLegend, RampLegend, ramp_colours
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.orbit import Orbit
 from fwave_studio.gui.views.projection import fitted
-from fwave_studio.gui.widgets import choice
 from fwave_studio.model import Extraction, FWaveError, Lead, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.words import counted

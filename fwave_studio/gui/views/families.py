@@ -7,11 +7,11 @@ from PySide6.QtCore import QItemSelectionModel, QSignalBlocker, Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QWidget
 
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.kit.widgets import button, label
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.family_tiles import Family, FamilyTile, families_of
-from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
-from fwave_studio.gui.widgets import button, label
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.model.words import counted

@@ -9,11 +9,11 @@ from PySide6.QtGui import QColor, QFont, QImage, QPainter, QPen
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from fwave_studio.beats import beat_shapes
-from fwave_studio.gui.drawing import draw_line, small_font
-from fwave_studio.gui.theme import Theme, tinted
-from fwave_studio.gui.views.dots import blank_image
-from fwave_studio.gui.views.superimposed import paint_superimposed
-from fwave_studio.gui.views.tables import Index
+from fwave_studio.gui.kit.dots import blank_image
+from fwave_studio.gui.kit.drawing import draw_line, small_font
+from fwave_studio.gui.kit.superimposed import paint_superimposed
+from fwave_studio.gui.kit.tables import Index
+from fwave_studio.gui.kit.theme import Theme, tinted
 from fwave_studio.model import Beats, Lead, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY

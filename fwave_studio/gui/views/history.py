@@ -8,11 +8,11 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QHeaderView, QLineEdit, QTreeView, QWidget
 
 from fwave_studio.gui.dialogs.text import ask_text
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.kit.tables import NO_PARENT, Index, make_flat
+from fwave_studio.gui.kit.widgets import button, tooltip
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.keys import ENTER_KEYS, OwnKeys
-from fwave_studio.gui.views.tables import NO_PARENT, Index, make_flat
-from fwave_studio.gui.widgets import button, tooltip
 from fwave_studio.review import Entry, Note
 
 _Role = Qt.ItemDataRole

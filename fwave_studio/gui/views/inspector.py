@@ -7,15 +7,15 @@ from PySide6.QtWidgets import QWidget
 
 from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.axis import ValueAxis
+from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
+from fwave_studio.gui.kit.legends import LineLegend
+from fwave_studio.gui.kit.superimposed import paint_superimposed
+from fwave_studio.gui.kit.widgets import ElidedLabel
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag
-from fwave_studio.gui.views.legends import LineLegend
 from fwave_studio.gui.views.lookup import pool_of
-from fwave_studio.gui.views.superimposed import paint_superimposed
 from fwave_studio.gui.views.words import beat_text
-from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.words import counted

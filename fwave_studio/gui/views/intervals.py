@@ -5,14 +5,14 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.views.axis import ValueAxis
+from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart
+from fwave_studio.gui.kit.legends import LabelLegend
+from fwave_studio.gui.kit.widgets import ElidedLabel
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart
 from fwave_studio.gui.views.cloud import BeatCloud, Points
-from fwave_studio.gui.views.legends import LabelLegend
 from fwave_studio.gui.views.timeline import Timeline
-from fwave_studio.gui.widgets import ElidedLabel
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.words import counted
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fwave_studio.gui.focus import matching
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model.arrays import Floats, Ints
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import tinted
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag
+from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
+from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.projection import FIRST_ROTATION, turned
 from fwave_studio.model.arrays import Floats, Ints

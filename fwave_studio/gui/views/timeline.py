@@ -2,10 +2,10 @@
 
 from PySide6.QtGui import QColor, QPainter, QPen
 
-from fwave_studio.gui.clock import ClockAxis
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import tinted
-from fwave_studio.gui.views.chart import ZOOM_HELP, Chart, Drag
+from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
+from fwave_studio.gui.kit.clock import ClockAxis
+from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Span
 
 

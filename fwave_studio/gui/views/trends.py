@@ -5,14 +5,14 @@ from PySide6.QtCore import QPointF, QSignalBlocker, Qt
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from fwave_studio.gui.drawing import draw_line
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.kit.chart import KeptLayer
+from fwave_studio.gui.kit.dots import Dots, paint_dots
+from fwave_studio.gui.kit.drawing import draw_line
+from fwave_studio.gui.kit.widgets import ElidedLabel, choice, label, tooltip
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
-from fwave_studio.gui.views.chart import KeptLayer
-from fwave_studio.gui.views.dots import Dots, paint_dots
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
-from fwave_studio.gui.widgets import ElidedLabel, choice, label, tooltip
 from fwave_studio.measures import MEASURES
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats

@@ -4,8 +4,8 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QBrush, QPainter
 
-from fwave_studio.gui.session import Session
-from fwave_studio.gui.theme import tinted
+from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.measures import MEASURES, REGULAR_WARNING, Trends
 from fwave_studio.model.arrays import Floats, Ints

@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from fwave_studio.gui.session import Session
+from fwave_studio.gui.state.session import Session
 
 
 def beat_text(session: Session, index: int) -> str:

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from PySide6.QtCore import QPointF, QSize, Qt
 from PySide6.QtGui import QPainter, QPolygonF
 
-from fwave_studio.gui.theme import LABEL_SYMBOLS
-from fwave_studio.gui.views.dots import Dots, blank_image, enclosed, paint_dots
+from fwave_studio.gui.kit.dots import Dots, blank_image, enclosed, paint_dots
+from fwave_studio.gui.kit.theme import LABEL_SYMBOLS
 
 pytestmark = pytest.mark.usefixtures("qapp")
 

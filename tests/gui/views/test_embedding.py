@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fwave_studio.gui.views.legends import LabelLegend
+from fwave_studio.gui.kit.legends import LabelLegend
 from tests.gui.user import CTRL, SHIFT
 from tests.gui.views.pointer import pixels_of, shows
 

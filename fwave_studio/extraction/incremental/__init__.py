@@ -1,0 +1,1 @@
+"""Whole recordings, block by block, and again only where an edit reaches."""

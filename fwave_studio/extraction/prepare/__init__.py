@@ -1,0 +1,1 @@
+"""From raw samples and marks to a cleaned signal and aligned patches."""

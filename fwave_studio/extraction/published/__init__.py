@@ -1,0 +1,1 @@
+"""The methods of Malik, Reed, Wang and Wu (2017)."""

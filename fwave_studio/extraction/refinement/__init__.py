@@ -1,0 +1,1 @@
+"""The default method's second stage: a statistical model of each beat's waveform."""

@@ -1,0 +1,133 @@
+"""From a file's contents and the user's options to a Recording."""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from fwave_studio.formats.core import limits
+from fwave_studio.formats.core.channel_kinds import named_leads, presumed_leads
+from fwave_studio.formats.core.contents import FWAVE, Contents, Stored
+from fwave_studio.formats.core.units import millivolts_per
+from fwave_studio.model import RecordingError
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.recording import Channel, MissingOption, Recording, Signal
+
+_ASK = {
+    "fs": "The file does not state its sampling rate. Give it in Hz (--fs, or fs=).",
+    "unit": "The file does not state a unit of voltage for its samples. Give it as mV, uV or V (--unit, or unit=).",
+    "lead": "No channel is marked as an ECG. Name the one to use (--lead, or lead(name)).",
+}
+_LARGEST_MV = 1e12
+
+
+def mark_leads(contents: Contents) -> None:
+    """Decide which signals are ECG leads, and give each a name of its own."""
+    signals = contents.signals
+    if not signals:
+        raise RecordingError(
+            "The file holds no signal, only a header or annotations. Open the file that holds the ECG signal."
+        )
+    for number, signal in enumerate(signals, 1):
+        signal.name = signal.name or f"signal {number}"
+    labels, units = [signal.name for signal in signals], [signal.unit for signal in signals]
+    named = [said or signal.is_ecg for said, signal in zip(named_leads(labels, units), signals, strict=True)]
+    leads = named if any(named) else presumed_leads(labels, units, numbered=contents.numbered_leads)
+    seen: Counter[str] = Counter()
+    for signal, is_lead in zip(signals, leads, strict=True):
+        seen[signal.name] += 1
+        if seen[signal.name] > 1:
+            signal.name += f" ({seen[signal.name]})"
+        signal.is_ecg = is_lead
+        if signal.name == FWAVE:
+            signal.notices.append("This is an extracted f-wave, not an ECG. Open the recording that it was made from.")
+        elif is_lead and not any(named):
+            signal.notices.append(f"The file does not say what {signal.name} is. It is taken to be an ECG lead.")
+
+
+def missing_options(contents: Contents, fs: float | None = None, unit: str | None = None) -> list[str]:
+    """What must still be given before any lead can be read."""
+    leads = [signal for signal in contents.signals if signal.is_ecg]
+    candidates = leads or contents.signals
+    lacking = {
+        "fs": fs is None and all(signal.fs is None for signal in candidates),
+        "unit": unit is None and all(millivolts_per(signal.unit) is None for signal in candidates),
+        "lead": not leads,
+    }
+    return [option for option, lacks in lacking.items() if lacks]
+
+
+def check_options(fs: float | None, unit: str | None) -> None:
+    if fs is not None:
+        limits.check_lead("The option fs", fs, 0)
+    if unit is not None and millivolts_per(unit) is None:
+        raise RecordingError(f"{unit!r} is not a unit of voltage. Give mV, uV, V, or one step's size, such as 4.88uV.")
+
+
+def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None) -> Recording:
+    if not any(signal.length for signal in contents.signals):
+        fault = next((signal.fault for signal in contents.signals if signal.fault), None)
+        raise RecordingError(fault or "The file holds a header but no samples. Copy or export the recording again.")
+    missing = missing_options(contents, fs, unit)
+    if set(missing) - {"lead"}:
+        channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
+        raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)
+    signals = tuple(_signal(stored, fs, unit) for stored in contents.signals)
+    _check_some_lead_reads([signal for signal in signals if signal.channel.is_ecg])
+    return Recording(
+        path=path,
+        files=tuple(dict.fromkeys(contents.files)),
+        format=contents.format,
+        start=contents.start,
+        identity={key: value for key, value in contents.identity.items() if value},
+        notices=tuple(dict.fromkeys(contents.notices)),
+        simulated=contents.simulated,
+        _signals=signals,
+    )
+
+
+def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
+    given = {"fs": fs, "unit": unit}
+    notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
+    rate, scale = stored.fs, millivolts_per(stored.unit)
+    if fs is not None:
+        # A rate that was measured from rounded time stamps gives way to the user's more exact one.
+        if rate is None or "fs" in stored.assumed or math.isclose(rate, fs, rel_tol=0.005):
+            rate = fs
+        else:
+            notices.append(f"The file states {rate:g} Hz, so the given rate of {fs:g} Hz is not used.")
+    if unit is not None and scale != millivolts_per(unit):
+        if scale is None or "unit" in stored.assumed:
+            scale = millivolts_per(unit)
+        else:
+            notices.append(f"The file states the unit {stored.unit}, so the given unit {unit} is not used.")
+
+    def read(start: int, stop: int) -> Floats:
+        if stored.fault:
+            raise RecordingError(stored.fault)
+        limits.check_lead(stored.name, rate or 0.0, stored.length)
+        if scale is None:
+            stated = f"is in {stored.unit!r}, which is no voltage" if stored.unit else "states no unit"
+            raise MissingOption(f"{stored.name} {stated}. If it is an ECG, give its unit (--unit, or unit=).", ["unit"])
+        # In place: with more temporaries, the allocator hands memory back and fetches it again for every chunk.
+        values = stored.read(start, stop)
+        values *= scale
+        values[(values > _LARGEST_MV) | (values < -_LARGEST_MV)] = np.nan
+        return values
+
+    channel = Channel(stored.name, float(rate or 0), stored.is_ecg)
+    return Signal(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices]))
+
+
+def _check_some_lead_reads(leads: list[Signal]) -> None:
+    faults = []
+    for lead in leads:
+        try:
+            lead.read(0, 0)
+        except RecordingError as fault:
+            faults.append(fault)
+        else:
+            return
+    if faults:
+        raise faults[0]

@@ -1,0 +1,90 @@
+"""What every reader returns: the file's own statements, before options and limits are applied."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.formats.core.limits import check_gaps
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.words import counted
+
+Read = Callable[[int, int], Floats]
+
+PRODUCT = "F-Wave Studio"
+FWAVE = "f-wave"
+SIMULATED = "Simulated signal, not from a patient"
+
+
+@dataclass
+class Stored:
+    """One signal. `read(start, stop)` gives a new array of samples in `unit`.
+
+    An `fs` of None and an empty `unit` are not stated.
+    `assumed` has the options ("fs", "unit") that may replace a value here, each with the notice to give if it does
+    not. `fault` says why the signal cannot be read. Reading may add to `notices`.
+    """
+
+    name: str
+    unit: str
+    fs: float | None
+    length: int
+    read: Read
+    fault: str = ""
+    notices: list[str] = field(default_factory=list)
+    assumed: Mapping[str, str] = field(default_factory=dict)
+    is_ecg: bool = False
+
+
+@dataclass
+class Contents:
+    """With `numbered_leads`, channels that have only numbers for names count as ECG leads."""
+
+    format: str
+    files: list[Path]
+    signals: list[Stored]
+    start: datetime | None = None
+    identity: dict[str, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    simulated: bool = False
+    numbered_leads: bool = True
+
+
+class Piece(NamedTuple):
+    """`length` samples that belong at `position`, found from `offset` on in `read`."""
+
+    position: int
+    length: int
+    read: Read
+    offset: int = 0
+
+
+def stitched(pieces: Sequence[Piece], length: int) -> Read:
+    """A signal of `length` samples made of sorted, disjoint pieces, with NaN between them."""
+    ends = [piece.position + piece.length for piece in pieces]
+    stored = sum(piece.length for piece in pieces)
+
+    def read(start: int, stop: int) -> Floats:
+        check_gaps(length, stored)
+        values = np.full(stop - start, np.nan)
+        for index in range(bisect_right(ends, start), len(pieces)):
+            piece = pieces[index]
+            if piece.position >= stop:
+                break
+            first, last, shift = max(start, piece.position), min(stop, ends[index]), piece.offset - piece.position
+            values[first - start : last - start] = piece.read(first + shift, last + shift)
+        return values
+
+    return read
+
+
+def no_samples(start: int, stop: int) -> Floats:
+    return np.full(stop - start, np.nan)
+
+
+def gap_notice(count: int, seconds: float) -> str:
+    return f"The recording has {counted(count, 'gap')}, {seconds:,.6g} s in all. Gaps are not analysed."

@@ -1,0 +1,76 @@
+"""The notes that say where an export came from."""
+
+import hashlib
+import re
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import datetime
+
+from fwave_studio.formats.core.bundle import to_ascii
+from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
+from fwave_studio.formats.core.dates import later
+from fwave_studio.formats.core.file_access import one_line, read_head
+from fwave_studio.model import Parameters, RecordingError, Span
+from fwave_studio.model.recording import Recording, start_text
+from fwave_studio.version import __version__
+
+_HASHED_BYTES = 1 << 20
+NAME_WITHHELD = "(name withheld)"
+# The words of a file's name that are known to name nobody.
+_NO_NAME = re.compile(
+    r"(?:holter|e[ck]g|i?af(?:ib|w|db)?|afl|flutter|sinus|rec(?:ord(?:ing)?)?|data|file|signal|lead|patient|subject"
+    r"|case|study|visit|baseline|before|after|pre|post|day|night|hour|min|part|short|long|raw|copy|source|input|export"
+    r"|polar|fwave|wave|test|demo|sample|example|sim(?:ulat(?:ed|ion))?|synthetic|edf|bdf|wfdb|ishne|csv)s?"
+)
+_PERSONAL_NUMBER = re.compile(r"\d{7}|\d\d[-._]\d\d[-._]\d\d")
+
+
+def provenance(
+    recording: Recording, lead_name: str, parameters: Parameters, span: Span | None = None, *, identity: bool = False
+) -> dict[str, str]:
+    """Source, lead, method, parameters and version. The patient's `identity` is left out unless asked for."""
+    source = recording.path.name if identity or not _may_name_patient(recording) else NAME_WITHHELD
+    notes = basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
+    notes |= {"source": source, "source format": recording.format}
+    if checksum := source_checksum(recording):
+        notes["source checksum"] = checksum
+    notes["lead"] = lead_name
+    if span:
+        notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s of the source"
+    if identity:
+        notes |= {f"patient {key}": value for key, value in recording.identity.items()}
+    notes |= {name: str(value) for name, value in asdict(parameters).items()}
+    return {key: one_line(value) for key, value in notes.items()}
+
+
+def source_checksum(recording: Recording) -> str | None:
+    with suppress(RecordingError, IndexError):  # it has no file, or its drive has been removed since it was read
+        return hashlib.sha256(read_head(recording.files[-1], _HASHED_BYTES)).hexdigest()[:16]
+    return None
+
+
+def basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, str]:
+    notes = {"software": f"{PRODUCT} {__version__}"}
+    if simulated:
+        notes["note"] = SIMULATED
+    if start:
+        notes["start"] = start_text(start, "milliseconds")
+    return notes
+
+
+def _may_name_patient(recording: Recording) -> bool:
+    """Whether the file's name has an unknown word, a date, a long number, or a part of the identity in its header."""
+
+    def plain(text: str) -> str:
+        spelled = "".join(letter if to_ascii(letter) == "?" else to_ascii(letter) for letter in text.casefold())
+        return re.sub("(?<=[aou])e|-", "", spelled)  # Müller, Mueller and Muller are one name
+
+    stem = recording.path.stem
+    if _PERSONAL_NUMBER.search(stem):
+        return True
+    for word in re.findall(r"[^\W\d_]+", stem):
+        if not word.isascii() or (len(word) > 2 and not _NO_NAME.fullmatch(word.lower())):
+            return True
+    personal = " ".join(recording.identity.get(key, "") for key in ("name", "id", "birth date"))
+    parts = re.findall(r"[^\W_]{2,}", plain(personal.replace("-", " ")))
+    return any(part in plain(stem) for part in parts if len(part) > 2 or not part.isdigit())

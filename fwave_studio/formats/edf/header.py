@@ -1,0 +1,177 @@
+"""The header of an EDF or BDF file, read leniently."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from fwave_studio.formats.core import limits
+from fwave_studio.formats.core.dates import make_date, parse_date, start_at
+from fwave_studio.formats.core.file_access import Bytes, field_text, read_bytes, read_head
+from fwave_studio.model import RecordingError
+
+_BLOCK = 256
+_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_BYTES_AT_ONCE = 1 << 22
+
+
+@dataclass(frozen=True)
+class EdfSignal:
+    """`samples` per data record, which start `offset` bytes into it. A limit that cannot be read is NaN."""
+
+    label: str
+    unit: str
+    physical: tuple[float, float]
+    digital: tuple[float, float]
+    samples: int
+    offset: int
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    """`records` counts the whole data records that the file really holds. A sample is `width` bytes."""
+
+    path: Path
+    format: str
+    patient: str
+    recording: str
+    start: datetime | None
+    signals: list[EdfSignal]
+    width: int
+    data_offset: int
+    record_bytes: int
+    record_seconds: float
+    records: int
+    notices: list[str]
+
+    def blocks(self, signal: EdfSignal, first: int, last: int) -> Iterator[Bytes]:
+        """The bytes of one signal in the records from `first` up to `last`, one row per record."""
+        size = signal.samples * self.width
+        step = max(1, _BYTES_AT_ONCE // self.record_bytes)
+        for record in range(first, last, step):
+            count = min(step, last - record)
+            data = read_bytes(self.path, self.data_offset + record * self.record_bytes, count * self.record_bytes)
+            yield data.reshape(count, -1)[:, signal.offset : signal.offset + size]
+
+
+def is_edf(head: bytes) -> bool:
+    if head[1:8] == b"BIOSEMI":
+        return True
+    counts = head[252:256].strip(b" \0"), head.decode("utf-8", "replace")[252:256].encode().strip()
+    has_count = any(count.isdigit() for count in counts)
+    return head[:8].strip(b" \0") in (b"0", b"") and has_count and not re.search(b"[\t\r\n]", head[168:256])
+
+
+def read_edf_header(path: Path) -> EdfHeader:
+    data, size = read_head(path, _BLOCK * (limits.MOST_SIGNALS + 2)), path.stat().st_size
+    # Some writers pad a field to its width in letters, not bytes, so that a "µ" in UTF-8 shifts all that follows.
+    text = data.decode("utf-8", "surrogateescape")
+    if count := re.fullmatch(r" *([0-9]+) *", text[252:256]):
+        letters = text[: _BLOCK * (int(count[1]) + 1)]
+        if shift := len(letters.encode("utf-8", "surrogateescape")) - len(letters):
+            with suppress(RecordingError):
+                header = _parse(path, letters.encode("latin-1", "replace"), size - shift)
+                if header.data_offset + header.records * header.record_bytes == size - shift:
+                    header.notices.append("Letters outside ASCII had shifted the header, which was put right.")
+                    return replace(header, data_offset=header.data_offset + shift)
+    return _parse(path, data, size)
+
+
+def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
+    fixed = data[:_BLOCK]
+    count = _whole(fixed[252:256], "number of signals")
+    limits.check_signal_count(count)
+    data_offset = _BLOCK * (count + 1)
+    if size < data_offset:
+        raise RecordingError("The EDF file ends inside its header. Copy or export the recording again.")
+    variant = field_text(fixed[192:236]).upper()
+    width = 3 if fixed[1:8] == b"BIOSEMI" or fixed[0] == 0xFF else 2
+    table = data[_BLOCK:data_offset]
+    signals = _signals(table, count, width)
+    record_bytes = sum(signal.samples for signal in signals) * width
+    claimed, claimed_offset = _number(fixed[236:244]), _number(fixed[184:192])
+    notices = []
+    if claimed_offset != data_offset:
+        notices.append("The header misstates its own size. The start of the samples was worked out from the rest.")
+        if data_offset < claimed_offset == size - claimed * record_bytes:
+            data_offset = int(claimed_offset)
+    if width == 2 and variant.startswith(("24BIT", "BDF")) and size - data_offset == claimed * record_bytes * 1.5:
+        notices.append("The file is marked as EDF but holds 24-bit samples. It is read as BDF.")
+        width, signals, record_bytes = 3, _signals(table, count, 3), record_bytes * 3 // 2
+    records, spare = divmod(size - data_offset, record_bytes) if record_bytes else (0, 0)
+    if records != claimed:
+        notices.append(
+            f"The header declares {claimed:.0f} data records, but the file holds {records:,}. Those are read."
+        )
+    elif spare:
+        notices.append(f"{spare:,} bytes after the last data record are ignored.")
+    if b"," in fixed[244:252] + table[104 * count : 136 * count]:
+        notices.append("The header has decimal commas, which are read as decimal points.")
+    recording = field_text(fixed[88:168])
+    return EdfHeader(
+        path=path,
+        format=("EDF" if width == 2 else "BDF") + (variant[3:5] if variant[3:5] in ("+C", "+D") else ""),
+        patient=field_text(fixed[8:88]),
+        recording=recording,
+        start=_start(field_text(fixed[168:176]), field_text(fixed[176:184]), recording, notices),
+        signals=signals,
+        width=width,
+        data_offset=data_offset,
+        record_bytes=record_bytes,
+        record_seconds=_number(fixed[244:252]),
+        records=records,
+        notices=notices,
+    )
+
+
+def _signals(table: bytes, count: int, width: int) -> list[EdfSignal]:
+    columns, position = [], 0
+    for size in _SIGNAL_FIELDS:
+        columns.append([table[position + size * index : position + size * (index + 1)] for index in range(count)])
+        position += size * count
+    signals, offset = [], 0
+    for label, _, unit, low, high, digital_low, digital_high, _, samples, _ in zip(*columns, strict=True):
+        per_record = _whole(samples, "number of samples per record")
+        physical, digital = (_number(low), _number(high)), (_number(digital_low), _number(digital_high))
+        signals.append(EdfSignal(field_text(label), field_text(unit), physical, digital, per_record, offset))
+        offset += per_record * width
+    return signals
+
+
+def _start(day: str, clock: str, recording: str, notices: list[str]) -> datetime | None:
+    day_parts, clock_parts = ([int(part) for part in re.findall("[0-9]+", text)] for text in (day, clock))
+    short = make_date(*reversed(day_parts)) if len(day_parts) == 3 else None
+    # EDF+ repeats the date with its century, or withholds it with an X.
+    repeated = re.match(r"Startdate (\S+)", recording)
+    full = parse_date(repeated[1]) if repeated else None
+    if full and short and (full.day, full.month, full.year % 100) != (short.day, short.month, short.year % 100):
+        notices.append("The header gives two different start dates. The one with a four-digit year is used.")
+    if not (full or short):
+        notices.append("The header's start date is not a date, so it is left out.")
+    if len(clock_parts) != 3 or clock_parts[0] > 23 or max(clock_parts) > 60:
+        notices.append("The header's start time is not a time, so times count from the first sample.")
+        return None
+    hours, minutes, seconds = clock_parts
+    return start_at(full or short, hours * 3600 + minutes * 60 + seconds)
+
+
+def _number(data: bytes) -> float:
+    try:
+        value = float(field_text(data).replace(",", ".").replace(" ", ""))
+    except ValueError:
+        return math.nan
+    return value if abs(value) < 1e30 else math.nan
+
+
+def _whole(data: bytes, what: str) -> int:
+    value = _number(data)
+    if not (0 <= value < 1e8 and value.is_integer()):
+        raise RecordingError(f"The EDF header is damaged: its {what} reads {field_text(data)!r}. Export it again.")
+    return int(value)

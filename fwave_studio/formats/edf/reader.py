@@ -1,0 +1,139 @@
+"""EDF, EDF+ and BDF recordings."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fwave_studio.formats.core.contents import PRODUCT, Contents, Piece, Read, Stored, gap_notice, no_samples, stitched
+from fwave_studio.formats.core.dates import later, parse_date
+from fwave_studio.formats.core.packing import unpack_24
+from fwave_studio.formats.edf.annotations import END, GAP, first_stamp, read_annotations, record_stamps
+from fwave_studio.formats.edf.header import EdfHeader, EdfSignal, read_edf_header
+from fwave_studio.model import RecordingError, Span
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.stretches import merge_spans
+
+EQUIPMENT = PRODUCT.replace(" ", "_")
+SIMULATED_FLAG = "simulated"
+
+# A run of data records without a gap: its first record, how many, and its start in seconds.
+_Run = tuple[int, int, float]
+
+
+def read_edf(path: Path) -> Contents:
+    header = read_edf_header(path)
+    signals = [signal for signal in header.signals if signal.samples and not signal.holds_annotations]
+    contents = Contents(header.format, [path], [], header.start, _identity(header.patient), header.notices)
+    if not signals:
+        return contents
+    if not 1e-7 < header.record_seconds < 1e8:
+        raise RecordingError(
+            "The EDF header gives no duration for its data records, so the sampling rate is unknown. "
+            "Export the recording again."
+        )
+    runs = _runs(header, max(signal.samples for signal in signals))
+    contents.start = later(header.start, first_stamp(header))
+    contents.signals = [_stored(header, signal, runs) for signal in signals]
+    if EQUIPMENT in header.recording.split():
+        contents.simulated = SIMULATED_FLAG in header.recording.split()
+        _restore_gaps_and_end(header, contents.signals)
+    return contents
+
+
+def _runs(header: EdfHeader, most_samples: int) -> list[_Run]:
+    count, seconds = header.records, header.record_seconds
+    unbroken = [(0, count, 0.0)]
+    if not count:
+        return unbroken
+    discontinuous = header.format.endswith("+D")
+    slack = max(seconds / most_samples / 2, 0.0011)
+    first, last = record_stamps(header, 0, 1)[0], record_stamps(header, count - 1, count)[0]
+    if not discontinuous and not abs(last - first - (count - 1) * seconds) > slack:
+        return unbroken
+    stamps = record_stamps(header, 0, count) - first
+    pauses = np.diff(stamps) - seconds
+    if not (pauses > -seconds / 2).all():
+        if discontinuous:
+            raise RecordingError(
+                "The file is discontinuous (EDF+D), but the time stamps of its data records are missing or run "
+                "backwards, so its gaps cannot be placed. Export the recording again."
+            )
+        header.notices.append("The data records' time stamps are faulty. They are read as one continuous recording.")
+        return unbroken
+    breaks = np.flatnonzero(pauses > slack)
+    if not discontinuous and len(breaks) > count // 2:
+        header.notices.append("The time stamps disagree with the stated record duration. Check the sampling rate.")
+        return unbroken
+    if len(breaks):
+        header.notices.append(gap_notice(len(breaks), float(pauses[breaks].sum())))
+    starts = [0, *(breaks + 1).tolist()]
+    return [(a, b - a, float(stamps[a])) for a, b in zip(starts, [*starts[1:], count], strict=True)]
+
+
+def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> Stored:
+    fs = round(signal.samples / header.record_seconds, 9)
+    stored = Stored(signal.label, signal.unit, fs, header.records * signal.samples, no_samples)
+    (low, high), (digital_low, digital_high) = signal.physical, signal.digital
+    if not (abs(high - low) > 0 and abs(digital_high - digital_low) >= 1):
+        stored.fault = (
+            f"{signal.label} is not calibrated: its physical range is {low:g} to {high:g} and its digital range "
+            f"{digital_low:g} to {digital_high:g}. Export the recording again with its true range."
+        )
+        return stored
+    unsigned = header.width == 2 and digital_low >= 0 and 2**15 < digital_high < 2**16
+    if unsigned:
+        stored.notices.append(f"The digital range of {signal.label} is unsigned, so its samples are read that way.")
+    gain = (high - low) / (digital_high - digital_low)
+
+    def read(start: int, stop: int) -> Floats:
+        first, last = start // signal.samples, -(-stop // signal.samples)
+        if first == last:
+            return no_samples(start, stop)
+        data = np.concatenate([block.ravel() for block in header.blocks(signal, first, last)])
+        digital = unpack_24(data) if header.width == 3 else data.view("<u2" if unsigned else "<i2")
+        values = digital[start - first * signal.samples :][: stop - start] * gain
+        values += low - digital_low * gain
+        return values
+
+    stored.read = read
+    if len(runs) > 1:
+        pieces, end = [], 0
+        for record, count, seconds in runs:
+            pieces.append(Piece(max(end, round(seconds * fs)), count * signal.samples, read, record * signal.samples))
+            end = pieces[-1].position + pieces[-1].length
+        stored.read, stored.length = stitched(pieces, end), end
+    return stored
+
+
+def _restore_gaps_and_end(header: EdfHeader, signals: list[Stored]) -> None:
+    """EDF has no missing value and pads its last record, so our own exports annotate both."""
+    ends = [note.onset for note in read_annotations(header, END.encode()) if note.text == END]
+    gaps = list(read_annotations(header, b"\x14" + GAP.encode()))
+    for signal in signals:
+        if ends and ends[0] > 0:
+            signal.length = min(signal.length, round(ends[0] * (signal.fs or 0)))
+        own = (GAP, f"{GAP} in {signal.name}")
+        spans = merge_spans((gap.onset, gap.onset + gap.duration) for gap in gaps if gap.text in own)
+        if spans:
+            signal.read = _without(signal.read, spans, signal.fs or 0)
+
+
+def _without(read: Read, spans: list[Span], fs: float) -> Read:
+    edges = np.rint(np.clip(np.array(spans) * fs, 0, 2**53)).astype(np.int64)
+
+    def read_with_gaps(start: int, stop: int) -> Floats:
+        values = read(start, stop)
+        for first, last in edges[(edges[:, 1] > start) & (edges[:, 0] < stop)] - start:
+            values[max(first, 0) : last] = np.nan
+        return values
+
+    return read_with_gaps
+
+
+def _identity(patient: str) -> dict[str, str]:
+    fields = re.match(r"(\S+) ([MFX]) (X|\d\d-\w{3}-\d{4}) (\S+)", patient)
+    if fields is None:
+        return {"name": patient} if patient.strip("X ") else {}
+    code, sex, born, name = ("" if text == "X" else text.replace("_", " ") for text in fields.groups())
+    return {"name": name, "id": code, "birth date": str(parse_date(born) or ""), "sex": sex}

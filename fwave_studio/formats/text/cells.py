@@ -1,0 +1,125 @@
+"""Numbers and times in the cells of a text table, as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from fwave_studio.formats.core.dates import CLOCK, DATE, clock_seconds, parse_date, zone_seconds
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.clock import DAY
+
+_SIGNS = str.maketrans("−–—‐٫٬’", "----.''", "\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff\0\x1a")
+_NUMBER = re.compile(
+    r"(?P<before>[-+(]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d+)?"
+    r"|\d{1,3}(?:\.\d{3})+(?:,\d+)?|\d+[.,]?\d*|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?(?P<after>[-)]?)"
+    r"(?: ?(?P<unit>[munμ]?[Vs]|sec))?"
+)
+_MISSING = re.compile(r"|-+|\.|\?|[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|nil|missing|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_SPLIT = re.compile(r'"?[,;\t] ?"?')
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    return cell.strip(" \t\r\n\"'\0\x1a")
+
+
+def kind_of(cell: str) -> str:
+    """One of "number", "clock" (with or without a date), "date", "missing" and "text", for a tidy cell."""
+    if len(cell) > 80:
+        return "text"
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    if _MISSING.fullmatch(cell):
+        return "missing"
+    rest = DATE.sub("", cell).strip("[] T,_")
+    if not rest and DATE.search(cell):
+        return "date"
+    return "clock" if CLOCK.fullmatch(rest) else "text"
+
+
+def unit_in(cell: str) -> str:
+    match = _NUMBER.fullmatch(cell)
+    return (match and match["unit"]) or ""
+
+
+def rejoined(text: str) -> str:
+    """One value that a spreadsheet has split at its decimal comma, or has ended with empty cells."""
+    return _SPLIT.sub(",", text).rstrip(', "\n') or text
+
+
+def decimal_mark(cells: Sequence[str], usual: str = "") -> str:
+    """The decimal mark of a column. Where its cells do not show it, `usual` is that of the rest of the table."""
+    if mark := evident_mark(cells):
+        return mark
+    # Only the likes of 1,234 are left. Beside whole numbers in the hundreds, their mark separates thousands.
+    digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
+    for mark, other in (".,", ",."):
+        if any(mark in text for text in digits):
+            return other if any(len(text) == 3 and text.isdecimal() for text in digits) else usual or mark
+    return usual
+
+
+def evident_mark(cells: Sequence[str]) -> str:
+    """The mark of most numbers in which it cannot be one that separates thousands; empty if there are none."""
+    digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
+    points, commas = (
+        sum(text.rfind(mark) > text.rfind(other) and not _GROUPED[mark].fullmatch(text) for text in digits)
+        for mark, other in (".,", ",.")
+    )
+    return "," if commas > points else "." if points else ""
+
+
+def parse_numbers(cells: Sequence[str], mark: str, unit: str = "") -> Floats:
+    """NaN for a cell that is no number, or that has another unit than `unit` typed beside it."""
+    other = "." if mark == "," else ","
+
+    def parse(cell: str) -> float:
+        match = _NUMBER.fullmatch(cell)
+        if match is None or (match["unit"] or unit) != unit or (match["before"] == "(") != (match["after"] == ")"):
+            return np.nan
+        digits = match["digits"].replace(" ", "").replace("'", "")
+        if _GROUPED[other].fullmatch(digits.partition(mark)[0]):
+            digits = digits.replace(other, "")
+        try:
+            value = float(digits.replace(",", ".") + (match["exponent"] or ""))
+        except ValueError:
+            return np.nan
+        return -value if match["before"] == "-" or match["after"] else value
+
+    return finite(np.array([parse(cell) for cell in cells], np.float64))
+
+
+def finite(values: Floats) -> Floats:
+    """NaN for an infinity, and for a number too large to calculate with."""
+    return np.where(np.abs(values) < 1e30, values, np.nan)
+
+
+def parse_clocks(cells: Sequence[str], first_day: date | None) -> Floats:
+    """Seconds in UTC since the start of `first_day`; without one, dates are ignored. NaN for a cell with no time."""
+
+    def parse(cell: str) -> float:
+        day = DATE.search(cell)
+        clock = CLOCK.search(cell.replace(day[0], " ") if day else cell)
+        if clock is None:
+            return np.nan
+        seconds = clock_seconds(clock) - zone_seconds(clock)
+        if day and first_day:
+            # Of the two readings of 01/02, the one nearer to the first day is meant.
+            readings = filter(None, (parse_date(day[0], order) for order in ("dmy", "mdy")))
+            seconds += DAY * min(((reading - first_day).days for reading in readings), key=abs, default=0)
+        return seconds
+
+    return np.array([parse(cell) for cell in cells], np.float64)
+
+
+def past_midnight(seconds: Floats) -> Floats:
+    """Times of day that run on into the next day, where the clock starts again from zero."""
+    known = np.flatnonzero(~np.isnan(seconds))
+    result = seconds.copy()
+    result[known] = np.unwrap(seconds[known], period=DAY, discont=0.75 * DAY)
+    return result

@@ -1,0 +1,268 @@
+"""Find the table in a text file: its separator, its first row, its columns and the lines above it."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+from fwave_studio.formats.core import limits
+from fwave_studio.formats.core.file_access import open_text
+from fwave_studio.formats.core.units import millivolts_per
+from fwave_studio.formats.text.cells import decimal_mark, evident_mark, kind_of, rejoined, tidy, unit_in
+from fwave_studio.formats.text.headings import is_familiar, is_unit, name_and_unit
+from fwave_studio.formats.text.preamble import is_apple_watch
+from fwave_studio.model import RecordingError
+
+SPACES, ONE_COLUMN = " ", ""
+VALUES = ("number", "clock", "date")
+
+_HEAD_CHARACTERS, _HEAD_LINES, _JUDGED_LINES = 1 << 19, 3000, 200
+_WORD = re.compile(r'"[^"]*"|[^ \t\n]+')
+# Where spaces separate headings, they end at any space, at two, or after a unit or the word "time".
+_HEADING_PATTERNS = (
+    r"[^ \t]+(?:[ \t]*[(\[][^)\]]*[)\]]| #(?!\S))?",
+    r"\S(?: ?\S)*",
+    r"(?i)(?=\S).*?(?:[)\]]|time(?:stamp)?\b(?! *[(\[])|$)",
+)
+_COMMA_DECIMAL = re.compile(r"([-+]?\d+)(?:,(\d+))?(?:[eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`kind` is that of most of its `first` cells. `mark` is their decimal mark, and `typed_unit` stands in them."""
+
+    index: int
+    name: str
+    unit: str
+    kind: str
+    first: list[str]
+    typed_unit: str
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows start after `skipped` lines. `preamble` is what stands above the `headings`."""
+
+    path: Path
+    separator: str
+    skipped: int
+    preamble: list[str]
+    headings: list[str]
+    columns: list[Column]
+    sideways: bool = False
+
+
+def split_row(line: str, separator: str) -> list[str]:
+    if separator == ONE_COLUMN:
+        return [rejoined(line)]
+    if separator == SPACES:
+        return _WORD.findall(line)
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def upright(lines: list[str]) -> list[str]:
+    """The lines, with one that holds a whole signal turned into a line per sample."""
+    result = []
+    for line in lines:
+        separator = next((mark for mark in "\t;, " if line.count(mark) > limits.MOST_SIGNALS), ONE_COLUMN)
+        result += [cell or '""' for cell in line.strip("[] \t;,\n").split(separator)] if separator else [line]
+    return result
+
+
+def find_table(path: Path) -> Table:
+    with open_text(path) as file:
+        lines = file.readlines(_HEAD_CHARACTERS)[:_HEAD_LINES]
+        sideways = not file.read(100).strip() and [len(upright([line])) > 1 for line in lines].count(True) == 1
+    if sideways:
+        sideways = len(upright([line for line in lines if line.strip()][-1:])) > 1
+        lines = upright(lines)[:_HEAD_LINES] if sideways else lines
+    lines = _unwrapped([line.rstrip("\n") for line in lines])
+    separator = _separator(lines)
+    limits.check_signal_count(max((len(split_row(line, separator)) - 1 for line in lines[-3:]), default=0))
+    rows = [[tidy(cell) for cell in split_row(line, separator)] for line in lines]
+    kinds = _column_kinds([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
+    wanted = [index for index, kind in enumerate(kinds) if kind in VALUES]
+    start = _first_row(rows, wanted)
+    if start is None:
+        raise RecordingError(
+            f"{path.name} holds no table of numbers, so no signal or beats. "
+            "Choose a file with one row per sample, or export the ECG again."
+        )
+    body = [row for row in rows[start:] if any(row)]
+    above = [index for index in range(start) if any(rows[index])]
+    used, names, units = _headings([lines[index] for index in above], separator, kinds, body)
+    columns = [_column(index, names, units, body) for index in range(max(len(kinds), len(names)))]
+    usual = evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
+    columns = [replace(c, mark=decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
+    texts = [lines[index] for index in above]
+    return Table(path, separator, start, texts[: len(texts) - used], texts[len(texts) - used :], columns, sideways)
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A quoted heading that runs over two lines is joined. An empty line takes the second's place."""
+    for index in range(min(len(lines) - 1, _JUDGED_LINES)):
+        if lines[index].count('"') % 2 and lines[index + 1].count('"') % 2:
+            lines[index : index + 2] = [f"{lines[index]} {lines[index + 1]}", ""]
+    return lines
+
+
+def _separator(lines: list[str]) -> str:
+    numeric = [line for line in lines if re.search(r"\d", line) and not line.lstrip().startswith("#")]
+    if is_apple_watch(lines):
+        return ONE_COLUMN  # its header is separated by commas, even where its samples have decimal commas
+    sample = [line[:20_000] for line in numeric[-_JUDGED_LINES:]]
+    scores = {}
+    for separator in ("\t", ";", "|", ",", SPACES):
+        rows = [[kind_of(tidy(cell)) for cell in split_row(line, separator)[:30]] for line in sample]
+        tabular = [row for row in rows if len(row) > 1 and any(kind in VALUES for kind in row)]
+        if len(tabular) > len(rows) / 2:
+            if separator in "\t;|":
+                return separator
+            cells = [kind for row in tabular for kind in row]
+            scores[separator] = sum(kind != "text" for kind in cells) / len(cells)
+    if not scores or ("," in scores and _has_decimal_commas(lines)):
+        return ONE_COLUMN
+    if sum(kind_of(tidy(line)) == "clock" for line in sample) > len(sample) / 2 and "," not in scores:
+        return ONE_COLUMN
+    return max(scores, key=lambda separator: scores[separator])
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as "-144,02" hold one number each, not two."""
+    texts = [text for text in map(tidy, lines) if text]
+    matches = [_COMMA_DECIMAL.fullmatch(text) for text in texts]
+    numbers = [match for match in matches if match]
+    if len(numbers) <= len(texts) / 2:
+        return False
+    if any(match[1] == "-0" or (match[2] or "")[:-1].startswith("0") for match in numbers):
+        return True
+    first = matches.index(numbers[0])
+    if first and is_familiar(texts[first - 1]):
+        return "," not in texts[first - 1]
+    rises = all(float(a[1]) < float(b[1]) for a, b in pairwise(numbers))
+    return not rises and (
+        any(match[2] is None for match in numbers[:-1]) or (first > 0 and "," not in texts[first - 1])
+    )
+
+
+def _column_kinds(rows: Sequence[list[str]]) -> list[str]:
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    kinds = [row for row in kinds if any(kind in VALUES for kind in row)]
+    widths = sorted(max(index for index, kind in enumerate(row) if kind != "missing") + 1 for row in kinds)
+    width = widths[len(widths) * 3 // 4] if widths else 0
+    return [_usual([row[index] for row in kinds if index < len(row)]) for index in range(width)]
+
+
+def _usual(kinds: list[str]) -> str:
+    counts = Counter(kind for kind in kinds if kind != "missing")
+    return counts.most_common(1)[0][0] if counts else "missing"
+
+
+def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
+    def kinds(row: list[str]) -> set[str]:
+        return {kind_of(row[index]) for index in wanted if index < len(row)}
+
+    def is_data(row: list[str]) -> bool:
+        filled = kinds(row) & {*VALUES} or all(re.fullmatch(r"nan|-?inf|#?n/?a|#\S+!", cell, re.I) for cell in row)
+        return bool(filled and wanted) and len(row) > wanted[-1] and "text" not in kinds(row)
+
+    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
+    if start is None:
+        return None
+    # pandas heads its columns 0, 1, 2.
+    counted = [cell for cell in rows[start] if cell]
+    if (
+        len(rows[start]) > 1
+        and counted == list(map(str, range(len(counted))))
+        and (len(counted) > 2 or not rows[start][0])
+    ):
+        return start + 1
+    # A first row with a bad cell is still a row, if the headings stand right above it.
+    for index in range(start - 1, max(start - 4, 0), -1):
+        row, above = rows[index], rows[index - 1]
+        has_value = kinds(row) & {*VALUES}
+        is_like_next = any(
+            cell and cell == below for after in rows[start:][:9] for cell, below in zip(row, after, strict=False)
+        )
+        if not (has_value or is_like_next) or any(map(millivolts_per, row[1:])):
+            break
+        headings = above if is_like_next else above[1:]
+        if not kinds(above) & {*VALUES} and any(is_familiar(cell) or is_unit(cell) for cell in headings):
+            return index
+    return start
+
+
+def _headings(
+    above: list[str], separator: str, kinds: list[str], body: list[list[str]]
+) -> tuple[int, list[str], list[str]]:
+    """How many of the lines above the rows are headings, and the names and the units in them."""
+    width = max(index for index, kind in enumerate(kinds) if kind in VALUES) + 1
+    rows: list[list[str]] = []
+    for line in reversed(above[-2:]):
+        cells = _heading_cells(line, separator, len(kinds))
+        if len(cells) == width - 1 > 0 and (kinds[0] == "date" or [row[0] for row in body[:3]] == ["1", "2", "3"]):
+            cells = ["", *cells]  # a date and a time under one heading, or the row names of R
+        if len(cells) < width and not rows and separator == "," and len(cells) > 1 and all(map(is_familiar, cells)):
+            raise RecordingError(
+                f"The rows have {width} values under {len(cells)} headings, as if commas were both separators and "
+                "decimal marks. Save the file with semicolons between the columns, or with decimal points."
+            )
+        if len(cells) < width or _is_statement(cells, alone=not any(any(row[1:]) for row in body)):
+            break
+        rows.append(cells)
+    if len(rows) == 2:
+        lower, upper = rows
+        names_above = len(lower) > 1 and any(map(is_familiar, upper)) and not any(map(is_familiar, lower))
+        if names_above or _are_units(lower):
+            return 2, upper, lower
+        if _are_units(upper):
+            return 2, lower, upper
+    return (1, rows[0], []) if rows else (0, [], [])
+
+
+def _heading_cells(line: str, separator: str, width: int) -> list[str]:
+    line = re.sub(r"^\s*(?:#|%|//)\s*(?=[^\s,;|])", "", line)
+    if separator == SPACES:
+        readings = [re.findall(pattern, line[:5000]) for pattern in _HEADING_PATTERNS]
+        # One heading more may be that of an empty last column; with further ones, names would go to wrong columns.
+        nearest = readings[0] if len(readings[0]) <= width + 1 else []
+        return [tidy(cell) for cell in next((cells for cells in readings if len(cells) == width), nearest)]
+    return [tidy(cell) for cell in split_row(line, separator)]
+
+
+def _is_statement(cells: list[str], *, alone: bool) -> bool:
+    """Whether a line says something about the file, like "Sampling rate: 360 Hz", and heads no columns.
+
+    With `alone`, the rows have a single cell.
+    """
+    if len(cells) == 1 and re.search(r"[:=,;\t]", re.sub(r"[(\[].*[)\]]", "", cells[0])):
+        return True
+    if alone and len([cell for cell in cells if cell]) == 2 and is_unit(cells[1]):
+        return True
+    return any(re.search(r"\d\W*(?:hz|hertz)", cell, re.IGNORECASE) for cell in cells[:2] if not is_familiar(cell)) or (
+        len(cells) > 1 and kind_of(cells[0]) == "text" and kind_of(cells[1]) in VALUES and not is_familiar(cells[0])
+    )
+
+
+def _are_units(cells: list[str]) -> bool:
+    return any(is_unit(cell) and cell != "V" for cell in cells) and not any(map(is_familiar, filter(None, cells)))
+
+
+def _column(index: int, names: list[str], units: list[str], body: list[list[str]]) -> Column:
+    name, unit = name_and_unit(names[index]) if index < len(names) else ("", "")
+    first = [row[index] if index < len(row) else "" for row in body]
+    kind = _usual([kind_of(cell) for cell in first[:_JUDGED_LINES] + first[_JUDGED_LINES:][::10]])
+    typed = Counter(map(unit_in, filter(None, first[:_JUDGED_LINES]))).most_common(1)
+    typed_unit = typed[0][0] if typed else ""
+    stated = units[index].strip("()[] ") if index < len(units) else ""
+    unit = next(filter(is_unit, (typed_unit, unit, stated)), unit or stated)
+    return Column(index, name, unit, kind, first, typed_unit)

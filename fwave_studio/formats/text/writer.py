@@ -1,0 +1,54 @@
+"""CSV export of signals. A day is 17 million rows, so the digits are made by NumPy."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fwave_studio.formats.core.bundle import Bundle
+from fwave_studio.formats.core.file_access import Bytes
+from fwave_studio.formats.core.tables import table_head
+from fwave_studio.model import Task
+from fwave_studio.model.arrays import Floats
+
+_MILLIVOLT_DECIMALS = 5
+_ROWS_AT_ONCE = 1 << 16
+_NOTHING = 0
+
+
+def write_csv(path: Path, bundle: Bundle, task: Task) -> None:
+    header = ["time (s)", *(f"{trace.name} (mV)" for trace in bundle.traces), "beat"]
+    beats, letters = bundle.beat_samples(), bundle.labels.astype("S1").view(np.uint8)
+    time_decimals = 3 if (1000 / bundle.fs).is_integer() else 6
+    with path.open("wb") as file:
+        file.write(table_head(header, bundle.notes).encode())
+        for start, values in bundle.chunks(task, _ROWS_AT_ONCE):
+            count = values.shape[1]
+            ending = np.full((2, count), [[_NOTHING], [ord("\n")]], np.uint8)
+            first, last = np.searchsorted(beats, [start, start + count])
+            ending[0, beats[first:last] - start] = letters[first:last]
+            times = _cells(np.arange(start, start + count) / bundle.fs, time_decimals)
+            text = np.concatenate([times, *(_cells(row, _MILLIVOLT_DECIMALS) for row in values), ending]).T.ravel()
+            file.write(text[text != _NOTHING].tobytes())
+
+
+def _cells(values: Floats, decimals: int) -> Bytes:
+    """A column of letters per value: the number, or nothing for NaN, and a comma. Unused places are `_NOTHING`."""
+    missing = np.isnan(values)
+    rest = np.rint(np.minimum(np.abs(np.where(missing, 0, values)), 1e12) * 10**decimals).astype(np.uint64)
+    largest = int(rest.max())
+    if largest < 2**32:
+        rest = rest.astype(np.uint32)
+    places = max(len(str(largest)), decimals + 1)
+    letters = np.empty((places + 3, len(values)), np.uint8)
+    letters[0] = np.where((values < 0) & (rest > 0), ord("-"), _NOTHING)
+    letters[-2 - decimals] = ord(".")
+    for place in range(places):
+        row = letters[-2 - place - (place >= decimals)]
+        higher = rest // 10
+        row[:] = rest - higher * 10 + ord("0")
+        if place > decimals:
+            row[rest == 0] = _NOTHING
+        rest = higher
+    letters[:, missing] = _NOTHING
+    letters[-1] = ord(",")
+    return letters

@@ -1,0 +1,126 @@
+"""Turns the table of actions into menus and shortcuts, and keeps them enabled and ticked."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QAbstractItemView, QApplication, QMainWindow, QMenu, QTabBar, QWidget
+
+from fwave_studio.gui.actions.table import MENUS, Entry, Needs
+from fwave_studio.gui.kit.widgets import menu_text
+from fwave_studio.gui.shell.appearance import action_icon
+from fwave_studio.gui.state.session import Session
+
+_Key = Qt.Key
+_OWN_KEYS = {
+    QAbstractItemView: (_Key.Key_PageUp, _Key.Key_PageDown, _Key.Key_Home, _Key.Key_End, _Key.Key_Left, _Key.Key_Right),
+    QTabBar: (_Key.Key_Left, _Key.Key_Right),
+}
+
+
+class Actions(QObject):
+    def __init__(self, window: QMainWindow, session: Session) -> None:
+        super().__init__(window)
+        self._window, self._session = window, session
+        self._actions: dict[str, QAction] = {}
+        self._needs: dict[str, Needs] = {}
+        self._conditions: dict[str, Callable[[], bool]] = {}
+        self._states: dict[str, Callable[[], bool]] = {}
+        for title, groups in MENUS.items():
+            menu = window.menuBar().addMenu(title)
+            for group in groups:
+                menu.addSeparator()
+                menu.addActions([self._make(entry) for entry in group])
+        focus = session.focus
+        for signal in (
+            *(session.review_changed, session.editing_changed, session.working_changed),
+            *(focus.selection_changed, focus.span_changed),
+        ):
+            signal.connect(self.refresh)
+        application = QApplication.instance()
+        if isinstance(application, QApplication):
+            application.focusChanged.connect(self._watch)
+
+    def __getitem__(self, name: str) -> QAction:
+        return self._actions[name]
+
+    def bind(self, name: str, command: Callable[[], object], when: Callable[[], bool] | None = None) -> None:
+        """`when` is a condition beyond what the table says that the action needs."""
+        self[name].triggered.connect(lambda: command())
+        if when is not None:
+            self._conditions[name] = when
+
+    def bind_switch(self, name: str, command: Callable[[bool], object], state: Callable[[], bool]) -> None:
+        self[name].setCheckable(True)
+        self[name].triggered.connect(lambda: command(self[name].isChecked()))
+        self[name].triggered.connect(self.refresh)
+        self._states[name] = state
+
+    def bind_menu(self, name: str, fill: Callable[[QMenu], object]) -> None:
+        """A submenu that is filled afresh whenever it opens."""
+        menu = QMenu(self._window)
+
+        def refill() -> None:
+            menu.clear()
+            fill(menu)
+            if menu.isEmpty():
+                menu.addAction("None").setEnabled(False)
+
+        menu.aboutToShow.connect(refill)
+        self[name].setMenu(menu)
+
+    def offer(self, widget: QWidget, *groups: list[str]) -> None:
+        """Gives the widget a context menu of these actions."""
+        widget.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        for group in groups:
+            separator = QAction(widget)
+            separator.setSeparator(True)
+            widget.addActions([separator, *(self[name] for name in group)])
+
+    def refresh(self) -> None:
+        session, focus = self._session, self._session.focus
+        met = {
+            Needs.NOTHING: True,
+            Needs.RECORDING: session.lead is not None,
+            Needs.REVIEW: session.review is not None,
+            Needs.EDITING: session.editing,
+            Needs.BEATS_TO_EDIT: session.editing and len(focus.selected) > 0,
+            Needs.SPAN: focus.span is not None,
+            Needs.SPAN_TO_EDIT: session.editing and focus.span is not None,
+        }
+        for name, action in self._actions.items():
+            action.setEnabled(met[self._needs[name]] and self._conditions.get(name, lambda: True)())
+        for name, state in self._states.items():
+            self[name].setChecked(state())
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Lists and tabs keep the keys that move within them."""
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        own = any(isinstance(watched, kind) and event.key() in keys for kind, keys in _OWN_KEYS.items())
+        if own and not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            event.accept()
+        return event.isAccepted()
+
+    def _watch(self, _: QWidget | None, focused: QWidget | None) -> None:
+        if focused is not None and isinstance(focused, tuple(_OWN_KEYS)):
+            focused.installEventFilter(self)
+
+    def _make(self, entry: Entry) -> QAction:
+        action = QAction(action_icon(entry.name), entry.text, self._window)
+        action.setObjectName(entry.name)
+        action.setShortcuts([QKeySequence(keys) for keys in entry.keys.split()])
+        action.setStatusTip(entry.help)
+        keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+        action.setToolTip(f"{entry.help} ({keys})" if keys else entry.help)
+        action.setIconVisibleInMenu(False)
+        self._actions[entry.name], self._needs[entry.name] = action, entry.needs
+        return action
+
+
+def add_item(menu: QMenu, text: str, command: Callable[[], object], ticked: bool | None = None) -> None:
+    """Adds to a submenu an item whose `text` may come from a file."""
+    item = menu.addAction(menu_text(text))
+    item.triggered.connect(lambda: command())
+    item.setCheckable(ticked is not None)
+    item.setChecked(bool(ticked))

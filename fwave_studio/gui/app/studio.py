@@ -1,0 +1,117 @@
+"""Puts the parts of the application together. It has no behaviour of its own."""
+
+from PySide6.QtCore import QByteArray, QObject
+from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
+
+from fwave_studio.gui.actions.binding import Actions
+from fwave_studio.gui.commands.analysing import Analysing
+from fwave_studio.gui.commands.correcting import Correcting
+from fwave_studio.gui.commands.doubts import DoubtQueue
+from fwave_studio.gui.commands.files import Files
+from fwave_studio.gui.commands.layout import Layout
+from fwave_studio.gui.commands.navigation import Navigation
+from fwave_studio.gui.commands.output import Output
+from fwave_studio.gui.commands.reading import Reading
+from fwave_studio.gui.dialogs.help import show_about, show_shortcuts
+from fwave_studio.gui.kit.widgets import APPLICATION_NAME, show_message
+from fwave_studio.gui.panels.notices import NoticeBar
+from fwave_studio.gui.panels.paper_bar import PaperBar
+from fwave_studio.gui.panels.parameters import ParameterPanel
+from fwave_studio.gui.panels.status import Status
+from fwave_studio.gui.panels.summary import SummaryPanel
+from fwave_studio.gui.panels.toolbar import Toolbar
+from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.workspace import Workspace
+from fwave_studio.gui.state.analyser import Analyser
+from fwave_studio.gui.state.opener import Opener
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.strips.overview import Overview
+from fwave_studio.gui.strips.view import Strips
+from fwave_studio.gui.views.beat_list import BeatList
+from fwave_studio.gui.views.comparison import SelectionComparison
+from fwave_studio.gui.views.embedding import EmbeddingView
+from fwave_studio.gui.views.families import FamilyGallery
+from fwave_studio.gui.views.history import HistoryView
+from fwave_studio.gui.views.inspector import BeatInspector
+from fwave_studio.gui.views.intervals import IntervalsView
+from fwave_studio.gui.views.spectrum import SpectrumView
+from fwave_studio.gui.views.trends import TrendsView
+from fwave_studio.model.beats import LABEL_NAMES
+
+_VIEWS = {
+    "Embedding": EmbeddingView,
+    "Beat": BeatInspector,
+    "Families": FamilyGallery,
+    "Trends": TrendsView,
+    "Spectrum": SpectrumView,
+    "RR and Lorenz": IntervalsView,
+    "Beat list": BeatList,
+    "Compare stretches": SelectionComparison,
+    "Notes and history": HistoryView,
+}
+
+
+class Studio(QObject):
+    def __init__(self, window: Window) -> None:
+        super().__init__(window)
+        self.window = window
+        self.session = session = Session(self)
+        session.theme.set_dark(window.starts_dark)
+        self.opener, self.analyser = opener, analyser = Opener(session), Analyser(session)
+        self.workers = (opener.reader, opener.worker, analyser.worker, session.worker, session.editor)
+        session.watch(self.workers)
+        self.actions = actions = Actions(window, session)
+        analysing = Analysing(window, session, opener, analyser, actions)
+
+        self.toolbar = Toolbar(session, opener, actions)
+        self.notices = NoticeBar(session, opener, analyser, analysing.extract)
+        self.overview, self.strips = Overview(session), Strips(session)
+        self.paper_bar = PaperBar(session, self.strips)
+        self.summary, self.parameters = SummaryPanel(session), ParameterPanel(session, analysing.extract)
+        panels: dict[str, QWidget] = {"Summary": self.summary, "Parameters": self.parameters}
+        panels |= {title: view(session) for title, view in _VIEWS.items()}
+        self.workspace = Workspace(self._centre(), panels, window.preferences.get("layout", QByteArray()))
+        self.status = Status(window.statusBar(), session, self.workers, analysing.cancel)
+        window.addToolBar(self.toolbar)
+        window.pages.addWidget(self.workspace)
+
+        pictures = {"Window": window, "Strips": self.strips, "Overview": self.overview, **panels}
+        Files(window, session, opener, actions)
+        Output(window, session, analyser, actions, pictures)
+        Correcting(window, session, actions)
+        Navigation(window, session, self.strips.paper, actions)
+        DoubtQueue(session, self.strips, actions)
+        Reading(session, self.strips, actions)
+        Layout(window, self.workspace, self.strips, session.theme, actions)
+        actions.bind("notices", self.notices.show_all)
+        actions.bind("shortcuts", lambda: show_shortcuts(window))
+        actions.bind("about", lambda: show_about(window))
+        labels, rhythm = [f"label_{letter}" for letter in LABEL_NAMES], ["mark_af", "mark_flutter", "mark_other"]
+        actions.offer(self.strips, ["edit"], ["add", "delete"], labels, ["exclude", "include"], rhythm, ["bookmark"])
+        actions.offer(self.overview, ["edit"], rhythm, ["exclude", "include"], ["zoom_span", "deselect"])
+        actions.refresh()
+
+        session.opened.connect(self._turn_page)
+        session.failed.connect(lambda text: show_message(window, APPLICATION_NAME, text))
+        window.closing.connect(session.close)
+
+    def _centre(self) -> QWidget:
+        frame = QFrame()
+        frame.setProperty("role", "panel")
+        sheets = QVBoxLayout(frame)
+        centre = QWidget()
+        column = QVBoxLayout(centre)
+        for layout, widgets in (
+            (sheets, (self.notices, self.overview, self.strips)),
+            (column, (frame, self.paper_bar)),
+        ):
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(0)
+            for widget in widgets:
+                layout.addWidget(widget, int(widget in (self.strips, frame)))
+        return centre
+
+    def _turn_page(self) -> None:
+        is_open = self.session.lead is not None
+        self.window.pages.setCurrentWidget(self.workspace if is_open else self.window.welcome)
+        (self.strips if is_open else self.window.welcome.open_button).setFocus()

@@ -1,0 +1,1 @@
+"""Widgets, charts and drawing that know nothing of the session."""

@@ -1,0 +1,197 @@
+"""Batched drawing that the strips and the overview share."""
+
+import atexit
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF, QStaticText
+
+from fwave_studio.gui.kit.theme import MVR_SCALE, Colours, mvr_colours, tinted
+from fwave_studio.model import Span, Stretch
+from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.clock import Clock
+
+# The pixel ratio from which a line one device pixel wide is too faint.
+FINE_SCREEN = 1.5
+_PASSES = ((0.0, 0.0), (0.35, 0.35))
+_FINE_PASSES = ((-0.25, -0.25), (0.25, 0.25), (0.25, -0.25))
+_LEAST_RIBBON_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Maps the seconds from `start` to `end` onto `width` pixels from `left`."""
+
+    start: float
+    end: float
+    left: float
+    width: float
+
+    @property
+    def per_second(self) -> float:
+        return self.width / (self.end - self.start)
+
+    def x(self, time: float) -> float:
+        return self.left + (time - self.start) * self.per_second
+
+    def xs(self, times: Floats) -> Floats:
+        return self.left + (times - self.start) * self.per_second
+
+    def time(self, x: float) -> float:
+        return self.start + (x - self.left) / self.per_second
+
+    def box(self, span: Span | Stretch, top: float, height: float) -> QRectF:
+        """At least a pixel wide, and cut to the ruler; empty if the span lies outside it."""
+        if span[1] < self.start or span[0] > self.end:
+            return QRectF()
+        left, right = self.x(max(span[0], self.start)), self.x(min(span[1], self.end))
+        return QRectF(left, top, max(right - left, 1.0), height)
+
+    def column_edges(self, times: Floats, columns: int) -> Ints:
+        """Where the rising `times` pass from each of that many columns to the next."""
+        return np.searchsorted(times, np.linspace(self.start, self.end, columns + 1))
+
+
+def small_font(font: QFont) -> QFont:
+    small = QFont(font)
+    small.setPointSizeF(font.pointSizeF() * 0.9)
+    return small
+
+
+def _polygon(xs: Floats, ys: Floats) -> QPolygonF:
+    polygon: QPolygonF = create_qpolygonf(len(xs))
+    points = ndarray_from_qpolygonf(polygon)
+    points[:, 0], points[:, 1] = xs, ys
+    return polygon
+
+
+def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, weight: int = 2) -> None:
+    """Breaks the line at NaN. A `weight` of 1 is a hairline, and 0 one without antialiasing."""
+    changes = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
+    pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in changes.reshape(-1, 2)]
+    # Qt is a hundred times slower with a pen wider than one device pixel, so weight comes from drawing again.
+    fine = painter.device().devicePixelRatioF() >= FINE_SCREEN
+    passes = _FINE_PASSES[: weight + 1] if fine else _PASSES[: max(weight, 1)]
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, weight > 0)
+    painter.setPen(QPen(colour, 0))
+    for dx, dy in passes:
+        painter.translate(dx, dy)
+        for piece in pieces:
+            painter.drawPolyline(piece)
+        painter.translate(-dx, -dy)
+    painter.restore()
+
+
+def draw_pixels(painter: QPainter, box: QRectF, rgba: NDArray[np.uint8]) -> None:
+    """Stretches one row of colours over the box: far quicker than a line for each."""
+    painter.drawImage(box, QImage(rgba.data, len(rgba), 1, QImage.Format.Format_RGBA8888))
+
+
+def draw_bars(painter: QPainter, ruler: Ruler, times: Floats, top: float, bottom: float, colour: QColor) -> None:
+    """An upright line in each pixel column that holds any of the rising `times`."""
+    if len(times):
+        columns = max(int(ruler.width), 1)
+        rgba = np.zeros((columns, 4), np.uint8)
+        rgba[np.diff(ruler.column_edges(times, columns)) > 0] = np.array(colour.getRgb())
+        draw_pixels(painter, QRectF(ruler.left, top, ruler.width, bottom - top), rgba)
+
+
+def column_means(values: Floats, edges: Ints) -> Floats:
+    """The mean of the finite values between each two edges, or NaN."""
+    piece = values[edges[0] : edges[-1]]
+    known = np.isfinite(piece)
+    filled = np.diff(edges) > 0
+    starts = edges[:-1][filled] - edges[0]
+    means = np.full(len(filled), np.nan)
+    with np.errstate(invalid="ignore"):
+        means[filled] = np.add.reduceat(np.where(known, piece, 0), starts) / np.add.reduceat(known, starts, dtype=int)
+    return means
+
+
+def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats, mvr: Floats, colours: Colours) -> None:
+    """The mean mVR of the beats in each column, and nothing where none is scored."""
+    step = max(1 / ruler.per_second, _LEAST_RIBBON_SECONDS)
+    # On a grid fixed in time, so that the colours do not flicker as they scroll.
+    grid = np.arange(math.floor(ruler.start / step), math.ceil(ruler.end / step) + 1) * step
+    edges = np.searchsorted(times, grid)
+    means = column_means(np.minimum(mvr[edges[0] : edges[-1]], max(MVR_SCALE)), edges - edges[0])
+    rgba = mvr_colours(means, colours)
+    rgba[np.isnan(means), 3] = 0
+    painter.save()
+    painter.setClipRect(box)
+    draw_pixels(painter, QRectF(ruler.x(grid[0]), box.top(), len(rgba) * step * ruler.per_second, box.height()), rgba)
+    painter.restore()
+
+
+def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:
+    hatch = QBrush(tinted(colours.excluded, 0.45), Qt.BrushStyle.BDiagPattern)
+    for box in boxes:
+        painter.fillRect(box, tinted(colours.excluded, 0.28))
+        if box.width() > 4:
+            painter.fillRect(box, hatch)
+
+
+@lru_cache(maxsize=4096)
+def _laid_out(text: str, font: str) -> tuple[QStaticText, float, float]:
+    """Laying a text out costs ten times as much as drawing it, and the same figures come back frame after frame."""
+    face, laid = QFont(), QStaticText(text)
+    face.fromString(font)
+    laid.setTextFormat(Qt.TextFormat.PlainText)
+    laid.prepare(font=face)
+    return laid, laid.size().width(), laid.size().height()
+
+
+# The texts hold on to fonts, which must not outlive the application.
+atexit.register(_laid_out.cache_clear)
+
+
+class Lettering:
+    """Writes in the font that the painter has at this moment."""
+
+    def __init__(self, painter: QPainter) -> None:
+        self._painter, self._font = painter, painter.font().toString()
+
+    def width(self, text: str) -> float:
+        return _laid_out(text, self._font)[1]
+
+    def centred(self, x: float, y: float, text: str) -> None:
+        laid, width, height = _laid_out(text, self._font)
+        self._painter.drawStaticText(round(x - width / 2), round(y - height / 2), laid)
+
+
+def draw_tag(painter: QPainter, x: float, top: float, text: str, ink: str, ground: str) -> float:
+    """Text on a patch of its own, legible over a trace. Returns its right edge."""
+    laid, width, height = _laid_out(text, painter.font().toString())
+    painter.fillRect(QRectF(x, top, width + 8, height + 1), tinted(ground, 0.88))
+    painter.setPen(QColor(ink))
+    painter.drawStaticText(round(x + 4), round(top), laid)
+    return x + width + 8
+
+
+def draw_time_axis(painter: QPainter, ruler: Ruler, top: float, clock: Clock, colours: Colours) -> None:
+    step, times = clock.ticks(ruler.start, ruler.end, ruler.width)
+    lettering, middle = Lettering(painter), top + 2 + painter.fontMetrics().height() / 2
+    painter.setPen(QColor(colours.muted))
+    for time in times:
+        x, text = ruler.x(time), clock.tick_text(time, step)
+        painter.drawLine(round(x), round(top), round(x), round(top) + 2)
+        if x + lettering.width(text) / 2 < ruler.left + ruler.width:
+            lettering.centred(x, middle, text)
+
+
+def draw_flag(painter: QPainter, x: float, top: float, colour: str) -> None:
+    """A bookmark's ribbon."""
+    corners = np.array([(-4, 0), (4, 0), (4, 11), (0, 8), (-4, 11)], float)
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(colour))
+    painter.drawPolygon(_polygon(x + corners[:, 0], top + corners[:, 1]))
+    painter.restore()

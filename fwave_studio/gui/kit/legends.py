@@ -1,0 +1,134 @@
+"""The keys to the symbols and to a range of colours."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from fwave_studio.gui.kit.dots import Rgba, paint_symbol, rgba_of
+from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, Theme
+from fwave_studio.model.arrays import Floats, Strings
+from fwave_studio.model.beats import LABEL_NAMES
+
+_SYMBOL_PIXELS = 8
+
+
+def ramp_colours(shares: Floats, theme: Theme) -> Rgba:
+    """Viridis for values from 0 to 1, without the end that would vanish on the theme's ground; grey for NaN."""
+    low, high = (0.25, 1.0) if theme.dark else (0.0, 0.9)
+    colours: Rgba = pg.colormap.get("viridis").map(low + (high - low) * np.clip(np.nan_to_num(shares), 0, 1))
+    colours[np.isnan(shares)] = rgba_of(theme.colours.excluded)
+    return colours
+
+
+class _Legend(QWidget):
+    def __init__(self, theme: Theme, name: str) -> None:
+        super().__init__()
+        self._theme = theme
+        self.setAccessibleName(name)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+
+
+class RampLegend(_Legend):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(theme, "Colour scale")
+        self._low = self._high = ""
+
+    def set_ends(self, low: str, high: str) -> None:
+        self._low, self._high = low, high
+        self.setAccessibleDescription(f"From {low} to {high}")
+        self.update()
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, self.fontMetrics().height() + 7)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        left, right = (self.fontMetrics().horizontalAdvance(text) + 6 for text in (self._low, self._high))
+        bar = QRectF(left, self.height() / 2 - 3, max(self.width() - left - right, 0), 6)
+        gradient = QLinearGradient(bar.topLeft(), bar.topRight())
+        stops = np.linspace(0, 1, 9)
+        gradient.setStops(
+            [(stop, QColor(*rgba)) for stop, rgba in zip(stops, ramp_colours(stops, self._theme).tolist(), strict=True)]
+        )
+        with QPainter(self) as painter:
+            painter.fillRect(bar, gradient)
+            painter.setPen(QColor(self._theme.colours.muted))
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, self._low)
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, self._high)
+
+
+class _Key(_Legend):
+    """A row of samples with their texts, which take their short form where there is no room."""
+
+    sample_width = _SYMBOL_PIXELS
+
+    def __init__(self, theme: Theme, name: str) -> None:
+        super().__init__(theme, name)
+        self.texts: dict[str, str] = {}
+
+    def set_texts(self, texts: dict[str, str]) -> None:
+        """Each entry's short form, with its full one."""
+        self.texts = texts
+        self.setToolTip(", ".join(texts.values()))
+        self.setAccessibleDescription(self.toolTip())
+        self.updateGeometry()
+        self.update()
+
+    def paint_sample(self, painter: QPainter, entry: str, left: QPointF) -> None:
+        raise NotImplementedError
+
+    def sizeHint(self) -> QSize:
+        return QSize(sum(map(self._width, self.texts.values())), self.fontMetrics().height() + 2)
+
+    @property
+    def shortest_width(self) -> int:
+        return sum(map(self._width, self.texts))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        left, roomy = 1, self.width() >= self.sizeHint().width()
+        with QPainter(self) as painter:
+            for short, full in self.texts.items():
+                text = full if roomy else short
+                self.paint_sample(painter, short, QPointF(left, self.height() / 2))
+                painter.setPen(QColor(self._theme.colours.muted))
+                painter.drawText(
+                    self.rect().translated(left + self.sample_width + 3, 0), Qt.AlignmentFlag.AlignVCenter, text
+                )
+                left += self._width(text)
+
+    def _width(self, text: str) -> int:
+        return self.fontMetrics().horizontalAdvance(text) + self.sample_width + 10
+
+
+class LabelLegend(_Key):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(theme, "Beat symbols")
+        self._coloured = True
+
+    def set_labels(self, labels: Strings, coloured: bool = True) -> None:
+        """The symbols are grey where colour shows something else."""
+        self._coloured = coloured
+        codes = labels.view(np.uint32)
+        self.set_texts({label: name for label, name in LABEL_NAMES.items() if (codes == ord(label)).any()})
+
+    def paint_sample(self, painter: QPainter, entry: str, left: QPointF) -> None:
+        centre = left + QPointF(_SYMBOL_PIXELS / 2, 0)
+        colour = self._theme.colours.labels[entry] if self._coloured else self._theme.colours.muted
+        paint_symbol(painter, centre, LABEL_SYMBOLS[entry], _SYMBOL_PIXELS, colour)
+
+
+class LineLegend(_Key):
+    sample_width = 12
+
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(theme, "Key to the lines")
+        self._pens: dict[str, QPen] = {}
+
+    def set_pens(self, pens: dict[str, QPen]) -> None:
+        self._pens = pens
+        self.set_texts({text: text for text in pens})
+
+    def paint_sample(self, painter: QPainter, entry: str, left: QPointF) -> None:
+        painter.setPen(self._pens[entry])
+        painter.drawLine(left, left + QPointF(self.sample_width, 0))

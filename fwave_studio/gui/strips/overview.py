@@ -1,0 +1,191 @@
+"""The whole recording at a glance: heart rate, AF episodes, exclusions and mVR, with the stretch in view."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QLineF, QRectF, Qt
+from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap, QResizeEvent
+from PySide6.QtWidgets import QApplication, QWidget
+
+from fwave_studio.gui.kit import drawing
+from fwave_studio.gui.kit.drawing import Ruler
+from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.state.session import Session
+from fwave_studio.model import Stretch
+
+_RATE_ROWS = 2.6
+_BEATS_PER_POINT = 8
+_RATE_STEP = 20
+_EDGE_PIXELS = 4
+
+
+class Overview(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._backdrop: QPixmap | None = None
+        self._pressed_at: float | None = None
+        self._dragging = self._selecting = False
+        self._held_edge: tuple[Stretch, float] | None = None
+        self._row = QFontMetrics(drawing.small_font(self.font())).height()
+        self.setFixedHeight(round((_RATE_ROWS + 3) * self._row) + 9)
+        self.setAccessibleName("Overview of the whole recording")
+        self.setToolTip(
+            "Click to go there. Shift+drag selects a stretch, and a double click an episode or an exclusion.\n"
+            "While editing, drag the edge of an episode to correct it. mVR is coloured in AF and flutter only."
+        )
+        self.setMouseTracking(True)
+        for signal in (session.review_changed, session.extraction_changed, session.theme.changed):
+            signal.connect(self._invalidate)
+        for signal in (session.focus.view_changed, session.focus.cursor_changed, session.focus.span_moved):
+            signal.connect(self.update)
+
+    @property
+    def ruler(self) -> Ruler:
+        left = QFontMetrics(drawing.small_font(self.font())).horizontalAdvance("160 /min") + 8
+        return Ruler(0.0, max(self._session.focus.duration, 1.0), left, max(self.width() - left - 4, 1))
+
+    @property
+    def episode_band(self) -> QRectF:
+        return QRectF(self.ruler.left, _RATE_ROWS * self._row + 2, self.ruler.width, self._row)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._backdrop = None
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._backdrop is None or self._backdrop.devicePixelRatio() != self.devicePixelRatioF():
+            self._backdrop = self._draw_backdrop()
+        focus, colours, ruler = self._session.focus, self._session.theme.colours, self.ruler
+        bottom = self.episode_band.bottom() + self._row
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._backdrop)
+            if focus.span is not None:
+                painter.fillRect(ruler.box(focus.span, 0, bottom), tinted(colours.selection, 0.25))
+            painter.setPen(QPen(QColor(colours.cursor), 1, Qt.PenStyle.DashLine))
+            painter.drawLine(QLineF(ruler.x(focus.cursor), 0, ruler.x(focus.cursor), bottom))
+            painter.setPen(QColor(colours.cursor))
+            painter.setBrush(tinted(colours.cursor, 0.14))
+            painter.drawRect(ruler.box(focus.view, 0, bottom).adjusted(-1, 0, 1, 0))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        time = self._time_at(event)
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._pressed_at, self._dragging = time, False
+            self._selecting = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+            self._held_edge = None if self._selecting else self._edge_at(event)
+            if not self._selecting and self._held_edge is None:
+                self._centre_on(time)
+        elif event.button() == Qt.MouseButton.RightButton:
+            span = self._session.focus.span
+            if span is None or not span[0] <= time <= span[1]:
+                self.mouseDoubleClickEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._pressed_at is None:
+            self.setCursor(Qt.CursorShape.SizeHorCursor if self._edge_at(event) else Qt.CursorShape.ArrowCursor)
+            return
+        time = self._time_at(event)
+        self._dragging |= abs(time - self._pressed_at) * self.ruler.per_second >= QApplication.startDragDistance() / 2
+        if self._held_edge is None and not self._selecting:
+            self._centre_on(time)
+        elif self._dragging:
+            anchor = self._pressed_at if self._held_edge is None else self._held_edge[1]
+            self._session.focus.select_span((anchor, time), settled=False)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self._pressed_at is not None and self._dragging:
+            if self._held_edge is not None:
+                self._move_edge(*self._held_edge, self._time_at(event))
+            elif self._selecting:
+                self._session.focus.select_stretch(self._session.focus.span)
+        self._pressed_at = None
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        time, session = self._time_at(event), self._session
+        slack = 1 / self.ruler.per_second
+        excluded = () if self.episode_band.contains(event.position()) else session.beats.excluded or ()
+        for stretch in (*excluded, *session.episodes):
+            if stretch.start - slack <= time <= stretch.end + slack:
+                session.focus.select_stretch((stretch.start, stretch.end))
+                return
+
+    def _invalidate(self) -> None:
+        self._backdrop = None
+        self.update()
+
+    def _time_at(self, event: QMouseEvent) -> float:
+        return min(max(self.ruler.time(event.position().x()), 0.0), self._session.focus.duration)
+
+    def _centre_on(self, time: float) -> None:
+        focus = self._session.focus
+        focus.set_view(time - focus.view_seconds / 2)
+        focus.set_cursor(time)
+
+    def _edge_at(self, event: QMouseEvent) -> tuple[Stretch, float] | None:
+        band = self.episode_band.adjusted(-_EDGE_PIXELS, 0, _EDGE_PIXELS, 0)
+        if not (self._session.editing and self._session.episodes and band.contains(event.position())):
+            return None
+        time = self._time_at(event)
+        edges = ((episode, edge) for episode in self._session.episodes for edge in (episode.start, episode.end))
+        nearest = min(edges, key=lambda pair: abs(pair[1] - time))
+        return nearest if abs(nearest[1] - time) * self.ruler.per_second <= _EDGE_PIXELS else None
+
+    def _move_edge(self, episode: Stretch, edge: float, time: float) -> None:
+        self._session.focus.select_span(None)
+        grows = time < edge if edge == episode.start else time > edge
+        if not grows:
+            time = min(max(time, episode.start), episode.end)
+        if time != edge:
+            self._session.edit.set_rhythm((min(edge, time), max(edge, time)), episode.kind if grows else None)
+
+    def _draw_backdrop(self) -> QPixmap:
+        session, colours, ruler, band = self._session, self._session.theme.colours, self.ruler, self.episode_band
+        ribbon = band.translated(0, self._row)
+        pixmap = QPixmap(self.size() * self.devicePixelRatioF())
+        pixmap.setDevicePixelRatio(self.devicePixelRatioF())
+        pixmap.fill(QColor(colours.panel))
+        with QPainter(pixmap) as painter:
+            painter.setFont(drawing.small_font(self.font()))
+            self._draw_rate(painter, QRectF(ruler.left, 3, ruler.width, band.top() - 6))
+            for box, title in ((band, "rhythm"), (ribbon, "mVR")):
+                painter.fillRect(box.adjusted(0, 1, 0, -1), QColor(colours.window))
+                self._draw_title(painter, box.top(), title)
+            for episode in session.episodes:
+                box = ruler.box(episode, band.top() + 1, band.height() - 2)
+                painter.fillRect(box, tinted(colours.episode, 0.45))
+                text = f" {episode.kind}, marked by hand" if episode.manual else f" {episode.kind}"
+                fitting = (each for each in (text, f" {episode.kind}") if _fits(painter, each, box))
+                painter.setPen(QColor(colours.text))
+                painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, next(fitting, ""))
+            box = ribbon.adjusted(0, 1, 0, -1)
+            drawing.draw_mvr_ribbon(painter, ruler, box, session.beats.times, session.mvr_in_af, colours)
+            excluded = (ruler.box(stretch, 0, ribbon.bottom()) for stretch in session.beats.excluded or ())
+            drawing.draw_excluded(painter, excluded, colours)
+            for time, _ in session.bookmarks:
+                drawing.draw_flag(painter, ruler.x(time), 0, colours.second)
+            drawing.draw_time_axis(painter, ruler, ribbon.bottom(), session.clock, colours)
+            painter.fillRect(QRectF(0, self.height() - 3, self.width(), 1), QColor(colours.border))
+        return pixmap
+
+    def _draw_title(self, painter: QPainter, top: float, text: str) -> None:
+        painter.setPen(QColor(self._session.theme.colours.muted))
+        box = QRectF(0, top, self.ruler.left - 5, self._row)
+        painter.drawText(box, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, text)
+
+    def _draw_rate(self, painter: QPainter, box: QRectF) -> None:
+        beats, ruler = self._session.beats, self.ruler
+        columns = max(min(int(ruler.width), len(beats) // _BEATS_PER_POINT), 1)
+        rates = 60 / drawing.column_means(beats.rr, ruler.column_edges(beats.times, columns))
+        if np.isnan(rates).all():
+            return
+        low = math.floor(np.nanmin(rates) / _RATE_STEP) * _RATE_STEP
+        high = (math.floor(np.nanmax(rates) / _RATE_STEP) + 1) * _RATE_STEP
+        self._draw_title(painter, box.top() - 2, f"{high} /min")
+        self._draw_title(painter, box.bottom() - self._row + 2, f"{low} /min")
+        xs = box.left() + (np.arange(columns) + 0.5) * box.width() / columns
+        ys = box.bottom() - (rates - low) / (high - low) * box.height()
+        drawing.draw_line(painter, xs, ys, QColor(self._session.theme.colours.muted))
+
+
+def _fits(painter: QPainter, text: str, box: QRectF) -> bool:
+    return box.width() > 12 and painter.fontMetrics().horizontalAdvance(text) < box.width()
