@@ -11,7 +11,7 @@ from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio import gui
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 
 SCALES = (2, 10, 60, 300, 3600, 20_000, 80_000)
 figures: dict[str, float] = {}
@@ -51,7 +51,7 @@ def frames(step: Callable[[int], object], count: int = 60) -> tuple[float, float
     return median(taken), quantiles(taken, n=20)[-1]
 
 
-def measure_day(window: Window, path: Path) -> None:
+def measure_day(window: MainWindow, path: Path) -> None:
     window.resize(1920, 1050)
     wait_for(window.welcome.isEnabled)
     from fwave_studio.gui.app.studio import Studio
@@ -172,7 +172,7 @@ def plain_plot(studio, _: Path) -> None:
 
 
 def main() -> None:
-    def drive(window: Window) -> None:
+    def drive(window: MainWindow) -> None:
         if sys.argv[1] == "launch":
             wait_for(window.windowHandle().isExposed)
             figures["window"] = time.time() - float(sys.argv[2])
@@ -182,11 +182,11 @@ def main() -> None:
         print(json.dumps(figures))
         window.close()
 
-    def show_and_drive(window: Window) -> None:
+    def show_and_drive(window: MainWindow) -> None:
         show(window)
         QTimer.singleShot(0, lambda: drive(window))
 
-    show, Window.show = Window.show, show_and_drive
+    show, MainWindow.show = MainWindow.show, show_and_drive
     sys.exit(gui.main([]))
 
 

@@ -14,7 +14,7 @@ from PySide6.QtCore import QRect
 from PySide6.QtWidgets import QApplication, QWidget
 
 from fwave_studio.gui.app.studio import Studio
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
 
 _FOLDER = Path(__file__).resolve().parents[1] / "resources" / "screenshots"
@@ -29,7 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ.update(FWAVE_HOME=home, QT_QPA_PLATFORM="offscreen")
         QApplication([]).setStyle("Fusion")
-        window = Window()
+        window = MainWindow()
         window.resize(*_SIZE)
         window.show()
         try:

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from fwave_studio.model.recording import Channel, Recording, Signal
+from fwave_studio.model.recording import Channel, ChannelReader, Recording
 
 
 def recording_of(leads, path="recording", **more):
@@ -8,6 +8,8 @@ def recording_of(leads, path="recording", **more):
 
     def signal(lead):
         channel = Channel(lead.name, lead.fs, is_ecg=True)
-        return Signal(channel, len(lead.samples), lambda start, stop: lead.samples[start:stop], lambda: lead.notices)
+        return ChannelReader(
+            channel, len(lead.samples), lambda start, stop: lead.samples[start:stop], lambda: lead.notices
+        )
 
     return Recording(path=Path(path), files=(), format="memory", _signals=tuple(map(signal, leads)), **more)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fwave_studio.formats import ExportOptions, write_table
-from fwave_studio.formats.core import provenance
+from fwave_studio.formats.core.provenance import provenance
 from fwave_studio.measures import Trends, trend_table
 from fwave_studio.model import Extraction, Task
 from fwave_studio.model.recording import Recording

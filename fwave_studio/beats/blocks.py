@@ -13,7 +13,7 @@ from fwave_studio.beats.elgendi import find_peaks, shortest_rr
 from fwave_studio.beats.quality import NOISE, dead_stretches, illegible_stretches
 from fwave_studio.beats.selection import choose
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import group_means, level_at, renumbered
+from fwave_studio.dsp.series import group_means, level_at, renumber
 from fwave_studio.model import Beats, Lead, Parameters, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
@@ -27,7 +27,7 @@ _SEAM = 0.1
 
 
 @dataclass(frozen=True)
-class Block:
+class BlockBeats:
     """Per beat: its aligned centre's time, cluster, slope and doubt. Per cluster: a mean QRST row and a label."""
 
     times: Floats
@@ -43,7 +43,7 @@ def spans_of(span: Span) -> list[Span]:
     return list(pairwise(np.linspace(*span, count + 1).tolist()))
 
 
-class Survey:
+class BlockDetector:
     """The peaks of a block, which of them are beats, and its unusable stretches."""
 
     def __init__(self, lead: Lead, span: Span, parameters: Parameters) -> None:
@@ -68,7 +68,7 @@ class Survey:
         inside = (stretch for stretch in self._all_unusable if stretch.end > start and stretch.start < end)
         return [Stretch(max(stretch.start, start), min(stretch.end, end), stretch.kind) for stretch in inside]
 
-    def detected(self, trust_signal: bool) -> Block:
+    def detected(self, trust_signal: bool) -> BlockBeats:
         """The beats, labelled. Marks stay in noise, and with `trust_signal` wherever the samples move at all."""
         silent = self._dead if trust_signal else [stretch for stretch in self._all_unusable if stretch.kind != NOISE]
         beats = self._choice.chosen & ~within(silent, self._times)
@@ -84,7 +84,7 @@ class Survey:
         inside = (times >= self._span[0] - _SEAM) & (times < self._span[1] + _SEAM)
         return _block(clusters, inside, times, labels, self._peaks.slopes[beats], doubt)
 
-    def sorted_by_shape(self, beats: Beats, which: slice) -> Block:
+    def sorted_by_shape(self, beats: Beats, which: slice) -> BlockBeats:
         """The given beats in clusters, none of which mixes labels."""
         times = beats.times[which]
         if not len(times):
@@ -98,19 +98,21 @@ class Survey:
         return _block(clusters, np.ones(len(times), bool), times, beats.labels[which], *np.zeros((2, len(times))))
 
 
-def _block(clusters: Clusters, keep: Bools, times: Floats, labels: Strings, slopes: Floats, doubt: Floats) -> Block:
+def _block(
+    clusters: Clusters, keep: Bools, times: Floats, labels: Strings, slopes: Floats, doubt: Floats
+) -> BlockBeats:
     if not keep.any():
         return _NO_BEATS
     labels = labels[keep]
-    kinds = renumbered(labels.view(np.uint32))
-    numbers = renumbered(clusters.numbers[keep] * (kinds.max() + 1) + kinds)
+    kinds = renumber(labels.view(np.uint32))
+    numbers = renumber(clusters.numbers[keep] * (kinds.max() + 1) + kinds)
     cluster_labels = np.empty(numbers.max() + 1, labels.dtype)
     cluster_labels[numbers] = labels
     templates = group_means(clusters.rows[keep], numbers)
-    return Block(times[keep], numbers, slopes[keep], doubt[keep], templates, cluster_labels)
+    return BlockBeats(times[keep], numbers, slopes[keep], doubt[keep], templates, cluster_labels)
 
 
-_NO_BEATS = Block(
+_NO_BEATS = BlockBeats(
     np.zeros(0),
     np.zeros(0, int),
     np.zeros(0),

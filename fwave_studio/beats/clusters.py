@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwave_studio.beats.shapes import QRS, QRST, Complexes
-from fwave_studio.dsp.series import group_means, renumbered, running_quantile
+from fwave_studio.dsp.series import group_means, renumber, running_quantile
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28
@@ -47,7 +47,7 @@ def cluster(qrs: Floats, qrst: Floats, centres: Ints, strangeness: Floats) -> Cl
         for _ in range(2):
             numbers, stray = _reassigned(points, numbers, stray)
     numbers[stray] = numbers.max() + 1 + np.arange(stray.sum())
-    return Clusters(aligned, renumbered(numbers), rows)
+    return Clusters(aligned, renumber(numbers), rows)
 
 
 def outlines(rows: Floats) -> Floats:
@@ -92,7 +92,7 @@ def _halves(points: Floats) -> Bools | None:
 
 def _reassigned(points: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
     """One step of k-means, in which stray beats close to a centre join it."""
-    means = group_means(points[~stray], renumbered(numbers[~stray]))
+    means = group_means(points[~stray], renumber(numbers[~stray]))
     energy = np.square(means).sum(axis=1)
     squared = energy - 2 * points @ means.T
     numbers = squared.argmin(axis=1)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fwave_studio.beats.blocks import Block, Survey, spans_of
+from fwave_studio.beats.blocks import BlockBeats, BlockDetector, spans_of
 from fwave_studio.beats.elgendi import shortest_rr
 from fwave_studio.beats.families import gather
 from fwave_studio.beats.quality import joined
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
-from fwave_studio.dsp.series import unrivalled
+from fwave_studio.dsp.series import suppress_close_peaks
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
@@ -41,14 +41,14 @@ def detect_within(lead: Lead, span: Span, parameters: Parameters = DEFAULTS) -> 
 
 def find_unusable(lead: Lead, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
     whole = (0.0, lead.duration)
-    found = in_parallel(lambda span: Survey(lead, span, DEFAULTS).unusable, spans_of(whole), task)
+    found = in_parallel(lambda span: BlockDetector(lead, span, DEFAULTS).unusable, spans_of(whole), task)
     return joined((stretch for stretches in found for stretch in stretches), whole)
 
 
 def with_families(lead: Lead, beats: Beats, task: Task = UNWATCHED) -> Beats:
     """The same marks and labels, with shape families and, if nobody has looked yet, the unusable stretches."""
 
-    def sort(survey: Survey, span: Span) -> Block:
+    def sort(survey: BlockDetector, span: Span) -> BlockBeats:
         # The first and last block also take any marks beyond the ends of the lead.
         first, last = np.searchsorted(beats.times, span).tolist()
         return survey.sorted_by_shape(beats, slice(first if span[0] else 0, last if span[1] < lead.duration else None))
@@ -69,23 +69,23 @@ def _detect(lead: Lead, span: Span, parameters: Parameters, task: Task, trust_si
     doubt = np.concatenate([block.doubt for block in blocks])
     keep = np.argsort(times, kind="stable")
     keep = keep[(times[keep] >= max(span[0], 0)) & (times[keep] < min(span[1], lead.duration))]
-    keep = keep[unrivalled(times[keep], slopes[keep], shortest_rr(parameters))]
+    keep = keep[suppress_close_peaks(times[keep], slopes[keep], shortest_rr(parameters))]
     excluded = () if trust_signal else unusable
     return Beats(times[keep], labels[keep], families=families[keep], doubt=doubt[keep], excluded=excluded)
 
 
 def _analyse(
-    lead: Lead, whole: Span, parameters: Parameters, task: Task, finish: Callable[[Survey, Span], Block]
-) -> tuple[list[Block], tuple[Stretch, ...]]:
-    def work(span: Span) -> tuple[Block, list[Stretch]]:
-        survey = Survey(lead, span, parameters)
+    lead: Lead, whole: Span, parameters: Parameters, task: Task, finish: Callable[[BlockDetector, Span], BlockBeats]
+) -> tuple[list[BlockBeats], tuple[Stretch, ...]]:
+    def work(span: Span) -> tuple[BlockBeats, list[Stretch]]:
+        survey = BlockDetector(lead, span, parameters)
         return finish(survey, span), survey.unusable
 
     results = in_parallel(work, spans_of(whole), task)
     return [block for block, _ in results], joined((item for _, stretches in results for item in stretches), whole)
 
 
-def _per_beat(blocks: Sequence[Block], task: Task) -> tuple[Ints, Floats, Strings]:
+def _per_beat(blocks: Sequence[BlockBeats], task: Task) -> tuple[Ints, Floats, Strings]:
     """Every beat's family, the seconds from its centre to its R mark, and its label."""
     firsts = np.cumsum([0] + [len(block.labels) for block in blocks[:-1]])
     clusters = np.concatenate([first + block.clusters for first, block in zip(firsts, blocks, strict=True)])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import runs, unrivalled
+from fwave_studio.dsp.series import find_runs, suppress_close_peaks
 from fwave_studio.model import Parameters
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -53,7 +53,7 @@ def _tops(energy: Floats) -> Ints:
     """The local maxima that no higher one is close to. Importing scipy.signal for this would cost a second."""
     inner = energy[1:-1]
     at = np.flatnonzero((inner > energy[:-2]) & (inner >= energy[2:]) & (inner >= _SMALLEST**2)) + 1
-    return at[unrivalled(at.astype(float), energy[at], _PEAK_SPACING * _RATE)]
+    return at[suppress_close_peaks(at.astype(float), energy[at], _PEAK_SPACING * _RATE)]
 
 
 def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
@@ -64,7 +64,7 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
     threshold = ndimage.uniform_filter1d(power, round(parameters.beat_window_ms / 1000 * _RATE))
     local_mean = ndimage.uniform_filter1d(threshold[::_COARSE], _OFFSET_SECONDS * _RATE // _COARSE)
     threshold += np.repeat(parameters.threshold_offset * local_mean, _COARSE)[: len(threshold)]
-    blocks = runs(qrs > threshold)
+    blocks = find_runs(qrs > threshold)
     blocks = blocks[blocks[:, 1] - blocks[:, 0] >= width - 1]
 
     # A second, short average rounds off the flat top that the first leaves on a narrow complex.
@@ -84,7 +84,7 @@ def find_peaks(strip: Strip, parameters: Parameters) -> Peaks:
     slopes = np.log(np.square(np.diff(around)).mean(axis=1) + 1e-12) / 2
 
     accepted = in_block(at)
-    accepted[accepted] = unrivalled(times[accepted], slopes[accepted], shortest_rr(parameters))
+    accepted[accepted] = suppress_close_peaks(times[accepted], slopes[accepted], shortest_rr(parameters))
     accepted[accepted] = overshadowed(times[accepted], slopes[accepted]) == 0
     return Peaks(times, np.log(np.maximum(rounded[at], 1e-12)) / 2, slopes, _steps(strip, times), accepted)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fwave_studio.beats.clusters import ALIKE
 from fwave_studio.beats.shapes import QRS, QRST, RATE, Complexes, moved_back, r_offsets
-from fwave_studio.dsp.series import renumbered
+from fwave_studio.dsp.series import renumber
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 
@@ -24,8 +24,8 @@ def gather(templates: Floats, counts: Ints, labels: Strings, plain: Bools, task:
     else differs between them is mostly the f-wave. The reviewer needs finer families where the label may be wrong.
     """
     slopes = Complexes(QRS, np.gradient(QRS.of(templates, QRST), axis=1))
-    founder_of = _founders(Complexes(QRST, templates), slopes, counts, renumbered(labels.view(np.uint32)), plain, task)
-    families = renumbered(founder_of)
+    founder_of = _founders(Complexes(QRST, templates), slopes, counts, renumber(labels.view(np.uint32)), plain, task)
+    families = renumber(founder_of)
     by_size = np.argsort(-np.bincount(families, counts), kind="stable")
     founders = np.unique(founder_of)[by_size]
 

@@ -7,7 +7,7 @@ from fwave_studio.beats import shapes
 from fwave_studio.beats.elgendi import find_peaks, overshadowed, shortest_rr
 from fwave_studio.beats.shapes import QRST, RATE, Complexes
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import evenly, unrivalled
+from fwave_studio.dsp.series import sample_evenly, suppress_close_peaks
 from fwave_studio.model import Beats, Lead
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY
@@ -27,7 +27,7 @@ def snap_to_qrs(lead: Lead, time: float) -> float:
     """The R peak of the QRS complex meant by a click at `time`, or `time` itself if the signal is flat there."""
     strip = Strip(lead, (time - 3, time + 3))
     peaks = find_peaks(strip, DEFAULTS)
-    candidates = np.flatnonzero(unrivalled(peaks.times, peaks.slopes, shortest_rr(DEFAULTS)))
+    candidates = np.flatnonzero(suppress_close_peaks(peaks.times, peaks.slopes, shortest_rr(DEFAULTS)))
     candidates = candidates[overshadowed(peaks.times[candidates], peaks.slopes[candidates]) == 0]
     away = np.abs(strip.absolute(peaks.times[candidates]) - time)
     if not (away < _SNAP_SECONDS).any():
@@ -58,7 +58,7 @@ def nearest_family(lead: Lead, beats: Beats, time: float) -> int:
     """The family of the beat most like the one at `time`, among its neighbours and a sample of the rest."""
     middle = int(np.searchsorted(beats.times, time))
     others = np.union1d(
-        np.arange(max(middle - 200, 0), min(middle + 200, len(beats))), evenly(np.arange(len(beats)), 400)
+        np.arange(max(middle - 200, 0), min(middle + 200, len(beats))), sample_evenly(np.arange(len(beats)), 400)
     )
     others = others[beats.families[others] != NO_FAMILY]
     if not len(others):

@@ -8,7 +8,7 @@ from scipy import ndimage
 from fwave_studio.beats.elgendi import Peaks
 from fwave_studio.beats.selection import CERTAIN, Choice
 from fwave_studio.beats.strip import samples_of
-from fwave_studio.dsp.series import running_quantile, runs
+from fwave_studio.dsp.series import find_runs, running_quantile
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import covered, merge_spans
@@ -32,12 +32,12 @@ def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
     """Where samples are missing or do not change."""
     first, samples = samples_of(lead, span)
     known = np.isfinite(samples)
-    gaps = runs(~known)
+    gaps = find_runs(~known)
     gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * lead.fs]
     found = [Stretch(start, end, GAP) for start, end in ((first + gaps) / lead.fs).tolist()]
 
     still = known[1:] & (samples[1:] == samples[:-1])
-    flats = runs(still)
+    flats = find_runs(still)
     flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * lead.fs]
     if not len(flats):
         return found
@@ -58,7 +58,7 @@ def illegible_stretches(
     edges = np.concatenate([[span[0] - 0.5], marks, [span[1] + 0.5]])
     typical = ndimage.uniform_filter1d(np.minimum(evidence, CERTAIN), _NOISE_MARKS)
     typical[_swamped(outlines)] = 0
-    doubtful = runs(typical < _POOR)
+    doubtful = find_runs(typical < _POOR)
     spans = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in doubtful if typical[a:b].min() < _ILLEGIBLE]
     spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE)]
     trusted = evidence > CERTAIN

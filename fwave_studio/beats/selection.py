@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from fwave_studio.beats.elgendi import Peaks, overshadowed
 from fwave_studio.beats.shapes import QRS, RATE, TINY, Complexes
-from fwave_studio.dsp.series import evenly, level_at, running_quantile, unrivalled
+from fwave_studio.dsp.series import level_at, running_quantile, sample_evenly, suppress_close_peaks
 from fwave_studio.model.arrays import Bools, Floats
 
 # Above the first a peak is a beat whatever the rhythm, above the second it sets the rhythm, below the last it is none.
@@ -62,7 +62,7 @@ def _band_sizes(rows: Floats, wavelets: Floats) -> Floats:
 
 
 def _strangeness(complexes: Complexes, accepted: Bools) -> Floats:
-    sample = complexes[evenly(np.flatnonzero(accepted), 600)]
+    sample = complexes[sample_evenly(np.flatnonzero(accepted), 600)]
     templates = sample.recurring(np.full(len(sample), _FAMILIAR), most=5, fewest=max(3, len(sample) // 50))
     return np.asarray(complexes.distances(templates).min(axis=0, initial=1))
 
@@ -109,7 +109,7 @@ def _best_path(times: Floats, evidence: Floats, usual: Floats, spread: Floats, s
         return np.zeros(0, bool)
     # The best of every few peaks counts as certain too, so that long noise cannot make a piece long.
     certain = (evidence > CERTAIN) | ((evidence > 0) & (evidence == ndimage.maximum_filter1d(evidence, 21)))
-    certain &= unrivalled(times, evidence, shortest_rr)
+    certain &= suppress_close_peaks(times, evidence, shortest_rr)
     times = np.concatenate([[times[0] - 1e3], times, [times[-1] + 1e3]])
     certain = np.pad(certain, 1, constant_values=True)
     evidence, usual, spread = (np.pad(values, 1, "edge") for values in (evidence, usual, spread))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fwave_studio.beats.strip import Strip, cut
-from fwave_studio.dsp.series import evenly
+from fwave_studio.dsp.series import sample_evenly
 from fwave_studio.model.arrays import Floats, Ints
 
 RATE = 200
@@ -15,7 +15,7 @@ _SIZE_WEIGHT = 0.25
 _SEEDS, _SAMPLE = 8, 120
 
 
-class Window:
+class ShapeWindow:
     """A weighted part of the beat. Beats and templates are rows at `RATE` Hz, with `REACH` samples spare each side."""
 
     def __init__(self, before: int, weights: Floats) -> None:
@@ -33,7 +33,7 @@ class Window:
         """Shifts by beats: the norm of the weighted part."""
         return np.asarray(np.sqrt(self._slid_weights @ np.square(rows).T) + TINY)
 
-    def of(self, rows: Floats, wider: "Window") -> Floats:
+    def of(self, rows: Floats, wider: "ShapeWindow") -> Floats:
         """This window's part of rows that were cut for a wider one."""
         return rows[:, wider.before - self.before : wider.before + self.after + 1]
 
@@ -41,7 +41,7 @@ class Window:
 class Complexes:
     """Beats, ready to be compared with templates."""
 
-    def __init__(self, window: Window, rows: Floats, sizes: Floats | None = None) -> None:
+    def __init__(self, window: ShapeWindow, rows: Floats, sizes: Floats | None = None) -> None:
         self.window, self.rows = window, rows
         self._sizes = window.sizes(rows) if sizes is None else sizes
 
@@ -71,7 +71,7 @@ class Complexes:
         for _ in range(most):
             if len(left) < fewest:
                 break
-            sample, seeds = evenly(left, _SAMPLE), evenly(left, _SEEDS)
+            sample, seeds = sample_evenly(left, _SAMPLE), sample_evenly(left, _SEEDS)
             near = self[sample].distances(self.rows[seeds]) < tolerance[sample]
             best = near.sum(axis=1).argmax()
             group = self[np.append(sample[near[best]], seeds[best])]
@@ -109,8 +109,8 @@ def _slid(patterns: Floats) -> Floats:
 
 
 # 110 ms either side of the centre; and from 100 ms before it to 300 ms after, which reaches into the T wave.
-QRS = Window(22, np.sqrt(np.sin(np.linspace(0, np.pi, 47)[1:-1])))
-QRST = Window(22, np.linspace(1, 0.8, 83))
+QRS = ShapeWindow(22, np.sqrt(np.sin(np.linspace(0, np.pi, 47)[1:-1])))
+QRST = ShapeWindow(22, np.linspace(1, 0.8, 83))
 
 
 def qrs_signal(strip: Strip) -> Floats:

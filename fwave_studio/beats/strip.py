@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from fwave_studio.dsp.gaps import bridged
+from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.model import Lead, Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 
@@ -41,7 +41,9 @@ class Strip:
         length = self._overlap * _FRAME // _OVERLAP
         hop = length - 2 * self._overlap
         frames = max(math.ceil(len(samples) / hop), 1)
-        self._samples = _extended(bridged(samples, np.isfinite(samples)), self._overlap, (frames - 1) * hop + length)
+        self._samples = _extended(
+            interpolate_gaps(samples, np.isfinite(samples)), self._overlap, (frames - 1) * hop + length
+        )
         self._spectra = fft.rfft(sliding_window_view(self._samples, length)[::hop])
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:

@@ -13,7 +13,7 @@ from fwave_studio.model import ExportError
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 
 def request_of(options: Namespace) -> Request:
@@ -45,7 +45,7 @@ def analysis_of(recording: Recording, outputs: Sequence[Path], options: Namespac
     with console.working("Analysing") as task:
         analysis = analyse(recording, request, task)
     if analysis.review.path is not None:
-        corrections = counted(analysis.review.correction_count, "correction")
+        corrections = format_count(analysis.review.correction_count, "correction")
         console.say(f"Using the stored review {analysis.review.path} ({corrections}).")
     for notice in analysis.notices:
         console.notice(notice)

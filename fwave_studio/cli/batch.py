@@ -18,7 +18,7 @@ from fwave_studio.cli.console import Console
 from fwave_studio.cli.report import ReportWriter
 from fwave_studio.formats import ExportOptions
 from fwave_studio.model import RecordingError
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 
 def run(options: Namespace, console: Console) -> bool:
@@ -46,14 +46,14 @@ def run(options: Namespace, console: Console) -> bool:
         state = "failed" if outcome.problem else "up to date" if outcome.resumed else "done"
         console.say(f"{name}: {state}{', with its stored review' if outcome.row.get('reviewed') else ''}")
 
-    with console.working(counted(len(recordings), "recording")) as task:
+    with console.working(format_count(len(recordings), "recording")) as task:
         request = request_of(options)
         outcomes = run_batch(options.folder, recordings, options.output, request, products, runner, task, tell)
     failed = {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem}
     resumed = sum(outcome.resumed for outcome in outcomes.values())
     console.say(f"{len(outcomes) - len(failed) - resumed:,} analysed, {resumed:,} up to date, {len(failed):,} failed.")
     noticed = sum(bool(outcome.row.get("notices")) for outcome in outcomes.values())
-    remark = f" It has notices on {counted(noticed, 'recording')}." if noticed else ""
+    remark = f" It has notices on {format_count(noticed, 'recording')}." if noticed else ""
     console.say(f"The summary is in {options.output / SUMMARY_NAME}.{remark}")
     for name, problem in failed.items():
         console.error(f"{name}: {problem}")

@@ -5,7 +5,7 @@ import numpy as np
 from fwave_studio.model.arrays import Bools, Floats
 
 
-def bridged(values: Floats, keep: Bools) -> Floats:
+def interpolate_gaps(values: Floats, keep: Bools) -> Floats:
     """Straight lines in place of the samples not kept."""
     if keep.all():
         return values

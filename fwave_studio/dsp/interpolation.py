@@ -35,7 +35,7 @@ def _phases(fractions: Floats) -> Ints:
     return np.rint(fractions * _PHASES).astype(np.intp)
 
 
-def shifted(rows: Floats, fractions: Floats) -> Floats:
+def shift_rows(rows: Floats, fractions: Floats) -> Floats:
     """Each row its fraction of a sample later, without its first REACH - 1 and last REACH samples.
 
     Matrix products over tiles are several times faster than the convolution that they equal. A NaN blanks the

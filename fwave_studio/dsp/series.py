@@ -21,12 +21,12 @@ def level_at(at: Floats, times: Floats, values: Floats, size: int, share: float 
     return np.asarray(np.interp(at, times, running_quantile(values, size, share)))
 
 
-def runs(mask: Bools) -> Ints:
+def find_runs(mask: Bools) -> Ints:
     """A row for each run of True: its first index, and the index after its last."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def evenly(items: Ints, most: int) -> Ints:
+def sample_evenly(items: Ints, most: int) -> Ints:
     return items if len(items) <= most else items[(2 * np.arange(most) + 1) * len(items) // (2 * most)]
 
 
@@ -39,11 +39,11 @@ def group_means(values: Floats, groups: Ints) -> Floats:
     return np.asarray(shares @ values)
 
 
-def renumbered(groups: Ints) -> Ints:
+def renumber(groups: Ints) -> Ints:
     return np.unique(groups, return_inverse=True)[1]
 
 
-def unrivalled(times: Floats, strength: Floats, distance: float) -> Bools:
+def suppress_close_peaks(times: Floats, strength: Floats, distance: float) -> Bools:
     """Keeps the stronger of any two that are closer than `distance`."""
     keep = np.ones(len(times), bool)
     while True:

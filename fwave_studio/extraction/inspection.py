@@ -6,7 +6,7 @@ import numpy as np
 
 from fwave_studio.dsp.interpolation import REACH
 from fwave_studio.dsp.parallel import single_blas_thread
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.prepare.shapes import align, find_shapes, qrs_band
 from fwave_studio.extraction.published.diffusion import diffusion_map, surrogate_patches
 from fwave_studio.model import UNWATCHED, Extraction, Task
@@ -62,8 +62,8 @@ def embed_block(extraction: Extraction, block: int, source: str, task: Task = UN
         return indices, diffusion_map(points, graph, task).coordinates
 
 
-def _window(extraction: Extraction) -> Window:
-    return Window.of(extraction.parameters.before_ms, extraction.parameters.after_ms, extraction.fs)
+def _window(extraction: Extraction) -> PatchWindow:
+    return PatchWindow.of(extraction.parameters.before_ms, extraction.parameters.after_ms, extraction.fs)
 
 
 def _padded(values: Floats, start: int, stop: int) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from fwave_studio.model import Beats
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import covered
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _REGULAR_VARIATION = 0.05
 _BEATS_PER_RUN = 30
@@ -18,7 +18,9 @@ def coverage_notices(beats: Beats, duration: float) -> list[str]:
     notices = []
     inside = beats.times[(beats.times >= 0) & (beats.times <= duration)]
     if outside := len(beats) - len(inside):
-        notices.append(f"The recording ends before, or starts after, {counted(outside, 'beat')}. Times are in seconds.")
+        notices.append(
+            f"The recording ends before, or starts after, {format_count(outside, 'beat')}. Times are in seconds."
+        )
     edges = np.concatenate([[0], inside, [duration]])
     holes = [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE_SECONDS)]
     unmarked = [end - start - covered(beats.excluded or (), (start, end)) for start, end in holes]

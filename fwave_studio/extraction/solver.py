@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, Excerpt, Samples, padding
-from fwave_studio.extraction.prepare.patches import Window
-from fwave_studio.extraction.prepare.shapes import Shapes, align, find_shapes, qrs_band
+from fwave_studio.extraction.prepare.patches import PatchWindow
+from fwave_studio.extraction.prepare.shapes import ShapeGroups, align, find_shapes, qrs_band
 from fwave_studio.extraction.published.cancellation import cancel_qrst
-from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, extended
+from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.methods import RECIPES, Metric
-from fwave_studio.extraction.refinement.sweeps import Models, Problem, refine
+from fwave_studio.extraction.refinement.sweeps import Models, RefinementInput, refine
 from fwave_studio.model import Beats, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.stretches import within
@@ -20,10 +20,10 @@ FEWEST_BEATS = 3
 
 
 @dataclass(frozen=True)
-class Learnt:
+class BlockModel:
     """What a full run of a block found out. `mapped` holds the times of the beats in `diffusion`."""
 
-    shapes: Shapes
+    shapes: ShapeGroups
     diffusion: DiffusionMap | None
     mapped: Floats
     models: Models
@@ -36,7 +36,7 @@ class Solution:
     fwave: Floats
     embedding: Floats
     neighbours: Ints
-    learnt: Learnt
+    block_model: BlockModel
     notices: tuple[str, ...]
 
 
@@ -45,31 +45,33 @@ def solve(
     beats: Beats,
     parameters: Parameters,
     task: Task,
-    learnt: Learnt | None = None,
+    block_model: BlockModel | None = None,
     around: Samples | None = None,
 ) -> Solution:
     """With `learnt`, only the stretch `around` is solved, and the result holds well inside it."""
     rate, method = parameters.rate_hz, RECIPES[parameters.method]
     band = qrs_band(excerpt.ecg, rate)
-    shapes = learnt.shapes if learnt else find_shapes(band, excerpt.marks, excerpt.kinds, excerpt.valid, rate)
+    shapes = block_model.shapes if block_model else find_shapes(band, excerpt.marks, excerpt.kinds, excerpt.valid, rate)
     positions, groups = align(shapes, band, excerpt.marks, excerpt.kinds, rate)
     task.report(0.05)
 
     def mapper(surrogates: Floats, members: Ints) -> DiffusionMap:
-        if learnt and learnt.diffusion:
-            return extended(learnt.diffusion, surrogates, rows_in(learnt.mapped, excerpt.times[members]))
+        if block_model and block_model.diffusion:
+            return nystrom_extend(
+                block_model.diffusion, surrogates, rows_in(block_model.mapped, excerpt.times[members])
+            )
         return diffusion_map(surrogates, parameters, task)
 
     part = excerpt.signal.indices(around) if around else slice(0, len(excerpt.ecg))
     wanted = (excerpt.marks >= part.start) & (excerpt.marks < part.stop)
     first = cancel_qrst(excerpt, positions, wanted, parameters, mapper, task)
     task.report(0.5)
-    fwave, models, notices = first.fwave, learnt.models if learnt else {}, []
+    fwave, models, notices = first.fwave, block_model.models if block_model else {}, []
     if method.metric is Metric.DIFFUSION and first.diffusion is None:
         notices.append("There are too few beats for a diffusion map, so NLEM chose the similar beats.")
     if method.refined and wanted.any():
         part = slice(max(part.start - padding(rate), 0), part.stop + padding(rate))
-        problem = Problem(
+        problem = RefinementInput(
             filtered=excerpt.signal.filtered[part],
             ventricular=excerpt.ecg[part] - fwave[part],
             fwave=fwave[part],
@@ -87,7 +89,7 @@ def solve(
         np.where(excerpt.valid, fwave, np.float32(np.nan)),
         _picture(first.diffusion, excerpt, band, positions, rate),
         np.where(first.pools < 0, -1, excerpt.indices[first.pools]),
-        learnt or Learnt(shapes, first.diffusion, excerpt.times[excerpt.kinds != ECTOPIC_KIND], models),
+        block_model or BlockModel(shapes, first.diffusion, excerpt.times[excerpt.kinds != ECTOPIC_KIND], models),
         tuple(notices),
     )
 
@@ -115,7 +117,7 @@ def _picture(diffusion: DiffusionMap | None, excerpt: Excerpt, band: Floats, pos
     ectopic, cloud = excerpt.kinds == ECTOPIC_KIND, diffusion.coordinates[:, :3]
     picture[~ectopic] = cloud
     if ectopic.any():
-        complexes = Window.of(100, 150, rate).cut(band, positions[ectopic])
+        complexes = PatchWindow.of(100, 150, rate).cut(band, positions[ectopic])
         complexes -= complexes.mean(axis=0)
         scores = complexes @ np.linalg.eigh(complexes.T @ complexes)[1][:, :-4:-1]
         scores *= np.where((scores**3).sum(axis=0) < 0, -1, 1) / (np.quantile(np.abs(scores[:, 0]), 0.95) + 1e-9)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fwave_studio.formats.core.atomic import atomic_files, check_targets
-from fwave_studio.formats.core.bundle import Bundle, Trace
+from fwave_studio.formats.core.bundle import ExportContent, ExportSignal
 from fwave_studio.formats.core.contents import FWAVE
 from fwave_studio.formats.core.dates import later
 from fwave_studio.formats.core.provenance import basic_notes, provenance
@@ -50,18 +50,18 @@ def export(
     """Write the f-wave with its beats, and return the files, the one to open first. Time 0 is the span's start."""
     part, span = _selection(extraction, options.span)
     fwave, cleaned = extraction.fwave[part], extraction.cleaned[part]
-    traces = [Trace(FWAVE, fwave)]
+    traces = [ExportSignal(FWAVE, fwave)]
     if options.cleaned:
-        traces.append(Trace("cleaned ECG", cleaned))
+        traces.append(ExportSignal("cleaned ECG", cleaned))
     if options.ventricular:
-        traces.append(Trace("ventricular", cleaned, minus=fwave))
+        traces.append(ExportSignal("ventricular", cleaned, minus=fwave))
     beats = extraction.beats
     inside = slice(*np.searchsorted(beats.times, span))
     notes = provenance(recording, lead_name, extraction.parameters, options.span and span, identity=options.identity)
     notes["beat origins"] = ", ".join(
         f"{np.count_nonzero(beats.origins[inside] == origin)} {origin.name.lower()}" for origin in Origin
     )
-    bundle = Bundle(
+    bundle = ExportContent(
         traces=traces,
         fs=extraction.fs,
         times=beats.times[inside] - span[0],
@@ -125,9 +125,9 @@ def write_signals(
         raise ExportError("The leads of one file must have samples, and share one rate and one length.")
     beats = Beats([]) if beats is None else beats
     inside = slice(*np.searchsorted(beats.times, (0, leads[0].duration)))
-    traces = [Trace(lead.name, lead.samples) for lead in leads]
+    traces = [ExportSignal(lead.name, lead.samples) for lead in leads]
     notes = basic_notes(start, simulated=simulated)
-    bundle = Bundle(traces, leads[0].fs, beats.times[inside], beats.labels[inside], start, notes, {}, simulated)
+    bundle = ExportContent(traces, leads[0].fs, beats.times[inside], beats.labels[inside], start, notes, {}, simulated)
     return _write(Path(path), bundle, (), task)
 
 
@@ -154,7 +154,7 @@ def _selection(extraction: Extraction, span: Span | None) -> tuple[slice, Span]:
     return slice(int(first), int(last)), (int(first) / fs, int(last) / fs)
 
 
-def _write(path: Path, bundle: Bundle, protect: Iterable[Path], task: Task) -> list[Path]:
+def _write(path: Path, bundle: ExportContent, protect: Iterable[Path], task: Task) -> list[Path]:
     targets = export_targets(path, protect)
     with atomic_files(targets) as files:
         if writer := _ONE_FILE_WRITERS.get(path.suffix.lower()):

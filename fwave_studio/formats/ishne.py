@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.contents import Contents, Stored
+from fwave_studio.formats.core.contents import Contents, RawChannel
 from fwave_studio.formats.core.dates import make_date, start_at
 from fwave_studio.formats.core.file_access import field_text, read_bytes, read_head
 from fwave_studio.formats.core.packing import PACKINGS, Interleaved
@@ -76,7 +76,7 @@ def _rate(header: bytes) -> float | None:
     return float(fs) if fs > 0 else None
 
 
-def _stored(header: bytes, index: int, length: int, source: Interleaved) -> Stored:
+def _stored(header: bytes, index: int, length: int, source: Interleaved) -> RawChannel:
     (code,) = struct.unpack_from("<h", header, 158 + 2 * index)
     (nanovolts,) = struct.unpack_from("<h", header, 206 + 2 * index)
 
@@ -87,7 +87,7 @@ def _stored(header: bytes, index: int, length: int, source: Interleaved) -> Stor
         return values
 
     unit = f"{nanovolts} nV" if nanovolts > 0 else ""
-    return Stored(_LEADS.get(code, f"ECG {index + 1}"), unit, _rate(header), length, read, is_ecg=True)
+    return RawChannel(_LEADS.get(code, f"ECG {index + 1}"), unit, _rate(header), length, read, is_ecg=True)
 
 
 def _identity(header: bytes) -> dict[str, str]:

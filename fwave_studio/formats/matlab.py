@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import Bundle, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, to_ascii
 from fwave_studio.model import ExportError, Task
 
 _INT8, _INT32, _UINT32, _SINGLE, _MATRIX, _SINGLE_CLASS = 1, 5, 6, 7, 14, 7
 _LARGEST_VARIABLE = 2**31 - 256
 
 
-def write_mat(path: Path, bundle: Bundle, task: Task) -> None:
+def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
     from scipy.io import savemat
 
     size = 4 * bundle.length

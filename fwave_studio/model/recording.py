@@ -41,7 +41,7 @@ class Channel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Signal:
+class ChannelReader:
     """How to fetch a channel: `read(start, stop)` gives those samples in mV, or raises a RecordingError."""
 
     channel: Channel
@@ -93,7 +93,7 @@ class Recording:
     identity: Mapping[str, str] = field(default_factory=dict, repr=False)
     notices: tuple[str, ...] = ()
     simulated: bool = False
-    _signals: tuple[Signal, ...] = field(repr=False)
+    _signals: tuple[ChannelReader, ...] = field(repr=False)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -114,7 +114,7 @@ class Recording:
         notices = (*signal.notices(), *_amplitude_notices(signal))
         return Lead(samples, signal.channel.fs, signal.channel.name, notices=notices)
 
-    def _find(self, which: str | int) -> Signal:
+    def _find(self, which: str | int) -> ChannelReader:
         if isinstance(which, str):
             spellings: tuple[Callable[[str], str | None], ...] = (str, _folded, standard_name)
             for spelled in spellings:
@@ -128,14 +128,14 @@ class Recording:
         raise RecordingError(f"The recording has no lead {which!r}. Choose one of: {self._names()}.")
 
     @cached_property
-    def _default(self) -> Signal:
+    def _default(self) -> ChannelReader:
         candidates = sorted((s for s in self._signals if s.channel.is_ecg), key=lambda s: preference(s.channel.name))
         if not candidates:
             raise MissingOption(
                 f"No channel is marked as an ECG. If one of them is, name it (--lead, or lead(name)): {self._names()}.",
                 ["lead"],
             )
-        live_share: list[tuple[float, Signal]] = []
+        live_share: list[tuple[float, ChannelReader]] = []
         faults = []
         for signal in candidates:
             try:
@@ -187,7 +187,7 @@ def _swing(values: Floats) -> float:
     return float(known.max()) - float(known.min()) if len(known) else 0.0
 
 
-def _amplitude_notices(signal: Signal) -> list[str]:
+def _amplitude_notices(signal: ChannelReader) -> list[str]:
     swings = signal.swings()
     if not (signal.channel.is_ecg and swings.any()):
         return []

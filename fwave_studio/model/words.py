@@ -1,6 +1,6 @@
 """Wording that every layer shares."""
 
 
-def counted(count: int, one: str, many: str = "") -> str:
+def format_count(count: int, one: str, many: str = "") -> str:
     """Such as "1 beat" or "1,204 beats"."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -1,6 +1,6 @@
 """The PDF report. Importing this package loads no Qt."""
 
-from fwave_studio.report.content import PAPERS, Note, ReportContent
+from fwave_studio.report.content import PAPERS, Caption, ReportContent
 from fwave_studio.report.writing import write_report
 
-__all__ = ["PAPERS", "Note", "ReportContent", "write_report"]
+__all__ = ["PAPERS", "Caption", "ReportContent", "write_report"]

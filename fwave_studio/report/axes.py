@@ -10,7 +10,7 @@ from fwave_studio.report.sheet import RULE, TINY, Sheet
 GRID = "#e2e7eb"
 
 
-class ValueAxis:
+class ChartAxis:
     """Round limits that hold `low` and `high`, on a chart `height` millimetres tall."""
 
     def __init__(self, low: float, high: float, height: float) -> None:

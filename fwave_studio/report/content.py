@@ -22,7 +22,7 @@ class Remark(Protocol):
     def text(self) -> str: ...
 
 
-class Note(NamedTuple):
+class Caption(NamedTuple):
     """A bookmark or a comment. `time` is None for a comment on the whole recording."""
 
     time: float | None

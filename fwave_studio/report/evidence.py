@@ -4,7 +4,7 @@ import numpy as np
 
 from fwave_studio.measures import MEASURES, Summary, Trends, Verdict, percent
 from fwave_studio.model.clock import duration_text
-from fwave_studio.report.axes import GRID, ValueAxis
+from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block
 from fwave_studio.report.sheet import ACCENT, MUTED, RULE, TINY, Sheet, Style
@@ -45,7 +45,7 @@ def _draw_spectrum(sheet: Sheet, trends: Trends, summary: Summary) -> None:
     rows = np.flatnonzero(trends.measured)
     shown = (trends.frequencies >= _SHOWN_HZ[0]) & (trends.frequencies <= _SHOWN_HZ[1])
     power = trends.spectra[rows[:: len(rows) // _MOST_SPECTRA + 1]].mean(axis=0)[shown]
-    axis = ValueAxis(0, float(power.max()), _CHART_HEIGHT)
+    axis = ChartAxis(0, float(power.max()), _CHART_HEIGHT)
     axis.draw(chart, _CHART_WIDTH)
 
     def x(hertz: float) -> float:

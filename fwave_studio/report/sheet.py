@@ -10,7 +10,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen, QTextLayout, QTextOption
 
-from fwave_studio.dsp.series import runs
+from fwave_studio.dsp.series import find_runs
 from fwave_studio.model.arrays import Floats
 
 DOTS_PER_INCH = 1270
@@ -137,7 +137,7 @@ class Sheet(NamedTuple):
         """Broken wherever `ys` is NaN."""
         pen = QPen(QColor(colour), weight * _DOTS, c=Qt.PenCapStyle.RoundCap, j=Qt.PenJoinStyle.RoundJoin)
         self.painter.setPen(pen)
-        for first, last in runs(np.isfinite(ys)):
+        for first, last in find_runs(np.isfinite(ys)):
             self.painter.drawPolyline(list(map(self._point, xs[first:last].tolist(), ys[first:last].tolist())))
 
     def dot(self, x: float, y: float, radius: float, colour: str) -> None:

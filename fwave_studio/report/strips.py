@@ -8,7 +8,7 @@ import numpy as np
 from fwave_studio.measures import MEASURES, Verdict
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL, Origin
-from fwave_studio.report.content import Note, Remark, ReportContent
+from fwave_studio.report.content import Caption, Remark, ReportContent
 from fwave_studio.report.layout import WIDTH, Block, Column, heading, kept_with_next, paragraph, row, spaced
 from fwave_studio.report.sheet import ACCENT, INK, SMALL, STRONG, TINY, WARNING, Sheet, Style
 
@@ -52,11 +52,11 @@ def _example(content: ReportContent) -> Remark:
     if not content.summary.reason:
         rows = np.flatnonzero(trends.measured)
         middle = rows[np.argsort(trends.prominence[rows])[len(rows) // 2]]
-        return Note(float(trends.times[middle]), "Chosen automatically: a measured window of median clarity.")
+        return Caption(float(trends.times[middle]), "Chosen automatically: a measured window of median clarity.")
     usable = trends.times[~np.isin(trends.verdicts, (Verdict.EXCLUDED, Verdict.NOT_ANALYSED))]
     if not len(usable):
-        return Note(0.0, "The start of the recording.")
-    return Note(float(usable[len(usable) // 2]), "Chosen automatically: the middle of the analysed time.")
+        return Caption(0.0, "The start of the recording.")
+    return Caption(float(usable[len(usable) // 2]), "Chosen automatically: the middle of the analysed time.")
 
 
 class _Trace:

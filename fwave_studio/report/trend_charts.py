@@ -9,7 +9,7 @@ import numpy as np
 from fwave_studio.measures import MEASURES, WINDOW_SECONDS, Summary
 from fwave_studio.model import Task
 from fwave_studio.model.clock import duration_text
-from fwave_studio.report.axes import GRID, ValueAxis
+from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Block, heading, paragraph
 from fwave_studio.report.sheet import ACCENT, ACCENT_TINT, EPISODE, INK, MUTED, RULE, SMALL, TINT, TINY, Sheet, Style
@@ -82,7 +82,7 @@ class _Charts:
         spreads = np.array([point.measures[name] for point in self._points])
         low, high = float(np.nanmin(spreads)), float(np.nanmax(spreads))
         margin = max(least_range - (high - low), 0) / 2
-        axis = ValueAxis(0 if name == "rms" else max(low - margin, 0), high + margin, _PLOT_HEIGHT)
+        axis = ChartAxis(0 if name == "rms" else max(low - margin, 0), high + margin, _PLOT_HEIGHT)
         for tick in self._ticks:
             chart.line(self._x(tick), 0, self._x(tick), _PLOT_HEIGHT, GRID)
         axis.draw(chart, _PLOT_WIDTH)

@@ -1,6 +1,6 @@
 """One recording's beats, their corrections, undo, and the file that keeps them."""
 
-from fwave_studio.review.doubts import Doubt, doubtful_places
+from fwave_studio.review.doubts import Doubt, find_doubts
 from fwave_studio.review.history import Entry
 from fwave_studio.review.location import Locator, own_reviews
 from fwave_studio.review.public import open_review
@@ -13,7 +13,7 @@ __all__ = [
     "Locator",
     "Note",
     "Review",
-    "doubtful_places",
+    "find_doubts",
     "open_review",
     "own_reviews",
     "reviewed_lead",

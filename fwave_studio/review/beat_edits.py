@@ -10,41 +10,41 @@ from fwave_studio.beats import nearest_family
 from fwave_studio.model import Lead, Origin, ReviewError
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
-from fwave_studio.review.corrected import Corrected
+from fwave_studio.review.corrected import CorrectedBeats
 from fwave_studio.review.history import Edit
-from fwave_studio.review.marks import PLACED, RELABELLED, REMOVED, SAME_BEAT, Rows, merged, nearest, new_marks, take
+from fwave_studio.review.marks import PLACED, RELABELLED, REMOVED, SAME_BEAT, Rows, merge_rows, nearest, new_marks, take
 
 # How far, in seconds, a given time may be from the beat that it means.
 _REACH = 0.15
 
 
-def add(now: Corrected, lead: Lead, time: float, label: str) -> Edit:
+def add(now: CorrectedBeats, lead: Lead, time: float, label: str) -> Edit:
     _check_room(now, lead, time)
     mark = new_marks(time, PLACED, _code(label), nearest_family(lead, now.beats, time), now.beat_set)
     return _edit("add", "Add a beat", now, np.zeros(0, int), mark)
 
 
-def remove(now: Corrected, times: ArrayLike) -> Edit:
+def remove(now: CorrectedBeats, times: ArrayLike) -> Edit:
     beats = _meant(now, times)
     return _edit("remove", f"Delete {_counted(beats)}", now, beats, new_marks(now.beats.times[beats], REMOVED))
 
 
-def move(now: Corrected, lead: Lead, time: float, to: float) -> Edit:
+def move(now: CorrectedBeats, lead: Lead, time: float, to: float) -> Edit:
     beat = _meant(now, [time])
     _check_room(now, lead, to, int(beat[0]))
     row = now.overlay.beats[beat]
     placed = new_marks(to, PLACED, row["label"], row["family"], now.beat_set)
-    marks = merged(placed, new_marks(row["time"][row["time"] != to], REMOVED))
+    marks = merge_rows(placed, new_marks(row["time"][row["time"] != to], REMOVED))
     return replace(_edit("move", f"Move a beat by {(to - row['time'][0]) * 1000:+.0f} ms", now, beat, marks), time=to)
 
 
-def relabel(now: Corrected, times: ArrayLike, label: str) -> Edit:
+def relabel(now: CorrectedBeats, times: ArrayLike, label: str) -> Edit:
     beats = _meant(now, times)
     marks = _labelled(now, beats, _code(label))
     return _edit("relabel", f"Label {_counted(beats)} {LABEL_NAMES[label]}", now, beats, marks)
 
 
-def merge(now: Corrected, families: Iterable[int]) -> Edit:
+def merge(now: CorrectedBeats, families: Iterable[int]) -> Edit:
     """Into the largest family. A beat that bears its family's usual label, not given by hand, takes the new one."""
     rows = now.overlay.beats
     members = {int(family): np.flatnonzero(now.beats.families == family) for family in families if family != NO_FAMILY}
@@ -61,12 +61,12 @@ def merge(now: Corrected, families: Iterable[int]) -> Edit:
     return replace(edit, data={"beat_set": now.beat_set, "families": list(members), "into": into})
 
 
-def _labelled(now: Corrected, beats: Ints, label: int) -> Rows:
+def _labelled(now: CorrectedBeats, beats: Ints, label: int) -> Rows:
     kinds = np.where(now.overlay.is_automatic[beats], RELABELLED, PLACED)
     return new_marks(now.beats.times[beats], kinds, label, now.beats.families[beats], now.beat_set)
 
 
-def _edit(action: str, description: str, now: Corrected, beats: Ints, added: Rows) -> Edit:
+def _edit(action: str, description: str, now: CorrectedBeats, beats: Ints, added: Rows) -> Edit:
     """Drops the marks that these beats had, and any at the very times of the new ones."""
     # One element more, for the index -1 to land on.
     dropped = np.zeros(len(now.marks) + 1, bool)
@@ -76,7 +76,7 @@ def _edit(action: str, description: str, now: Corrected, beats: Ints, added: Row
     return Edit(action, description, time, {}, take(now.marks, dropped[:-1]), added)
 
 
-def _meant(now: Corrected, times: ArrayLike) -> Ints:
+def _meant(now: CorrectedBeats, times: ArrayLike) -> Ints:
     wanted = np.ravel(np.asarray(times, np.float64))
     if not len(wanted):
         raise ReviewError("No beat was given. Select at least one.")
@@ -90,7 +90,7 @@ def _meant(now: Corrected, times: ArrayLike) -> Ints:
     return beats[np.diff(beats, prepend=-1) > 0]
 
 
-def _check_room(now: Corrected, lead: Lead, time: float, moving: int = -1) -> None:
+def _check_room(now: CorrectedBeats, lead: Lead, time: float, moving: int = -1) -> None:
     if not 0 <= time < lead.duration:
         raise ReviewError(f"A beat must lie between 0 and {lead.duration:.3f} s, not at {time:.3f} s.")
     times = now.beats.times

@@ -23,7 +23,7 @@ class LeadKey(NamedTuple):
         return self.name == other.name and other.spread / 2 <= self.spread <= other.spread * 2
 
 
-class Heading(NamedTuple):
+class BeatSetHeader(NamedTuple):
     """`parent` is the import that these beats were copied from, or the set whose family numbers they use."""
 
     id: int
@@ -31,14 +31,14 @@ class Heading(NamedTuple):
     lead: LeadKey
     parent: int | None
 
-    def yields_to(self, stored: "Heading") -> bool:
+    def yields_to(self, stored: "BeatSetHeader") -> bool:
         """Whether another window has stored this set, or its own first detection of the same lead."""
         return self.id == stored.id or (self.kind == stored.kind == FIRST and self.lead.matches(stored.lead))
 
 
 @dataclass(frozen=True, eq=False)
 class BeatSet:
-    heading: Heading
+    heading: BeatSetHeader
     rows: Rows
     unusable: tuple[Stretch, ...]
 
@@ -58,7 +58,7 @@ def beat_set(beats: Beats, kind: str, lead: LeadKey, parent: int | None = None) 
     # Named after its content, so that two windows give one set the same number without asking each other.
     digest = hashlib.sha256(repr((kind, lead, parent, unusable)).encode())
     digest.update(rows.data)
-    return BeatSet(Heading(int.from_bytes(digest.digest()[:6]), kind, lead, parent), rows, unusable)
+    return BeatSet(BeatSetHeader(int.from_bytes(digest.digest()[:6]), kind, lead, parent), rows, unusable)
 
 
 def beats_of(rows: Rows, excluded: list[Stretch] | None) -> Beats:

@@ -10,16 +10,16 @@ from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.stretches import merge_spans, within
 from fwave_studio.review.beat_sets import FIRST, FOUND, IMPORTED, BeatSet, beat_set, beats_of, key_of
 from fwave_studio.review.imports import without_unmarked
-from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, joined, merged, nearest, overlay, take
+from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, join_rows, merge_rows, nearest, overlay, take
 from fwave_studio.review.painting import erase, paint
-from fwave_studio.review.state import State
-from fwave_studio.review.store import Store
+from fwave_studio.review.state import ReviewState
+from fwave_studio.review.store import ReviewStore
 
 _GAP = "gap"
 
 
 @dataclass(frozen=True, eq=False)
-class Corrected:
+class CorrectedBeats:
     """`beat_set` is the number of the automatic beats that `marks` were laid over."""
 
     beats: Beats
@@ -31,13 +31,13 @@ class Corrected:
 class LeadBeats:
     """Takes this lead's automatic beats from the store, or else detects them."""
 
-    def __init__(self, lead: Lead, store: Store) -> None:
+    def __init__(self, lead: Lead, store: ReviewStore) -> None:
         self.lead = lead
         self.key = key_of(lead)
         self._store = store
         self._in_use: dict[int, BeatSet] = {}
 
-    def corrected(self, state: State, marks: Rows, task: Task = UNWATCHED) -> Corrected:
+    def corrected(self, state: ReviewState, marks: Rows, task: Task = UNWATCHED) -> CorrectedBeats:
         included = [(span, number) for span, number in state.included if self._is_own(number)]
         base, *found = self._sets([self._base_number(state, task), *(number for _, number in included)])
         result = overlay(_with_found(base, found), marks, base.heading.id)
@@ -50,9 +50,9 @@ class LeadBeats:
                 renamed[np.isin(renamed, merge["families"])] = merge["into"]
             families[:] = renamed[families]
         excluded = _excluded(base.unusable, [span for span, _ in included], state.excluded)
-        return Corrected(beats_of(result.beats, excluded), result, marks, base.heading.id)
+        return CorrectedBeats(beats_of(result.beats, excluded), result, marks, base.heading.id)
 
-    def found_within(self, span: Span, now: Corrected, state: State) -> int:
+    def found_within(self, span: Span, now: CorrectedBeats, state: ReviewState) -> int:
         """Keeps the beats that detection passed over in `span` as unusable, and returns the number of their set."""
         unusable = self._in_use[now.beat_set].unusable
         parts = [
@@ -60,7 +60,7 @@ class LeadBeats:
             for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != _GAP)
             if start < span[1] and end > span[0]
         ]
-        rows = joined([beat_set(self._in_families(part, now.beats), FOUND, self.key).rows for part in parts], BEAT)
+        rows = join_rows([beat_set(self._in_families(part, now.beats), FOUND, self.key).rows for part in parts], BEAT)
         rows = take(rows, ~within([stretch for stretch in unusable if stretch.kind == _GAP], rows["time"]))
         return self._store.keep(beat_set(beats_of(_spaced(rows), None), FOUND, self.key, now.beat_set))
 
@@ -69,7 +69,7 @@ class LeadBeats:
         families = np.array([nearest_family(self.lead, beats, time) for time in found.times[firsts]], int)
         return replace(found, families=families[groups])
 
-    def _base_number(self, state: State, task: Task) -> int:
+    def _base_number(self, state: ReviewState, task: Task) -> int:
         if state.imported is None:
             own = [number for number in state.detections if self._is_own(number)]
             if number := own[-1] if own else self._find(FIRST, None):
@@ -99,10 +99,10 @@ class LeadBeats:
 def _with_found(base: BeatSet, found: list[BeatSet]) -> Rows:
     if not found:
         return base.rows
-    rows = joined([beats.rows for beats in found], BEAT).copy()
+    rows = join_rows([beats.rows for beats in found], BEAT).copy()
     foreign = [beats.heading.parent != base.heading.id for beats in found]
     rows["family"][np.repeat(foreign, [len(beats.rows) for beats in found])] = NO_FAMILY
-    return merged(base.rows, _spaced(take(rows, nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0)))
+    return merge_rows(base.rows, _spaced(take(rows, nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0)))
 
 
 def _spaced(rows: Rows) -> Rows:

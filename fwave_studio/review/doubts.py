@@ -24,7 +24,7 @@ class Doubt(NamedTuple):
     reason: str
 
 
-def doubtful_places(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]:
+def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]:
     """The worst first, and one for each run of neighbouring beats. A beat that was edited by hand is settled."""
     if not len(beats):
         return []

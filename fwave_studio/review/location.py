@@ -12,7 +12,7 @@ from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
 from fwave_studio.review.database import is_writable, reading
 from fwave_studio.review.fingerprint import fingerprint
-from fwave_studio.review.records import Record, entry_of, unsealed
+from fwave_studio.review.records import Record, entry_of, verify_checksum
 
 REVIEW_ENDING = ".fwreview"
 _TAG_LENGTH = 12
@@ -22,7 +22,7 @@ _LONGEST_STEM = 50
 _DRIFT = 0.01
 
 
-class Stored(NamedTuple):
+class StoredReview(NamedTuple):
     """A review file and the last row of its history, if it has any."""
 
     path: Path
@@ -49,7 +49,7 @@ class Locator:
         self.ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
         self._stem = recording.path.stem[:_LONGEST_STEM]
 
-    def find(self) -> Stored | None:
+    def find(self) -> StoredReview | None:
         """Of several reviews of this recording, the one edited last."""
         self.notices = []
         found = [stored for path in self._candidates() if (stored := self._examine(path))]
@@ -88,13 +88,13 @@ class Locator:
         plain_name = _TAGGED.sub("", path.name).removesuffix(REVIEW_ENDING)
         return path.name.endswith(self.ending) or plain_name in (self._stem, self._recording.path.name)
 
-    def _examine(self, path: Path) -> Stored | None:
+    def _examine(self, path: Path) -> StoredReview | None:
         try:
             with reading(path) as database:
-                owner, rate, _ = unsealed(database.execute("SELECT * FROM recording").fetchone())
+                owner, rate, _ = verify_checksum(database.execute("SELECT * FROM recording").fetchone())
                 last = database.execute("SELECT * FROM history ORDER BY id DESC LIMIT 1").fetchone()
                 if last:
-                    unsealed(last)
+                    verify_checksum(last)
         except ReviewError as error:
             if self._is_named_for_it(path):
                 raise
@@ -112,7 +112,7 @@ class Locator:
                 "Open the file at that rate to get its corrections."
             )
             return None
-        return Stored(path, last)
+        return StoredReview(path, last)
 
 
 def own_reviews() -> list[Path]:
@@ -138,11 +138,11 @@ def _reviews_in(folder: Path) -> list[Path]:
     return [path for path in paths if not path.name.startswith("._")]
 
 
-def _last_edit(stored: Stored) -> float:
+def _last_edit(stored: StoredReview) -> float:
     return datetime.fromisoformat(stored.last[1]).timestamp() if stored.last else 0.0
 
 
-def _holds(review: Stored, other: Stored) -> bool:
+def _holds(review: StoredReview, other: StoredReview) -> bool:
     if other.last is None:
         return True
     with reading(review.path) as database:

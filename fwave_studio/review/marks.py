@@ -59,12 +59,12 @@ def take(rows: Rows, which: Ints | NDArray[np.bool_]) -> Rows:
     return _opaque(rows)[which].view(rows.dtype)
 
 
-def merged(rows: Rows, more: Rows) -> Rows:
+def merge_rows(rows: Rows, more: Rows) -> Rows:
     """Both sets of rows in order of time. Each must be in that order already."""
     return np.insert(_opaque(rows), np.searchsorted(rows["time"], more["time"]), _opaque(more)).view(rows.dtype)
 
 
-def joined(parts: Sequence[Rows], layout: np.dtype[np.void]) -> Rows:
+def join_rows(parts: Sequence[Rows], layout: np.dtype[np.void]) -> Rows:
     return np.frombuffer(b"".join(part.tobytes() for part in parts), layout)
 
 
@@ -72,16 +72,16 @@ def _opaque(rows: Rows) -> Rows:
     return rows.view(np.dtype((np.void, rows.itemsize)))
 
 
-def exchanged(marks: Rows, dropped: Rows, added: Rows) -> Rows:
+def exchange_marks(marks: Rows, dropped: Rows, added: Rows) -> Rows:
     kept = np.ones(len(marks), bool)
     kept[np.searchsorted(marks["time"], dropped["time"])] = False
-    return merged(take(marks, kept), added)
+    return merge_rows(take(marks, kept), added)
 
 
 def marks_after(exchanges: Sequence[tuple[Rows, Rows]]) -> Rows:
-    """What `exchanged` leaves after all these pairs of dropped and added marks: the last word on each time."""
+    """What `exchange_marks` leaves after all these pairs of dropped and added marks: the last word on each time."""
     parts = [part for pair in exchanges for part in pair]
-    rows = joined(parts, MARK)
+    rows = join_rows(parts, MARK)
     was_added = np.repeat(np.arange(len(parts)) % 2 == 1, [len(part) for part in parts])
     order = np.argsort(rows["time"], kind="stable")
     last = order[np.diff(rows["time"][order], append=np.inf) > 0]
@@ -120,5 +120,5 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     extra["family"][inherits] = automatic["family"][targets[own][inherits]]
     places = np.searchsorted(beats["time"], extra["time"])
     return Overlay(
-        merged(beats, extra), np.insert(owners, places, own), np.insert(np.ones(len(beats), bool), places, False)
+        merge_rows(beats, extra), np.insert(owners, places, own), np.insert(np.ones(len(beats), bool), places, False)
     )

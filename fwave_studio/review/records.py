@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fwave_studio.model import Stretch
-from fwave_studio.review.beat_sets import BeatSet, Heading, LeadKey
+from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader, LeadKey
 from fwave_studio.review.history import Edit, Entry
 from fwave_studio.review.marks import BEAT, MARK
 
@@ -42,13 +42,13 @@ class Damaged(Exception):
     """The file's rows are not the ones that were written."""
 
 
-def sealed(*values: object) -> Record:
+def add_checksum(*values: object) -> Record:
     """SQLite checks the structure of its pages but not their content, so each row ends with its checksum."""
     row = tuple(value.encode(errors="replace").decode() if isinstance(value, str) else value for value in values)
     return (*row, _checksum(row))
 
 
-def unsealed(record: Record | None) -> Record:
+def verify_checksum(record: Record | None) -> Record:
     if record is None or _checksum(record[:-1]) != record[-1]:
         raise Damaged
     return record[:-1]
@@ -65,7 +65,7 @@ def _checksum(values: Sequence[object]) -> int:
 
 def entry_record(number: int, entry: Entry) -> Record:
     edit = entry.edit
-    return sealed(
+    return add_checksum(
         *(number, entry.when.isoformat(), entry.account, entry.lead, edit.action, edit.description),
         *(None if edit.time is None else float(edit.time), json.dumps(edit.data)),
         *(edit.dropped.tobytes(), edit.added.tobytes()),
@@ -73,24 +73,24 @@ def entry_record(number: int, entry: Entry) -> Record:
 
 
 def entry_of(record: Record) -> Entry:
-    _, made, account, lead, action, description, time, data, dropped, added = unsealed(record)
+    _, made, account, lead, action, description, time, data, dropped, added = verify_checksum(record)
     edit = Edit(action, description, time, json.loads(data), np.frombuffer(dropped, MARK), np.frombuffer(added, MARK))
     return Entry(datetime.fromisoformat(made), account, lead, edit)
 
 
-def heading_record(heading: Heading) -> Record:
-    return sealed(heading.id, heading.kind, *heading.lead, heading.parent)
+def heading_record(heading: BeatSetHeader) -> Record:
+    return add_checksum(heading.id, heading.kind, *heading.lead, heading.parent)
 
 
-def heading_of(record: Record) -> Heading:
-    number, kind, name, spread, parent = unsealed(record)
-    return Heading(number, kind, LeadKey(name, spread), parent)
+def heading_of(record: Record) -> BeatSetHeader:
+    number, kind, name, spread, parent = verify_checksum(record)
+    return BeatSetHeader(number, kind, LeadKey(name, spread), parent)
 
 
 def beat_record(beats: BeatSet) -> Record:
-    return sealed(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
+    return add_checksum(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
 
 
-def beat_set_of(heading: Heading, record: Record | None) -> BeatSet:
-    _, unusable, rows = unsealed(record)
+def beat_set_of(heading: BeatSetHeader, record: Record | None) -> BeatSet:
+    _, unusable, rows = verify_checksum(record)
     return BeatSet(heading, np.frombuffer(rows, BEAT), tuple(Stretch(*stretch) for stretch in json.loads(unusable)))

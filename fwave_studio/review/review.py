@@ -13,14 +13,14 @@ from fwave_studio.model.parameters import SPECS
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import beat_edits
 from fwave_studio.review.beat_sets import DETECTED, IMPORTED, beat_set
-from fwave_studio.review.corrected import Corrected, LeadBeats
+from fwave_studio.review.corrected import CorrectedBeats, LeadBeats
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
 from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.location import Locator
-from fwave_studio.review.marks import NO_MARKS, exchanged, marks_after
+from fwave_studio.review.marks import NO_MARKS, exchange_marks, marks_after
 from fwave_studio.review.painting import erase, paint
-from fwave_studio.review.state import BEAT_ACTIONS, BOOKMARK, COMMENT, CORRECTIONS, NOT_AF, Note, State
-from fwave_studio.review.store import Store
+from fwave_studio.review.state import BEAT_ACTIONS, BOOKMARK, COMMENT, CORRECTIONS, NOT_AF, Note, ReviewState
+from fwave_studio.review.store import ReviewStore
 from fwave_studio.rhythm.finder import EpisodeFinder
 
 RHYTHMS = ("AF", "flutter")
@@ -35,14 +35,14 @@ class Review:
 
     def __init__(self, recording: Recording, lead: Lead, task: Task = UNWATCHED, *, scratch: bool = False) -> None:
         self._lead = lead
-        self._store = Store(recording, scratch=scratch)
+        self._store = ReviewStore(recording, scratch=scratch)
         self._lead_beats = LeadBeats(lead, self._store)
         self._finder = EpisodeFinder(lead.duration)
         self._history = History()
-        self._state = State()
+        self._state = ReviewState()
         self._marks = NO_MARKS
         self._closed = False
-        self._corrected: Corrected | None = None
+        self._corrected: CorrectedBeats | None = None
         self._catch_up(self._store.load())
         if not scratch:
             self.find_beats(task)
@@ -183,7 +183,7 @@ class Review:
         self._closed = True
 
     @property
-    def _now(self) -> Corrected:
+    def _now(self) -> CorrectedBeats:
         if self._corrected is None:
             self._corrected = self._lead_beats.corrected(self._state, self._marks)
         return self._corrected
@@ -235,11 +235,11 @@ class Review:
         entry = self._store.append(lambda: entry_now(make(), self._lead.name), self._catch_up)
         edit = self._history.append(entry)
         if entry.edit.action == UNDO:
-            self._marks = exchanged(self._marks, edit.added, edit.dropped)
+            self._marks = exchange_marks(self._marks, edit.added, edit.dropped)
             if edit.data:
-                self._state = State(self._history.done)
+                self._state = ReviewState(self._history.done)
         else:
-            self._marks = exchanged(self._marks, edit.dropped, edit.added)
+            self._marks = exchange_marks(self._marks, edit.dropped, edit.added)
             self._state.apply(edit)
         if edit.action in BEAT_ACTIONS:
             self._corrected = None
@@ -247,7 +247,7 @@ class Review:
     def _catch_up(self, entries: list[Entry]) -> None:
         for entry in entries:
             self._history.append(entry)
-        self._state = State(self._history.done)
+        self._state = ReviewState(self._history.done)
         self._marks = marks_after([(edit.dropped, edit.added) for edit in self._history.done])
         self._corrected = None
 

@@ -26,7 +26,7 @@ class Note(NamedTuple):
     number: int
 
 
-class State:
+class ReviewState:
     def __init__(self, edits: Iterable[Edit] = ()) -> None:
         self.detections: list[int] = []
         self.imported: int | None = None

@@ -8,7 +8,7 @@ from pathlib import Path
 from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import records
-from fwave_studio.review.beat_sets import BeatSet, Heading
+from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader
 from fwave_studio.review.database import ReadOnly, creating, reading, writing
 from fwave_studio.review.history import Entry
 from fwave_studio.review.location import Locator
@@ -16,7 +16,7 @@ from fwave_studio.review.records import Damaged, Record
 from fwave_studio.version import __version__
 
 
-class Store:
+class ReviewStore:
     """A recording without files has its review in memory alone."""
 
     def __init__(self, recording: Recording, *, scratch: bool) -> None:
@@ -25,7 +25,7 @@ class Store:
         self._last: Record | None = None
         self._unsaved: dict[int, BeatSet] = {}
         self._open: sqlite3.Connection | None = None
-        self.headings: dict[int, Heading] = {}
+        self.headings: dict[int, BeatSetHeader] = {}
         self.path: Path | None = None
         self.notices: tuple[str, ...] = ()
 
@@ -146,7 +146,7 @@ def _found_or_new(locator: Locator, *, beside: bool) -> Path:
         return stored.path
     with creating(path) as database:
         database.executescript(f"BEGIN; {records.SCHEMA}")
-        _insert(database, "recording", records.sealed(locator.fingerprint, locator.rate, __version__))
+        _insert(database, "recording", records.add_checksum(locator.fingerprint, locator.rate, __version__))
         database.execute("COMMIT")
     return path
 

@@ -10,7 +10,7 @@ from itertools import accumulate
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.dsp.series import runs
+from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Beats, Span
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Bools, Floats
@@ -46,7 +46,7 @@ def find_af(beats: Beats) -> list[Span]:
     # Intervals are judged across a hole, but each side of it is an episode of its own.
     parts = np.searchsorted(usable[holes], beats.times[known])
     episodes = []
-    for first, last in runs(in_af):
+    for first, last in find_runs(in_af):
         for part in np.split(known[first:last], np.flatnonzero(np.diff(parts[first:last])) + 1):
             episodes.append((float(beats.times[part[0] - 1]), float(beats.times[part[-1]])))
     return episodes

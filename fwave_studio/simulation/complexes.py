@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.simulation.randomness import meander
-from fwave_studio.simulation.rhythm import Focus, Rhythm
+from fwave_studio.simulation.rhythm import BeatFocus, SimulatedRhythm
 
 LEAD_NAMES = ("V1", "II")
 _QT_MEMORY_BEATS = 60
@@ -22,21 +22,21 @@ class _Hump(NamedTuple):
 
 _P_WAVE = (_Hump(-0.175, 0.018, (0.06, 0.09)), _Hump(-0.14, 0.018, (-0.05, 0.08)))
 _COMPLEXES = {
-    Focus.CONDUCTED: (
+    BeatFocus.CONDUCTED: (
         _Hump(-0.026, 0.009, (0.24, -0.10)),
         _Hump(0.0, 0.011, (-0.85, 1.20)),
         _Hump(0.024, 0.011, (-0.18, -0.24)),
         _Hump(0.21, 0.055, (0.08, 0.12), True),
         _Hump(0.27, 0.033, (0.08, 0.17), True),
     ),
-    Focus.RIGHT_VENTRICLE: (
+    BeatFocus.RIGHT_VENTRICLE: (
         _Hump(-0.035, 0.016, (-0.25, 0.35)),
         _Hump(0.0, 0.019, (-1.45, 1.55)),
         _Hump(0.042, 0.02, (-0.55, 0.45)),
         _Hump(0.19, 0.06, (0.28, -0.26), True),
         _Hump(0.28, 0.045, (0.36, -0.38), True),
     ),
-    Focus.LEFT_VENTRICLE: (
+    BeatFocus.LEFT_VENTRICLE: (
         _Hump(-0.04, 0.015, (0.20, 0.25)),
         _Hump(0.0, 0.018, (1.25, -1.20)),
         _Hump(0.05, 0.019, (0.55, -0.30)),
@@ -46,10 +46,10 @@ _COMPLEXES = {
 }
 
 
-class Complexes:
+class SimulatedComplexes:
     """Breathing and posture vary each hump's height; the last RR interval and the heart rate set the QT."""
 
-    def __init__(self, rng: np.random.Generator, rhythm: Rhythm) -> None:
+    def __init__(self, rng: np.random.Generator, rhythm: SimulatedRhythm) -> None:
         self._rhythm = rhythm
         times = rhythm.times
         rr = np.diff(times, prepend=times[:1] - 0.8)
@@ -57,7 +57,7 @@ class Complexes:
         breath = 2 * np.pi * 0.25 * times + 2 * meander(rng, times, 20)
         self._sway = np.stack([np.sin(breath), np.cos(breath), meander(rng, times, 1200)])
         self._size = 1 + 0.05 * self._sway[0] + 0.01 * rng.standard_normal(len(times))
-        self._tilts = rng.normal(0, 0.03, (len(_COMPLEXES[Focus.CONDUCTED]), len(LEAD_NAMES), len(self._sway)))
+        self._tilts = rng.normal(0, 0.03, (len(_COMPLEXES[BeatFocus.CONDUCTED]), len(LEAD_NAMES), len(self._sway)))
 
     def render(self, first: int, count: int, fs: float) -> Floats:
         """`count` samples from sample `first` on, a row per lead."""

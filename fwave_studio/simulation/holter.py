@@ -8,9 +8,9 @@ from fwave_studio.model import Beats, Lead, Stretch, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
 from fwave_studio.model.stretches import merge_spans, within
-from fwave_studio.simulation.complexes import LEAD_NAMES, Complexes
+from fwave_studio.simulation.complexes import LEAD_NAMES, SimulatedComplexes
 from fwave_studio.simulation.randomness import daytime, meander
-from fwave_studio.simulation.rhythm import Focus, draw_rhythm
+from fwave_studio.simulation.rhythm import BeatFocus, draw_rhythm
 from fwave_studio.simulation.scenario import Scenario, Simulated
 
 # Slow quantities are drawn at this rate for the whole recording, and interpolated chunk by chunk.
@@ -24,7 +24,7 @@ def holter(rng: np.random.Generator, count: int, fs: float, scenario: Scenario, 
     seconds = count / fs
     clock = np.arange(int(seconds * _CONTROL_HZ) + 2) / _CONTROL_HZ
     rhythm = draw_rhythm(rng, seconds, scenario, task)
-    complexes = Complexes(rng, rhythm)
+    complexes = SimulatedComplexes(rng, rhythm)
     atria = _Atria(rng, clock, scenario)
     wanders = [_wander(rng, clock, scenario.wander_mv) for _ in LEAD_NAMES]
     muscle = scenario.noise_mv * np.exp(0.25 * meander(rng, clock, 15))
@@ -43,7 +43,7 @@ def holter(rng: np.random.Generator, count: int, fs: float, scenario: Scenario, 
     return Simulated(
         leads=tuple(Lead(samples, fs, name) for samples, name in zip(ecg, LEAD_NAMES, strict=True)),
         fwaves=tuple(fwaves),
-        beats=Beats(rhythm.times, np.where(rhythm.foci == Focus.CONDUCTED, NORMAL, VENTRICULAR)),
+        beats=Beats(rhythm.times, np.where(rhythm.foci == BeatFocus.CONDUCTED, NORMAL, VENTRICULAR)),
         episodes=tuple(Stretch(start, end, "AF") for start, end in list(pairwise(edges))[::2] if end > start),
         frequency=atria.frequency[::_CONTROL_HZ],
     )

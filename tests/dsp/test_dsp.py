@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from fwave_studio.dsp.interpolation import REACH, interpolate, shifted
+from fwave_studio.dsp.interpolation import REACH, interpolate, shift_rows
 from fwave_studio.dsp.parallel import in_parallel
 
 
@@ -19,7 +19,7 @@ def test_interpolation_follows_a_sine_between_samples(cycles_per_sample):
 def test_each_row_of_sines_is_shifted_by_its_own_fraction(count, length):
     rng = np.random.default_rng(0)
     starts, fractions = rng.uniform(0, 100, (count, 1)), rng.random(count)
-    found = shifted(np.sin(0.9 * (starts + np.arange(1 - REACH, length + REACH))), fractions)
+    found = shift_rows(np.sin(0.9 * (starts + np.arange(1 - REACH, length + REACH))), fractions)
     np.testing.assert_allclose(found, np.sin(0.9 * (starts + fractions[:, None] + np.arange(length))), atol=4e-3)
 
 

@@ -5,7 +5,7 @@ from scipy import signal
 
 from fwave_studio import Lead
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import unrivalled
+from fwave_studio.dsp.series import suppress_close_peaks
 
 
 def test_a_band_equals_a_butterworth_filter_run_both_ways():
@@ -18,7 +18,7 @@ def test_a_band_equals_a_butterworth_filter_run_both_ways():
 @given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 4)), max_size=20))
 def test_rivals_are_thinned_until_none_is_close_and_the_strongest_stays(peaks):
     times, strength = np.cumsum([gap for gap, _ in peaks]), np.array([size for _, size in peaks])
-    keep = unrivalled(times, strength, 5)
+    keep = suppress_close_peaks(times, strength, 5)
     assert (np.diff(times[keep]) >= 5).all()
     assert strength[keep].max(initial=0) == strength.max(initial=0)
     alone = [all(abs(a - b) >= 5 for j, b in enumerate(times) if i != j) for i, a in enumerate(times)]

@@ -7,11 +7,11 @@ from scipy.spatial import distance
 
 import fwave_studio as fw
 from fwave_studio.extraction.prepare.excerpt import read_signal
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published import templates
-from fwave_studio.extraction.published.diffusion import diffusion_map, extended
+from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import nearest
-from fwave_studio.extraction.refinement.atrial import whitening_of
+from fwave_studio.extraction.refinement.atrial import fit_whitening
 from fwave_studio.model import UNWATCHED
 
 
@@ -34,14 +34,14 @@ def test_the_euclidean_median_minimises_the_weighted_distances(rng):
     patches, weights = rng.normal(size=(15, 30)), rng.uniform(0.3, 1, 15)
     patches[3] += 50
     best = optimize.minimize(lambda v: weights @ np.linalg.norm(patches - v, axis=1), np.zeros(30)).x
-    pools = templates.Pools(patches[None].astype(np.float32), weights[None], Window(14, 15), 200)
+    pools = templates.Pools(patches[None].astype(np.float32), weights[None], PatchWindow(14, 15), 200)
     np.testing.assert_allclose(templates.euclidean_median(pools)[0], best, atol=0.01)
 
 
 def test_the_component_rules_follow_the_singular_vector_and_the_beats_height(rng):
     shape = np.exp(-0.5 * (np.arange(-20, 21) / 2) ** 2) - 0.3 * np.exp(-0.5 * ((np.arange(-20, 21) + 7) / 2) ** 2)
     patches = rng.uniform(0.8, 1.2, (15, 1)) * shape + rng.normal(0, 0.02, (15, 41))
-    pools = templates.Pools(patches[None], np.ones((1, 15)), Window(20, 20), 200)
+    pools = templates.Pools(patches[None], np.ones((1, 15)), PatchWindow(20, 20), 200)
     first = np.linalg.svd(patches)[2][0]
     np.testing.assert_allclose(templates.principal_component(pools)[0], first * (first @ patches[0]), atol=1e-6)
     scaled = templates.scaled_component(pools)[0]
@@ -69,12 +69,12 @@ def test_an_outlier_takes_no_dimension_and_a_new_point_lands_where_a_full_run_pu
     whole = diffusion_map(points, fw.Parameters(dimensions=3), UNWATCHED)
     assert np.flatnonzero(~whole.on_graph).tolist() == [399]
     assert whole.eigenvalues[0] < 0.9
-    grown = extended(whole, points, np.array([-1, *range(1, 400)]))
+    grown = nystrom_extend(whole, points, np.array([-1, *range(1, 400)]))
     np.testing.assert_allclose(grown.coordinates[0], whole.coordinates[0], atol=0.02)
 
 
 def test_a_waveform_between_samples_is_cut_out_and_taken_away():
-    window, positions = Window(30, 30), np.array([100.25, 140.6, 300.0])
+    window, positions = PatchWindow(30, 30), np.array([100.25, 140.6, 300.0])
     values = sum(np.exp(-0.5 * ((np.arange(400) - at) / 2) ** 2) for at in positions).astype(np.float32)
     shape = np.exp(-0.5 * (window.offsets / 2) ** 2).astype(np.float32)
     np.testing.assert_allclose(window.cut(values, positions), np.tile(shape, (3, 1)), atol=2e-3)
@@ -84,8 +84,8 @@ def test_a_waveform_between_samples_is_cut_out_and_taken_away():
 
 def test_whitened_patches_of_coloured_noise_have_unit_covariance(rng):
     noise = signal.lfilter([1], [1, -1.3, 0.5], rng.normal(size=400_000)).astype(np.float32)
-    window = Window(20, 20)
-    whitening = whitening_of(noise, np.ones(len(noise), bool), window, 200)
+    window = PatchWindow(20, 20)
+    whitening = fit_whitening(noise, np.ones(len(noise), bool), window, 200)
     white = noise[: len(noise) // 41 * 41].reshape(-1, 41) @ whitening.forward
     np.testing.assert_allclose(np.cov(white.T), np.eye(white.shape[1]), atol=0.08)
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 
 from fwave_studio.formats import write_signals
 from fwave_studio.gui.app.studio import Studio
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
@@ -83,7 +83,7 @@ def launch(owners):
     """Call it to start a window, and get its user."""
 
     def start():
-        window = Window()
+        window = MainWindow()
         owners.append(window)
         window.resize(1366, 740)
         window.show()

@@ -104,7 +104,7 @@ def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, 
     user.drag(user.at(1.0), user.at(7.0), SHIFT)
     user.patient = False
     user.press("Shift+T", "Ctrl+Z")
-    assert "still being made" in user.told
+    assert "still being made" in user.status_message
     user.press("Ctrl+E", "Return")
     user.answer(holter.parent / "out.edf")
     assert session.beats.excluded
@@ -129,7 +129,7 @@ def test_undoing_an_import_made_on_another_lead_detects_in_the_background(user, 
     assert len(threads) == 1
     assert threading.get_ident() not in threads
     assert Origin.IMPORTED not in session.beats.origins
-    assert user.told.endswith("(saved)")
+    assert user.status_message.endswith("(saved)")
     assert not session.outdated
 
 

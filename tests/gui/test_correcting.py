@@ -34,7 +34,7 @@ def test_a_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user)
     assert (session.beats.origins[index], user.focus.current, user.focus.view) == (Origin.MANUAL, index, view)
 
     user.click(user.at(time + 0.2))
-    assert "already has a mark" in user.told
+    assert "already has a mark" in user.status_message
     user.click(user.at(time + 0.25), CTRL)
     assert session.beats.times[index + 1] == pytest.approx(time + 0.25, abs=0.01)
     user.press("Ctrl+Z", "Ctrl+Z")
@@ -119,7 +119,7 @@ def test_one_key_works_down_the_doubtful_places(user):
     places = []
     for _ in range(3):
         user.press("D")
-        places.append((user.focus.cursor, user.told))
+        places.append((user.focus.cursor, user.status_message))
     assert any(gone[0] - 1 < time < gone[-1] + 1 and "missing" in why for time, why in places)
     assert places[0] != places[1]
 
@@ -131,7 +131,7 @@ def test_a_high_mvr_outside_af_is_neither_a_doubt_nor_a_warning_colour(user):
     session.mvr = np.where((session.beats.times > 40) & (session.beats.times < 70), 50.0, 1.0)
     session.review_changed.emit()
     user.press("D")
-    assert "cancellation" not in user.told
+    assert "cancellation" not in user.status_message
     ribbon = user.on_overview(55) + QPoint(0, round(overview.episode_band.height()))
     assert overview.grab().toImage().pixelColor(ribbon).saturationF() < 0.2
 

@@ -62,7 +62,7 @@ def test_a_file_is_asked_about_once_and_the_answers_can_be_corrected(launch, sim
     user = launch()
     user.drop(path)
     assert (user.dialog, user.session.lead.fs) == (None, 250)
-    assert "250 Hz, mV" in user.told
+    assert "250 Hz, mV" in user.status_message
     user.menu("reimport")
     assert (user.dialog.rate.text(), user.dialog.unit.currentText()) == ("250", "mV")
     user.type(user.dialog.rate, "200")

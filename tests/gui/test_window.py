@@ -95,8 +95,6 @@ def test_an_unexpected_exception_gets_a_dialog_and_a_log_without_patient_data(us
 def test_the_frame_shows_without_the_numerical_libraries():
     heavy = {"scipy", "pyqtgraph", "wfdb"}
     code = f"import sys, fwave_studio.gui.app.application; sys.exit(len({heavy} & set(sys.modules)))"
-        "import sys, fwave_studio.gui.app.application; sys.exit(len({'scipy', 'pyqtgraph', 'wfdb'} & set(sys.modules)))"
-    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -50,7 +50,7 @@ class User:
         return next((each for each in reversed(self.window.findChildren(QDialog)) if each.isVisible()), None)
 
     @property
-    def told(self):
+    def status_message(self):
         return self.studio.status.message.text()
 
     def read_message(self):

@@ -13,7 +13,7 @@ import fwave_studio as fw
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Beats, Lead, Stretch
 from fwave_studio.model.recording import UNKNOWN_DATE
-from fwave_studio.report import Note, ReportContent
+from fwave_studio.report import Caption, ReportContent
 from fwave_studio.simulation import Scenario, simulate
 from fwave_studio.version import RESEARCH_NOTICE
 from tests.measures.extractions import extraction_of, tone
@@ -77,7 +77,7 @@ def test_a_date_that_the_file_does_not_give_is_not_printed(content, printed):
 def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typed):
     if not all(QFontMetrics(QFont()).inFontUcs4(ord(letter)) for letter in typed):
         pytest.skip("no installed font has this script")
-    notes = [Note(30, typed)]
+    notes = [Caption(30, typed)]
     text = printed(replace(of_patient(content, typed), identity=True, comments=notes, bookmarks=notes))
     # A glyph that is also a radical is read back as the radical.
     assert normalize("NFKC", text).count(typed) >= 3
@@ -86,7 +86,7 @@ def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typ
 def test_words_can_be_searched_for_in_a_font_with_ligatures(content, printed, monkeypatch):
     monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ("DejaVu Sans",))
     typed = "Griffith: fibrillation, flutter, effluent"
-    assert typed in printed(replace(content, comments=[Note(None, typed)]))
+    assert typed in printed(replace(content, comments=[Caption(None, typed)]))
 
 
 def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
@@ -98,7 +98,7 @@ def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
 
 def test_a_comment_longer_than_a_page_loses_no_word(content, printed):
     words = [f"w{number}w" for number in range(2000)]
-    text = printed(replace(content, comments=[Note(None, " ".join(words) + "\x00\ud800\n\nend")]))
+    text = printed(replace(content, comments=[Caption(None, " ".join(words) + "\x00\ud800\n\nend")]))
     assert re.findall(r"w\d+w", text) == words
 
 
@@ -142,7 +142,7 @@ def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt_on_the_page(poppl
 @pytest.mark.parametrize(
     "odd",
     [
-        content_of(tone(3), Beats([1.0]), bookmarks=[Note(-5, ""), Note(99, "")]),
+        content_of(tone(3), Beats([1.0]), bookmarks=[Caption(-5, ""), Caption(99, "")]),
         content_of(np.full(6000, np.nan), Beats([], excluded=[Stretch(0, 30, "gap")]), [Stretch(0, 30, "AF")]),
         content_of(tone(30, 6, 500), episodes=[Stretch(0, 60, "flutter", manual=True)]),
     ],

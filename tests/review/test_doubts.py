@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from fwave_studio.model import Beats, Origin, Stretch
-from fwave_studio.review import doubtful_places
+from fwave_studio.review import find_doubts
 
 REGULAR = np.arange(200) * 0.8
 
 
 def doubts_of(beats):
-    return doubtful_places(beats, np.ones(len(beats)))
+    return find_doubts(beats, np.ones(len(beats)))
 
 
 def test_a_missed_beat_is_sought_in_the_middle_of_its_pause():
@@ -37,13 +37,13 @@ def test_the_irregularity_of_af_raises_few_doubts():
 def test_the_worst_comes_first():
     mvr, doubt = np.ones(200), np.zeros(200)
     mvr[[20, 21, 60, 80]], doubt[100] = (2.5, 2.4, 30, np.nan), 0.9
-    doubts = doubtful_places(Beats(REGULAR, doubt=doubt), mvr)
+    doubts = find_doubts(Beats(REGULAR, doubt=doubt), mvr)
     assert [each.beat for each in doubts] == [60, 100, 20]
     assert [each.reason for each in doubts[:2]] == ["Poor cancellation: mVR 30.00", "Uncertain label: normal"]
 
 
 def test_an_mvr_that_is_high_on_every_beat_points_at_none():
-    assert not doubtful_places(Beats(REGULAR), np.random.default_rng(0).uniform(2, 4, 200))
+    assert not find_doubts(Beats(REGULAR), np.random.default_rng(0).uniform(2, 4, 200))
 
 
 def test_what_was_edited_or_excluded_leaves_the_queue():

@@ -8,7 +8,7 @@ from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from fwave_studio.analysis.batch.work import Job, Outcome, run_job
+from fwave_studio.analysis.batch.work import BatchJob, Outcome, run_job
 from fwave_studio.dsp.parallel import THREADS_VARIABLE
 from fwave_studio.model import FWaveError, Task
 
@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.1
 
 
 def on_cluster(
-    jobs: Sequence[Job], task: Task, address: str, tell: Callable[[str], object] = lambda _: None
+    jobs: Sequence[BatchJob], task: Task, address: str, tell: Callable[[str], object] = lambda _: None
 ) -> Generator[tuple[int, Outcome], None, None]:
     """The scheduler gives the job of a lost worker to another."""
     try:
@@ -62,7 +62,7 @@ def on_cluster(
             yield positions.pop(future), outcome
 
 
-def _run_on_worker(job: Job) -> Outcome:
+def _run_on_worker(job: BatchJob) -> Outcome:
     # Dask already runs a job on each of the worker's threads.
     os.environ.setdefault(THREADS_VARIABLE, "1")
     return run_job(job)

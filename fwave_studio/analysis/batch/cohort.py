@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER, result_names
 from fwave_studio.analysis.batch.table import COLUMNS
-from fwave_studio.analysis.batch.work import Job, Outcome, Products, Runner
+from fwave_studio.analysis.batch.work import BatchJob, Outcome, Products, Runner
 from fwave_studio.analysis.request import Request
 from fwave_studio.formats import write_table
 from fwave_studio.model import UNWATCHED, ExportError, Task
@@ -43,7 +43,7 @@ def run_batch(
         raise ExportError(f"The folder {output} cannot be written ({error.strerror}). Give -o another.") from None
     reviews = tuple(path.name for path in own_reviews())
     jobs = [
-        Job(path.absolute(), name, output, drafts, request, products, reviews)
+        BatchJob(path.absolute(), name, output, drafts, request, products, reviews)
         for path, name in zip(recordings, result_names(recordings, folder), strict=True)
     ]
     labels = [path.relative_to(folder).as_posix() for path in recordings]

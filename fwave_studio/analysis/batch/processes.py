@@ -9,7 +9,7 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
-from fwave_studio.analysis.batch.work import Job, Outcome, run_job
+from fwave_studio.analysis.batch.work import BatchJob, Outcome, run_job
 from fwave_studio.dsp.parallel import THREADS_VARIABLE, thread_count
 from fwave_studio.model import Task
 
@@ -35,7 +35,7 @@ class _Worker:
                 signal.signal(signal.SIGINT, former)
             far_end.close()
 
-    def begin(self, position: int, job: Job) -> None:
+    def begin(self, position: int, job: BatchJob) -> None:
         self.position, self.fraction = position, 0.0
         with suppress(OSError):  # its death is noticed at the next read
             self.pipe.send(job)
@@ -48,7 +48,7 @@ class _Worker:
 
 
 def on_processes(
-    jobs: Sequence[Job], task: Task, count: int | None = None
+    jobs: Sequence[BatchJob], task: Task, count: int | None = None
 ) -> Generator[tuple[int, Outcome], None, None]:
     """`count` processes share the cores. A job whose process dies is tried once more at the end, alone."""
     lost: list[int] = []
@@ -68,7 +68,7 @@ def on_processes(
 
 
 def _round(
-    jobs: Sequence[Job], waiting: deque[int], count: int, task: Task
+    jobs: Sequence[BatchJob], waiting: deque[int], count: int, task: Task
 ) -> Generator[tuple[int, Outcome | None], None, None]:
     """None stands for a process that died. The task hears the sum of the running jobs' fractions."""
     threads = max(thread_count() // max(min(count, len(waiting)), 1), 1)

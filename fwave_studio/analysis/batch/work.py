@@ -33,7 +33,7 @@ class Products:
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchJob:
     """Results are drafted in `drafts`, whose removal stops the job. `own_reviews` names the review files in the
     user's folder on the machine that started the batch."""
 
@@ -55,10 +55,10 @@ class Outcome:
 
 
 # Takes the jobs, and gives each one's position and outcome as it ends.
-Runner = Callable[[Sequence[Job], Task], Generator[tuple[int, Outcome], None, None]]
+Runner = Callable[[Sequence[BatchJob], Task], Generator[tuple[int, Outcome], None, None]]
 
 
-def run_job(job: Job, task: Task = UNWATCHED) -> Outcome:
+def run_job(job: BatchJob, task: Task = UNWATCHED) -> Outcome:
     """Never raises: one recording must not end a cohort's run."""
     stoppable = Task(task.progress, lambda: not job.drafts.is_dir() or bool(task.cancel and task.cancel()))
     try:
@@ -76,7 +76,7 @@ def run_job(job: Job, task: Task = UNWATCHED) -> Outcome:
         return Outcome(problem=f"The program failed ({error!r}). Run `fwave extract` on this file, and report it.")
 
 
-def _run(job: Job, task: Task) -> Outcome:
+def _run(job: BatchJob, task: Task) -> Outcome:
     if job.version != __version__:
         raise FWaveError(f"The worker has F-Wave Studio {__version__}. Install {job.version} on the whole cluster.")
     if not job.drafts.is_dir():
@@ -106,7 +106,7 @@ def _run(job: Job, task: Task) -> Outcome:
     return Outcome(row)
 
 
-def _write(folder: Path, job: Job, analysis: Analysis, task: Task) -> list[Path]:
+def _write(folder: Path, job: BatchJob, analysis: Analysis, task: Task) -> list[Path]:
     stem, products = job.name.name, job.products
     content = (analysis.recording, analysis.lead.name, analysis.extraction, products.options)
     files, quiet = [], task.part(1, 1)
@@ -122,7 +122,7 @@ def _write(folder: Path, job: Job, analysis: Analysis, task: Task) -> list[Path]
     return files
 
 
-def _stamp(job: Job, recording: Recording) -> str:
+def _stamp(job: BatchJob, recording: Recording) -> str:
     """Differs if anything does that the results depend on."""
     locator = Locator(recording)
     stored = None

@@ -14,15 +14,15 @@ from fwave_studio.extraction.incremental.canvas import Canvas
 from fwave_studio.extraction.incremental.changes import changed_spans
 from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
 from fwave_studio.extraction.prepare.clean import length_at
-from fwave_studio.extraction.prepare.excerpt import Samples, Signal, excerpt_of, read_signal
-from fwave_studio.extraction.solver import FEWEST_BEATS, Learnt, rows_in, solve
+from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Samples, make_excerpt, read_signal
+from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, rows_in, solve
 from fwave_studio.model import UNWATCHED, Beats, Extraction, Lead, Parameters, RecordingError, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import read_only
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 OnBlock = Callable[[Extraction, Span], object]
 
@@ -35,8 +35,8 @@ _SIGNALS_KEPT = 28
 class _Block:
     samples: Samples
     pending: Samples | None
-    learnt: Learnt | None = None
-    signal: Signal | None = None
+    block_model: BlockModel | None = None
+    signal: CleanedSignal | None = None
     pieces: tuple[Samples, ...] = ()
     edited: int = 0
     notices: tuple[str, ...] = ()
@@ -95,7 +95,7 @@ class Extractor:
         count = int(((times >= 0) & (times < self.lead.duration)).sum())
         if count < FEWEST_BEATS:
             raise RecordingError(
-                f"This lead has {counted(count, 'usable beat')} in its {duration_text(self.lead.duration)}, and "
+                f"This lead has {format_count(count, 'usable beat')} in its {duration_text(self.lead.duration)}, and "
                 f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Choose another lead, or mark its beats."
             )
         return beats
@@ -119,26 +119,26 @@ class Extractor:
     def _solve(self, block: _Block, task: Task, canvas: Canvas) -> Samples:
         beats, rate = canvas.beats, self.parameters.rate_hz
         samples, size = block.pending or block.samples, block.samples[1] - block.samples[0]
-        if block.learnt is None or max(block.edited, samples[1] - samples[0]) > _STALE_SHARE * size:
+        if block.block_model is None or max(block.edited, samples[1] - samples[0]) > _STALE_SHARE * size:
             own = with_context(block.samples, self._length, rate)
             block.pieces = (own, *borrowed_snippets(beats, own, self._length, self.parameters))
-            block.learnt, block.edited, samples = None, 0, block.samples
+            block.block_model, block.edited, samples = None, 0, block.samples
         signal = self._signal_of(block, task)
-        excerpt = excerpt_of(signal, beats, rate)
+        excerpt = make_excerpt(signal, beats, rate)
         task.report(0.1)
         solution = None
         if len(excerpt.indices) >= FEWEST_BEATS:
-            around = with_context(samples, self._length, rate) if block.learnt else None
-            solution = solve(excerpt, beats, self.parameters, task.part(0.1, 0.95), block.learnt, around)
+            around = with_context(samples, self._length, rate) if block.block_model else None
+            solution = solve(excerpt, beats, self.parameters, task.part(0.1, 0.95), block.block_model, around)
 
         task.report(1)
         with self._lock:
             painted = canvas.take(excerpt, solution, samples, block.samples)
-        block.learnt, block.notices = (solution.learnt, solution.notices) if solution else (None, ())
+        block.block_model, block.notices = (solution.block_model, solution.notices) if solution else (None, ())
         block.pending = None
         return painted
 
-    def _signal_of(self, block: _Block, task: Task) -> Signal:
+    def _signal_of(self, block: _Block, task: Task) -> CleanedSignal:
         """Recent blocks keep their cleaned signal, which makes edits in them quicker."""
         signal = block.signal
         if signal is None or signal.pieces != block.pieces:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage, signal
 
-from fwave_studio.dsp.gaps import bridged
+from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.dsp.interpolation import REACH, interpolate
 from fwave_studio.model import Lead, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats
@@ -21,7 +21,7 @@ def length_at(lead: Lead, rate: int) -> int:
     return round(lead.duration * rate)
 
 
-def resampled(lead: Lead, start: int, stop: int, parameters: Parameters, task: Task) -> tuple[Floats, Bools]:
+def resample(lead: Lead, start: int, stop: int, parameters: Parameters, task: Task) -> tuple[Floats, Bools]:
     """The low-passed samples from `start` to `stop` at the working rate, with gaps bridged; and which were recorded."""
     step = max(int(_RAW_CHUNK * min(parameters.rate_hz / lead.fs, 0.25)), 1)
     parts = []
@@ -42,7 +42,7 @@ def _resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tup
     if not known.any():
         return np.full(stop - start, np.nan, np.float32), np.zeros(stop - start, bool)
     recorded = known.take(np.rint(positions[margin:-margin]).astype(np.intp), mode="clip")
-    values = bridged(raw, known).astype(np.float32)
+    values = interpolate_gaps(raw, known).astype(np.float32)
     if ratio > 1:
         values = interpolate(_lowpassed(values, lead.fs, parameters.lowpass_hz), positions)
     else:
@@ -78,14 +78,14 @@ def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
     return tuple(found)
 
 
-def without_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
+def remove_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
     for frequency in frequencies:
         notch = signal.tf2sos(*signal.iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, rate))
         values = _zero_phase(notch, values, rate)
     return values
 
 
-def without_baseline(values: Floats, parameters: Parameters) -> Floats:
+def remove_baseline(values: Floats, parameters: Parameters) -> Floats:
     """The paper's baseline: a moving median, smoothed by a moving mean."""
     reach = round(parameters.baseline_ms * parameters.rate_hz / 2000)
     padded = np.pad(values, reach, "symmetric")
@@ -103,11 +103,11 @@ def _zero_phase(sections: Floats, values: Floats, rate: int) -> Floats:
     return np.asarray(signal.sosfiltfilt(sections, values, padlen=min(rate, len(values) - 1)), np.float32)
 
 
-def bandpassed(values: Floats, rate: int, low: float, high: float) -> Floats:
+def bandpass(values: Floats, rate: int, low: float, high: float) -> Floats:
     return _zero_phase(_butterworth(3, (low, high), "band", rate), values, rate)
 
 
-def highpassed(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
+def highpass(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
     return _zero_phase(_butterworth(order, cutoff, "high", rate), values, rate)
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.dsp.gaps import bridged
-from fwave_studio.extraction.prepare.clean import find_mains, resampled, without_baseline, without_mains
+from fwave_studio.dsp.gaps import interpolate_gaps
+from fwave_studio.extraction.prepare.clean import find_mains, remove_baseline, remove_mains, resample
 from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
@@ -22,7 +22,7 @@ Samples = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Signal:
+class CleanedSignal:
     """Pieces of the recording, end to end with padding around them. `offsets` turns a piece's samples into indices.
 
     `filtered` still has its baseline, and `ecg` does not. Both are bridged where nothing was `recorded`.
@@ -46,7 +46,7 @@ class Excerpt:
     `indices` says which of the recording's beats each is, and `rr` holds the seconds before and after it.
     """
 
-    signal: Signal
+    signal: CleanedSignal
     ecg: Floats
     valid: Bools
     indices: Ints
@@ -61,7 +61,7 @@ def padding(rate: int) -> int:
     return 2 * rate
 
 
-def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED) -> Signal:
+def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED) -> CleanedSignal:
     rate = parameters.rate_hz
     margin = padding(rate)
     offsets, length = [], margin
@@ -71,13 +71,13 @@ def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, t
     filtered, recorded = np.zeros(length, np.float32), np.zeros(length, bool)
     for (start, stop), offset in zip(pieces, offsets, strict=True):
         place = slice(start + offset, stop + offset)
-        filtered[place], recorded[place] = resampled(lead, start, stop, parameters, task)
-    filtered = bridged(filtered, recorded)
-    filtered = without_mains(filtered, rate, find_mains(filtered[margin:-margin], parameters))
-    return Signal(filtered, without_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets))
+        filtered[place], recorded[place] = resample(lead, start, stop, parameters, task)
+    filtered = interpolate_gaps(filtered, recorded)
+    filtered = remove_mains(filtered, rate, find_mains(filtered[margin:-margin], parameters))
+    return CleanedSignal(filtered, remove_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets))
 
 
-def excerpt_of(signal: Signal, beats: Beats, rate: int) -> Excerpt:
+def make_excerpt(signal: CleanedSignal, beats: Beats, rate: int) -> Excerpt:
     valid = signal.recorded.copy()
     withheld = np.rint(np.array(withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
     indices, marks = [], []

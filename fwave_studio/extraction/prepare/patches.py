@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fwave_studio.dsp.interpolation import REACH, shifted
+from fwave_studio.dsp.interpolation import REACH, shift_rows
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Window:
+class PatchWindow:
     """From `before` samples ahead of a beat to `after` samples past it."""
 
     before: int
     after: int
 
     @classmethod
-    def of(cls, before_ms: float, after_ms: float, rate: int) -> "Window":
+    def of(cls, before_ms: float, after_ms: float, rate: int) -> "PatchWindow":
         return cls(round(before_ms * rate / 1000), round(after_ms * rate / 1000))
 
     def __len__(self) -> int:
@@ -27,8 +27,8 @@ class Window:
     def offsets(self) -> Ints:
         return np.arange(-self.before, self.after + 1)
 
-    def widened(self, samples: int) -> "Window":
-        return Window(self.before + samples, self.after + samples)
+    def widened(self, samples: int) -> "PatchWindow":
+        return PatchWindow(self.before + samples, self.after + samples)
 
     def taper(self, edge: int) -> Floats:
         rise = np.sin(np.pi / 2 * np.arange(edge) / edge) ** 2
@@ -38,13 +38,13 @@ class Window:
         """One row per position. The signal must reach REACH samples beyond every window."""
         whole = np.floor(positions).astype(np.intp)
         rows = sliding_window_view(values, len(self) + 2 * REACH - 1)[whole - self.before - REACH + 1]
-        return shifted(rows, positions - whole)
+        return shift_rows(rows, positions - whole)
 
     def on_grid(self, waveforms: Floats, positions: Floats) -> tuple[Ints, Floats]:
         """The inverse of `cut`: each waveform's first sample index, and its values at whole samples from there."""
         whole = np.ceil(positions).astype(np.intp)
         padded = np.pad(waveforms, ((0, 0), (REACH - 1, REACH)), "edge")
-        return whole - self.before, shifted(padded, whole - positions)
+        return whole - self.before, shift_rows(padded, whole - positions)
 
     def subtract(self, values: Floats, waveforms: Floats, positions: Floats) -> None:
         """Take the waveforms, which may overlap, out of `values` in place."""

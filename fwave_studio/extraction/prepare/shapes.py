@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fwave_studio.extraction.prepare.clean import bandpassed
+from fwave_studio.extraction.prepare.clean import bandpass
 from fwave_studio.extraction.prepare.excerpt import CONDUCTED_KIND
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published.neighbours import Distances
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -27,7 +27,7 @@ _NOISE_ALLOWANCE = 3.0
 
 
 @dataclass(frozen=True)
-class Shapes:
+class ShapeGroups:
     """Each group's typical QRS complex and its kind of beat; and the noise energy in one complex."""
 
     complexes: Floats
@@ -41,10 +41,10 @@ class Shapes:
 
 def qrs_band(ecg: Floats, rate: int) -> Floats:
     """Above the f-wave, which would otherwise steer groups and alignment, and so leak into the templates."""
-    return bandpassed(ecg, rate, 12, 55)
+    return bandpass(ecg, rate, 12, 55)
 
 
-def find_shapes(band: Floats, marks: Floats, kinds: Ints, valid: Bools, rate: int) -> Shapes:
+def find_shapes(band: Floats, marks: Floats, kinds: Ints, valid: Bools, rate: int) -> ShapeGroups:
     window, search = _windows(rate)
     pieces = band[: len(band) // len(window) * len(window)].reshape(-1, len(window))
     whole = valid[: pieces.size].reshape(pieces.shape).all(axis=1)
@@ -63,10 +63,10 @@ def find_shapes(band: Floats, marks: Floats, kinds: Ints, valid: Bools, rate: in
             wide = wide[~fits]
             if len(wide) < _FEWEST_MEMBERS:
                 break
-    return Shapes(np.array(complexes, np.float32).reshape(-1, len(window)), np.array(group_kinds, int), noise)
+    return ShapeGroups(np.array(complexes, np.float32).reshape(-1, len(window)), np.array(group_kinds, int), noise)
 
 
-def align(shapes: Shapes, band: Floats, marks: Floats, kinds: Ints, rate: int) -> tuple[Floats, Ints]:
+def align(shapes: ShapeGroups, band: Floats, marks: Floats, kinds: Ints, rate: int) -> tuple[Floats, Ints]:
     """Each beat's position, in samples, and its group."""
     window, search = _windows(rate)
     positions, groups = marks.copy(), shapes.stray_group(kinds)
@@ -85,8 +85,8 @@ def align(shapes: Shapes, band: Floats, marks: Floats, kinds: Ints, rate: int) -
     return positions, groups
 
 
-def _windows(rate: int) -> tuple[Window, int]:
-    return Window.of(_HALF_WIDTH_MS, _HALF_WIDTH_MS, rate), round(_SEARCH_MS * rate / 1000)
+def _windows(rate: int) -> tuple[PatchWindow, int]:
+    return PatchWindow.of(_HALF_WIDTH_MS, _HALF_WIDTH_MS, rate), round(_SEARCH_MS * rate / 1000)
 
 
 def _shuffled(marks: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, Excerpt
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published.diffusion import DiffusionMap, surrogate_patches
 from fwave_studio.extraction.published.methods import RECIPES, Metric
 from fwave_studio.extraction.published.neighbours import Neighbours, nearest, unit_length
@@ -40,7 +40,7 @@ def cancel_qrst(
 
     ectopic = np.flatnonzero(excerpt.kinds == ECTOPIC_KIND)
     if len(ectopic):
-        window = Window.of(parameters.ectopic_reach_ms, parameters.ectopic_reach_ms, rate)
+        window = PatchWindow.of(parameters.ectopic_reach_ms, parameters.ectopic_reach_ms, rate)
         patches = window.cut(ecg, positions[ectopic])
         eligible = _eligible(window, excerpt.valid, positions[ectopic])
         found = nearest(unit_length(patches), np.arange(len(ectopic)), eligible, parameters.ectopic_neighbours, task)
@@ -51,7 +51,7 @@ def cancel_qrst(
     others = np.flatnonzero(excerpt.kinds != ECTOPIC_KIND)
     if not len(others):
         return Cancellation(ecg, pools, None)
-    window = Window.of(parameters.before_ms, parameters.after_ms, rate)
+    window = PatchWindow.of(parameters.before_ms, parameters.after_ms, rate)
     patches, targets = window.cut(ecg, positions[others]), np.flatnonzero(wanted[others])
     eligible = _eligible(window, excerpt.valid, positions[others])
     points = _points(method.metric, ecg, positions[others], patches, parameters)
@@ -72,7 +72,7 @@ def pool_width(parameters: Parameters) -> int:
     return max(parameters.neighbours, parameters.ectopic_neighbours)
 
 
-def _eligible(window: Window, valid: Bools, positions: Floats) -> Bools:
+def _eligible(window: PatchWindow, valid: Bools, positions: Floats) -> Bools:
     """A patch that runs into a gap or an excluded stretch makes no other beat's template, while there is a choice."""
     intact = window.intact(valid, positions)
     return intact if intact.sum() > 1 else np.ones_like(intact)
@@ -104,7 +104,7 @@ def _diffusion_neighbours(
     return found
 
 
-def _crossfaded(estimates: Floats, positions: Floats, window: Window, edge: int, length: int) -> Floats:
+def _crossfaded(estimates: Floats, positions: Floats, window: PatchWindow, edge: int, length: int) -> Floats:
     """In time order, each template fades in over what the earlier ones left."""
     ventricular, taper = np.zeros(length, np.float32), window.taper(edge)
     starts, rows = window.on_grid(estimates, positions)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, ndimage
 
-from fwave_studio.extraction.prepare.clean import bandpassed
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.clean import bandpass
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published.neighbours import ROWS_AT_ONCE, Distances
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
@@ -24,8 +24,8 @@ def surrogate_patches(ecg: Floats, positions: Floats, parameters: Parameters) ->
     """The rectified QRS band times its local energy, in which neither T wave nor f-wave has much weight."""
     rate = parameters.rate_hz
     reach = max(round(parameters.surrogate_window_ms * rate / 2000), 1)
-    window = Window.of(parameters.before_ms, parameters.before_ms, rate).widened(reach)
-    band = bandpassed(ecg, rate, parameters.surrogate_low_hz, parameters.surrogate_high_hz)
+    window = PatchWindow.of(parameters.before_ms, parameters.before_ms, rate).widened(reach)
+    band = bandpass(ecg, rate, parameters.surrogate_low_hz, parameters.surrogate_high_hz)
     rectified = np.abs(window.cut(band, positions))
     energy = ndimage.uniform_filter1d(rectified**2, 2 * reach + 1, axis=1)
     return np.asarray((energy * rectified)[:, reach:-reach])
@@ -59,7 +59,7 @@ def diffusion_map(points: Floats, parameters: Parameters, task: Task) -> Diffusi
     return DiffusionMap(coordinates, on_graph, eigenvalues, bandwidth, radii)
 
 
-def extended(known: DiffusionMap, points: Floats, rows: Ints) -> DiffusionMap:
+def nystrom_extend(known: DiffusionMap, points: Floats, rows: Ints) -> DiffusionMap:
     """The map for a slightly changed cloud, by Nyström's formula. `rows` gives each point's row in `known`, or -1."""
     new = rows < 0
     coordinates, on_graph, radii = known.coordinates[rows], known.on_graph[rows] & ~new, known.radii[rows]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published.neighbours import Neighbours
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
@@ -19,7 +19,7 @@ class Pools(NamedTuple):
 
     patches: Floats
     weights: Floats
-    window: Window
+    window: PatchWindow
     rate: int
 
 
@@ -27,7 +27,7 @@ Rule = Callable[[Pools], Floats]
 
 
 def templates(
-    rule: Rule, patches: Floats, neighbours: Neighbours, bandwidth_rank: int, window: Window, rate: int, task: Task
+    rule: Rule, patches: Floats, neighbours: Neighbours, bandwidth_rank: int, window: PatchWindow, rate: int, task: Task
 ) -> Floats:
     indices, squared = neighbours
     bandwidth = 2 * squared[:, [min(bandwidth_rank, squared.shape[1]) - 1]]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.model.arrays import Bools, Floats
 
 _SEGMENT_SECONDS = 4
@@ -25,7 +25,7 @@ class Whitening:
     power: float
 
 
-def whitening_of(residue: Floats, valid: Bools, window: Window, rate: int) -> Whitening | None:
+def fit_whitening(residue: Floats, valid: Bools, window: PatchWindow, rate: int) -> Whitening | None:
     """None if the residue is too short to have a spectrum."""
     length = _SEGMENT_SECONDS * rate
     step = length // 2 if len(residue) < 200 * length else length

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from fwave_studio.extraction.prepare.patches import Window
+from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.model.arrays import Floats
 
 # The sizes, in mV, among which each beat's own evidence decides.
@@ -17,7 +17,7 @@ _LOG_ODDS_AGAINST = 5.0
 
 
 @lru_cache(maxsize=4)
-def deviation_shapes(window: Window, rate: int) -> tuple[Floats, Floats]:
+def deviation_shapes(window: PatchWindow, rate: int) -> tuple[Floats, Floats]:
     """Rows whose mixtures, with standard normal weights, are QRS deviations and ST-T deviations of 1 mV."""
     time = window.offsets / rate
     lag = np.abs(time[:, None] - time)

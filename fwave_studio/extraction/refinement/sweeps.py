@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.dsp.gaps import bridged
-from fwave_studio.extraction.prepare.clean import bandpassed, highpassed
-from fwave_studio.extraction.prepare.patches import Window
-from fwave_studio.extraction.refinement.atrial import Whitening, whitening_of
+from fwave_studio.dsp.gaps import interpolate_gaps
+from fwave_studio.extraction.prepare.clean import bandpass, highpass
+from fwave_studio.extraction.prepare.patches import PatchWindow
+from fwave_studio.extraction.refinement.atrial import Whitening, fit_whitening
 from fwave_studio.extraction.refinement.deviations import deviation_shapes
 from fwave_studio.extraction.refinement.waveforms import WaveformModel, fit_waveforms
 from fwave_studio.model import Parameters, Task
@@ -29,7 +29,7 @@ Models = dict[tuple[int, bool], WaveformModel]
 
 
 @dataclass(frozen=True)
-class Problem:
+class RefinementInput:
     """Signals: `filtered` with its baseline, DD-NLEM's `ventricular` estimate and its `fwave`, and what is `valid`.
 
     Beats: their `positions` in samples, shape `groups`, whether `in_af`, and the `rr` before and after.
@@ -45,7 +45,7 @@ class Problem:
     rr: Floats
 
 
-def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) -> tuple[Floats, Models] | None:
+def refine(problem: RefinementInput, parameters: Parameters, task: Task, known: Models) -> tuple[Floats, Models] | None:
     """The f-wave and the models behind it; those `known` are not fitted again. None if there is too little signal."""
     rate = parameters.rate_hz
     sweeps = _Sweeps(problem, parameters)
@@ -55,14 +55,16 @@ def refine(problem: Problem, parameters: Parameters, task: Task, known: Models) 
     models: Models = {}
     for sweep in range(1 + parameters.sweeps):
         task.report(sweep / (1 + parameters.sweeps))
-        residue = highpassed(sweeps.rest, rate, _WANDER_HZ, 2) * problem.valid
+        residue = highpass(sweeps.rest, rate, _WANDER_HZ, 2) * problem.valid
         if 0 < sweep <= _SPECTRUM_ESTIMATES and not known:
             whitenings = sweeps.whitenings(residue)
         # DD-NLEM's templates hold part of the f-wave. A first sweep with no freedom per beat gives that back, so that
         # the atrial spectrum is approached from above: from below, the f-wave would pass for ventricular variation.
         models = sweeps.fit(residue, whitenings, known)
         sweeps.update(residue, models if sweep else _rigid(models), sweep > 1, task)
-    refined = highpassed(bridged(sweeps.rest, problem.valid), rate, parameters.fwave_highpass_hz, 4) * problem.valid
+    refined = (
+        highpass(interpolate_gaps(sweeps.rest, problem.valid), rate, parameters.fwave_highpass_hz, 4) * problem.valid
+    )
     usual = max(whitening.power for whitening in whitenings.values())
     return _better_of(refined, problem.fwave, usual, rate), models
 
@@ -77,10 +79,10 @@ def _rigid(models: Models) -> Models:
 class _Sweeps:
     """The beats' current `waveforms`, and the `rest` of the signal without them."""
 
-    def __init__(self, problem: Problem, parameters: Parameters) -> None:
+    def __init__(self, problem: RefinementInput, parameters: Parameters) -> None:
         self._problem, self._rate = problem, parameters.rate_hz
         # Earlier than DD-NLEM's patch, so that a P wave lies clear of the taper.
-        self._window = window = Window.of(parameters.before_ms + 50, parameters.after_ms - 100, self._rate)
+        self._window = window = PatchWindow.of(parameters.before_ms + 50, parameters.after_ms - 100, self._rate)
         self._taper = window.taper(max(round(parameters.taper_ms * self._rate / 1000), 1))
         self._intact = window.intact(problem.valid, problem.positions)
         self._shares = self._overlap_shares()
@@ -93,7 +95,7 @@ class _Sweeps:
         edges = np.concatenate([[0], (positions[1:] + positions[:-1]) / 2, [len(residue)]])
         af_samples = np.repeat(in_af, np.diff(np.maximum.accumulate(edges).astype(int)))
         found = {
-            rhythm: whitening_of(residue, valid & (af_samples == rhythm), self._window, self._rate)
+            rhythm: fit_whitening(residue, valid & (af_samples == rhythm), self._window, self._rate)
             for rhythm in set(in_af.tolist())
         }
         return {rhythm: whitening for rhythm, whitening in found.items() if whitening}
@@ -148,7 +150,7 @@ def _better_of(refined: Floats, published: Floats, usual_power: float, rate: int
     step = rate // _COMPARED_RATE
     refined_power, published_power = (
         ndimage.uniform_filter1d(
-            bandpassed(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 1.5, 20) ** 2,
+            bandpass(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 1.5, 20) ** 2,
             _COMPARED_SECONDS * _COMPARED_RATE,
         )
         for fwave in (refined, published)

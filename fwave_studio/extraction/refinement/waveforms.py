@@ -47,19 +47,19 @@ class WaveformModel:
     components: Floats
     variances: Floats
 
-    def flattened(self, patches: Floats) -> Floats:
+    def shrink_components(self, patches: Floats) -> Floats:
         """Scales the components down to the size of the noise. Done twice, it leaves the noise's expected part."""
         return np.asarray(patches - (patches @ self.components * (1 - self.variances**-0.5)) @ self.components.T)
 
     def deviations(self, shapes: tuple[Floats, Floats]) -> Deviations:
-        return Deviations(*(self.flattened(rows @ self.whitening.forward) for rows in shapes))
+        return Deviations(*(self.shrink_components(rows @ self.whitening.forward) for rows in shapes))
 
     def estimate(self, patches: Floats, rr: Floats, deviations: Deviations | None) -> Floats:
         white = patches @ self.whitening.forward
-        unexplained = self.flattened(white - self.terms(rr) @ self.coefficients)
+        unexplained = self.shrink_components(white - self.terms(rr) @ self.coefficients)
         if deviations:
             unexplained -= deviations(unexplained)
-        return np.asarray((white - self.flattened(unexplained)) @ self.whitening.backward)
+        return np.asarray((white - self.shrink_components(unexplained)) @ self.whitening.backward)
 
 
 def fit_waveforms(patches: Floats, shares: Floats, rr: Floats, whitening: Whitening) -> WaveformModel:

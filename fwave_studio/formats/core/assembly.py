@@ -8,11 +8,11 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.channel_kinds import named_leads, presumed_leads
-from fwave_studio.formats.core.contents import FWAVE, Contents, Stored
+from fwave_studio.formats.core.contents import FWAVE, Contents, RawChannel
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.recording import Channel, MissingOption, Recording, Signal
+from fwave_studio.model.recording import Channel, ChannelReader, MissingOption, Recording
 
 _ASK = {
     "fs": "The file does not state its sampling rate. Give it in Hz (--fs, or fs=).",
@@ -87,7 +87,7 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
     )
 
 
-def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
+def _signal(stored: RawChannel, fs: float | None, unit: str | None) -> ChannelReader:
     given = {"fs": fs, "unit": unit}
     notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
     rate, scale = stored.fs, millivolts_per(stored.unit)
@@ -117,10 +117,10 @@ def _signal(stored: Stored, fs: float | None, unit: str | None) -> Signal:
         return values
 
     channel = Channel(stored.name, float(rate or 0), stored.is_ecg)
-    return Signal(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices]))
+    return ChannelReader(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices]))
 
 
-def _check_some_lead_reads(leads: list[Signal]) -> None:
+def _check_some_lead_reads(leads: list[ChannelReader]) -> None:
     faults = []
     for lead in leads:
         try:

@@ -16,7 +16,7 @@ _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Trace:
+class ExportSignal:
     """A signal in mV: `samples`, less `minus` if given. The difference is taken a chunk at a time."""
 
     name: str
@@ -32,10 +32,10 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Bundle:
+class ExportContent:
     """Traces of one length and rate, and beats in seconds from their first sample. `notes` hold the provenance."""
 
-    traces: Sequence[Trace]
+    traces: Sequence[ExportSignal]
     fs: float
     times: Floats
     labels: Strings

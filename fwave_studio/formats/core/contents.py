@@ -11,7 +11,7 @@ import numpy as np
 
 from fwave_studio.formats.core.limits import check_gaps
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 Read = Callable[[int, int], Floats]
 
@@ -21,7 +21,7 @@ SIMULATED = "Simulated signal, not from a patient"
 
 
 @dataclass
-class Stored:
+class RawChannel:
     """One signal. `read(start, stop)` gives a new array of samples in `unit`.
 
     An `fs` of None and an empty `unit` are not stated.
@@ -46,7 +46,7 @@ class Contents:
 
     format: str
     files: list[Path]
-    signals: list[Stored]
+    signals: list[RawChannel]
     start: datetime | None = None
     identity: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Piece(NamedTuple):
     offset: int = 0
 
 
-def stitched(pieces: Sequence[Piece], length: int) -> Read:
+def stitch(pieces: Sequence[Piece], length: int) -> Read:
     """A signal of `length` samples made of sorted, disjoint pieces, with NaN between them."""
     ends = [piece.position + piece.length for piece in pieces]
     stored = sum(piece.length for piece in pieces)
@@ -87,4 +87,4 @@ def no_samples(start: int, stop: int) -> Floats:
 
 
 def gap_notice(count: int, seconds: float) -> str:
-    return f"The recording has {counted(count, 'gap')}, {seconds:,.6g} s in all. Gaps are not analysed."
+    return f"The recording has {format_count(count, 'gap')}, {seconds:,.6g} s in all. Gaps are not analysed."

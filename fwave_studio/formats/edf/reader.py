@@ -5,7 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.contents import PRODUCT, Contents, Piece, Read, Stored, gap_notice, no_samples, stitched
+from fwave_studio.formats.core.contents import (
+    PRODUCT,
+    Contents,
+    Piece,
+    RawChannel,
+    Read,
+    gap_notice,
+    no_samples,
+    stitch,
+)
 from fwave_studio.formats.core.dates import later, parse_date
 from fwave_studio.formats.core.packing import unpack_24
 from fwave_studio.formats.edf.annotations import END, GAP, first_stamp, read_annotations, record_stamps
@@ -71,9 +80,9 @@ def _runs(header: EdfHeader, most_samples: int) -> list[_Run]:
     return [(a, b - a, float(stamps[a])) for a, b in zip(starts, [*starts[1:], count], strict=True)]
 
 
-def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> Stored:
+def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> RawChannel:
     fs = round(signal.samples / header.record_seconds, 9)
-    stored = Stored(signal.label, signal.unit, fs, header.records * signal.samples, no_samples)
+    stored = RawChannel(signal.label, signal.unit, fs, header.records * signal.samples, no_samples)
     (low, high), (digital_low, digital_high) = signal.physical, signal.digital
     if not (abs(high - low) > 0 and abs(digital_high - digital_low) >= 1):
         stored.fault = (
@@ -102,11 +111,11 @@ def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> Stored:
         for record, count, seconds in runs:
             pieces.append(Piece(max(end, round(seconds * fs)), count * signal.samples, read, record * signal.samples))
             end = pieces[-1].position + pieces[-1].length
-        stored.read, stored.length = stitched(pieces, end), end
+        stored.read, stored.length = stitch(pieces, end), end
     return stored
 
 
-def _restore_gaps_and_end(header: EdfHeader, signals: list[Stored]) -> None:
+def _restore_gaps_and_end(header: EdfHeader, signals: list[RawChannel]) -> None:
     """EDF has no missing value and pads its last record, so our own exports annotate both."""
     ends = [note.onset for note in read_annotations(header, END.encode()) if note.text == END]
     gaps = list(read_annotations(header, b"\x14" + GAP.encode()))

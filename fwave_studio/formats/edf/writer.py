@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import Bundle, task_checked, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, task_checked, to_ascii
 from fwave_studio.formats.edf.annotations import END, GAP, Annotation
 from fwave_studio.formats.edf.header import read_edf_header
 from fwave_studio.formats.edf.reader import EQUIPMENT, SIMULATED_FLAG
@@ -28,7 +28,7 @@ _NOTE_BYTES = 90
 _RECORDS_AT_ONCE = 600
 
 
-def write_edf(path: Path, bundle: Bundle, task: Task) -> None:
+def write_edf(path: Path, bundle: ExportContent, task: Task) -> None:
     if not float(bundle.fs).is_integer():
         raise ExportError(f"EDF+ cannot hold a rate of {bundle.fs:g} Hz exactly. Use a whole rate, or another format.")
     records = math.ceil(bundle.length / bundle.fs)
@@ -52,7 +52,7 @@ def _label(name: str) -> str:
     return to_ascii(name)[:_LABEL_LETTERS].strip()
 
 
-def _notes(bundle: Bundle) -> Iterator[Annotation]:
+def _notes(bundle: ExportContent) -> Iterator[Annotation]:
     for key, value in bundle.notes.items():
         prefix = f"{key}: "
         while value:
@@ -63,7 +63,7 @@ def _notes(bundle: Bundle) -> Iterator[Annotation]:
     yield Annotation(bundle.length / bundle.fs, 0.0, END)
 
 
-def _gaps(bundle: Bundle, task: Task) -> Iterator[Annotation]:
+def _gaps(bundle: ExportContent, task: Task) -> Iterator[Annotation]:
     edges: list[list[int]] = [[] for _ in bundle.traces]
     for start, values in bundle.chunks(task):
         for found, missing in zip(edges, np.isnan(values), strict=True):
@@ -77,7 +77,7 @@ def _gaps(bundle: Bundle, task: Task) -> Iterator[Annotation]:
 
 
 def _packed(
-    bundle: Bundle, others: list[Annotation], records: int, origin: float, task: Task
+    bundle: ExportContent, others: list[Annotation], records: int, origin: float, task: Task
 ) -> tuple[list[bytes], int]:
     """The bytes of every annotation signal of every record, and how many such signals a record needs."""
     onsets = np.concatenate([[note.onset for note in others], bundle.times])
@@ -112,7 +112,9 @@ def _decimal(seconds: float) -> str:
     return f"{seconds:.6f}".rstrip("0").rstrip(".")
 
 
-def _write_signals(path: Path, bundle: Bundle, start: datetime, microvolts: Floats, slots: int, task: Task) -> None:
+def _write_signals(
+    path: Path, bundle: ExportContent, start: datetime, microvolts: Floats, slots: int, task: Task
+) -> None:
     import pyedflib
 
     fs = int(bundle.fs)

@@ -11,7 +11,7 @@ from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.formats.text.cells import kind_of, past_midnight
 from fwave_studio.formats.text.columns import Row, cells_of, chunks, first_day, parse_cells, rows_of
 from fwave_studio.formats.text.headings import names_time
-from fwave_studio.formats.text.layout import Column, Table, find_table
+from fwave_studio.formats.text.layout import Table, TextColumn, find_table
 from fwave_studio.formats.text.preamble import read_preamble
 from fwave_studio.model import UNWATCHED, RecordingError
 from fwave_studio.model.arrays import Floats
@@ -67,8 +67,8 @@ def _has_signal(table: Table) -> bool:
     return bool(len(steps) and (np.median(steps) < 0.05 or (has_voltage and np.ptp(steps) == 0)))
 
 
-def _position_column(table: Table) -> Column:
-    def rank(column: Column) -> tuple[bool, ...]:
+def _position_column(table: Table) -> TextColumn:
+    def rank(column: TextColumn) -> tuple[bool, ...]:
         steps = np.diff(parse_cells(column.first, column))
         is_time = column.kind == "clock" or names_time(column.name) or bool(seconds_per(column.unit))
         numbers_rows = len(steps) > 0 and bool((steps == 1).all())
@@ -89,7 +89,7 @@ def _position_column(table: Table) -> Column:
     return min(columns, key=rank)
 
 
-def _label_column(table: Table) -> Column | None:
+def _label_column(table: Table) -> TextColumn | None:
     texts = [column for column in table.columns if column.kind in ("text", "missing")]
     named = [column for column in texts if _NAMES_LABEL.search(column.name)]
     fitting = [
@@ -101,14 +101,14 @@ def _label_column(table: Table) -> Column | None:
     return next(iter([column for column in named if column in fitting] or fitting or named or coded), None)
 
 
-def _beat_rows(table: Table, kinds: Column | None, number: int, lines: list[str]) -> list[Row]:
+def _beat_rows(table: Table, kinds: TextColumn | None, number: int, lines: list[str]) -> list[Row]:
     rows = rows_of(table, number, lines)
     if kinds is None or not _has_signal(table):
         return rows
     return [row for row, cell in zip(rows, cells_of(rows, kinds), strict=True) if cell]
 
 
-def _labels(path: Path, rows: list[Row], column: Column) -> list[str]:
+def _labels(path: Path, rows: list[Row], column: TextColumn) -> list[str]:
     """A label per row, empty for a mark that is no beat."""
     cells = [cells[column.index].strip() if column.index < len(cells) else "" for _, cells in rows]
     texts = [cell if len(cell) == 1 else cell.strip("\"' ") for cell in cells]
@@ -129,7 +129,7 @@ def _bad_cell(path: Path, row: Row, cell: str, expected: str) -> RecordingError:
     )
 
 
-def _seconds(values: Floats, column: Column, recording: Recording, path: Path) -> Floats:
+def _seconds(values: Floats, column: TextColumn, recording: Recording, path: Path) -> Floats:
     if column.kind == "clock":
         return _from_clock(values, column, recording)
     if size := seconds_per(column.unit):
@@ -154,7 +154,7 @@ def _seconds(values: Floats, column: Column, recording: Recording, path: Path) -
     return values * fitting[0]
 
 
-def _from_clock(values: Floats, column: Column, recording: Recording) -> Floats:
+def _from_clock(values: Floats, column: TextColumn, recording: Recording) -> Floats:
     """Stamps are times of day or elapsed times, whichever puts more beats inside the recording."""
     day = first_day(column)
     values = values if day else past_midnight(values)

@@ -19,7 +19,7 @@ from fwave_studio.formats.text.cells import (
     past_midnight,
     tidy,
 )
-from fwave_studio.formats.text.layout import ONE_COLUMN, SPACES, Column, Table, split_row, upright
+from fwave_studio.formats.text.layout import ONE_COLUMN, SPACES, Table, TextColumn, split_row, upright
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
@@ -64,11 +64,11 @@ def rows_of(table: Table, number: int, lines: list[str]) -> list[Row]:
     ]
 
 
-def cells_of(rows: Sequence[Row], column: Column) -> list[str]:
+def cells_of(rows: Sequence[Row], column: TextColumn) -> list[str]:
     return [tidy(cells[column.index]) if column.index < len(cells) else "" for _, cells in rows]
 
 
-def parse_cells(cells: Sequence[str], column: Column) -> Floats:
+def parse_cells(cells: Sequence[str], column: TextColumn) -> Floats:
     if column.kind == "clock":
         return parse_clocks(cells, first_day(column))
     if column.mark != "," and not column.typed_unit:
@@ -77,11 +77,11 @@ def parse_cells(cells: Sequence[str], column: Column) -> Floats:
     return parse_numbers(cells, column.mark or decimal_mark(cells) or ".", column.typed_unit)
 
 
-def first_day(column: Column) -> date | None:
+def first_day(column: TextColumn) -> date | None:
     return next((parse_date(cell) for cell in column.first if kind_of(cell) in ("clock", "date")), None)
 
 
-def read_columns(table: Table, columns: Sequence[Column], task: Task, *, head_only: bool = False) -> list[Values]:
+def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, head_only: bool = False) -> list[Values]:
     results = [Values(np.empty(0)) for _ in columns]
     parts: list[list[Floats]] = [[np.empty(0)] for _ in columns]
     count = empty_rows = 0
@@ -107,11 +107,11 @@ def read_columns(table: Table, columns: Sequence[Column], task: Task, *, head_on
     return results
 
 
-def _has_groups(column: Column) -> bool:
+def _has_groups(column: TextColumn) -> bool:
     return column.mark == "," and any("." in cell for cell in column.first)
 
 
-def _read_quickly(table: Table, columns: Sequence[Column], lines: list[str]) -> list[Floats] | None:
+def _read_quickly(table: Table, columns: Sequence[TextColumn], lines: list[str]) -> list[Floats] | None:
     """None unless these are clean rows of plain numbers."""
     text = "".join(["\n", *lines])
     # Remarks and empty rows go the slow way, so that rows are counted alike whichever columns are read.
@@ -135,7 +135,7 @@ def _read_quickly(table: Table, columns: Sequence[Column], lines: list[str]) -> 
     return [finite(values) for values in block.T] if len(block) == len(lines) else None
 
 
-def _read_slowly(table: Table, column: Column, rows: list[Row], rows_before: int, result: Values) -> Floats:
+def _read_slowly(table: Table, column: TextColumn, rows: list[Row], rows_before: int, result: Values) -> Floats:
     cells = cells_of(rows, column)
     if table.separator == ",":
         cells = [

@@ -31,7 +31,7 @@ _COMMA_DECIMAL = re.compile(r"([-+]?\d+)(?:,(\d+))?(?:[eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """`kind` is that of most of its `first` cells. `mark` is their decimal mark, and `typed_unit` stands in them."""
 
     index: int
@@ -52,7 +52,7 @@ class Table:
     skipped: int
     preamble: list[str]
     headings: list[str]
-    columns: list[Column]
+    columns: list[TextColumn]
     sideways: bool = False
 
 
@@ -257,7 +257,7 @@ def _are_units(cells: list[str]) -> bool:
     return any(is_unit(cell) and cell != "V" for cell in cells) and not any(map(is_familiar, filter(None, cells)))
 
 
-def _column(index: int, names: list[str], units: list[str], body: list[list[str]]) -> Column:
+def _column(index: int, names: list[str], units: list[str], body: list[list[str]]) -> TextColumn:
     name, unit = name_and_unit(names[index]) if index < len(names) else ("", "")
     first = [row[index] if index < len(row) else "" for row in body]
     kind = _usual([kind_of(cell) for cell in first[:_JUDGED_LINES] + first[_JUDGED_LINES:][::10]])
@@ -265,4 +265,4 @@ def _column(index: int, names: list[str], units: list[str], body: list[list[str]
     typed_unit = typed[0][0] if typed else ""
     stated = units[index].strip("()[] ") if index < len(units) else ""
     unit = next(filter(is_unit, (typed_unit, unit, stated)), unit or stated)
-    return Column(index, name, unit, kind, first, typed_unit)
+    return TextColumn(index, name, unit, kind, first, typed_unit)

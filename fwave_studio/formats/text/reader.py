@@ -8,13 +8,13 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.channel_kinds import named_leads, says_lead
-from fwave_studio.formats.core.contents import Contents, Piece, Stored, gap_notice, stitched
+from fwave_studio.formats.core.contents import Contents, Piece, RawChannel, gap_notice, stitch
 from fwave_studio.formats.core.dates import DATE, parse_date, parse_start
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.formats.text.cells import kind_of
 from fwave_studio.formats.text.columns import Values, parse_cells, read_columns
 from fwave_studio.formats.text.headings import names_counter, names_time
-from fwave_studio.formats.text.layout import Column, Table, find_table
+from fwave_studio.formats.text.layout import Table, TextColumn, find_table
 from fwave_studio.formats.text.preamble import Preamble, read_preamble
 from fwave_studio.formats.text.timing import Timing, find_timing, rounded_rate
 from fwave_studio.model import UNWATCHED, RecordingError, Task
@@ -40,7 +40,7 @@ class _Samples:
     head_only: bool
     latest: tuple[int, Floats] | None = None
 
-    def read(self, column: Column, notices: list[str], start: int, stop: int) -> Floats:
+    def read(self, column: TextColumn, notices: list[str], start: int, stop: int) -> Floats:
         if start == stop:
             return np.empty(0)
         latest = self.latest
@@ -94,7 +94,7 @@ def read_text(path: Path, task: Task, *, head_only: bool = False) -> Contents:
     return contents
 
 
-def _counts_time(column: Column) -> bool:
+def _counts_time(column: TextColumn) -> bool:
     """Whether a column holds time stamps or sample numbers."""
     if column.kind != "number" or millivolts_per(column.unit):
         return column.kind == "clock"
@@ -113,7 +113,7 @@ def _counts_time(column: Column) -> bool:
     return bool((steps < 0).mean() < 0.02 and (steps > 0).mean() > 0.3)
 
 
-def _irregularity(column: Column) -> tuple[bool, bool, bool, float]:
+def _irregularity(column: TextColumn) -> tuple[bool, bool, bool, float]:
     """Sorts first the column that tells time best: a device's clock before a computer's, and both before a count."""
     stamps = parse_cells(column.first, column)
     steps = np.diff(stamps[~np.isnan(stamps)])
@@ -124,13 +124,13 @@ def _irregularity(column: Column) -> tuple[bool, bool, bool, float]:
     return False, counts, lacks_unit, round(float(np.abs(steps / np.abs(steps).mean() - 1).mean()), 2)
 
 
-def _has_only_minutes(column: Column) -> bool:
+def _has_only_minutes(column: TextColumn) -> bool:
     """Stamps such as 10:15 could be minutes or seconds, and tell no rate."""
     times = [DATE.sub("", cell) for cell in column.first]
     return column.kind == "clock" and not any(text.count(":") > 1 or "." in text or "," in text for text in times)
 
 
-def _signal_columns(table: Table, clocks: list[Column], preamble: Preamble) -> list[Column]:
+def _signal_columns(table: Table, clocks: list[TextColumn], preamble: Preamble) -> list[TextColumn]:
     columns = [
         column
         for column in table.columns
@@ -143,7 +143,7 @@ def _signal_columns(table: Table, clocks: list[Column], preamble: Preamble) -> l
             "recording and import them."
         )
 
-    def name(column: Column) -> str:
+    def name(column: TextColumn) -> str:
         if len(columns) == 1:
             return column.name or preamble.lead or "ECG"
         return column.name or f"column {column.index + 1}"
@@ -180,7 +180,7 @@ def _bad_cells(bad: list[tuple[int, int, str]], rows: int, expected: str) -> lis
     return [f"{fault} Such samples are left as gaps."]
 
 
-def _time_unit(clock: Column, timing: Timing) -> tuple[float, str] | None:
+def _time_unit(clock: TextColumn, timing: Timing) -> tuple[float, str] | None:
     """The seconds in a unit of the stamps and, if that was worked out, the unit's name. None for sample numbers."""
     if clock.kind == "clock":
         return None if _has_only_minutes(clock) else (1.0, "")
@@ -195,7 +195,7 @@ def _time_unit(clock: Column, timing: Timing) -> tuple[float, str] | None:
     )
 
 
-def _rate(clock: Column | None, timing: Timing | None, stated: float | None) -> tuple[float | None, dict[str, str]]:
+def _rate(clock: TextColumn | None, timing: Timing | None, stated: float | None) -> tuple[float | None, dict[str, str]]:
     unit = _time_unit(clock, timing) if clock and timing else None
     if unit is None or timing is None:
         return stated, {}
@@ -213,7 +213,7 @@ def _rate(clock: Column | None, timing: Timing | None, stated: float | None) -> 
     return measured, {}
 
 
-def _start(table: Table, clock: Column, timing: Timing, notices: list[str]) -> datetime | None:
+def _start(table: Table, clock: TextColumn, timing: Timing, notices: list[str]) -> datetime | None:
     days = [column.first[0] for column in table.columns if column.kind == "date"]
     for column in table.columns:
         if column.kind == "clock" and kind_of(column.first[0]) == "clock" and not _has_only_minutes(column):
@@ -234,12 +234,12 @@ def _start(table: Table, clock: Column, timing: Timing, notices: list[str]) -> d
 
 def _stored(
     samples: _Samples,
-    column: Column,
+    column: TextColumn,
     count: int,
     gaps: list[tuple[int, int]],
     fs: float | None,
     assumed: dict[str, str],
-) -> Stored:
+) -> RawChannel:
     notices: list[str] = []
 
     def read(start: int, stop: int) -> Floats:
@@ -251,4 +251,6 @@ def _stored(
     for end, lost in [*gaps, (count, 0)]:
         pieces.append(Piece(position, end - row, read, row))
         position, row = position + end - row + lost, end
-    return Stored(column.name, column.unit, fs, position, stitched(pieces, position), notices=notices, assumed=assumed)
+    return RawChannel(
+        column.name, column.unit, fs, position, stitch(pieces, position), notices=notices, assumed=assumed
+    )

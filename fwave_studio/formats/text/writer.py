@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import Bundle
+from fwave_studio.formats.core.bundle import ExportContent
 from fwave_studio.formats.core.file_access import Bytes
 from fwave_studio.formats.core.tables import table_head
 from fwave_studio.model import Task
@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 1 << 16
 _NOTHING = 0
 
 
-def write_csv(path: Path, bundle: Bundle, task: Task) -> None:
+def write_csv(path: Path, bundle: ExportContent, task: Task) -> None:
     header = ["time (s)", *(f"{trace.name} (mV)" for trace in bundle.traces), "beat"]
     beats, letters = bundle.beat_samples(), bundle.labels.astype("S1").view(np.uint8)
     time_decimals = 3 if (1000 / bundle.fs).is_integer() else 6

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PureWindowsPath
 
-from fwave_studio.formats.core.contents import SIMULATED, Contents, Piece, Read, Stored, gap_notice, stitched
+from fwave_studio.formats.core.contents import SIMULATED, Contents, Piece, RawChannel, Read, gap_notice, stitch
 from fwave_studio.formats.core.file_access import find_beside
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.formats.wfdb.header import WfdbHeader, read_wfdb_header
@@ -52,7 +52,7 @@ def header_of(path: Path, *, search: bool) -> Path | None:
 def _join_segments(master: WfdbHeader, contents: Contents) -> None:
     rate = master.fs or DEFAULT_HZ
     by_name = master.segments[0][1] == 0  # a first segment without samples lays out signals that come and go
-    parts: dict[_Key, list[tuple[int, int, Stored]]] = {}
+    parts: dict[_Key, list[tuple[int, int, RawChannel]]] = {}
     faults, gaps, position = [], [], 0
     for name, frames in master.segments:
         if name == "~":
@@ -82,7 +82,7 @@ def _join_segments(master: WfdbHeader, contents: Contents) -> None:
         contents.notices.append(gap_notice(len(gaps), sum(gaps) / rate))
 
 
-def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> list[Stored]:
+def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> list[RawChannel]:
     path = find_beside(master.path, PureWindowsPath(name).name + ".hea")
     if path is None:
         raise RecordingError(
@@ -97,7 +97,7 @@ def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> l
     return read_signals(replace(header, frames=frames, fs=header.fs or master.fs), found)
 
 
-def _joined(parts: list[tuple[int, int, Stored]], frames: int, frame_rate: float) -> Stored:
+def _joined(parts: list[tuple[int, int, RawChannel]], frames: int, frame_rate: float) -> RawChannel:
     first = parts[0][2]
     per_frame = max(1, round((first.fs or 0) / frame_rate))
     notices = [notice for _, _, part in parts for notice in part.notices]
@@ -109,10 +109,10 @@ def _joined(parts: list[tuple[int, int, Stored]], frames: int, frame_rate: float
         else:
             pieces.append(Piece(position * per_frame, min(part.length, length * per_frame), read))
     length = frames * per_frame
-    return replace(first, length=length, read=stitched(pieces, length), notices=notices)
+    return replace(first, length=length, read=stitch(pieces, length), notices=notices)
 
 
-def _in_unit(signal: Stored, unit: str) -> Read | None:
+def _in_unit(signal: RawChannel, unit: str) -> Read | None:
     if signal.unit == unit:
         return signal.read
     own, wanted = millivolts_per(signal.unit), millivolts_per(unit)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.formats.core.contents import Piece, Stored, no_samples, stitched
+from fwave_studio.formats.core.contents import Piece, RawChannel, no_samples, stitch
 from fwave_studio.formats.core.file_access import find_beside
 from fwave_studio.formats.core.packing import PACKINGS, Interleaved
 from fwave_studio.formats.wfdb.header import SignalLine, WfdbHeader
@@ -34,7 +34,7 @@ def signal_files(header: WfdbHeader) -> dict[str, Path]:
     return {name: path for name, path in found.items() if path}
 
 
-def read_signals(header: WfdbHeader, files: dict[str, Path]) -> list[Stored]:
+def read_signals(header: WfdbHeader, files: dict[str, Path]) -> list[RawChannel]:
     return [_stored(header, index, files.get(line.file)) for index, line in enumerate(header.signals)]
 
 
@@ -50,13 +50,13 @@ def _find(header: WfdbHeader, name: str) -> Path | None:
     return find_beside(header.path, header.path.stem + stated.suffix) or named
 
 
-def _stored(header: WfdbHeader, index: int, path: Path | None) -> Stored:
+def _stored(header: WfdbHeader, index: int, path: Path | None) -> RawChannel:
     line = header.signals[index]
     assumed = {} if line.unit else {"unit": ""}  # leaving out mV is the rule in WFDB, and no defect
     if not header.fs:
         assumed["fs"] = f"The header states no sampling rate. The WFDB default of {DEFAULT_HZ:g} Hz is used."
     fs = (header.fs or DEFAULT_HZ) * line.per_frame
-    stored = Stored(line.name, line.unit or "mV", fs, 0, no_samples, assumed=assumed)
+    stored = RawChannel(line.name, line.unit or "mV", fs, 0, no_samples, assumed=assumed)
     try:
         digital = _digital(header, index, path)
     except RecordingError as fault:
@@ -90,7 +90,7 @@ def _stored(header: WfdbHeader, index: int, path: Path | None) -> Stored:
     stored.length, stored.read = frames * line.per_frame, read
     if line.skew:
         held = max(0, min(frames, digital.frames - line.skew)) * line.per_frame
-        stored.read = stitched([Piece(0, held, read, line.skew * line.per_frame)], stored.length)
+        stored.read = stitch([Piece(0, held, read, line.skew * line.per_frame)], stored.length)
     if not frames:
         stored.fault = f"The signal file {line.file} holds no samples. Copy it again."
     return stored

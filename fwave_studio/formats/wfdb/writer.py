@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import Bundle, task_checked, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, task_checked, to_ascii
 from fwave_studio.formats.wfdb.annotations import encode_annotations
 from fwave_studio.model import Task
 from fwave_studio.model.recording import UNKNOWN_DATE
@@ -20,7 +20,7 @@ def wfdb_targets(header: Path) -> list[Path]:
     return [header.with_name(_record_name(header) + ".dat"), header.with_suffix(".atr"), header.with_suffix(".hea")]
 
 
-def write_wfdb(target: Path, files: list[Path], bundle: Bundle, task: Task) -> None:
+def write_wfdb(target: Path, files: list[Path], bundle: ExportContent, task: Task) -> None:
     """Writes the record that will be named `target` into `files`, which match `wfdb_targets`."""
     signal_file, annotation_file, header_file = files
     ranges = np.maximum(bundle.peaks(task.part(0, 0.2)), _SMALLEST_RANGE_MV)
@@ -54,7 +54,7 @@ def _record_name(header: Path) -> str:
     return f"{plain[:40]}_{zlib.crc32(header.stem.encode(errors='replace')):08x}"
 
 
-def _start(bundle: Bundle) -> str:
+def _start(bundle: ExportContent) -> str:
     if bundle.start is None:
         return ""
     clock = bundle.start.time().isoformat("milliseconds" if bundle.start.microsecond else "seconds")

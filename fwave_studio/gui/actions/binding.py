@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractItemView, QApplication, QMainWindow, QMenu, QTabBar, QWidget
 
-from fwave_studio.gui.actions.table import MENUS, Entry, Needs
+from fwave_studio.gui.actions.table import MENUS, MenuEntry, Needs
 from fwave_studio.gui.kit.widgets import menu_text
 from fwave_studio.gui.shell.appearance import action_icon
 from fwave_studio.gui.state.session import Session
@@ -106,7 +106,7 @@ class Actions(QObject):
         if focused is not None and isinstance(focused, tuple(_OWN_KEYS)):
             focused.installEventFilter(self)
 
-    def _make(self, entry: Entry) -> QAction:
+    def _make(self, entry: MenuEntry) -> QAction:
         action = QAction(action_icon(entry.name), entry.text, self._window)
         action.setObjectName(entry.name)
         action.setShortcuts([QKeySequence(keys) for keys in entry.keys.split()])

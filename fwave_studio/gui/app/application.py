@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication
 from fwave_studio.gui.app.crash import CrashReporter
 from fwave_studio.gui.app.startup import DISPLAY_REMEDY
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.version import __version__
 
@@ -26,7 +26,7 @@ def run(file: Path | None, demo: bool) -> int:
     # Every edit is already on disk, so Ctrl+C in the terminal may end the process at once.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     application = _application()
-    window = Window()
+    window = MainWindow()
     CrashReporter(window).install()
     window.welcome.setEnabled(False)
     window.setAcceptDrops(False)

@@ -20,7 +20,7 @@ from fwave_studio.gui.panels.parameters import ParameterPanel
 from fwave_studio.gui.panels.status import Status
 from fwave_studio.gui.panels.summary import SummaryPanel
 from fwave_studio.gui.panels.toolbar import Toolbar
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.shell.workspace import Workspace
 from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.opener import Opener
@@ -52,7 +52,7 @@ _VIEWS = {
 
 
 class Studio(QObject):
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: MainWindow) -> None:
         super().__init__(window)
         self.window = window
         self.session = session = Session(self)

@@ -55,10 +55,10 @@ class Analysing(QObject):
         elif session.outdated or session.trends is None or self._analyser.stopped:
             self._analyser.extract()
         else:
-            session.told.emit("The f-wave is up to date.")
+            session.status_message.emit("The f-wave is up to date.")
 
     def cancel(self) -> None:
-        self._session.told.emit("Cancelled.")
+        self._session.status_message.emit("Cancelled.")
         if self._opener.reader.current is not None:
             self._opener.reader.cancel()
             return
@@ -122,7 +122,7 @@ class Analysing(QObject):
     def _take_sources(self, sources: list[Path]) -> None:
         self._sources = sources
         if sources:
-            self._session.told.emit(f"{sources[0].name} holds beats: see Analysis, Load existing beats.")
+            self._session.status_message.emit(f"{sources[0].name} holds beats: see Analysis, Load existing beats.")
 
     def _list_sources(self, menu: QMenu) -> None:
         for path in self._sources:

@@ -71,9 +71,9 @@ class Correcting(QObject):
         wanted: Span = focus.span or (focus.cursor, focus.cursor)
         met = [each for each in session.beats.excluded or () if each.start <= wanted[1] and each.end >= wanted[0]]
         if not met:
-            session.told.emit("Nothing is excluded there. Click in a grey stretch, or select one.")
+            session.status_message.emit("Nothing is excluded there. Click in a grey stretch, or select one.")
         elif all(each.kind == "gap" for each in met):
-            session.told.emit("A gap has no samples, so it cannot be taken back.")
+            session.status_message.emit("A gap has no samples, so it cannot be taken back.")
         else:
             session.edit.include(focus.span or (met[0].start, met[-1].end))
 

@@ -4,11 +4,11 @@ import numpy as np
 from PySide6.QtCore import QObject
 
 from fwave_studio.gui.actions.binding import Actions
-from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.view import Strips
-from fwave_studio.review import Doubt, doubtful_places
+from fwave_studio.review import Doubt, find_doubts
 
 # A place this close to one already seen is the same place, even if an edit has shifted it.
 _SAME_PLACE_SECONDS = 1.0
@@ -50,7 +50,7 @@ class DoubtQueue(QObject):
                 self._ranked = ranked if beats is session.beats and mvr is session.mvr else None
                 self._take(ranked)
 
-            session.run("doubts", lambda _: doubtful_places(beats, scores, len(self._seen) + _RANKED), done)
+            session.run("doubts", lambda _: find_doubts(beats, scores, len(self._seen) + _RANKED), done)
 
     def _previous(self) -> None:
         if self._seen:
@@ -65,10 +65,10 @@ class DoubtQueue(QObject):
             left = len(fresh) - 1
             self._visit(len(self._seen) - 1, f" ({left:,}{' or more' if len(ranked) >= _RANKED else ''} to go)")
         elif self._seen:
-            self._session.told.emit("You have seen every doubtful place. The next press starts again.")
+            self._session.status_message.emit("You have seen every doubtful place. The next press starts again.")
             self._seen, self._place = [], -1
         else:
-            self._session.told.emit("No place looks doubtful.")
+            self._session.status_message.emit("No place looks doubtful.")
 
     def _visit(self, place: int, remark: str = "") -> None:
         self._place, doubt, focus = place, self._seen[place], self._session.focus
@@ -78,6 +78,6 @@ class DoubtQueue(QObject):
         focus.set_view(doubt.time - focus.view_seconds / 2)
         focus.set_cursor(doubt.time)
         # Where a beat seems to be missing nothing is selected, so that no key can relabel its neighbour.
-        index = matching(np.array([doubt.time]), self._session.beats.times)
+        index = match_times(np.array([doubt.time]), self._session.beats.times)
         focus.select(index[index >= 0])
-        self._session.told.emit(doubt.reason + remark)
+        self._session.status_message.emit(doubt.reason + remark)

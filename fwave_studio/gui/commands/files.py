@@ -11,7 +11,7 @@ from fwave_studio.gui.app.answers import Choices, keep_answers, kept_answers
 from fwave_studio.gui.dialogs.files import ask_source
 from fwave_studio.gui.dialogs.importing import ImportDialog
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.opener import Opener, Question
 from fwave_studio.gui.state.session import Session
 
@@ -19,7 +19,7 @@ _RECORDINGS = "Recordings (*.hea *.dat *.edf *.bdf *.ecg *.ishne *.csv *.tsv *.t
 
 
 class Files(QObject):
-    def __init__(self, window: Window, session: Session, opener: Opener, actions: Actions) -> None:
+    def __init__(self, window: MainWindow, session: Session, opener: Opener, actions: Actions) -> None:
         super().__init__(window)
         self._window, self._session, self._opener = window, session, opener
         self._answers: Choices | None = None
@@ -66,7 +66,9 @@ class Files(QObject):
         self._window.welcome.show_recent(preferences.recent)
         if self._answers is not None and (self._answers.fs or self._answers.unit):
             given = filter(None, (f"{self._answers.fs:g} Hz" if self._answers.fs else None, self._answers.unit))
-            self._session.told.emit(f"Read as you entered: {', '.join(given)}. See File, Change rate or unit.")
+            self._session.status_message.emit(
+                f"Read as you entered: {', '.join(given)}. See File, Change rate or unit."
+            )
 
     def _list_recent(self, menu: QMenu) -> None:
         for path in self._window.preferences.recent:

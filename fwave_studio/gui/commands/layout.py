@@ -10,7 +10,7 @@ from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.calibration import CALIBRATION_LIMITS, CalibrationDialog
 from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.shell.appearance import apply_colours
-from fwave_studio.gui.shell.window import Window, system_is_dark
+from fwave_studio.gui.shell.window import MainWindow, system_is_dark
 from fwave_studio.gui.shell.workspace import Workspace, first_control
 from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS, PaperSettings
 from fwave_studio.gui.strips.view import Strips
@@ -19,7 +19,9 @@ _CHOICES = {"speed": SPEEDS, "gain": GAINS, "fwave_gain": (AUTOMATIC, *FWAVE_GAI
 
 
 class Layout(QObject):
-    def __init__(self, window: Window, workspace: Workspace, strips: Strips, theme: Theme, actions: Actions) -> None:
+    def __init__(
+        self, window: MainWindow, workspace: Workspace, strips: Strips, theme: Theme, actions: Actions
+    ) -> None:
         super().__init__(window)
         self._window, self._workspace, self._strips, self._theme = window, workspace, strips, theme
         self._actions = actions

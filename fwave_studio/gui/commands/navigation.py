@@ -64,18 +64,18 @@ class Navigation(QObject):
     def _select_family(self) -> None:
         families, current = self._session.beats.families, self._focus.current
         if current is None or families[current] == NO_FAMILY:
-            self._session.told.emit("This beat belongs to no shape family.")
+            self._session.status_message.emit("This beat belongs to no shape family.")
         else:
             self._focus.select(np.flatnonzero(families == families[current]), current)
 
     def _next_bookmark(self) -> None:
         bookmarks = self._session.bookmarks
         if not bookmarks:
-            self._session.told.emit("There are no bookmarks yet. Press B to add one.")
+            self._session.status_message.emit("There are no bookmarks yet. Press B to add one.")
             return
         time, caption = next((each for each in bookmarks if each[0] > self._focus.cursor), bookmarks[0])
         self._focus.go_to(time)
-        self._session.told.emit(caption)
+        self._session.status_message.emit(caption)
 
     def _ask_time(self) -> None:
         clock, focus = self._session.clock, self._focus

@@ -16,7 +16,7 @@ from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.dialogs.files import ask_target
 from fwave_studio.gui.dialogs.output import OutputDialog
 from fwave_studio.gui.kit.widgets import label
-from fwave_studio.gui.shell.window import Window
+from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import FWaveError, Task
@@ -31,7 +31,7 @@ class Output(QObject):
     """Whatever is written is first brought up to date with the beats and the parameters."""
 
     def __init__(
-        self, window: Window, session: Session, analyser: Analyser, actions: Actions, views: Mapping[str, QWidget]
+        self, window: MainWindow, session: Session, analyser: Analyser, actions: Actions, views: Mapping[str, QWidget]
     ) -> None:
         super().__init__(window)
         self._window, self._session, self._analyser, self._views = window, session, analyser, views
@@ -109,7 +109,7 @@ class Output(QObject):
         recording, lead, review = session.recording, session.lead, session.review
 
         def give_up() -> None:
-            session.told.emit(f"{path.name} was not written.")
+            session.status_message.emit(f"{path.name} was not written.")
 
         def wait() -> None:
             if session.review is review:
@@ -127,11 +127,11 @@ class Output(QObject):
                 self._analyser.worker.submit(
                     f"write {path}",
                     lambda task: writer(path, content, options, task),
-                    lambda _: session.told.emit(f"Saved {path.name} in {path.parent}"),
+                    lambda _: session.status_message.emit(f"Saved {path.name} in {path.parent}"),
                     label="Writing",
                 )
 
-        session.told.emit(f"{path.name} will be written when the analysis has finished.")
+        session.status_message.emit(f"{path.name} will be written when the analysis has finished.")
         wait()
 
     def _list_views(self, menu: QMenu) -> None:
@@ -155,7 +155,7 @@ class Output(QObject):
         except FWaveError as error:
             self._session.failed.emit(str(error))
         else:
-            self._session.told.emit(f"Saved {path.name} in {path.parent}")
+            self._session.status_message.emit(f"Saved {path.name} in {path.parent}")
 
 
 def _write_export(

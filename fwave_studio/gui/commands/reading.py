@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QMenu
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.calipers import Calipers
-from fwave_studio.gui.strips.paper import GAINS, PaperSettings, stepped
+from fwave_studio.gui.strips.paper import GAINS, PaperSettings, step_option
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.model.parameters import METHODS
 
@@ -24,8 +24,8 @@ class Reading(QObject):
             "standard": self._standard,
             "whole": lambda: strips.show_span(0, focus.duration),
             "zoom_span": lambda: strips.show_span(*(focus.span or focus.view)),
-            "gain_up": lambda: paper.change(gain=stepped(GAINS, paper.settings.gain, 1)),
-            "gain_down": lambda: paper.change(gain=stepped(GAINS, paper.settings.gain, -1)),
+            "gain_up": lambda: paper.change(gain=step_option(GAINS, paper.settings.gain, 1)),
+            "gain_down": lambda: paper.change(gain=step_option(GAINS, paper.settings.gain, -1)),
         }.items():
             actions.bind(name, command)
         for name, command in {

@@ -6,7 +6,7 @@ from PySide6.QtCore import qVersion
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QLabel, QTextBrowser, QWidget
 
-from fwave_studio.gui.actions.table import GESTURES, MENUS, Entry
+from fwave_studio.gui.actions.table import GESTURES, MENUS, MenuEntry
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME, label
 from fwave_studio.gui.shell.appearance import application_icon
@@ -38,7 +38,7 @@ def show_shortcuts(parent: QWidget) -> None:
     dialog.open()
 
 
-def _row(entry: Entry) -> tuple[str, str, str]:
+def _row(entry: MenuEntry) -> tuple[str, str, str]:
     keys = (QKeySequence(each).toString(QKeySequence.SequenceFormat.NativeText) for each in entry.keys.split())
     return " or ".join(keys), entry.text.replace("&", "").rstrip("…"), entry.help
 

@@ -12,7 +12,7 @@ from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF, QStaticText
 
-from fwave_studio.gui.kit.theme import MVR_SCALE, Colours, mvr_colours, tinted
+from fwave_studio.gui.kit.theme import MVR_SCALE, Colours, mvr_colours, tint
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.clock import Clock
@@ -131,9 +131,9 @@ def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats,
 
 
 def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:
-    hatch = QBrush(tinted(colours.excluded, 0.45), Qt.BrushStyle.BDiagPattern)
+    hatch = QBrush(tint(colours.excluded, 0.45), Qt.BrushStyle.BDiagPattern)
     for box in boxes:
-        painter.fillRect(box, tinted(colours.excluded, 0.28))
+        painter.fillRect(box, tint(colours.excluded, 0.28))
         if box.width() > 4:
             painter.fillRect(box, hatch)
 
@@ -169,7 +169,7 @@ class Lettering:
 def draw_tag(painter: QPainter, x: float, top: float, text: str, ink: str, ground: str) -> float:
     """Text on a patch of its own, legible over a trace. Returns its right edge."""
     laid, width, height = _laid_out(text, painter.font().toString())
-    painter.fillRect(QRectF(x, top, width + 8, height + 1), tinted(ground, 0.88))
+    painter.fillRect(QRectF(x, top, width + 8, height + 1), tint(ground, 0.88))
     painter.setPen(QColor(ink))
     painter.drawStaticText(round(x + 4), round(top), laid)
     return x + width + 8

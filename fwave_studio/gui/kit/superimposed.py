@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QPainter, QPen
 
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.model.arrays import Floats
 
 
@@ -17,4 +17,4 @@ def paint_superimposed(painter: QPainter, x: Floats, rows: Floats, colour: str, 
     # The pen is one device pixel wide, which is the only width that Qt draws quickly.
     weight = min(opacity * painter.device().devicePixelRatioF(), 1)
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    painter.strokePath(path, QPen(tinted(colour, weight), 0))
+    painter.strokePath(path, QPen(tint(colour, weight), 0))

@@ -115,10 +115,10 @@ class Theme(QObject):
         self.changed.emit()
 
 
-def tinted(colour: str, opacity: float) -> QColor:
-    tint = QColor(colour)
-    tint.setAlphaF(opacity)
-    return tint
+def tint(colour: str, opacity: float) -> QColor:
+    tinted = QColor(colour)
+    tinted.setAlphaF(opacity)
+    return tinted
 
 
 def mvr_position(mvr: Floats) -> Floats:

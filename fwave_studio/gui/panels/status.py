@@ -47,7 +47,7 @@ class Status(QObject):
         focus = session.focus
         for signal in (focus.cursor_changed, focus.selection_changed, focus.span_moved, session.extraction_changed):
             signal.connect(self._show_place)
-        session.told.connect(self._tell)
+        session.status_message.connect(self._tell)
         session.opened.connect(self.message.clear)
         self._show_work()
 

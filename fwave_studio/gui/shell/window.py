@@ -20,7 +20,7 @@ def system_is_dark() -> bool:
     return QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
 
 
-class Window(QMainWindow):
+class MainWindow(QMainWindow):
     dropped = Signal(object)
     closing = Signal()
 

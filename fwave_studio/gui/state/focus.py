@@ -11,7 +11,7 @@ SHORTEST_VIEW = 0.4
 _FIRST_VIEW = 10.0
 
 
-def matching(times: Floats, among: Floats) -> Ints:
+def match_times(times: Floats, among: Floats) -> Ints:
     """For each of `times`, its index in the rising `among`, or -1."""
     if not len(among):
         return np.full(len(times), -1)
@@ -99,9 +99,9 @@ class Focus(QObject):
 
     def follow(self, beats: Beats) -> None:
         """For the session, which announces the change itself: keeps those selected beats that are still there."""
-        kept = matching(self._beats.times[self.selected], beats.times)
+        kept = match_times(self._beats.times[self.selected], beats.times)
         self.selected = kept[kept >= 0]
         if self.current is not None:
-            current = int(matching(self._beats.times[[self.current]], beats.times)[0])
+            current = int(match_times(self._beats.times[[self.current]], beats.times)[0])
             self.current = current if current >= 0 else None
         self._beats = beats

@@ -17,7 +17,7 @@ from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import FWaveError, Lead, RecordingError, ReviewError, Task
 from fwave_studio.model.recording import UNKNOWN_DATE, Recording
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 from fwave_studio.review import Review, reviewed_lead
 from fwave_studio.simulation import Scenario, simulate
 
@@ -118,7 +118,7 @@ class Opener(QObject):
     def _take_review(self, review: Review) -> None:
         self._session.set_review(review)
         if count := review.correction_count:
-            self._session.told.emit(f"The stored review is in use, with {counted(count, 'correction')}.")
+            self._session.status_message.emit(f"The stored review is in use, with {format_count(count, 'correction')}.")
 
     def _fail(self, error: FWaveError) -> None:
         self.problem = str(error)

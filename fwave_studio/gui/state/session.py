@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.state.edits import Edits
-from fwave_studio.gui.state.focus import Focus, matching
+from fwave_studio.gui.state.focus import Focus, match_times
 from fwave_studio.gui.state.traces import Trace, Traces
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.measures import Summary, Trends
@@ -40,13 +40,13 @@ class Session(QObject):
     editing_changed = Signal()
     working_changed = Signal()
     failed = Signal(str)
-    told = Signal(str)
+    status_message = Signal(str)
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.focus = Focus(self)
         self.theme = Theme(self)
-        self.edit = Edits(self, self._apply, self._apply_slowly, self.told.emit)
+        self.edit = Edits(self, self._apply, self._apply_slowly, self.status_message.emit)
         self.worker, self.editor = Worker(self), Worker(self)
         self.worker.failed.connect(lambda error: self.failed.emit(str(error)))
         self.recording: Recording | None = None
@@ -95,13 +95,13 @@ class Session(QObject):
 
     def to_extraction(self, indices: Ints) -> Ints:
         """The extraction's row for each of these beats, or -1."""
-        return matching(self.beats.times[indices], self.extraction.beats.times if self.extraction else np.empty(0))
+        return match_times(self.beats.times[indices], self.extraction.beats.times if self.extraction else np.empty(0))
 
     def from_extraction(self, rows: Ints) -> Ints:
         """The index in `beats` for each of these rows of the extraction; -1 if it has gone, or was -1."""
         if self.extraction is None:
             return np.full(len(rows), -1)
-        return np.where(rows >= 0, matching(self.extraction.beats.times[rows], self.beats.times), -1)
+        return np.where(rows >= 0, match_times(self.extraction.beats.times[rows], self.beats.times), -1)
 
     def run(
         self,
@@ -180,7 +180,7 @@ class Session(QObject):
             change(review)
             review.find_beats(task)
 
-        self.told.emit("Finding the beats for this edit…")
+        self.status_message.emit("Finding the beats for this edit…")
         self.editor.submit(
             _EDIT,
             work,
@@ -191,7 +191,7 @@ class Session(QObject):
 
     def _free_review(self) -> Review | None:
         if self.edit_pending:
-            self.told.emit("The last edit is still being made. Try again in a moment.")
+            self.status_message.emit("The last edit is still being made. Try again in a moment.")
             return None
         return self.review
 
@@ -201,7 +201,7 @@ class Session(QObject):
         if error is not None:
             self.failed.emit(str(error))
         elif len(history := review.history) > known:
-            self.told.emit(f"{history[-1].edit.description} (saved)")
+            self.status_message.emit(f"{history[-1].edit.description} (saved)")
         return error is None
 
     def _note_work(self) -> None:
@@ -231,4 +231,6 @@ class Session(QObject):
         elif self.extraction.beats is self.beats:
             self.mvr = self.extraction.mvr
         else:
-            self.mvr = np.append(self.extraction.mvr, np.nan)[matching(self.beats.times, self.extraction.beats.times)]
+            self.mvr = np.append(self.extraction.mvr, np.nan)[
+                match_times(self.beats.times, self.extraction.beats.times)
+            ]

@@ -8,8 +8,8 @@ from PySide6.QtCore import QLineF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from fwave_studio.gui.kit.drawing import Lettering, draw_bars, draw_tag
-from fwave_studio.gui.kit.theme import Colours, tinted
-from fwave_studio.gui.strips.sheet import Sheet
+from fwave_studio.gui.kit.theme import Colours, tint
+from fwave_studio.gui.strips.sheet import StripLayout
 
 _LEAST_MARCH_PIXELS = 4
 
@@ -35,12 +35,12 @@ class Calipers:
     def shift(self, seconds: float) -> None:
         self.times = [time + seconds for time in self.times]
 
-    def draw(self, painter: QPainter, sheet: Sheet, colours: Colours) -> None:
+    def draw(self, painter: QPainter, sheet: StripLayout, colours: Colours) -> None:
         ruler, lane = sheet.ruler, sheet.lanes[min(self.lane, len(sheet.lanes) - 1)]
         if self.marching and self.seconds * ruler.per_second >= _LEAST_MARCH_PIXELS:
             first, last = ((edge - self.times[0]) / self.seconds for edge in (ruler.start, ruler.end))
             times = self.times[0] + np.arange(math.ceil(first), math.floor(last) + 1) * self.seconds
-            draw_bars(painter, ruler, times, sheet.top, sheet.bottom, tinted(colours.second, 0.6))
+            draw_bars(painter, ruler, times, sheet.top, sheet.bottom, tint(colours.second, 0.6))
         if max(self.times) < ruler.start or min(self.times) > ruler.end:
             return
         xs = [min(max(ruler.x(time), -1.0), ruler.left + ruler.width + 1) for time in self.times]

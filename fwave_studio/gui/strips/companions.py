@@ -6,7 +6,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.traces import Trace
-from fwave_studio.gui.strips.pieces import Piece, extract_piece
+from fwave_studio.gui.strips.pieces import SideExtraction, extract_piece
 from fwave_studio.model import Beats, FWaveError, Parameters, Span, Task
 from fwave_studio.model.parameters import METHODS
 
@@ -28,8 +28,8 @@ class Companions(QObject):
         self._session = session
         self.leads: dict[str, Trace | None] = {}
         self.method: str | None = None
-        self.comparison: Piece | None = None
-        self.preview: Piece | None = None
+        self.comparison: SideExtraction | None = None
+        self.preview: SideExtraction | None = None
         self._asked: tuple[Beats, Parameters, Span] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._timer.timeout.connect(self._refresh_comparison)
@@ -113,10 +113,10 @@ class Companions(QObject):
             lambda _: None,
         )
 
-    def _take_preview(self, preview: Piece) -> None:
+    def _take_preview(self, preview: SideExtraction) -> None:
         self.preview = preview
         self.changed.emit()
 
-    def _take_comparison(self, comparison: Piece) -> None:
+    def _take_comparison(self, comparison: SideExtraction) -> None:
         self.comparison = comparison
         self.changed.emit()

@@ -6,7 +6,7 @@ from PySide6.QtCore import QPointF, Qt
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.marks import shows_letters
-from fwave_studio.gui.strips.sheet import Sheet
+from fwave_studio.gui.strips.sheet import StripLayout
 
 _REACH_PIXELS = 7
 _Keys = Qt.KeyboardModifier
@@ -14,7 +14,7 @@ _Keys = Qt.KeyboardModifier
 _NO_SNAP = _Keys.ControlModifier | _Keys.AltModifier
 
 
-def beat_at(session: Session, sheet: Sheet, x: float) -> int | None:
+def beat_at(session: Session, sheet: StripLayout, x: float) -> int | None:
     index = session.beats.nearest(sheet.ruler.time(x))
     if index is None or abs(sheet.ruler.x(session.beats.times[index]) - x) > _REACH_PIXELS:
         return None
@@ -27,7 +27,7 @@ class Gesture:
 
     ghost: float | None = None
 
-    def __init__(self, session: Session, sheet: Sheet, point: QPointF) -> None:
+    def __init__(self, session: Session, sheet: StripLayout, point: QPointF) -> None:
         self._session, self._sheet, self._point = session, sheet, point
         self._time = sheet.ruler.time(point.x())
 
@@ -72,11 +72,11 @@ class AddOrBox(Box):
             self._session.edit.add(self._time, snap=not keys & _NO_SNAP)
         else:
             super().click(keys)
-            self._session.told.emit("Zoom in to add a beat.")
+            self._session.status_message.emit("Zoom in to add a beat.")
 
 
 class MoveMark(Gesture):
-    def __init__(self, session: Session, sheet: Sheet, point: QPointF, index: int) -> None:
+    def __init__(self, session: Session, sheet: StripLayout, point: QPointF, index: int) -> None:
         super().__init__(session, sheet, point)
         self._mark = float(session.beats.times[index])
 
@@ -89,10 +89,10 @@ class MoveMark(Gesture):
             self._session.edit.move(self._mark, self.ghost, snap=not keys & _NO_SNAP)
 
 
-class Measure(Gesture):
+class CaliperDrag(Gesture):
     """Drags the leg under the mouse, or the whole calipers from between its legs; elsewhere it draws them anew."""
 
-    def __init__(self, session: Session, sheet: Sheet, point: QPointF, calipers: Calipers) -> None:
+    def __init__(self, session: Session, sheet: StripLayout, point: QPointF, calipers: Calipers) -> None:
         super().__init__(session, sheet, point)
         self._calipers = calipers
         self._lane = sheet.lane_at(point.y())
@@ -123,14 +123,14 @@ class Measure(Gesture):
 
 
 def begin(
-    session: Session, sheet: Sheet, calipers: Calipers | None, point: QPointF, button: Qt.MouseButton, keys: _Keys
+    session: Session, sheet: StripLayout, calipers: Calipers | None, point: QPointF, button: Qt.MouseButton, keys: _Keys
 ) -> Gesture:
     if button == Qt.MouseButton.MiddleButton:
         return Pan(session, sheet, point)
     if keys & _Keys.ShiftModifier:
         return Box(session, sheet, point)
     if calipers is not None:
-        return Measure(session, sheet, point, calipers)
+        return CaliperDrag(session, sheet, point, calipers)
     if not session.editing or point.x() < sheet.ruler.left:
         return Pan(session, sheet, point)
     index = beat_at(session, sheet, point.x()) if shows_letters(sheet) else None

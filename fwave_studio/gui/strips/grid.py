@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from fwave_studio.gui.kit.drawing import FINE_SCREEN, Lettering, draw_line
 from fwave_studio.gui.kit.theme import Colours
-from fwave_studio.gui.strips.sheet import Lane, Sheet
+from fwave_studio.gui.strips.sheet import Lane, StripLayout
 from fwave_studio.model.arrays import Ints
 
 _SLOWEST_PAPER = 3.0
@@ -25,7 +25,7 @@ def box_seconds(speed: float) -> float | None:
     return _CLOSE_BOXES.get(doublings, 0.2 / 2.0**doublings)
 
 
-def draw_grid(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
+def draw_grid(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
     """The paper is made as one picture, in device pixels: hundreds of separate lines would take most of a frame."""
     seconds, box = box_seconds(sheet.speed), lane.box
     if seconds is None:
@@ -51,7 +51,7 @@ def _rulings(length: float, origin: float, step: float) -> Ints:
     return kinds
 
 
-def draw_pulse(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
+def draw_pulse(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
     """The largest round voltage, up to 1 mV, that fits the lane."""
     scale, room = sheet.pixels_per_mv(lane), lane.baseline - lane.box.top() - sheet.row
     millivolts = next((pulse for pulse in _PULSES_MV if pulse * scale <= room), _PULSES_MV[-1])

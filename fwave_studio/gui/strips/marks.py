@@ -7,9 +7,9 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
 from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon
-from fwave_studio.gui.kit.theme import Colours, mvr_colours, mvr_position, tinted
+from fwave_studio.gui.kit.theme import Colours, mvr_colours, mvr_position, tint
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.strips.sheet import Lane, Sheet
+from fwave_studio.gui.strips.sheet import Lane, StripLayout
 from fwave_studio.model import Origin
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL
@@ -23,25 +23,25 @@ def in_view(times: Floats, ruler: Ruler) -> slice:
     return slice(*np.searchsorted(times, (ruler.start, ruler.end)))
 
 
-def shows_letters(sheet: Sheet) -> bool:
+def shows_letters(sheet: StripLayout) -> bool:
     """Whether single beats can be told apart, and so be edited with the mouse."""
     return sheet.ruler.per_second * 0.75 >= _PIXELS_PER_LETTER
 
 
-def draw_selected(painter: QPainter, sheet: Sheet, session: Session) -> None:
+def draw_selected(painter: QPainter, sheet: StripLayout, session: Session) -> None:
     ruler, focus, colours = sheet.ruler, session.focus, session.theme.colours
     visible = in_view(session.beats.times, ruler)
     chosen = focus.selected[slice(*np.searchsorted(focus.selected, (visible.start, visible.stop)))]
     times = session.beats.times[chosen]
     if not shows_letters(sheet):
-        draw_bars(painter, ruler, times, 0, sheet.bottom, tinted(colours.selection, 0.25))
+        draw_bars(painter, ruler, times, 0, sheet.bottom, tint(colours.selection, 0.25))
         return
     half = min(max(0.06 * ruler.per_second, 5), 30)
     for x in ruler.xs(times):
-        painter.fillRect(QRectF(x - half, 0, 2 * half, sheet.bottom), tinted(colours.selection, 0.17))
+        painter.fillRect(QRectF(x - half, 0, 2 * half, sheet.bottom), tint(colours.selection, 0.17))
 
 
-def draw_beats(painter: QPainter, sheet: Sheet, session: Session) -> None:
+def draw_beats(painter: QPainter, sheet: StripLayout, session: Session) -> None:
     if shows_letters(sheet):
         _draw_letters(painter, sheet, session)
         _draw_intervals(painter, sheet, session)
@@ -49,7 +49,7 @@ def draw_beats(painter: QPainter, sheet: Sheet, session: Session) -> None:
         _draw_ticks(painter, sheet, session)
 
 
-def draw_scores(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -> None:
+def draw_scores(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
     if lane.scores is None:
         return
     ruler, (times, mvr), row = sheet.ruler, lane.scores, sheet.row
@@ -80,7 +80,7 @@ def draw_scores(painter: QPainter, sheet: Sheet, lane: Lane, colours: Colours) -
             lettering.centred((left + right) / 2, (top + bottom) / 2, text)
 
 
-def _draw_letters(painter: QPainter, sheet: Sheet, session: Session) -> None:
+def _draw_letters(painter: QPainter, sheet: StripLayout, session: Session) -> None:
     """A hand-made mark is a light letter on a filled square."""
     beats, colours, row = session.beats, session.theme.colours, round(sheet.row)
     visible = in_view(beats.times, sheet.ruler)
@@ -102,7 +102,7 @@ def _draw_letters(painter: QPainter, sheet: Sheet, session: Session) -> None:
     painter.restore()
 
 
-def _draw_intervals(painter: QPainter, sheet: Sheet, session: Session) -> None:
+def _draw_intervals(painter: QPainter, sheet: StripLayout, session: Session) -> None:
     beats, ruler, lettering = session.beats, sheet.ruler, Lettering(painter)
     visible = in_view(beats.times, ruler)
     intervals, width = beats.rr[visible], lettering.width("0000")
@@ -117,7 +117,7 @@ def _draw_intervals(painter: QPainter, sheet: Sheet, session: Session) -> None:
         lettering.centred(middle, 1.5 * sheet.row, f"{interval * 1000:.0f}")
 
 
-def _draw_ticks(painter: QPainter, sheet: Sheet, session: Session) -> None:
+def _draw_ticks(painter: QPainter, sheet: StripLayout, session: Session) -> None:
     """Each label other than normal has a row of its own, and hand-made marks the top one."""
     beats, colours, ruler = session.beats, session.theme.colours, sheet.ruler
     visible = in_view(beats.times, ruler)

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from fwave_studio.gui.kit import drawing
 from fwave_studio.gui.kit.drawing import Ruler
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Stretch
 
@@ -60,11 +60,11 @@ class Overview(QWidget):
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._backdrop)
             if focus.span is not None:
-                painter.fillRect(ruler.box(focus.span, 0, bottom), tinted(colours.selection, 0.25))
+                painter.fillRect(ruler.box(focus.span, 0, bottom), tint(colours.selection, 0.25))
             painter.setPen(QPen(QColor(colours.cursor), 1, Qt.PenStyle.DashLine))
             painter.drawLine(QLineF(ruler.x(focus.cursor), 0, ruler.x(focus.cursor), bottom))
             painter.setPen(QColor(colours.cursor))
-            painter.setBrush(tinted(colours.cursor, 0.14))
+            painter.setBrush(tint(colours.cursor, 0.14))
             painter.drawRect(ruler.box(focus.view, 0, bottom).adjusted(-1, 0, 1, 0))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -152,7 +152,7 @@ class Overview(QWidget):
                 self._draw_title(painter, box.top(), title)
             for episode in session.episodes:
                 box = ruler.box(episode, band.top() + 1, band.height() - 2)
-                painter.fillRect(box, tinted(colours.episode, 0.45))
+                painter.fillRect(box, tint(colours.episode, 0.45))
                 text = f" {episode.kind}, marked by hand" if episode.manual else f" {episode.kind}"
                 fitting = (each for each in (text, f" {episode.kind}") if _fits(painter, each, box))
                 painter.setPen(QColor(colours.text))

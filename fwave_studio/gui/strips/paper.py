@@ -36,7 +36,7 @@ class Paper(QObject):
         self.changed.emit()
 
 
-def stepped(options: tuple[float, ...], value: float, step: int) -> float:
+def step_option(options: tuple[float, ...], value: float, step: int) -> float:
     """The option `step` places from the one nearest to `value`."""
     nearest = min(range(len(options)), key=lambda index: abs(options[index] - value))
     return options[min(max(nearest + step, 0), len(options) - 1)]

@@ -14,7 +14,7 @@ _MARGIN_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Piece:
+class SideExtraction:
     """The trace starts `offset` seconds into the recording; `times` count from the recording's start."""
 
     span: Span
@@ -24,7 +24,7 @@ class Piece:
     mvr: Floats
 
 
-def extract_piece(lead: Lead, beats: Beats | None, parameters: Parameters, span: Span, task: Task) -> Piece:
+def extract_piece(lead: Lead, beats: Beats | None, parameters: Parameters, span: Span, task: Task) -> SideExtraction:
     """Without `beats`, those of the stretch are detected first."""
     first = max(round((span[0] - _MARGIN_SECONDS) * lead.fs), 0)
     part, offset = Lead(lead.samples[first : round((span[1] + _MARGIN_SECONDS) * lead.fs)], lead.fs), first / lead.fs
@@ -33,7 +33,7 @@ def extract_piece(lead: Lead, beats: Beats | None, parameters: Parameters, span:
     else:
         own = _shifted(beats, offset, part.duration)
     result = Extractor(part, parameters).run(own, task)
-    return Piece(span, offset, Trace(result.fwave, result.fs), own.times + offset, result.mvr)
+    return SideExtraction(span, offset, Trace(result.fwave, result.fs), own.times + offset, result.mvr)
 
 
 def _shifted(beats: Beats, offset: float, seconds: float) -> Beats:

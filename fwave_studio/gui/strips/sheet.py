@@ -10,7 +10,7 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import FWAVE_GAINS, PaperSettings
-from fwave_studio.gui.strips.pieces import Piece
+from fwave_studio.gui.strips.pieces import SideExtraction
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
 
@@ -37,7 +37,7 @@ class Lane:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class StripLayout:
     """`row` is the height of a line of text: the beat marks take two above the lanes, the time axis one below."""
 
     ruler: Ruler
@@ -66,7 +66,7 @@ class Sheet:
 
 def lay_out(
     session: Session, settings: PaperSettings, companions: Companions, area: QRectF, millimetre: float, row: float
-) -> Sheet:
+) -> StripLayout:
     lanes = _ecg_lanes(session, settings, companions) + _fwave_lanes(session, settings, companions)
     gutter = GUTTER_MM * millimetre
     ruler = Ruler(*session.focus.view, gutter, max(area.width() - gutter, 1.0))
@@ -84,7 +84,7 @@ def lay_out(
             # Centres the complexes, not the baseline: those of V1 mostly hang below it.
             shift = sum(lane.trace.reach) / 2 * lane.gain * millimetre
             lane.baseline += float(np.clip(shift, -lane.box.height() / 4, lane.box.height() / 4))
-    return Sheet(ruler, millimetre, row, lanes)
+    return StripLayout(ruler, millimetre, row, lanes)
 
 
 def _ecg_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
@@ -121,7 +121,7 @@ def _fwave_lanes(session: Session, settings: PaperSettings, companions: Companio
     return lanes
 
 
-def _lane_of(title: str, piece: Piece | None, gain: float) -> Lane:
+def _lane_of(title: str, piece: SideExtraction | None, gain: float) -> Lane:
     if piece is None:
         return Lane(title, None, gain, _FWAVE_WEIGHT, scores=(np.empty(0), np.empty(0)))
     return Lane(title, piece.trace, gain, _FWAVE_WEIGHT, piece.offset, (piece.times, piece.mvr))

@@ -13,7 +13,7 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.strips.grid import box_seconds
 from fwave_studio.gui.strips.paper import PaperSettings
-from fwave_studio.gui.strips.sheet import Lane, Sheet
+from fwave_studio.gui.strips.sheet import Lane, StripLayout
 from fwave_studio.model.arrays import Floats
 
 FILTER_BAND_HZ = (3.0, 12.0)
@@ -24,7 +24,7 @@ _HEAVIER_FROM = (8.0, 20.0)
 _LOOKS_FOR_BASELINE = 4000
 
 
-def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: PaperSettings) -> None:
+def draw_signals(painter: QPainter, sheet: StripLayout, session: Session, settings: PaperSettings) -> None:
     colours, result, ruler = session.theme.colours, session.extraction, sheet.ruler
     superseded = result is not None and result.parameters != session.parameters
     fwave_ink = colours.excluded if superseded else colours.accent
@@ -44,7 +44,7 @@ def draw_signals(painter: QPainter, sheet: Sheet, session: Session, settings: Pa
         _draw(painter, sheet, sheet.lanes[0], outline(session.traces.fwave, 0.0, filtered), fwave_ink, 1)
 
 
-def draw_captions(painter: QPainter, sheet: Sheet, session: Session, settings: PaperSettings) -> None:
+def draw_captions(painter: QPainter, sheet: StripLayout, session: Session, settings: PaperSettings) -> None:
     colours, ruler = session.theme.colours, sheet.ruler
     comparing = sheet.lanes[-1].is_second
     for lane in sheet.lanes:
@@ -102,7 +102,9 @@ def _outline(
     return times + offset, values
 
 
-def _draw(painter: QPainter, sheet: Sheet, lane: Lane, line: tuple[Floats, Floats], ink: str, weight: int = 2) -> None:
+def _draw(
+    painter: QPainter, sheet: StripLayout, lane: Lane, line: tuple[Floats, Floats], ink: str, weight: int = 2
+) -> None:
     box = lane.box.adjusted(sheet.ruler.left, 0, 0, 0)
     ys = np.clip(lane.baseline - line[1] * sheet.pixels_per_mv(lane), box.top() - 200, box.bottom() + 200)
     painter.save()

@@ -7,14 +7,14 @@ from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEve
 from PySide6.QtWidgets import QApplication, QWidget
 
 from fwave_studio.gui.kit import drawing
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.focus import SHORTEST_VIEW
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips import gestures, grid, marks, signals
 from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import SPEEDS, Paper
-from fwave_studio.gui.strips.sheet import GUTTER_MM, Sheet, lay_out
+from fwave_studio.gui.strips.sheet import GUTTER_MM, StripLayout, lay_out
 
 _MM_PER_INCH = 25.4
 _BELIEVABLE_DPI = (60, 200)
@@ -60,7 +60,7 @@ class Strips(QWidget):
         return (dpi if _BELIEVABLE_DPI[0] <= dpi <= _BELIEVABLE_DPI[1] else 96) / _MM_PER_INCH
 
     @property
-    def sheet(self) -> Sheet:
+    def sheet(self) -> StripLayout:
         settings, row = self.paper.settings, QFontMetrics(drawing.small_font(self.font())).height() + 3
         millimetre = self.claimed_millimetre * settings.calibration
         return lay_out(self._session, settings, self.companions, QRectF(self.rect()), millimetre, row)
@@ -105,7 +105,7 @@ class Strips(QWidget):
                 painter.setPen(QColor(colours.excluded if lane is not sheet.lanes[0] else colours.border))
                 painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
             if session.focus.span is not None:
-                painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tinted(colours.selection, 0.12))
+                painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tint(colours.selection, 0.12))
             marks.draw_selected(painter, sheet, session)
             signals.draw_signals(painter, sheet, session, settings)
             self._draw_excluded(painter, sheet)
@@ -192,7 +192,7 @@ class Strips(QWidget):
         on_mark = gestures.beat_at(self._session, self.sheet, x) is not None
         return Qt.CursorShape.SizeHorCursor if on_mark else Qt.CursorShape.CrossCursor
 
-    def _draw_excluded(self, painter: QPainter, sheet: Sheet) -> None:
+    def _draw_excluded(self, painter: QPainter, sheet: StripLayout) -> None:
         ruler, colours = sheet.ruler, self._session.theme.colours
         excluded = self._session.beats.excluded or ()
         for stretch in (each for each in excluded if each.end > ruler.start and each.start < ruler.end):
@@ -203,7 +203,7 @@ class Strips(QWidget):
                 top = sheet.lanes[0].box.bottom() - sheet.row - 2
                 drawing.draw_tag(painter, box.left() + 2, top, text, colours.muted, colours.panel)
 
-    def _draw_pointers(self, painter: QPainter, sheet: Sheet) -> None:
+    def _draw_pointers(self, painter: QPainter, sheet: StripLayout) -> None:
         session, ruler, colours = self._session, sheet.ruler, self._session.theme.colours
         for bookmark, _ in session.bookmarks:
             if ruler.start <= bookmark <= ruler.end:

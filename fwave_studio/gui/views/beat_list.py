@@ -16,7 +16,7 @@ from fwave_studio.gui.views.lookup import found
 from fwave_studio.model import Beats, Origin, Task
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LABEL_NAMES
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _Modifier = Qt.KeyboardModifier
 _Key = Qt.Key
@@ -161,7 +161,9 @@ class BeatList(View):
         same, self._listed_as = listed_as == self._listed_as, listed_as
         self.table.set_listing(listing)
         self._fit_columns()
-        self.count.setText(counted(len(listing.order), "beat") if len(listing.order) else "There are no such beats.")
+        self.count.setText(
+            format_count(len(listing.order), "beat") if len(listing.order) else "There are no such beats."
+        )
         self.select_all.setEnabled(bool(len(listing.order)))
         current, by_time = self.session.focus.current, listed_as[1] == TIME
         now = None if current is None else self.table.row_of(current)

@@ -12,9 +12,9 @@ from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 
 from fwave_studio.gui.kit.tables import NO_PARENT, Index
-from fwave_studio.gui.kit.theme import MVR_HELP, mvr_colours, tinted
+from fwave_studio.gui.kit.theme import MVR_HELP, mvr_colours, tint
 from fwave_studio.gui.kit.widgets import tooltip
-from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.lookup import found
 from fwave_studio.model import Beats, Origin
@@ -33,7 +33,7 @@ class Listing:
     order: Ints = field(default_factory=lambda: np.empty(0, np.intp))
 
 
-class Column(NamedTuple):
+class BeatColumn(NamedTuple):
     """`values` gives those of some beats; `text` shows one of them."""
 
     title: str
@@ -54,37 +54,39 @@ def _next_rr(listing: Listing, beats: Ints) -> Floats:
 
 TIME, LABEL, MVR = 0, 1, 4
 COLUMNS = (
-    Column("Time", "The time of the R peak.", lambda of, beats: of.beats.times[beats], str),
-    Column(
+    BeatColumn("Time", "The time of the R peak.", lambda of, beats: of.beats.times[beats], str),
+    BeatColumn(
         "Label",
         "The kind of beat.",
         lambda of, beats: of.beats.labels[beats],
         lambda label: f"{label}  {LABEL_NAMES[label]}",
         "S  supraventricular",
     ),
-    Column("RR, ms", "The interval before the beat.", lambda of, beats: 1000 * of.beats.rr[beats], _number("{:.0f}")),
-    Column("Next RR", "The interval after the beat, in ms.", _next_rr, _number("{:.0f}")),
-    Column("mVR", MVR_HELP, lambda of, beats: of.mvr[beats], _number("{:.2f}"), "00 0.00"),
-    Column(
+    BeatColumn(
+        "RR, ms", "The interval before the beat.", lambda of, beats: 1000 * of.beats.rr[beats], _number("{:.0f}")
+    ),
+    BeatColumn("Next RR", "The interval after the beat, in ms.", _next_rr, _number("{:.0f}")),
+    BeatColumn("mVR", MVR_HELP, lambda of, beats: of.mvr[beats], _number("{:.2f}"), "00 0.00"),
+    BeatColumn(
         "Doubt",
         "How unsure the automatic label is.",
         lambda of, beats: 100 * of.beats.doubt[beats],
         _number("{:.0f} %"),
     ),
-    Column(
+    BeatColumn(
         "Family",
         "The family of beats with this QRS shape.",
         lambda of, beats: of.beats.families[beats],
         lambda family: "–" if family == NO_FAMILY else str(family + 1),
     ),
-    Column(
+    BeatColumn(
         "Origin",
         "Who placed or labelled the beat.",
         lambda of, beats: of.beats.origins[beats],
         lambda origin: Origin(origin).name.lower(),
         "imported",
     ),
-    Column(
+    BeatColumn(
         "Used",
         "Artefacts and beats in excluded stretches enter no template and no statistic.",
         lambda of, beats: of.beats.usable[beats],
@@ -119,7 +121,7 @@ class BeatTable(QAbstractTableModel):
         return found(np.sort(times), self._session.beats.times)
 
     def row_of(self, beat: int) -> int | None:
-        own = matching(self._session.beats.times[[beat]], self.listing.beats.times)
+        own = match_times(self._session.beats.times[[beat]], self.listing.beats.times)
         rows = np.flatnonzero(self.listing.order == own[0])
         return int(rows[0]) if len(rows) else None
 
@@ -162,7 +164,7 @@ class BeatCell(QStyledItemDelegate):
         row, column, table, colours = index.row(), index.column(), self._table, self._session.theme.colours
         box, colour = option.rect.adjusted(7, 0, 0, 0), colours.text
         if table.is_selected(row):
-            painter.fillRect(option.rect, tinted(colours.selection, 0.25))
+            painter.fillRect(option.rect, tint(colours.selection, 0.25))
             if column == 0:
                 painter.fillRect(QRect(option.rect.topLeft(), QSize(3, box.height())), QColor(colours.accent))
         if column == LABEL and table.value(row, column) != NORMAL:

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from fwave_studio.gui.kit.chart import Chart, Drag, KeptLayer
 from fwave_studio.gui.kit.dots import Dots, Rgba, enclosed, paint_dots
-from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, tinted
+from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.lookup import found
 from fwave_studio.gui.views.words import beat_text
@@ -157,5 +157,5 @@ class BeatCloud(QObject):
                 painter.setPen(QPen(QColor(colour), width))
                 painter.drawEllipse(place, 6, 6)
         painter.setPen(QPen(QColor(colours.selection), 1, Qt.PenStyle.DashLine))
-        painter.setBrush(tinted(colours.selection, 0.15))
+        painter.setBrush(tint(colours.selection, 0.15))
         painter.drawPolygon(self._lasso, Qt.FillRule.WindingFill)

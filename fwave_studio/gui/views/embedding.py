@@ -15,7 +15,7 @@ from fwave_studio.gui.kit.legend import MvrLegend
 from fwave_studio.gui.kit.legends import LabelLegend, RampLegend, ramp_colours
 from fwave_studio.gui.kit.theme import mvr_colours
 from fwave_studio.gui.kit.widgets import choice
-from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
@@ -24,7 +24,7 @@ from fwave_studio.gui.views.orbit import Orbit
 from fwave_studio.gui.views.projection import fitted
 from fwave_studio.model import Extraction, FWaveError, Lead, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
 _COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "RR", "label": "Label", "time": "Time"}
@@ -150,7 +150,7 @@ class EmbeddingView(View):
             return
         if self._cloud is not None:
             # An eigenvector's sign is arbitrary; the cloud must not flip over after an edit.
-            before = matching(cloud.times, self._cloud.times)
+            before = match_times(cloud.times, self._cloud.times)
             agreement = np.sum(cloud.coordinates[before >= 0] * self._cloud.coordinates[before[before >= 0]], axis=0)
             cloud.coordinates[:, agreement < 0] *= -1
         self._cloud, self.orbit.notice = cloud, ""
@@ -162,12 +162,12 @@ class EmbeddingView(View):
         self._ramp.setVisible(colouring not in ("mvr", "label"))
         if cloud is None:
             return
-        beats = matching(cloud.times, session.beats.times)
+        beats = match_times(cloud.times, session.beats.times)
         kept, beats = beats >= 0, beats[beats >= 0]
         labels = session.beats.labels[beats]
         self._symbols.set_labels(labels, coloured=colouring == "label")
         self._fit_legends()
-        self.orbit.caption = f"{counted(len(beats), 'beat')} from {session.clock.text(cloud.times[0])}"
+        self.orbit.caption = f"{format_count(len(beats), 'beat')} from {session.clock.text(cloud.times[0])}"
         points = Points(cloud.times[kept], labels, colours=self._colours(colouring, cloud, beats, kept))
         self.orbit.set_points(points, cloud.coordinates[kept])
 

@@ -14,7 +14,7 @@ from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.family_tiles import Family, FamilyTile, families_of
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _HINT = "Click a family; Ctrl or Shift adds others."
 
@@ -65,7 +65,8 @@ class FamilyGallery(View):
         self.next.setEnabled(bool(chosen))
         self.start_editing.setVisible(not editing)
         families = chosen or self._tile.families
-        text = f"{counted(len(families), 'family', 'families')}, {counted(sum(each.size for each in families), 'beat')}"
+        size = sum(each.size for each in families)
+        text = f"{format_count(len(families), 'family', 'families')}, {format_count(size, 'beat')}"
         self.status.setText(f"Selected: {text}" if chosen else f"{text}. {_HINT}")
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -105,7 +106,7 @@ class FamilyGallery(View):
                 item.setText(family.description)
                 width = 1000 * np.ptp(family.offsets)
                 extent = f"{width:.0f} ms wide and {self._tile.millivolts:.1f} mV high"
-                item.setToolTip(f"{family.description}\n{counted(len(family.shapes), 'member')} drawn, {extent}")
+                item.setToolTip(f"{family.description}\n{format_count(len(family.shapes), 'member')} drawn, {extent}")
         self.tiles.doItemsLayout()
         self._known_selection = None
         self.follow_focus()

@@ -13,7 +13,7 @@ from fwave_studio.gui.kit.dots import blank_image
 from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.superimposed import paint_superimposed
 from fwave_studio.gui.kit.tables import Index
-from fwave_studio.gui.kit.theme import Theme, tinted
+from fwave_studio.gui.kit.theme import Theme, tint
 from fwave_studio.model import Beats, Lead, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
@@ -104,7 +104,7 @@ class FamilyTile(QStyledItemDelegate):
                 Qt.PenStyle.DashLine if focused and not selected else Qt.PenStyle.SolidLine,
             )
         )
-        painter.setBrush(tinted(colours.selection, 0.1 if selected else 0))
+        painter.setBrush(tint(colours.selection, 0.1 if selected else 0))
         painter.drawRoundedRect(frame, 4, 4)
         inner, line = frame.adjusted(5, 2, -5, -2), option.fontMetrics.height()
         plot = inner.adjusted(0, line, 0, 2 - line).toRect()

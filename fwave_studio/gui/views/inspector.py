@@ -18,7 +18,7 @@ from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.words import beat_text
 from fwave_studio.model import Lead
 from fwave_studio.model.arrays import Floats, Ints
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _PICK_PIXELS = 6
 
@@ -87,7 +87,7 @@ class BeatInspector(View):
             usable = self.session.beats.usable[beat]
             pens = {"as recorded; no template yet" if usable else "as recorded; not analysed": pens["beat"]}
         elif len(neighbours):
-            pens[counted(len(neighbours), "other")] = self.chart.pen(colours.excluded, 0.6)
+            pens[format_count(len(neighbours), "other")] = self.chart.pen(colours.excluded, 0.6)
         self.legend.set_pens(pens)
 
     def _waveforms(self, beat: int, lead: Lead) -> tuple[Floats, Floats, Floats, Floats]:

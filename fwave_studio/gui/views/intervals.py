@@ -14,7 +14,7 @@ from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.words import counted
+from fwave_studio.model.words import format_count
 
 _GESTURES = "Click a beat, or draw a lasso around several; Ctrl adds."
 _LOWEST_MS, _MARGIN_MS = 100.0, 60.0
@@ -72,7 +72,7 @@ class IntervalsView(View):
         self.tachogram_cloud.follow_selection()
         self.lorenz_cloud.follow_selection()
         count = len(self.session.focus.selected)
-        self.status.setText(f"{counted(count, 'beat')} selected" if count > 1 else _GESTURES)
+        self.status.setText(f"{format_count(count, 'beat')} selected" if count > 1 else _GESTURES)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self.lorenz.setFixedWidth(min(max(self.height(), 200), self.width() // 2))

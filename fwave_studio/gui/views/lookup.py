@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fwave_studio.gui.state.focus import matching
+from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model.arrays import Floats, Ints
 
 
 def found(times: Floats, among: Floats) -> Ints:
     """The indices in the rising `among` of those of `times` that it holds."""
-    indices = matching(times, among)
+    indices = match_times(times, among)
     return indices[indices >= 0]
 
 

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.projection import FIRST_ROTATION, turned
@@ -93,7 +93,7 @@ class Orbit(Chart):
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for centre in [] if current is None else self.cloud.places(np.array([current])):
             for place in self.cloud.places(self.neighbours[(self.neighbours >= 0) & (self.neighbours < len(beats))]):
-                painter.setPen(tinted(self.theme.colours.text, 0.35))
+                painter.setPen(tint(self.theme.colours.text, 0.35))
                 painter.drawLine(centre, place)
                 painter.setPen(QPen(QColor(self.theme.colours.text), 1.1))
                 painter.drawEllipse(place, 3.2, 3.2)

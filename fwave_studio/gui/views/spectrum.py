@@ -9,7 +9,7 @@ from fwave_studio.gui.kit.axis import ValueAxis
 from fwave_studio.gui.kit.chart import Chart, KeptLayer
 from fwave_studio.gui.kit.dots import Dots, paint_dots
 from fwave_studio.gui.kit.legends import LineLegend
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.kit.widgets import ElidedLabel
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
@@ -74,7 +74,7 @@ class SpectrumView(MeasuresView):
 
     def _paint_band(self, painter: QPainter) -> None:
         for edges in ((_SHOWN_HZ[0], BAND_HZ[0]), (BAND_HZ[1], _SHOWN_HZ[1])):
-            painter.fillRect(self.spectrum.band(*edges), tinted(self.session.theme.colours.excluded, 0.14))
+            painter.fillRect(self.spectrum.band(*edges), tint(self.session.theme.colours.excluded, 0.14))
 
     def _paint_peak(self, painter: QPainter) -> None:
         trends, window, chart = self.session.trends, self._window, self.spectrum

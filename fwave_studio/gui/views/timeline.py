@@ -4,7 +4,7 @@ from PySide6.QtGui import QColor, QPainter, QPen
 
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.kit.clock import ClockAxis
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Span
 
@@ -56,7 +56,7 @@ class Timeline(Chart):
         focus, colours = self._session.focus, self.theme.colours
         if focus.span is not None:
             painter.setPen(QColor(colours.selection))
-            painter.setBrush(tinted(colours.selection, 0.15))
+            painter.setBrush(tint(colours.selection, 0.15))
             painter.drawRect(self.band(*focus.span).adjusted(0, -1, 0, 1))
         line = self.band(focus.cursor, focus.cursor)
         painter.setPen(QPen(QColor(colours.cursor), 1.5))

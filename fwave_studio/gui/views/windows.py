@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QBrush, QPainter
 
-from fwave_studio.gui.kit.theme import tinted
+from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.timeline import Timeline
 from fwave_studio.measures import MEASURES, REGULAR_WARNING, Trends
@@ -37,8 +37,8 @@ def paint_withheld(painter: QPainter, timeline: Timeline, trends: Trends) -> Non
     for first, last in np.flatnonzero(np.diff(withheld, prepend=False, append=False)).reshape(-1, 2):
         windows = columns[first:last].ravel()
         box = timeline.band(trends.starts[windows[0]], trends.ends[windows[-1]])
-        painter.fillRect(box, tinted(colours.excluded, 0.12))
-        painter.fillRect(box, QBrush(tinted(colours.excluded, 0.35), Qt.BrushStyle.BDiagPattern))
+        painter.fillRect(box, tint(colours.excluded, 0.12))
+        painter.fillRect(box, QBrush(tint(colours.excluded, 0.35), Qt.BrushStyle.BDiagPattern))
         if box.width() > 40:
             verdicts = trends.verdicts[windows]
             text = trends.verdict(windows[np.argmax(verdicts == np.bincount(verdicts).argmax())]).label
