@@ -10,7 +10,7 @@ from fwave_studio.extraction import Extractor
 from fwave_studio.extraction.notices import rhythm_notices
 from fwave_studio.formats import read_beats
 from fwave_studio.measures import Summary, Trends, measure_windows, summarise
-from fwave_studio.model import UNWATCHED, Extraction, Lead, RecordingError, Task
+from fwave_studio.model import UNWATCHED, Extraction, Lead, LeadSet, RecordingError, Task
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Review, reviewed_lead
@@ -58,7 +58,7 @@ def _prepare(review: Review, recording: Recording, lead: Lead, request: Request,
     settings: dict[str, Any] = dict(request.settings)
     review.set_parameters(replace(stored, **settings))
     if file := request.beat_file(recording):
-        review.use_imported(with_families(lead, read_beats(recording, file), task))
+        review.use_imported(with_families(LeadSet.of(lead), read_beats(recording, file), task))
     elif any(SPECS[name].group == DETECTION and getattr(stored, name) != value for name, value in settings.items()):
         review.use_detected(
             detect_beats(lead, parameters=review.parameters, progress=task.progress, cancel=task.cancel)

@@ -1,12 +1,23 @@
 """Find the heartbeats of one lead, their shape families and labels, and its unusable stretches."""
 
-from fwave_studio.beats.detect import detect_beats, detect_within, find_unusable, with_families
+from fwave_studio.beats.detect import (
+    DETECTOR,
+    detect_beats,
+    detect_within,
+    find_beats,
+    find_lead_faults,
+    find_unusable,
+    with_families,
+)
 from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
 
 __all__ = [
+    "DETECTOR",
     "beat_shapes",
     "detect_beats",
     "detect_within",
+    "find_beats",
+    "find_lead_faults",
     "find_unusable",
     "nearest_family",
     "qrs_sizes",

@@ -14,7 +14,7 @@ from fwave_studio.beats.quality import NOISE, dead_stretches, illegible_stretche
 from fwave_studio.beats.selection import choose
 from fwave_studio.beats.strip import Strip
 from fwave_studio.dsp.series import group_means, level_at, renumber
-from fwave_studio.model import Beats, Lead, Parameters, Span, Stretch
+from fwave_studio.model import Beats, LeadSet, Parameters, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
 from fwave_studio.model.stretches import within
@@ -46,11 +46,11 @@ def spans_of(span: Span) -> list[Span]:
 class BlockDetector:
     """The peaks of a block, which of them are beats, and its unusable stretches."""
 
-    def __init__(self, lead: Lead, span: Span, parameters: Parameters) -> None:
+    def __init__(self, leads: LeadSet, span: Span, parameters: Parameters) -> None:
         self._span = span
-        around = (max(span[0] - _MARGIN, 0), min(span[1] + _MARGIN, lead.duration))
-        self._dead = dead_stretches(lead, around)
-        self._strip = Strip(lead, around, self._dead)
+        around = (max(span[0] - _MARGIN, 0), min(span[1] + _MARGIN, leads.duration))
+        self._dead = dead_stretches(leads, around)
+        self._strip = Strip(leads, around, self._dead)
         self._qrs = shapes.qrs_signal(self._strip)
         self._qrst = shapes.qrst_signal(self._strip)
         self._peaks = find_peaks(self._strip, parameters)

@@ -10,12 +10,15 @@ from fwave_studio.beats.families import gather
 from fwave_studio.beats.quality import joined
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
 from fwave_studio.dsp.series import suppress_close_peaks
-from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Stretch, Task
+from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
+
+# Stored with each set of beats. Raise the number whenever the detector would find other beats or labels.
+DETECTOR = "single lead 1"
 
 _PLAIN = 0.1
 
@@ -31,29 +34,39 @@ def detect_beats(
     """
     require("lead", lead, Lead)
     require("parameters", parameters or DEFAULTS, Parameters)
-    return _detect(lead, (0.0, lead.duration), parameters or DEFAULTS, Task(progress, cancel), trust_signal=False)
+    return find_beats(LeadSet.of(lead), parameters or DEFAULTS, Task(progress, cancel))
 
 
-def detect_within(lead: Lead, span: Span, parameters: Parameters = DEFAULTS) -> Beats:
+def find_beats(leads: LeadSet, parameters: Parameters = DEFAULTS, task: Task = UNWATCHED) -> Beats:
+    """One set of beats for all the leads, with the excluded stretches and each lead's faults."""
+    return _detect(leads, (0.0, leads.duration), parameters, task, trust_signal=False)
+
+
+def detect_within(leads: LeadSet, span: Span, parameters: Parameters = DEFAULTS) -> Beats:
     """The beats of a stretch that the reviewer holds to be usable. Its families are numbered afresh."""
-    return _detect(lead, span, parameters, UNWATCHED, trust_signal=True)
+    return _detect(leads, span, parameters, UNWATCHED, trust_signal=True)
 
 
-def find_unusable(lead: Lead, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
-    whole = (0.0, lead.duration)
-    found = in_parallel(lambda span: BlockDetector(lead, span, DEFAULTS).unusable, spans_of(whole), task)
+def find_unusable(leads: LeadSet, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
+    whole = (0.0, leads.duration)
+    found = in_parallel(lambda span: BlockDetector(leads, span, DEFAULTS).unusable, spans_of(whole), task)
     return joined((stretch for stretches in found for stretch in stretches), whole)
 
 
-def with_families(lead: Lead, beats: Beats, task: Task = UNWATCHED) -> Beats:
+def find_lead_faults(leads: LeadSet, task: Task = UNWATCHED) -> dict[str, tuple[Stretch, ...]]:
+    """Where each lead cannot be read, for beats that were found without looking at it."""
+    return {name: find_unusable(leads.select(name), task) for name in leads.names}
+
+
+def with_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats:
     """The same marks and labels, with shape families and, if nobody has looked yet, the unusable stretches."""
 
     def sort(survey: BlockDetector, span: Span) -> BlockBeats:
         # The first and last block also take any marks beyond the ends of the lead.
         first, last = np.searchsorted(beats.times, span).tolist()
-        return survey.sorted_by_shape(beats, slice(first if span[0] else 0, last if span[1] < lead.duration else None))
+        return survey.sorted_by_shape(beats, slice(first if span[0] else 0, last if span[1] < leads.duration else None))
 
-    blocks, unusable = _analyse(lead, (0.0, lead.duration), DEFAULTS, task, sort)
+    blocks, unusable = _analyse(leads, (0.0, leads.duration), DEFAULTS, task, sort)
     families, _, _ = _per_beat(blocks, task)
     excluded = unusable if beats.excluded is None else beats.excluded
     return Beats(
@@ -61,24 +74,24 @@ def with_families(lead: Lead, beats: Beats, task: Task = UNWATCHED) -> Beats:
     )
 
 
-def _detect(lead: Lead, span: Span, parameters: Parameters, task: Task, trust_signal: bool) -> Beats:
-    blocks, unusable = _analyse(lead, span, parameters, task, lambda survey, _: survey.detected(trust_signal))
+def _detect(leads: LeadSet, span: Span, parameters: Parameters, task: Task, trust_signal: bool) -> Beats:
+    blocks, unusable = _analyse(leads, span, parameters, task, lambda survey, _: survey.detected(trust_signal))
     families, offsets, labels = _per_beat(blocks, task)
     times = np.concatenate([block.times for block in blocks]) + offsets
     slopes = np.concatenate([block.slopes for block in blocks])
     doubt = np.concatenate([block.doubt for block in blocks])
     keep = np.argsort(times, kind="stable")
-    keep = keep[(times[keep] >= max(span[0], 0)) & (times[keep] < min(span[1], lead.duration))]
+    keep = keep[(times[keep] >= max(span[0], 0)) & (times[keep] < min(span[1], leads.duration))]
     keep = keep[suppress_close_peaks(times[keep], slopes[keep], shortest_rr(parameters))]
     excluded = () if trust_signal else unusable
     return Beats(times[keep], labels[keep], families=families[keep], doubt=doubt[keep], excluded=excluded)
 
 
 def _analyse(
-    lead: Lead, whole: Span, parameters: Parameters, task: Task, finish: Callable[[BlockDetector, Span], BlockBeats]
+    leads: LeadSet, whole: Span, parameters: Parameters, task: Task, finish: Callable[[BlockDetector, Span], BlockBeats]
 ) -> tuple[list[BlockBeats], tuple[Stretch, ...]]:
     def work(span: Span) -> tuple[BlockBeats, list[Stretch]]:
-        survey = BlockDetector(lead, span, parameters)
+        survey = BlockDetector(leads, span, parameters)
         return finish(survey, span), survey.unusable
 
     results = in_parallel(work, spans_of(whole), task)

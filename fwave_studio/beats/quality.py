@@ -9,7 +9,7 @@ from fwave_studio.beats.elgendi import Peaks
 from fwave_studio.beats.selection import CERTAIN, Choice
 from fwave_studio.beats.strip import samples_of
 from fwave_studio.dsp.series import find_runs, running_quantile
-from fwave_studio.model import Lead, Span, Stretch
+from fwave_studio.model import LeadSet, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import covered, merge_spans
 
@@ -28,22 +28,22 @@ _SHORTEST_ISLAND = 4.0
 _NEIGHBOURS, _MOTION_MV, _MOTION_SHARE = 4, 0.3, 0.5
 
 
-def dead_stretches(lead: Lead, span: Span) -> list[Stretch]:
+def dead_stretches(leads: LeadSet, span: Span) -> list[Stretch]:
     """Where samples are missing or do not change."""
-    first, samples = samples_of(lead, span)
+    first, samples = samples_of(leads, span)
     known = np.isfinite(samples)
     gaps = find_runs(~known)
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * lead.fs]
-    found = [Stretch(start, end, GAP) for start, end in ((first + gaps) / lead.fs).tolist()]
+    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * leads.fs]
+    found = [Stretch(start, end, GAP) for start, end in ((first + gaps) / leads.fs).tolist()]
 
     still = known[1:] & (samples[1:] == samples[:-1])
     flats = find_runs(still)
-    flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * lead.fs]
+    flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * leads.fs]
     if not len(flats):
         return found
     moving = samples[1:][known[1:] & ~still]
     low, middle, high = np.quantile(moving[:: 1 + len(moving) // 5000], [0.01, 0.5, 0.99]) if len(moving) else (0, 0, 0)
-    for (start, end), level in zip(((first + flats) / lead.fs).tolist(), samples[flats[:, 0]], strict=True):
+    for (start, end), level in zip(((first + flats) / leads.fs).tolist(), samples[flats[:, 0]], strict=True):
         railed = not low < level < high and abs(level - middle) > 1
         if railed or end - start >= _SHORTEST_FLAT:
             found.append(Stretch(start - _GUARD, end + _GUARD, RAIL if railed else LEAD_OFF))

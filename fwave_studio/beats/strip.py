@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from fwave_studio.dsp.gaps import interpolate_gaps
-from fwave_studio.model import Lead, Span, Stretch
+from fwave_studio.model import LeadSet, Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 
 # Seconds. Many short transforms are quicker than one long one; the ends of each wrap round, and are dropped.
@@ -22,18 +22,18 @@ _PASS_HZ, _STOP_HZ = 36.0, 47.0
 class Strip:
     """The samples of `span`, with gaps and the `blank` stretches bridged. Its times count from its first sample."""
 
-    def __init__(self, lead: Lead, span: Span, blank: Sequence[Stretch] = ()) -> None:
-        first, samples = samples_of(lead, span)
+    def __init__(self, leads: LeadSet, span: Span, blank: Sequence[Stretch] = ()) -> None:
+        first, samples = samples_of(leads, span)
         if blank:
             samples = samples.copy()
         for start, end, *_ in blank:
-            samples[max(round(start * lead.fs) - first, 0) : max(round(end * lead.fs) - first, 0)] = np.nan
-        step = math.ceil(lead.fs / _HIGHEST_RATE)
-        fs = lead.fs / step
+            samples[max(round(start * leads.fs) - first, 0) : max(round(end * leads.fs) - first, 0)] = np.nan
+        step = math.ceil(leads.fs / _HIGHEST_RATE)
+        fs = leads.fs / step
         if step > 1:
             with np.errstate(invalid="ignore"):
                 samples = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1)
-        self._start = (first + (step - 1) / 2) / lead.fs
+        self._start = (first + (step - 1) / 2) / leads.fs
         self._duration = len(samples) / fs
         self._overlap = max(round(_OVERLAP * fs), 1)
         # Not quite 1 where the lead's rate is not a whole number.
@@ -66,10 +66,10 @@ class Strip:
         return np.asarray((times - self._start) / self._stretch)
 
 
-def samples_of(lead: Lead, span: Span) -> tuple[int, Floats]:
+def samples_of(leads: LeadSet, span: Span) -> tuple[int, Floats]:
     """The index of the first sample within `span`, and the samples."""
-    first = min(max(round(span[0] * lead.fs), 0), len(lead.samples))
-    return first, lead.samples[first : max(round(span[1] * lead.fs), first)]
+    first, samples = leads.read_span(span)
+    return first, samples[0]
 
 
 @lru_cache(maxsize=8)

@@ -11,10 +11,8 @@ from fwave_studio.extraction.published.cancellation import cancel_qrst
 from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.methods import RECIPES, Metric
 from fwave_studio.extraction.refinement.sweeps import Models, RefinementInput, refine
-from fwave_studio.model import Beats, Parameters, Task
-from fwave_studio.model.arrays import Bools, Floats, Ints
-from fwave_studio.model.stretches import within
-from fwave_studio.rhythm import find_af
+from fwave_studio.model import Parameters, Task
+from fwave_studio.model.arrays import Floats, Ints
 
 FEWEST_BEATS = 3
 
@@ -42,7 +40,6 @@ class Solution:
 
 def solve(
     excerpt: Excerpt,
-    beats: Beats,
     parameters: Parameters,
     task: Task,
     block_model: BlockModel | None = None,
@@ -78,7 +75,7 @@ def solve(
             valid=excerpt.valid[part],
             positions=positions[wanted] - part.start,
             groups=groups[wanted],
-            in_af=_in_af(beats, excerpt, rate)[wanted],
+            in_af=(excerpt.in_af | excerpt.in_flutter)[wanted],
             rr=excerpt.rr[wanted],
         )
         if refined := refine(problem, parameters, task.part(0.5, 1), models):
@@ -92,12 +89,6 @@ def solve(
         block_model or BlockModel(shapes, first.diffusion, excerpt.times[excerpt.kinds != ECTOPIC_KIND], models),
         tuple(notices),
     )
-
-
-def _in_af(beats: Beats, excerpt: Excerpt, rate: int) -> Bools:
-    """Judged from the block's own beats, so that the cost of an edit does not grow with the recording."""
-    own = slice(*np.searchsorted(beats.times, np.array(excerpt.signal.pieces[0]) / rate))
-    return within(find_af(Beats(beats.times[own], beats.labels[own], excluded=beats.excluded)), excerpt.times)
 
 
 def rows_in(known: Floats, times: Floats) -> Ints:

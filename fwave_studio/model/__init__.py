@@ -4,6 +4,7 @@ from fwave_studio.model.beats import Beats, Origin
 from fwave_studio.model.errors import Cancelled, ExportError, FWaveError, RecordingError, ReviewError
 from fwave_studio.model.extraction import Extraction
 from fwave_studio.model.lead import Lead
+from fwave_studio.model.lead_set import LeadSet
 from fwave_studio.model.parameters import Parameters
 from fwave_studio.model.stretches import Span, Stretch
 from fwave_studio.model.task import UNWATCHED, Task
@@ -16,6 +17,7 @@ __all__ = [
     "Extraction",
     "FWaveError",
     "Lead",
+    "LeadSet",
     "Origin",
     "Parameters",
     "RecordingError",

@@ -1,6 +1,6 @@
 """The beats of one recording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -35,6 +35,7 @@ class Beats:
 
     `origins` holds an `Origin` per beat, `families` its QRS shape family, and `doubt` how unsure its automatic
     label is, from 0 to 1. `excluded` lists the stretches that no analysis may use; None means that nobody has looked.
+    `lead_faults` lists, by lead name, where that lead alone cannot be read, as when its electrode is off.
     """
 
     times: NDArray[np.float64]
@@ -43,6 +44,7 @@ class Beats:
     families: Ints
     doubt: Floats
     excluded: tuple[Stretch, ...] | None
+    lead_faults: Mapping[str, tuple[Stretch, ...]]
 
     def __init__(
         self,
@@ -53,6 +55,7 @@ class Beats:
         families: ArrayLike = NO_FAMILY,
         doubt: ArrayLike = 0.0,
         excluded: Iterable[Stretch | Span] | None = None,
+        lead_faults: Mapping[str, Iterable[Stretch]] | None = None,
     ) -> None:
         seconds = np.array(times, dtype=np.float64)
         if seconds.ndim != 1 or not np.isfinite(seconds).all():
@@ -70,6 +73,7 @@ class Beats:
             families=_per_beat("families", families, np.int32, len(seconds)),
             doubt=_per_beat("doubts", doubt, np.float32, len(seconds)),
             excluded=None if excluded is None else tuple(sorted(map(_stretch, excluded))),
+            lead_faults={name: tuple(sorted(faults)) for name, faults in (lead_faults or {}).items()},
         )
 
     def __len__(self) -> int:

@@ -14,6 +14,7 @@ import numpy as np
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.errors import RecordingError
 from fwave_studio.model.lead import Lead
+from fwave_studio.model.lead_set import LeadReader, LeadSet
 
 # The date of a start whose clock time alone is known. EDF+ uses it in the same way.
 UNKNOWN_DATE = date(1985, 1, 1)
@@ -113,6 +114,28 @@ class Recording:
         samples = signal.samples()
         notices = (*signal.notices(), *_amplitude_notices(signal))
         return Lead(samples, signal.channel.fs, signal.channel.name, notices=notices)
+
+    def lead_name(self, which: str | int | None = None) -> str:
+        """The name of the lead that `lead` would read."""
+        return (self._default if which is None else self._find(which)).channel.name
+
+    def lead_set(self, also: str | int | None = None) -> LeadSet:
+        """Every ECG lead that can be read, in the file's order, and the channel `also` even if it is no ECG."""
+        wanted = self._default if also is None else self._find(also)
+        readers, left_out = [], []
+        for signal in self._signals:
+            if signal is wanted or signal.channel.is_ecg:
+                try:
+                    # Some notices arise only from reading, so the amplitude is probed first.
+                    amplitude = _amplitude_notices(signal)
+                except RecordingError as fault:
+                    if signal is wanted:
+                        raise
+                    left_out.append(f"Lead {signal.channel.name} is not analysed. {fault}")
+                else:
+                    name, fs, _ = signal.channel
+                    readers.append(LeadReader(name, fs, signal.length, signal.read, (*signal.notices(), *amplitude)))
+        return LeadSet([readers[0]._replace(notices=(*readers[0].notices, *left_out)), *readers[1:]])
 
     def _find(self, which: str | int) -> ChannelReader:
         if isinstance(which, str):

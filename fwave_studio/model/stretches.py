@@ -9,10 +9,14 @@ from fwave_studio.model.arrays import Bools, Floats
 
 Span = tuple[float, float]
 
+AF, FLUTTER, POSSIBLE_AF = "AF", "flutter", "possible AF"
+# The kinds of episode that count towards the burden, and in which there is an f-wave to measure.
+ATRIAL_ARRHYTHMIAS = (AF, FLUTTER)
+
 
 class Stretch(NamedTuple):
     """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "no beats", "manual"), or its
-    rhythm ("AF", "flutter")."""
+    rhythm ("AF", "flutter", "possible AF")."""
 
     start: float
     end: float

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwave_studio.beats import nearest_family
-from fwave_studio.model import Lead, Origin, ReviewError
+from fwave_studio.model import Lead, LeadSet, Origin, ReviewError
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.review.corrected import CorrectedBeats
@@ -20,7 +20,7 @@ _REACH = 0.15
 
 def add(now: CorrectedBeats, lead: Lead, time: float, label: str) -> Edit:
     _check_room(now, lead, time)
-    mark = new_marks(time, PLACED, _code(label), nearest_family(lead, now.beats, time), now.beat_set)
+    mark = new_marks(time, PLACED, _code(label), nearest_family(LeadSet.of(lead), now.beats, time), now.beat_set)
     return _edit("add", "Add a beat", now, np.zeros(0, int), mark)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwave_studio.beats import detect_beats, detect_within, nearest_family, with_families
-from fwave_studio.model import UNWATCHED, Beats, Lead, Span, Stretch, Task
+from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.stretches import merge_spans, within
 from fwave_studio.review.beat_sets import FIRST, FOUND, IMPORTED, BeatSet, beat_set, beats_of, key_of
@@ -56,7 +56,7 @@ class LeadBeats:
         """Keeps the beats that detection passed over in `span` as unusable, and returns the number of their set."""
         unusable = self._in_use[now.beat_set].unusable
         parts = [
-            detect_within(self.lead, (max(start, span[0]), min(end, span[1])), state.parameters)
+            detect_within(LeadSet.of(self.lead), (max(start, span[0]), min(end, span[1])), state.parameters)
             for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != _GAP)
             if start < span[1] and end > span[0]
         ]
@@ -66,7 +66,7 @@ class LeadBeats:
 
     def _in_families(self, found: Beats, beats: Beats) -> Beats:
         _, firsts, groups = np.unique(found.families, return_index=True, return_inverse=True)
-        families = np.array([nearest_family(self.lead, beats, time) for time in found.times[firsts]], int)
+        families = np.array([nearest_family(LeadSet.of(self.lead), beats, time) for time in found.times[firsts]], int)
         return replace(found, families=families[groups])
 
     def _base_number(self, state: ReviewState, task: Task) -> int:
@@ -78,7 +78,9 @@ class LeadBeats:
             return self._store.keep(beat_set(beats, FIRST, self.key))
         if number := state.imported if self._is_own(state.imported) else self._find(IMPORTED, state.imported):
             return number
-        beats = with_families(self.lead, beats_of(self._store.beat_sets([state.imported])[0].rows, None), task)
+        beats = with_families(
+            LeadSet.of(self.lead), beats_of(self._store.beat_sets([state.imported])[0].rows, None), task
+        )
         beats = without_unmarked(beats, self.lead.duration)
         return self._store.keep(beat_set(beats, IMPORTED, self.key, state.imported))
 

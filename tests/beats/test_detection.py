@@ -6,6 +6,7 @@ from scipy import signal
 
 from fwave_studio import Cancelled, Lead, Parameters, detect_beats
 from fwave_studio.beats import blocks, with_families
+from fwave_studio.model import LeadSet
 from fwave_studio.model.parameters import DETECTION, SPECS
 from tests.beats import hearts
 from tests.beats.hearts import FS, assert_marks, band_noise, ecg, fibrillating, heart, outside, regular
@@ -189,4 +190,4 @@ def test_any_patchwork_of_signals_gives_orderly_beats(pieces):
     assert ((beats.doubt >= 0) & (beats.doubt <= 1)).all()
     edges = [0, *(edge for stretch in beats.excluded for edge in stretch[:2]), lead.duration]
     assert edges == sorted(edges)
-    assert (with_families(lead, beats).families >= 0).all()
+    assert (with_families(LeadSet.of(lead), beats).families >= 0).all()

@@ -3,7 +3,7 @@ import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
 from fwave_studio.beats import blocks, with_families
-from fwave_studio.model import Origin, Stretch
+from fwave_studio.model import LeadSet, Origin, Stretch
 from tests.beats.hearts import (
     BLOCKED,
     ECTOPIC,
@@ -106,7 +106,7 @@ def test_imported_beats_keep_their_marks_and_labels_and_get_families_by_shape_an
     labels = np.append(np.where(paced, "P", "N"), "X")
     samples = ecg(120, STEADY, [SINUS, ECTOPIC], wide)
     samples[-20:] = np.nan
-    beats = with_families(Lead(samples, FS), Beats(marks, labels, origins=Origin.IMPORTED))
+    beats = with_families(LeadSet.of(Lead(samples, FS)), Beats(marks, labels, origins=Origin.IMPORTED))
     assert np.array_equal(beats.times, marks)
     assert np.array_equal(beats.labels, labels)
     assert set(beats.origins) == {Origin.IMPORTED}

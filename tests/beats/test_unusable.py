@@ -3,6 +3,7 @@ import pytest
 
 from fwave_studio import Lead, detect_beats
 from fwave_studio.beats import blocks, detect_within, find_unusable
+from fwave_studio.model import LeadSet
 from tests.beats.hearts import FS, assert_marks, band_noise, ecg, outside, regular
 
 TIMES = regular(150)
@@ -33,7 +34,7 @@ def test_an_accident_is_excluded_by_its_kind_and_harms_no_other_beat(accident):
     assert stretch[:2] == pytest.approx((50, 100), abs=5)
     assert_marks(outside(beats.times, 49.5, 100.5), outside(TIMES, 49.5, 100.5))
     assert kind == "noise" or not ((beats.times > 50.5) & (beats.times < 99.5)).any()
-    assert find_unusable(during(values)) == beats.excluded
+    assert find_unusable(LeadSet.of(during(values))) == beats.excluded
 
 
 @pytest.mark.parametrize("value", [0.0, 5.0, np.nan])
@@ -56,14 +57,14 @@ def test_clipped_r_peaks_and_moderate_noise_are_usable():
 
 def test_a_stretch_across_several_blocks_is_one(monkeypatch):
     monkeypatch.setattr(blocks, "_SECONDS", 20)
-    assert [stretch[:3] for stretch in find_unusable(during(np.nan))] == [(50, 100, "gap")]
+    assert [stretch[:3] for stretch in find_unusable(LeadSet.of(during(np.nan)))] == [(50, 100, "gap")]
 
 
 def test_a_stretch_taken_back_gives_its_beats():
-    beats = detect_within(during(ACCIDENTS["slow motion"][1]), (60, 90))
+    beats = detect_within(LeadSet.of(during(ACCIDENTS["slow motion"][1])), (60, 90))
     assert_marks(beats.times, TIMES[(TIMES >= 60) & (TIMES < 90)], within=0.05)
     assert beats.usable.all()
 
 
 def test_a_flat_stretch_taken_back_still_has_no_beats():
-    assert len(detect_within(during(0.0), (51, 99))) == 0
+    assert len(detect_within(LeadSet.of(during(0.0)), (51, 99))) == 0

@@ -6,12 +6,13 @@ from scipy import signal
 from fwave_studio import Lead
 from fwave_studio.beats.strip import Strip
 from fwave_studio.dsp.series import suppress_close_peaks
+from fwave_studio.model import LeadSet
 
 
 def test_a_band_equals_a_butterworth_filter_run_both_ways():
     samples = np.random.default_rng(0).normal(size=20_000)
     expected = signal.sosfiltfilt(signal.butter(3, [8, 20], "band", fs=1000, output="sos"), samples)[::5]
-    band = Strip(Lead(samples, 1000), (0, 20)).band(8, 20, 200)
+    band = Strip(LeadSet.of(Lead(samples, 1000)), (0, 20)).band(8, 20, 200)
     np.testing.assert_allclose(band[200:-200], expected[200:-200], atol=0.02 * expected.std())
 
 

@@ -15,7 +15,7 @@ from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips import companions, signals
 from fwave_studio.measures import measure_windows
-from fwave_studio.model import Origin, RecordingError
+from fwave_studio.model import LeadSet, Origin, RecordingError
 from fwave_studio.model.parameters import SPECS
 from fwave_studio.review import Review, corrected
 from tests.gui.user import SHIFT, wait_until, wait_until_idle
@@ -118,7 +118,7 @@ def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, 
 
 def test_undoing_an_import_made_on_another_lead_detects_in_the_background(user, simulated, monkeypatch):
     session, threads, detect = user.session, [], corrected.detect_beats
-    session.edit.apply(lambda review: review.use_imported(with_families(session.lead, simulated.beats)))
+    session.edit.apply(lambda review: review.use_imported(with_families(LeadSet.of(session.lead), simulated.beats)))
     user.pick(user.studio.toolbar.lead, "II")
     monkeypatch.setattr(
         corrected,

@@ -1,6 +1,6 @@
 """Extraction of a whole lead: its blocks on all cores, and afterwards only what an edit touches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from threading import Lock
@@ -16,13 +16,25 @@ from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
 from fwave_studio.extraction.prepare.clean import length_at
 from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Samples, make_excerpt, read_signal
 from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, rows_in, solve
-from fwave_studio.model import UNWATCHED, Beats, Extraction, Lead, Parameters, RecordingError, Span, Stretch, Task
+from fwave_studio.model import (
+    UNWATCHED,
+    Beats,
+    Extraction,
+    Lead,
+    LeadSet,
+    Parameters,
+    RecordingError,
+    Span,
+    Stretch,
+    Task,
+)
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import read_only
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
 from fwave_studio.model.words import format_count
+from fwave_studio.rhythm import find_af
 
 OnBlock = Callable[[Extraction, Span], object]
 
@@ -51,10 +63,13 @@ class _Block:
 class Extractor:
     """Owns the signals of its results and rewrites them in place, so use it from one thread at a time."""
 
-    def __init__(self, lead: Lead, parameters: Parameters = DEFAULTS) -> None:
-        self.lead = lead
+    def __init__(
+        self, lead: Lead, parameters: Parameters = DEFAULTS, episodes: Sequence[Stretch] | None = None
+    ) -> None:
+        self.lead = LeadSet.of(lead)
+        self._episodes = episodes
         self.parameters = parameters
-        self._length = length_at(lead, parameters.rate_hz)
+        self._length = length_at(self.lead, parameters.rate_hz)
         self._canvas: Canvas | None = None
         self._blocks: list[_Block] = []
         self._with_signal: list[_Block] = []
@@ -124,12 +139,12 @@ class Extractor:
             block.pieces = (own, *borrowed_snippets(beats, own, self._length, self.parameters))
             block.block_model, block.edited, samples = None, 0, block.samples
         signal = self._signal_of(block, task)
-        excerpt = make_excerpt(signal, beats, rate)
+        excerpt = make_excerpt(signal, beats, self._episodes_near(block, beats), rate)
         task.report(0.1)
         solution = None
         if len(excerpt.indices) >= FEWEST_BEATS:
             around = with_context(samples, self._length, rate) if block.block_model else None
-            solution = solve(excerpt, beats, self.parameters, task.part(0.1, 0.95), block.block_model, around)
+            solution = solve(excerpt, self.parameters, task.part(0.1, 0.95), block.block_model, around)
 
         task.report(1)
         with self._lock:
@@ -137,6 +152,13 @@ class Extractor:
         block.block_model, block.notices = (solution.block_model, solution.notices) if solution else (None, ())
         block.pending = None
         return painted
+
+    def _episodes_near(self, block: _Block, beats: Beats) -> Sequence[Stretch]:
+        if self._episodes is not None:
+            return self._episodes
+        own = slice(*np.searchsorted(beats.times, np.array(block.pieces[0]) / self.parameters.rate_hz))
+        spans = find_af(Beats(beats.times[own], beats.labels[own], excluded=beats.excluded))
+        return [Stretch(start, end, "AF") for start, end in spans]
 
     def _signal_of(self, block: _Block, task: Task) -> CleanedSignal:
         """Recent blocks keep their cleaned signal, which makes edits in them quicker."""
@@ -170,6 +192,7 @@ def extract(
     lead: Lead,
     beats: Beats,
     *,
+    episodes: Sequence[Stretch] | None = None,
     method: str | None = None,
     parameters: Parameters | None = None,
     progress: Progress | None = None,
@@ -184,4 +207,6 @@ def extract(
     require("lead", lead, Lead)
     require("beats", beats, Beats)
     require("parameters", settings, Parameters)
-    return Extractor(lead, replace(settings, method=method) if method else settings).run(beats, Task(progress, cancel))
+    return Extractor(lead, replace(settings, method=method) if method else settings, episodes).run(
+        beats, Task(progress, cancel)
+    )

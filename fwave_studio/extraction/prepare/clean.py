@@ -7,7 +7,7 @@ from scipy import ndimage, signal
 
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.dsp.interpolation import REACH, interpolate
-from fwave_studio.model import Lead, Parameters, Task
+from fwave_studio.model import LeadSet, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats
 
 _LOWPASS_SECONDS = 0.06  # the paper's order 60 at 1000 Hz
@@ -17,11 +17,11 @@ _RAW_CHUNK = 1 << 19
 _MEDIAN_CHUNK = 1 << 12
 
 
-def length_at(lead: Lead, rate: int) -> int:
+def length_at(lead: LeadSet, rate: int) -> int:
     return round(lead.duration * rate)
 
 
-def resample(lead: Lead, start: int, stop: int, parameters: Parameters, task: Task) -> tuple[Floats, Bools]:
+def resample(lead: LeadSet, start: int, stop: int, parameters: Parameters, task: Task) -> tuple[Floats, Bools]:
     """The low-passed samples from `start` to `stop` at the working rate, with gaps bridged; and which were recorded."""
     step = max(int(_RAW_CHUNK * min(parameters.rate_hz / lead.fs, 0.25)), 1)
     parts = []
@@ -31,12 +31,12 @@ def resample(lead: Lead, start: int, stop: int, parameters: Parameters, task: Ta
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
-def _resampled(lead: Lead, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
+def _resampled(lead: LeadSet, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
     rate = parameters.rate_hz
     ratio = lead.fs / rate
     margin = round(2 * _LOWPASS_SECONDS * rate) + REACH
-    first = min(max(int((start - margin) * ratio) - REACH, 0), len(lead.samples) - 1)
-    raw = lead.samples[first : int((stop + margin) * ratio) + REACH + 1]
+    first = min(max(int((start - margin) * ratio) - REACH, 0), lead.length - 1)
+    raw = lead.read(first, int((stop + margin) * ratio) + REACH + 1)[0]
     positions = np.arange(start - margin, stop + margin) * ratio - first
     known = np.isfinite(raw)
     if not known.any():

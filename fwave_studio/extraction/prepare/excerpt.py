@@ -7,10 +7,10 @@ import numpy as np
 
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.extraction.prepare.clean import find_mains, remove_baseline, remove_mains, resample
-from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, Span, Task
+from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.stretches import FLUTTER, merge_spans, within
 
 CONDUCTED_KIND, ECTOPIC_KIND, PACED_KIND = range(3)
 # Nothing cancels an artefact, or a beat in an excluded stretch, so the f-wave around it is withheld.
@@ -44,6 +44,7 @@ class Excerpt:
     """`ecg` is zero where not `valid`. Beats are in the order of their `marks`, which are in samples.
 
     `indices` says which of the recording's beats each is, and `rr` holds the seconds before and after it.
+    `in_af` counts possible AF too.
     """
 
     signal: CleanedSignal
@@ -54,6 +55,8 @@ class Excerpt:
     marks: Floats
     kinds: Ints
     rr: Floats
+    in_af: Bools
+    in_flutter: Bools
 
 
 def padding(rate: int) -> int:
@@ -61,7 +64,9 @@ def padding(rate: int) -> int:
     return 2 * rate
 
 
-def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED) -> CleanedSignal:
+def read_signal(
+    lead: LeadSet, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED
+) -> CleanedSignal:
     rate = parameters.rate_hz
     margin = padding(rate)
     offsets, length = [], margin
@@ -77,7 +82,7 @@ def read_signal(lead: Lead, pieces: Sequence[Samples], parameters: Parameters, t
     return CleanedSignal(filtered, remove_baseline(filtered, parameters), recorded, tuple(pieces), tuple(offsets))
 
 
-def make_excerpt(signal: CleanedSignal, beats: Beats, rate: int) -> Excerpt:
+def make_excerpt(signal: CleanedSignal, beats: Beats, episodes: Sequence[Stretch], rate: int) -> Excerpt:
     valid = signal.recorded.copy()
     withheld = np.rint(np.array(withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
     indices, marks = [], []
@@ -104,6 +109,8 @@ def make_excerpt(signal: CleanedSignal, beats: Beats, rate: int) -> Excerpt:
         marks=np.concatenate(marks),
         kinds=kinds,
         rr=np.minimum(rr, _LONGEST_RR_SECONDS),
+        in_af=within([each for each in episodes if each.kind != FLUTTER], beats.times[chosen]),
+        in_flutter=within([each for each in episodes if each.kind == FLUTTER], beats.times[chosen]),
     )
 
 

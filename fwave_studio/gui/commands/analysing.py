@@ -18,7 +18,7 @@ from fwave_studio.gui.dialogs.leads import LeadDialog
 from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
-from fwave_studio.model import Beats, Origin, Task
+from fwave_studio.model import Beats, LeadSet, Origin, Task
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.review import Review
 
@@ -81,7 +81,7 @@ class Analysing(QObject):
         if recording is not None and lead is not None:
             self._replace_beats(
                 "Loading the beats",
-                lambda task: with_families(lead, read_beats(recording, path), task),
+                lambda task: with_families(LeadSet.of(lead), read_beats(recording, path), task),
                 Review.use_imported,
             )
 
@@ -101,7 +101,7 @@ class Analysing(QObject):
             first = task.part(0, 0.6)
             found = detect_beats(recording.lead(name), parameters=parameters, progress=first.report, cancel=task.cancel)
             origins = np.full(len(found), Origin.IMPORTED)
-            return with_families(lead, replace(found, origins=origins, excluded=None), task.part(0.6, 1))
+            return with_families(LeadSet.of(lead), replace(found, origins=origins, excluded=None), task.part(0.6, 1))
 
         self._replace_beats(f"Detecting the beats of {name}", work, Review.use_imported)
 

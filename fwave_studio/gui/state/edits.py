@@ -5,7 +5,7 @@ from typing import Protocol
 
 from fwave_studio.beats import snap_to_qrs
 from fwave_studio.gui.state.focus import Focus
-from fwave_studio.model import Beats, Lead, Parameters, Span
+from fwave_studio.model import Beats, Lead, LeadSet, Parameters, Span
 from fwave_studio.model.arrays import Ints
 from fwave_studio.review import Review
 from fwave_studio.review.history import Edit
@@ -85,7 +85,7 @@ class Edits:
 
     def _placed(self, time: float, snap: bool) -> float:
         lead = self._owner.lead
-        return snap_to_qrs(lead, time) if snap and lead is not None and 0 <= time < lead.duration else time
+        return snap_to_qrs(LeadSet.of(lead), time) if snap and lead is not None and 0 <= time < lead.duration else time
 
     def _has_room(self, time: float, leaving: float | None = None) -> bool:
         """A slip of the hand gets a hint in the status bar, where the review's own refusal would open a dialog."""

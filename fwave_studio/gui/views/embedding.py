@@ -22,7 +22,7 @@ from fwave_studio.gui.views.cloud import Points
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.orbit import Orbit
 from fwave_studio.gui.views.projection import fitted
-from fwave_studio.model import Extraction, FWaveError, Lead, Task
+from fwave_studio.model import Extraction, FWaveError, Lead, LeadSet, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.words import format_count
 
@@ -210,5 +210,5 @@ def _embed(request: _Request, lead: Lead, extraction: Extraction, mapped: Ints, 
         rows, coordinates = embed_block(extraction, request.block, request.source, task)
     known = np.isfinite(coordinates).all(axis=1)
     times = extraction.beats.times[rows[known]]
-    sizes = qrs_sizes(lead, times) if request.with_sizes and len(times) else None
+    sizes = qrs_sizes(LeadSet.of(lead), times) if request.with_sizes and len(times) else None
     return _Cloud(request, times, fitted(coordinates[known]), sizes)

@@ -14,7 +14,7 @@ from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.superimposed import paint_superimposed
 from fwave_studio.gui.kit.tables import Index
 from fwave_studio.gui.kit.theme import Theme, tint
-from fwave_studio.model import Beats, Lead, Task
+from fwave_studio.model import Beats, Lead, LeadSet, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
@@ -55,7 +55,7 @@ def families_of(lead: Lead, beats: Beats, task: Task) -> list[Family]:
         codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
         labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
         drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
-        offsets, shapes = beat_shapes(lead, beats.times[drawn])
+        offsets, (shapes,) = beat_shapes(LeadSet.of(lead), beats.times[drawn])
         typical = np.median(np.nan_to_num(shapes), axis=0)
         families.append(Family(int(beats.families[members[0]]), labels, offsets, shapes, typical))
     return sorted(families, key=lambda family: (family.number == NO_FAMILY, -family.size))

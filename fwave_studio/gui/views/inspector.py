@@ -16,7 +16,7 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.words import beat_text
-from fwave_studio.model import Lead
+from fwave_studio.model import Lead, LeadSet
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.words import format_count
 
@@ -97,8 +97,8 @@ class BeatInspector(View):
             waveforms = beat_template(session.extraction, row)
             if np.isfinite(waveforms[2]).any():
                 return waveforms
-        offsets, shapes = beat_shapes(lead, session.beats.times[[beat]])
-        return offsets, shapes[0], np.full(len(offsets), np.nan), shapes[:0]
+        offsets, shapes = beat_shapes(LeadSet.of(lead), session.beats.times[[beat]])
+        return offsets, shapes[0, 0], np.full(len(offsets), np.nan), shapes[0, :0]
 
     def _neighbour_at(self, point: QPointF) -> int | None:
         x, y = self.chart.to_pixels(self._milliseconds, self._neighbours)

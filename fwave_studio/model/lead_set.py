@@ -1,0 +1,81 @@
+"""The leads of one recording, read by span, so that no step needs a whole lead in memory."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.lead import Lead
+from fwave_studio.model.stretches import Span
+
+
+class LeadReader(NamedTuple):
+    """`read(start, stop)` gives samples of one lead in mV, for 0 <= start <= stop <= length, from any thread."""
+
+    name: str
+    fs: float
+    length: int
+    read: Callable[[int, int], Floats]
+    notices: tuple[str, ...] = ()
+
+
+class LeadSet:
+    """Simultaneous leads with distinct `names`: `length` samples each at `fs` Hz, the highest of their rates."""
+
+    def __init__(self, readers: Iterable[LeadReader]) -> None:
+        self._readers = tuple(readers)
+        self.names = tuple(reader.name for reader in self._readers)
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise ValueError(f"Give at least one lead, and each a name of its own, not {list(self.names)}.")
+        self.fs = max(reader.fs for reader in self._readers)
+        self.length = max(round(reader.length * (self.fs / reader.fs)) for reader in self._readers)
+
+    @classmethod
+    def of(cls, *leads: Lead) -> "LeadSet":
+        return cls(_reader_of(lead) for lead in leads)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def duration(self) -> float:
+        return self.length / self.fs
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(notice for reader in self._readers for notice in reader.notices))
+
+    def select(self, *names: str) -> "LeadSet":
+        """Those leads alone, in that order. A single lead has its own rate and length."""
+        return LeadSet(self._readers[self.names.index(name)] for name in names)
+
+    def read(self, start: int, stop: int) -> Floats:
+        """A new float32 array (leads, samples) in mV, NaN in gaps. The range is cut to the recording, as a slice is."""
+        start = min(max(start, 0), self.length)
+        stop = min(max(stop, start), self.length)
+        samples = np.full((len(self), stop - start), np.nan, np.float32)
+        for row, reader in zip(samples, self._readers, strict=True):
+            if reader.fs != self.fs:
+                row[:] = _read_between(reader, np.arange(start, stop) * (reader.fs / self.fs))
+            elif start < (last := min(stop, reader.length)):
+                row[: last - start] = reader.read(start, last)
+        return samples
+
+    def read_span(self, span: Span) -> tuple[int, Floats]:
+        """The index of the first sample within `span`, in seconds, and the samples as `read` gives them."""
+        first = min(max(round(span[0] * self.fs), 0), self.length)
+        return first, self.read(first, round(span[1] * self.fs))
+
+
+def _reader_of(lead: Lead) -> LeadReader:
+    return LeadReader(lead.name, lead.fs, len(lead.samples), lambda start, stop: lead.samples[start:stop], lead.notices)
+
+
+def _read_between(reader: LeadReader, positions: Floats) -> Floats:
+    """A slower lead at fractional sample positions, by linear interpolation; NaN beyond its end."""
+    if not len(positions) or positions[0] >= reader.length:
+        return np.full(len(positions), np.nan)
+    first, last = int(positions[0]), min(int(positions[-1]) + 2, reader.length)
+    values = np.interp(positions, np.arange(first, last), reader.read(first, last))
+    return np.where(positions < reader.length, values, np.nan)
