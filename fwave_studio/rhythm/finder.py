@@ -1,10 +1,12 @@
 """Automatic AF episodes that follow an edit without going through all the beats again."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fwave_studio.model import UNWATCHED, Beats, Span, Stretch, Task
+from fwave_studio.model.lead_set import LeadSet
 from fwave_studio.model.stretches import merge_spans
 from fwave_studio.rhythm.intervals import find_af
 
@@ -53,3 +55,28 @@ def _rows(beats: Beats, span: Span) -> slice:
 
 def _meets(first: Span | Stretch, second: Span) -> bool:
     return first[0] < second[1] and first[1] > second[0]
+
+
+RHYTHM_MODEL = "intervals-1"
+
+
+class FlutterMeasures(NamedTuple):
+    """`rate` is atrial, per minute, and NaN if unknown. `conduction` is such as "4:1", "variable", or "" if unknown."""
+
+    rate: float
+    conduction: str
+
+
+def measure_flutter(leads: LeadSet, beats: Beats, span: Span) -> FlutterMeasures:
+    return FlutterMeasures(math.nan, "")
+
+
+class RhythmFinder:
+    def __init__(self, leads: LeadSet) -> None:
+        self._finder = EpisodeFinder(leads.duration)
+
+    def find_episodes(self, beats: Beats, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
+        return tuple(self._finder.episodes(beats, task))
+
+    def explain(self, beats: Beats, span: Span) -> str:
+        return "irregular" if any(_meets(episode, span) for episode in self.find_episodes(beats)) else "regular"
