@@ -10,9 +10,12 @@ from fwave_studio.beats.detect import (
     with_families,
 )
 from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats.quality import NOT_AN_ECG, VENTRICULAR_FLUTTER
 
 __all__ = [
     "DETECTOR",
+    "NOT_AN_ECG",
+    "VENTRICULAR_FLUTTER",
     "beat_shapes",
     "detect_beats",
     "detect_within",

@@ -1,24 +1,26 @@
 """The beats of a whole lead, from blocks analysed in parallel."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fwave_studio.beats.blocks import BlockBeats, BlockDetector, spans_of
 from fwave_studio.beats.elgendi import shortest_rr
 from fwave_studio.beats.families import gather
-from fwave_studio.beats.quality import joined
-from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
+from fwave_studio.beats.quality import common, joined
+from fwave_studio.dsp.parallel import in_parallel, side_by_side, single_blas_thread
 from fwave_studio.dsp.series import suppress_close_peaks
 from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.model.stretches import covered, within
 from fwave_studio.model.task import Cancel, Progress
 
 # Stored with each set of beats. Raise the number whenever the detector would find other beats or labels.
-DETECTOR = "single lead 1"
+DETECTOR = "lead relay 1"
 
 _PLAIN = 0.1
 
@@ -39,7 +41,32 @@ def detect_beats(
 
 def find_beats(leads: LeadSet, parameters: Parameters = DEFAULTS, task: Task = UNWATCHED) -> Beats:
     """One set of beats for all the leads, with the excluded stretches and each lead's faults."""
-    return _detect(leads, (0.0, leads.duration), parameters, task, trust_signal=False)
+    whole = (0.0, leads.duration)
+    each = {
+        name: _detect(leads.select(name), whole, parameters, part, trust_signal=False)
+        for name, part in zip(leads.names, side_by_side(task, len(leads)), strict=True)
+    }
+    faults = {name: beats.excluded or () for name, beats in each.items()}
+    return replace(_relay(list(each.values())), excluded=common(faults.values()), lead_faults=faults)
+
+
+def _relay(each: list[Beats]) -> Beats:
+    """The beats of the lead that is usable longest, and in its faults those of the next."""
+    found, *others = sorted(each, key=lambda beats: round(covered(beats.excluded or (), (0, np.inf)) / 10))
+    for other in others:
+        take = other.usable & within(found.excluded or (), other.times)
+        keep = found.usable | within(other.excluded or (), found.times)
+        times = np.append(found.times[keep], other.times[take])
+        order = np.argsort(times, kind="stable")
+        order = order[suppress_close_peaks(times[order], -order.astype(float), 0.15)]
+        found = Beats(
+            times[order],
+            np.append(found.labels[keep], other.labels[take])[order],
+            families=np.append(found.families[keep], other.families[take] + found.families.max(initial=-1) + 1)[order],
+            doubt=np.append(found.doubt[keep], other.doubt[take])[order],
+            excluded=common([found.excluded or (), other.excluded or ()]),
+        )
+    return found
 
 
 def detect_within(leads: LeadSet, span: Span, parameters: Parameters = DEFAULTS) -> Beats:
@@ -48,6 +75,11 @@ def detect_within(leads: LeadSet, span: Span, parameters: Parameters = DEFAULTS)
 
 
 def find_unusable(leads: LeadSet, task: Task = UNWATCHED) -> tuple[Stretch, ...]:
+    """Where no lead can be read."""
+    return common(find_lead_faults(leads, task).values())
+
+
+def _find_faults(leads: LeadSet, task: Task) -> tuple[Stretch, ...]:
     whole = (0.0, leads.duration)
     found = in_parallel(lambda span: BlockDetector(leads, span, DEFAULTS).unusable, spans_of(whole), task)
     return joined((stretch for stretches in found for stretch in stretches), whole)
@@ -55,7 +87,10 @@ def find_unusable(leads: LeadSet, task: Task = UNWATCHED) -> tuple[Stretch, ...]
 
 def find_lead_faults(leads: LeadSet, task: Task = UNWATCHED) -> dict[str, tuple[Stretch, ...]]:
     """Where each lead cannot be read, for beats that were found without looking at it."""
-    return {name: find_unusable(leads.select(name), task) for name in leads.names}
+    return {
+        name: _find_faults(leads.select(name), part)
+        for name, part in zip(leads.names, side_by_side(task, len(leads)), strict=True)
+    }
 
 
 def with_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats:
@@ -68,10 +103,9 @@ def with_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats
 
     blocks, unusable = _analyse(leads, (0.0, leads.duration), DEFAULTS, task, sort)
     families, _, _ = _per_beat(blocks, task)
-    excluded = unusable if beats.excluded is None else beats.excluded
-    return Beats(
-        beats.times, beats.labels, origins=beats.origins, families=families, doubt=beats.doubt, excluded=excluded
-    )
+    faults = find_lead_faults(leads, task) if len(leads) > 1 else {leads.names[0]: unusable}
+    excluded = common(faults.values()) if beats.excluded is None else beats.excluded
+    return replace(beats, families=families, excluded=excluded, lead_faults=faults)
 
 
 def _detect(leads: LeadSet, span: Span, parameters: Parameters, task: Task, trust_signal: bool) -> Beats:

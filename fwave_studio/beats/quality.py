@@ -1,6 +1,6 @@
 """Stretches that no analysis may use: gaps, a lead that is off or at its rail, and heavy noise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +14,7 @@ from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import covered, merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
+NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
 # In seconds. A shorter gap cannot hide a beat, a shorter rail is a clipped R peak, and a shorter flat line a pause.
 _SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
 # The jump into and out of a dead stretch is unusable too.
@@ -101,3 +102,12 @@ def joined(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:
                 if piece.end > piece.start:
                     result.append(piece)
     return tuple(sorted(result))
+
+
+def common(faults: Iterable[Sequence[Stretch]]) -> tuple[Stretch, ...]:
+    """Where every lead has a fault, under the first lead's kind."""
+    shared, *others = faults
+    for other in others:
+        pieces = (Stretch(max(a.start, b.start), min(a.end, b.end), a.kind) for a in shared for b in other)
+        shared = [piece for piece in pieces if piece.end > piece.start]
+    return tuple(shared)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwave_studio import Lead, detect_beats
-from fwave_studio.beats import blocks, detect_within, find_unusable
+from fwave_studio.beats import blocks, detect_within, find_beats, find_unusable
 from fwave_studio.model import LeadSet
 from tests.beats.hearts import FS, assert_marks, band_noise, ecg, outside, regular
 
@@ -68,3 +68,12 @@ def test_a_stretch_taken_back_gives_its_beats():
 
 def test_a_flat_stretch_taken_back_still_has_no_beats():
     assert len(detect_within(LeadSet.of(during(0.0)), (51, 99))) == 0
+
+
+def test_a_fault_of_one_lead_costs_no_beat_while_another_is_good():
+    first = Lead(np.where((CLOCK >= 20) & (CLOCK < 60), np.nan, CLEAN), FS, name="II")
+    second = Lead(np.where((CLOCK >= 50) & (CLOCK < 100), np.nan, -CLEAN), FS, name="V1")
+    beats = find_beats(LeadSet.of(first, second))
+    assert_marks(outside(beats.times, 49.5, 60.5), outside(TIMES, 49.5, 60.5))
+    assert [stretch[:3] for stretch in beats.excluded] == [(50, 60, "gap")]
+    assert {name: faults[0][:2] for name, faults in beats.lead_faults.items()} == {"II": (20, 60), "V1": (50, 100)}
