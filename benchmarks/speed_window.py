@@ -123,7 +123,7 @@ def exporting(studio, path: Path) -> None:
     from fwave_studio.formats import ExportOptions, export
 
     session, worker, stalls = studio.session, studio.analyser.worker, []
-    content = (session.recording, session.lead.name, session.extraction, ExportOptions(cleaned=True))
+    content = (session.recording, {session.lead.name: session.extraction}, ExportOptions(cleaned=True))
     for ending in ("edf", "hea", "mat", "csv"):
         target = path.with_name(f"export.{ending}")
         worker.submit("export", lambda task, to=target: export(to, *content, task), lambda _: None, label="Exporting")

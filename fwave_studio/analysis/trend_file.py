@@ -20,5 +20,5 @@ def export_trends(
 ) -> None:
     """Times count from the start of the recording, also for a selection."""
     windows = trends.during(options.span) if options.span else trends
-    notes = provenance(recording, lead_name, extraction.parameters, identity=options.identity)
+    notes = provenance(recording, [lead_name], extraction.parameters, identity=options.identity)
     write_table(path, *trend_table(windows, recording.start), notes=notes, protect=recording.files, task=task)

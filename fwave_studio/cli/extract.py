@@ -16,13 +16,21 @@ def run(options: Namespace, console: Console) -> None:
     span = _span(options, recording.duration)
     chosen = ExportOptions(span, cleaned=options.cleaned, ventricular=options.ventricular, identity=options.identity)
     analysis = analysis_of(recording, outputs, options, console)
-    content = (recording, analysis.lead.name, analysis.extraction, chosen)
+    content = (recording, {analysis.lead.name: analysis.extraction}, chosen)
     with console.working("Writing") as task:
         export(options.output, *content, task.part(0, 0.9))
         if options.beat_table:
             export_beat_table(options.beat_table, *content, task.part(0.9, 1))
         if options.trends:
-            export_trends(options.trends, analysis.trends, *content, task.part(1, 1))
+            export_trends(
+                options.trends,
+                analysis.trends,
+                recording,
+                analysis.lead.name,
+                analysis.extraction,
+                chosen,
+                task.part(1, 1),
+            )
     summary = summarise(analysis.trends, analysis.extraction.beats, analysis.review.episodes, span)
     show_figures(analysis, summary, console)
     console.fact("Written", ", ".join(map(str, outputs)))

@@ -1,7 +1,7 @@
 """Exports of signals and beats. The ending of the path picks the format."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from fwave_studio.formats.core.atomic import atomic_files, check_targets
 from fwave_studio.formats.core.bundle import ExportContent, ExportSignal
-from fwave_studio.formats.core.contents import FWAVE
+from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR
 from fwave_studio.formats.core.dates import later
 from fwave_studio.formats.core.provenance import basic_notes, provenance
 from fwave_studio.formats.core.tables import write_table
@@ -18,7 +18,7 @@ from fwave_studio.formats.edf.writer import write_edf
 from fwave_studio.formats.matlab import write_mat
 from fwave_studio.formats.text.writer import write_csv
 from fwave_studio.formats.wfdb.writer import wfdb_targets, write_wfdb
-from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Task
+from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Stretch, Task
 from fwave_studio.model.recording import Recording
 
 EXPORT_FORMATS = {".edf": "EDF+", ".hea": "WFDB", ".csv": "CSV", ".mat": "MATLAB"}
@@ -28,12 +28,14 @@ _ROWS_AT_ONCE = 5000
 
 @dataclass(frozen=True)
 class ExportOptions:
-    """`span` is a selection in seconds. The others add the cleaned ECG, the ventricular estimate and the identity."""
+    """`span` is a selection in seconds. `cleaned`, `ventricular` and `identity` add the cleaned ECG, the ventricular
+    estimate and the patient's identity. With `named_leads`, or several leads, each signal's name ends in its lead's."""
 
     span: Span | None = None
     cleaned: bool = False
     ventricular: bool = False
     identity: bool = False
+    named_leads: bool = False
 
 
 _PLAIN = ExportOptions()
@@ -42,34 +44,47 @@ _PLAIN = ExportOptions()
 def export(
     path: Path,
     recording: Recording,
-    lead_name: str,
-    extraction: Extraction,
+    extractions: Mapping[str, Extraction],
     options: ExportOptions = _PLAIN,
     task: Task = UNWATCHED,
+    *,
+    episodes: Iterable[Stretch] = (),
+    detection: Mapping[str, str] | None = None,
 ) -> list[Path]:
-    """Write the f-wave with its beats, and return the files, the one to open first. Time 0 is the span's start."""
-    part, span = _selection(extraction, options.span)
-    fwave, cleaned = extraction.fwave[part], extraction.cleaned[part]
-    traces = [ExportSignal(FWAVE, fwave)]
+    """Write each lead's f-wave, with the beats and rhythm episodes that they share. Time 0 is the span's start.
+
+    Returns the files, the one to open first.
+    """
+    shared = _first_of(extractions)
+    part, span = _select(extractions, options.span)
+    by_lead = list(zip(_suffixes(extractions, options), extractions.values(), strict=True))
+    traces = [ExportSignal(FWAVE + suffix, lead.fwave_signal) for suffix, lead in by_lead]
     if options.cleaned:
-        traces.append(ExportSignal("cleaned ECG", cleaned))
+        traces += [ExportSignal(CLEANED + suffix, lead.cleaned_signal) for suffix, lead in by_lead]
     if options.ventricular:
-        traces.append(ExportSignal("ventricular", cleaned, minus=fwave))
-    beats = extraction.beats
+        traces += [
+            ExportSignal(VENTRICULAR + suffix, lead.cleaned_signal, lead.fwave_signal) for suffix, lead in by_lead
+        ]
+    beats = shared.beats
     inside = slice(*np.searchsorted(beats.times, span))
-    notes = provenance(recording, lead_name, extraction.parameters, options.span and span, identity=options.identity)
+    notes = provenance(
+        recording, extractions, shared.parameters, options.span and span, identity=options.identity, detection=detection
+    )
     notes["beat origins"] = ", ".join(
         f"{np.count_nonzero(beats.origins[inside] == origin)} {origin.name.lower()}" for origin in Origin
     )
     bundle = ExportContent(
         traces=traces,
-        fs=extraction.fs,
+        fs=shared.fs,
+        length=part.stop - part.start,
         times=beats.times[inside] - span[0],
         labels=beats.labels[inside],
         start=later(recording.start, span[0]),
         notes=notes,
         identity=recording.identity if options.identity else {},
         simulated=recording.simulated,
+        first=part.start,
+        episodes=[Stretch(start - span[0], end - span[0], kind) for start, end, kind in _clip(episodes, span)],
     )
     return _write(Path(path), bundle, recording.files, task)
 
@@ -77,16 +92,20 @@ def export(
 def export_beat_table(
     path: Path,
     recording: Recording,
-    lead_name: str,
-    extraction: Extraction,
+    extractions: Mapping[str, Extraction],
     options: ExportOptions = _PLAIN,
     task: Task = UNWATCHED,
+    *,
+    episodes: Iterable[Stretch] = (),
+    detection: Mapping[str, str] | None = None,
 ) -> list[Path]:
-    """Write one CSV row per beat. Times count from the start of the recording, also for a selection."""
+    """Write one CSV row per beat, with each lead's mVR. Times count from the start of the recording, also for a
+    selection. `episodes` are taken only so that every export is called alike."""
     if Path(path).suffix.lower() != ".csv":
         raise ExportError("The beat table is a CSV file. Give it a name that ends in .csv.")
-    beats = extraction.beats
-    span = _selection(extraction, options.span)[1] if options.span else None
+    shared = _first_of(extractions)
+    beats = shared.beats
+    span = _select(extractions, options.span)[1] if options.span else None
     first, last = np.searchsorted(beats.times, span or (-math.inf, math.inf))
     origins = {origin.value: origin.name.lower() for origin in Origin}
 
@@ -99,14 +118,14 @@ def export_beat_table(
                 beats.labels[part].tolist(),
                 [origins[origin] for origin in beats.origins[part].tolist()],
                 (beats.rr[part] * 1000).round(1).tolist(),
-                extraction.mvr[part].astype(np.float64).round(4).tolist(),
+                *(lead.mvr[part].astype(np.float64).round(4).tolist() for lead in extractions.values()),
                 strict=True,
             )
 
-    notes = provenance(recording, lead_name, extraction.parameters, identity=options.identity)
+    notes = provenance(recording, extractions, shared.parameters, identity=options.identity, detection=detection)
     if span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s"
-    header = ["time (s)", "label", "origin", "RR (ms)", "mVR"]
+    header = ["time (s)", "label", "origin", "RR (ms)", *(f"mVR{suffix}" for suffix in _suffixes(extractions, options))]
     write_table(path, header, rows(), notes=notes, protect=recording.files, task=task)
     return [Path(path)]
 
@@ -127,7 +146,17 @@ def write_signals(
     inside = slice(*np.searchsorted(beats.times, (0, leads[0].duration)))
     traces = [ExportSignal(lead.name, lead.samples) for lead in leads]
     notes = basic_notes(start, simulated=simulated)
-    bundle = ExportContent(traces, leads[0].fs, beats.times[inside], beats.labels[inside], start, notes, {}, simulated)
+    bundle = ExportContent(
+        traces,
+        leads[0].fs,
+        len(leads[0].samples),
+        beats.times[inside],
+        beats.labels[inside],
+        start,
+        notes,
+        {},
+        simulated,
+    )
     return _write(Path(path), bundle, (), task)
 
 
@@ -145,9 +174,24 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     return targets
 
 
-def _selection(extraction: Extraction, span: Span | None) -> tuple[slice, Span]:
+def _first_of(extractions: Mapping[str, Extraction]) -> Extraction:
+    if len({(lead.fs, len(lead.beats)) for lead in extractions.values()}) != 1:
+        raise ExportError("Choose at least one lead. The leads of one export must share their beats and their rate.")
+    return next(iter(extractions.values()))
+
+
+def _suffixes(extractions: Mapping[str, Extraction], options: ExportOptions) -> list[str]:
+    return [f" {name}" for name in extractions] if options.named_leads or len(extractions) > 1 else [""]
+
+
+def _clip(episodes: Iterable[Stretch], span: Span) -> list[tuple[float, float, str]]:
+    parts = ((max(episode.start, span[0]), min(episode.end, span[1]), episode.kind) for episode in episodes)
+    return sorted(part for part in parts if part[0] < part[1])
+
+
+def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[slice, Span]:
     """The samples of a span, and the span as they cover it."""
-    length, fs = len(extraction.fwave), extraction.fs
+    length, fs = max(len(lead.fwave_signal) for lead in extractions.values()), _first_of(extractions).fs
     first, last = (0, length) if span is None else np.clip(np.nan_to_num(np.rint(np.multiply(span, fs))), 0, length)
     if last <= first:
         raise ExportError(f"The selection is empty. Choose a stretch between 0 and {length / fs:.1f} s.")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, make_distinct, to_ascii
 from fwave_studio.model import ExportError, Task
 
 _INT8, _INT32, _UINT32, _SINGLE, _MATRIX, _SINGLE_CLASS = 1, 5, 6, 7, 14, 7
-_LARGEST_VARIABLE = 2**31 - 256
+_LARGEST_VARIABLE, _NAME_LETTERS = 2**31 - 256, 63
 
 
 def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
@@ -27,6 +27,7 @@ def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
         "beat_labels": bundle.labels,
         "info": {_identifier(key): value for key, value in bundle.notes.items()},
     }
+    names = make_distinct((_identifier(trace.name) for trace in bundle.traces), _NAME_LETTERS, "_")
     with path.open("wb") as file:
         savemat(file, variables, long_field_names=True, oned_as="column")
         # The signals are appended in chunks: savemat would copy each whole, and could not be cancelled.
@@ -34,7 +35,7 @@ def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
             head = (
                 _element(_UINT32, struct.pack("<2I", _SINGLE_CLASS, 0))
                 + _element(_INT32, struct.pack("<2i", bundle.length, 1))
-                + _element(_INT8, _identifier(trace.name).encode())
+                + _element(_INT8, names[index].encode())
                 + struct.pack("<2I", _SINGLE, size)
             )
             file.write(struct.pack("<2I", _MATRIX, len(head) + size + -size % 8) + head)
@@ -50,4 +51,4 @@ def _element(kind: int, data: bytes) -> bytes:
 
 def _identifier(name: str) -> str:
     plain = re.sub(r"\W+", "_", to_ascii(name).replace("-", "")).strip("_")
-    return (plain if plain[:1].isalpha() else f"x{plain}")[:63]
+    return (plain if plain[:1].isalpha() else f"x{plain}")[:_NAME_LETTERS]

@@ -29,5 +29,14 @@ class Extraction:
     notices: tuple[str, ...] = ()
 
     @property
+    def fwave_signal(self) -> Floats:
+        """`fwave`, for those who only slice it and take its length."""
+        return self.fwave
+
+    @property
+    def cleaned_signal(self) -> Floats:
+        return self.cleaned
+
+    @property
     def method(self) -> str:
         return self.parameters.method

@@ -67,7 +67,7 @@ def _patient(identity: Mapping[str, str]) -> Iterator[Block]:
 
 
 def _source(content: ReportContent) -> str:
-    notes = provenance(content.recording, content.lead.name, content.extraction.parameters, identity=content.identity)
+    notes = provenance(content.recording, [content.lead.name], content.extraction.parameters, identity=content.identity)
     if notes["source"] == NAME_WITHHELD and "source checksum" in notes:
         return f"name withheld, checksum {notes['source checksum']}"
     return notes["source"]

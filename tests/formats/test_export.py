@@ -50,7 +50,7 @@ def recording(tmp_path):
 
 
 def test_pyedflib_reads_back_signals_beats_gaps_and_the_true_end(tmp_path, recording):
-    export(tmp_path / "out.edf", recording, "ECG", RESULT, EVERYTHING)
+    export(tmp_path / "out.edf", recording, {"ECG": RESULT}, EVERYTHING)
     with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
         assert reader.getSignalLabels() == ["f-wave", "cleaned ECG", "ventricular"]
         assert (reader.getSampleFrequency(0), reader.getPhysicalDimension(0)) == (200, "uV")
@@ -71,7 +71,7 @@ def test_pyedflib_reads_back_signals_beats_gaps_and_the_true_end(tmp_path, recor
 
 @pytest.mark.parametrize("name", ["out", "Müller 心电 v1.2"])
 def test_wfdb_reads_back_signals_beats_and_gaps(tmp_path, recording, name):
-    export(tmp_path / f"{name}.hea", recording, "Ableitung ü" * 40, RESULT, EVERYTHING)
+    export(tmp_path / f"{name}.hea", recording, {"Ableitung ü" * 40: RESULT}, EVERYTHING)
     record, marks = wfdb.rdrecord(str(tmp_path / name)), wfdb.rdann(str(tmp_path / name), "atr")
     assert (record.sig_name[0], record.fs, record.base_datetime) == ("f-wave", 200, START)
     np.testing.assert_allclose(record.p_signal.T, SIGNALS, atol=2e-5)
@@ -83,7 +83,7 @@ def test_wfdb_reads_back_signals_beats_and_gaps(tmp_path, recording, name):
 
 
 def test_a_csv_reader_gets_the_signals_and_beats(tmp_path, recording):
-    export(tmp_path / "out.csv", recording, "ECG", RESULT, EVERYTHING)
+    export(tmp_path / "out.csv", recording, {"ECG": RESULT}, EVERYTHING)
     header, *rows = csv.reader(line for line in (tmp_path / "out.csv").read_text().splitlines() if line[0] != "#")
     assert header == ["time (s)", "f-wave (mV)", "cleaned ECG (mV)", "ventricular (mV)", "beat"]
     numbers = np.array([[float(cell or "nan") for cell in row[:4]] for row in rows]).T
@@ -92,7 +92,7 @@ def test_a_csv_reader_gets_the_signals_and_beats(tmp_path, recording):
 
 
 def test_scipy_reads_back_the_mat_file(tmp_path, recording):
-    export(tmp_path / "out.mat", recording, "ECG", RESULT, EVERYTHING)
+    export(tmp_path / "out.mat", recording, {"ECG": RESULT}, EVERYTHING)
     content = scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)
     np.testing.assert_array_equal([content[name] for name in ("fwave", "cleaned_ECG", "ventricular")], SIGNALS)
     np.testing.assert_array_equal(content["beat_times"], RESULT.beats.times)
@@ -103,7 +103,7 @@ def test_scipy_reads_back_the_mat_file(tmp_path, recording):
 @pytest.mark.parametrize("ending", READABLE)
 @pytest.mark.parametrize("span", [None, (4.25, 7.0)])
 def test_our_own_readers_get_the_export_back(tmp_path, recording, ending, span):
-    files = export(tmp_path / f"心电{ending}", recording, "ECG", RESULT, replace(EVERYTHING, span=span))
+    files = export(tmp_path / f"心电{ending}", recording, {"ECG": RESULT}, replace(EVERYTHING, span=span))
     again, (first, last) = read_recording(files[0]), span or (0, 20.365)
     for index, expected in enumerate(SIGNALS[:, round(first * 200) : round(last * 200)]):
         np.testing.assert_allclose(again.lead(index).samples, expected, atol=2e-5)
@@ -116,14 +116,14 @@ def test_our_own_readers_get_the_export_back(tmp_path, recording, ending, span):
 
 @pytest.mark.parametrize("ending", [".edf", ".csv"])
 def test_the_beats_of_an_exported_selection_go_back_to_their_place_in_the_source(tmp_path, recording, ending):
-    (path,) = export(tmp_path / f"part{ending}", recording, "ECG", RESULT, ExportOptions(span=(4.25, 5.5)))
+    (path,) = export(tmp_path / f"part{ending}", recording, {"ECG": RESULT}, ExportOptions(span=(4.25, 5.5)))
     np.testing.assert_allclose(read_beats(recording, path).times, [4.6, 5.0, 5.4], atol=0.0025)
 
 
 def test_over_100_000_beats_survive_in_edf_and_wfdb(tmp_path, recording):
     result = extraction_of(seconds=10_100, rr=0.1)
     for ending in (".edf", ".hea"):
-        again = read_recording(export(tmp_path / f"out{ending}", recording, "ECG", result)[0])
+        again = read_recording(export(tmp_path / f"out{ending}", recording, {"ECG": result})[0])
         assert len(read_beats(again, beat_sources(again)[0])) == len(result.beats) > 100_000
     with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
         assert (np.char.str_len(reader.readAnnotations()[2]) == 1).sum() == len(result.beats)
@@ -142,10 +142,10 @@ def everything_in(files):
 
 @pytest.mark.parametrize(("write", "ending"), [*((export, e) for e in EXPORT_FORMATS), (export_beat_table, ".csv")])
 def test_an_export_tells_its_origin_and_the_patient_only_if_asked(tmp_path, recording, write, ending):
-    plain = everything_in(write(tmp_path / f"a{ending}", recording, "MCL1", RESULT))
+    plain = everything_in(write(tmp_path / f"a{ending}", recording, {"MCL1": RESULT}))
     assert all(word in plain for word in ("holter_07.edf", "MCL1", "dd-nlem-refined", "block_beats", __version__))
     assert not any(word in plain for word in ("Ada", "P7731", "1950"))
-    named = everything_in(write(tmp_path / f"b{ending}", recording, "MCL1", RESULT, ExportOptions(identity=True)))
+    named = everything_in(write(tmp_path / f"b{ending}", recording, {"MCL1": RESULT}, ExportOptions(identity=True)))
     assert all(word in named for word in ("Ada", "P7731", "1950"))
 
 
@@ -154,13 +154,13 @@ def test_an_export_tells_its_origin_and_the_patient_only_if_asked(tmp_path, reco
 )
 def test_a_file_name_that_may_name_the_patient_is_withheld(tmp_path, recording, name):
     renamed = replace(recording, path=tmp_path / f"{name}.edf")
-    content = export(tmp_path / "out.csv", renamed, "ECG", RESULT)[0].read_text("utf-8")
+    content = export(tmp_path / "out.csv", renamed, {"ECG": RESULT})[0].read_text("utf-8")
     assert name not in content
     assert "source checksum" in content
 
 
 def test_the_beat_table_has_a_row_per_beat_and_reads_back(tmp_path, recording):
-    (path,) = export_beat_table(tmp_path / "beats.csv", recording, "ECG", RESULT, ExportOptions(span=(0, 1.2)))
+    (path,) = export_beat_table(tmp_path / "beats.csv", recording, {"ECG": RESULT}, ExportOptions(span=(0, 1.2)))
     assert [line for line in path.read_text().splitlines() if line[0] != "#"] == [
         "time (s),label,origin,RR (ms),mVR",
         "0.2013,N,detected,,1.125",
@@ -207,14 +207,14 @@ def test_the_source_is_never_overwritten(tmp_path):
     before = contents_of(tmp_path)
     for name in ("study.hea", "rec.hea"):
         with pytest.raises(ExportError, match="never overwritten"):
-            export(tmp_path / name, recording, "V1", RESULT)
+            export(tmp_path / name, recording, {"V1": RESULT})
     assert contents_of(tmp_path) == before
 
 
 def test_annotations_beside_the_source_are_not_overwritten(tmp_path, recording):
     recording.path.with_suffix(".atr").write_bytes(bytes(2))
     with pytest.raises(ExportError, match=r"\.atr belongs to something else"):
-        export(recording.path.with_suffix(".hea"), recording, "ECG", RESULT)
+        export(recording.path.with_suffix(".hea"), recording, {"ECG": RESULT})
 
 
 @pytest.mark.parametrize(
@@ -222,13 +222,13 @@ def test_annotations_beside_the_source_are_not_overwritten(tmp_path, recording):
 )
 def test_an_impossible_export_is_refused(tmp_path, recording, name, span, cause):
     with pytest.raises(ExportError, match=cause):
-        export(tmp_path / name, recording, "ECG", RESULT, ExportOptions(span=span))
+        export(tmp_path / name, recording, {"ECG": RESULT}, ExportOptions(span=span))
 
 
 @pytest.mark.parametrize("ending", EXPORT_FORMATS)
 @pytest.mark.parametrize("when", [0, 0.1, 1])
 def test_a_cancel_leaves_the_earlier_export_as_it_was(tmp_path, recording, ending, when):
-    export(tmp_path / f"out{ending}", recording, "ECG", RESULT)
+    export(tmp_path / f"out{ending}", recording, {"ECG": RESULT})
     before = contents_of(tmp_path)
 
     def progress(fraction):
@@ -236,7 +236,7 @@ def test_a_cancel_leaves_the_earlier_export_as_it_was(tmp_path, recording, endin
             raise Cancelled
 
     with pytest.raises(Cancelled):
-        export(tmp_path / f"out{ending}", recording, "ECG", RESULT, EVERYTHING, Task(progress))
+        export(tmp_path / f"out{ending}", recording, {"ECG": RESULT}, EVERYTHING, Task(progress))
     assert contents_of(tmp_path) == before
 
 
@@ -245,19 +245,19 @@ def test_a_cancel_leaves_the_earlier_export_as_it_was(tmp_path, recording, endin
 def test_a_full_disk_leaves_no_partial_file(tmp_path, recording, ending, share):
     resource = pytest.importorskip("resource")
     result = extraction_of(seconds=600)
-    size = max(path.stat().st_size for path in export(tmp_path / f"whole{ending}", recording, "ECG", result))
+    size = max(path.stat().st_size for path in export(tmp_path / f"whole{ending}", recording, {"ECG": result}))
     before, limits = contents_of(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * size), limits[1]))
     try:
         with pytest.raises(ExportError, match="Free some space"):
-            export(tmp_path / f"other{ending}", recording, "ECG", result)
+            export(tmp_path / f"other{ending}", recording, {"ECG": result})
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents_of(tmp_path) == before
 
 
 def test_a_header_that_cannot_be_replaced_keeps_its_own_samples(tmp_path, recording, monkeypatch):
-    export(tmp_path / "out.hea", recording, "ECG", RESULT)
+    export(tmp_path / "out.hea", recording, {"ECG": RESULT})
     before, rename = contents_of(tmp_path), Path.replace
 
     def locked(source, target):
@@ -267,7 +267,7 @@ def test_a_header_that_cannot_be_replaced_keeps_its_own_samples(tmp_path, record
 
     monkeypatch.setattr(Path, "replace", locked)
     with pytest.raises(ExportError, match="in use"):
-        export(tmp_path / "out.hea", recording, "ECG", RESULT, EVERYTHING)
+        export(tmp_path / "out.hea", recording, {"ECG": RESULT}, EVERYTHING)
     assert contents_of(tmp_path) == before
 
 
@@ -276,8 +276,8 @@ def test_a_header_that_cannot_be_replaced_keeps_its_own_samples(tmp_path, record
 def test_the_beats_of_an_exported_selection_go_back_to_their_places(tmp_path, start, ending):
     source = read_recording(write_signals(tmp_path / "source.edf", [Lead(RESULT.cleaned, 200)], start=start)[0])
     path, options = tmp_path / f"part{ending}", ExportOptions(span=(10, 20), cleaned=True)
-    part = read_recording(export(path.with_suffix(ending.replace(".atr", ".hea")), source, "ECG", RESULT, options)[0])
-    (table,) = export_beat_table(tmp_path / "beats.csv", source, "ECG", RESULT, options)
+    part = read_recording(export(path.with_suffix(ending.replace(".atr", ".hea")), source, {"ECG": RESULT}, options)[0])
+    (table,) = export_beat_table(tmp_path / "beats.csv", source, {"ECG": RESULT}, options)
     times = RESULT.beats.times[(RESULT.beats.times >= 10) & (RESULT.beats.times < 20)]
     for file in (path, table):
         assert read_beats(source, file).times == pytest.approx(times, abs=0.003)
@@ -286,22 +286,48 @@ def test_the_beats_of_an_exported_selection_go_back_to_their_places(tmp_path, st
 
 @pytest.mark.parametrize("ending", READABLE)
 def test_an_exported_fwave_says_that_it_is_no_ecg(tmp_path, recording, ending):
-    lead = read_recording(export(tmp_path / f"out{ending}", recording, "ECG", RESULT)[0]).lead()
+    lead = read_recording(export(tmp_path / f"out{ending}", recording, {"ECG": RESULT})[0]).lead()
     assert "not an ECG" in lead.notices[0]
 
 
 def test_a_name_that_the_file_system_refuses_is_reported(tmp_path, recording):
     with pytest.raises(ExportError, match="Choose another"):
-        export(tmp_path / f"{'x' * 300}.edf", recording, "ECG", RESULT)
+        export(tmp_path / f"{'x' * 300}.edf", recording, {"ECG": RESULT})
 
 
 def test_a_wfdb_export_replaces_no_file_that_was_not_named(tmp_path, recording):
     (tmp_path / "out.dat").write_bytes(b"another recording")
     with pytest.raises(ExportError, match="never overwritten"):
-        export(tmp_path / "out.hea", recording, "ECG", RESULT)
+        export(tmp_path / "out.hea", recording, {"ECG": RESULT})
     assert (tmp_path / "out.dat").read_bytes() == b"another recording"
 
 
 def test_an_export_tells_where_its_beats_came_from(tmp_path, recording):
-    (path,) = export(tmp_path / "out.csv", recording, "ECG", RESULT, ExportOptions(span=(0, 1.5)))
+    (path,) = export(tmp_path / "out.csv", recording, {"ECG": RESULT}, ExportOptions(span=(0, 1.5)))
     assert "2 detected, 1 imported, 1 manual" in path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("ending", READABLE)
+def test_several_leads_come_back_each_under_its_own_name(tmp_path, recording, ending):
+    other = replace(RESULT, fwave=-RESULT.fwave[:-1], cleaned=RESULT.cleaned[:-1])
+    path = export(tmp_path / f"out{ending}", recording, {"V1": RESULT, "II": other}, EVERYTHING)[0]
+    again = read_recording(path)
+    assert again.ecg_leads == ("cleaned ECG V1", "cleaned ECG II")
+    np.testing.assert_allclose(again.lead("f-wave V1").samples, RESULT.fwave, atol=2e-5)
+    np.testing.assert_allclose(again.lead("f-wave II").samples, -RESULT.fwave, atol=2e-5)
+    assert "not an ECG" in again.lead("f-wave II").notices[0]
+    assert len(read_beats(again, beat_sources(again)[0])) == len(RESULT.beats)
+
+
+def test_long_lead_names_stay_distinct(tmp_path, recording):
+    leads = dict.fromkeys(["ECG lead II", "ECG lead III", "Ableitung Brust 1", "Ableitung Brust-1"], RESULT)
+    channels = read_recording(export(tmp_path / "out.edf", recording, leads)[0]).channels
+    assert [c.name for c in channels] == ["f-wave lead II", "f-wave lead III", "f-wave Ableitung", "f-wave Ableit #2"]
+    export(tmp_path / "out.mat", recording, {"V 1": RESULT, "V.1": RESULT})
+    assert {"fwave_V_1", "fwave_V_1_2"} < set(scipy.io.loadmat(tmp_path / "out.mat"))
+
+
+def test_the_beat_table_names_each_lead_and_what_made_the_beats(tmp_path, recording):
+    options, detection = ExportOptions(named_leads=True), {"refractory_ms": "123"}
+    (path,) = export_beat_table(tmp_path / "b.csv", recording, {"V1": RESULT}, options, detection=detection)
+    assert {"# refractory_ms,123", "time (s),label,origin,RR (ms),mVR V1"} < set(path.read_text().splitlines())

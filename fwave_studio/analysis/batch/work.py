@@ -108,14 +108,16 @@ def _run(job: BatchJob, task: Task) -> Outcome:
 
 def _write(folder: Path, job: BatchJob, analysis: Analysis, task: Task) -> list[Path]:
     stem, products = job.name.name, job.products
-    content = (analysis.recording, analysis.lead.name, analysis.extraction, products.options)
+    content = (analysis.recording, {analysis.lead.name: analysis.extraction}, products.options)
     files, quiet = [], task.part(1, 1)
     for index, ending in enumerate(products.endings):
         part = task.part(index / len(products.endings), (index + 1) / len(products.endings))
         files += export(folder / f"{stem}_fwave{ending}", *content, part)
     files += export_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
     files.append(folder / f"{stem}_trends.csv")
-    export_trends(files[-1], analysis.trends, *content, quiet)
+    export_trends(
+        files[-1], analysis.trends, analysis.recording, analysis.lead.name, analysis.extraction, products.options, quiet
+    )
     if products.report:
         files.append(folder / f"{stem}_report.pdf")
         products.report(files[-1], analysis, quiet)

@@ -1,6 +1,7 @@
 """From a file's contents and the user's options to a Recording."""
 
 import math
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.channel_kinds import named_leads, presumed_leads
-from fwave_studio.formats.core.contents import FWAVE, Contents, RawChannel
+from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR, Contents, RawChannel
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
@@ -33,14 +34,23 @@ def mark_leads(contents: Contents) -> None:
         signal.name = signal.name or f"signal {number}"
     labels, units = [signal.name for signal in signals], [signal.unit for signal in signals]
     named = [said or signal.is_ecg for said, signal in zip(named_leads(labels, units), signals, strict=True)]
-    leads = named if any(named) else presumed_leads(labels, units, numbered=contents.numbered_leads)
+    # In our own exports, "f-wave V1" and "ventricular V1" name a lead without being its ECG.
+    kinds = [re.split("[ _]", label)[0] for label in labels]
+    fwaves = [kind == FWAVE for kind in kinds]
+    if any(fwaves):
+        named = [
+            kind == CLEANED.split()[0] or (said and kind not in (FWAVE, VENTRICULAR))
+            for kind, said in zip(kinds, named, strict=True)
+        ]
+    presumed = fwaves if any(fwaves) else presumed_leads(labels, units, numbered=contents.numbered_leads)
+    leads = named if any(named) else presumed
     seen: Counter[str] = Counter()
-    for signal, is_lead in zip(signals, leads, strict=True):
+    for signal, is_lead, is_fwave in zip(signals, leads, fwaves, strict=True):
         seen[signal.name] += 1
         if seen[signal.name] > 1:
             signal.name += f" ({seen[signal.name]})"
         signal.is_ecg = is_lead
-        if signal.name == FWAVE:
+        if is_fwave:
             signal.notices.append("This is an extracted f-wave, not an ECG. Open the recording that it was made from.")
         elif is_lead and not any(named):
             signal.notices.append(f"The file does not say what {signal.name} is. It is taken to be an ECG lead.")

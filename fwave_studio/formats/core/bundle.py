@@ -5,48 +5,59 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from fwave_studio.model import Task
+from fwave_studio.model import Stretch, Task
 from fwave_studio.model.arrays import Floats, Ints, Strings
 
 _Item = TypeVar("_Item")
 
 
+class Sliceable(Protocol):
+    """Samples that may lie on disk, and are fetched a slice at a time."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, part: slice, /) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class ExportSignal:
-    """A signal in mV: `samples`, less `minus` if given. The difference is taken a chunk at a time."""
+    """A signal in mV: `samples`, less `minus` if given."""
 
     name: str
-    samples: Floats
-    minus: Floats | None = None
+    samples: Sliceable
+    minus: Sliceable | None = None
 
-    def part(self, start: int, stop: int) -> Floats:
-        values = self.samples[start:stop].astype(np.float64)
+    def read(self, start: int, stop: int) -> Floats:
+        """NaN beyond its end: leads of different rates may differ in length by a sample."""
+        values = np.full(stop - start, np.nan)
+        found = self.samples[start:stop]
+        values[: len(found)] = found
         if self.minus is not None:
-            values -= self.minus[start:stop]
+            values[: len(found)] -= self.minus[start:stop]
         values[np.isinf(values)] = np.nan
         return values
 
 
 @dataclass(frozen=True)
 class ExportContent:
-    """Traces of one length and rate, and beats in seconds from their first sample. `notes` hold the provenance."""
+    """`length` samples of each trace, from sample `first` on. Beats and `episodes` are in seconds from there, and
+    `notes` hold the provenance."""
 
     traces: Sequence[ExportSignal]
     fs: float
+    length: int
     times: Floats
     labels: Strings
     start: datetime | None
     notes: Mapping[str, str]
     identity: Mapping[str, str]
     simulated: bool = False
-
-    @property
-    def length(self) -> int:
-        return len(self.traces[0].samples)
+    first: int = 0
+    episodes: Sequence[Stretch] = ()
 
     def beat_samples(self) -> Ints:
         return np.asarray(np.rint(self.times * self.fs).clip(0, self.length - 1), np.int64)
@@ -55,7 +66,8 @@ class ExportContent:
         """The first sample's number, and the samples with one row per trace."""
         for start in range(0, self.length, size):
             task.report(start / self.length)
-            yield start, np.stack([trace.part(start, start + size) for trace in self.traces])
+            stop = min(start + size, self.length)
+            yield start, np.stack([trace.read(self.first + start, self.first + stop) for trace in self.traces])
 
     def peaks(self, task: Task) -> Floats:
         """Each trace's largest absolute value."""
@@ -71,6 +83,18 @@ def task_checked(items: Iterable[_Item], task: Task) -> Iterator[_Item]:
         if number % 2000 == 0:
             task.check()
         yield item
+
+
+def make_distinct(names: Iterable[str], letters: int, mark: str) -> list[str]:
+    """The names cut to that many letters. One that repeats ends in `mark` and a number."""
+    distinct: list[str] = []
+    for name in names:
+        candidate, number = name[:letters].strip(), 1
+        while candidate in distinct:
+            number += 1
+            candidate = name[: letters - len(f"{mark}{number}")] + f"{mark}{number}"
+        distinct.append(candidate)
+    return distinct
 
 
 def to_ascii(text: str) -> str:

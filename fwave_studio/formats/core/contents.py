@@ -16,7 +16,7 @@ from fwave_studio.model.words import format_count
 Read = Callable[[int, int], Floats]
 
 PRODUCT = "F-Wave Studio"
-FWAVE = "f-wave"
+FWAVE, CLEANED, VENTRICULAR = "f-wave", "cleaned ECG", "ventricular"
 SIMULATED = "Simulated signal, not from a patient"
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
@@ -26,20 +27,30 @@ _PERSONAL_NUMBER = re.compile(r"\d{7}|\d\d[-._]\d\d[-._]\d\d")
 
 
 def provenance(
-    recording: Recording, lead_name: str, parameters: Parameters, span: Span | None = None, *, identity: bool = False
+    recording: Recording,
+    lead_names: Iterable[str],
+    parameters: Parameters,
+    span: Span | None = None,
+    *,
+    identity: bool = False,
+    detection: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
-    """Source, lead, method, parameters and version. The patient's `identity` is left out unless asked for."""
+    """Source, leads, method, parameters and version. The patient's `identity` is left out unless asked for.
+
+    `detection` tells what really made the beats, and so outranks what `parameters` say of that.
+    """
     source = recording.path.name if identity or not _may_name_patient(recording) else NAME_WITHHELD
     notes = basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
     notes |= {"source": source, "source format": recording.format}
     if checksum := source_checksum(recording):
         notes["source checksum"] = checksum
-    notes["lead"] = lead_name
+    notes["lead"] = lead_names if isinstance(lead_names, str) else ", ".join(lead_names)
     if span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s of the source"
     if identity:
         notes |= {f"patient {key}": value for key, value in recording.identity.items()}
     notes |= {name: str(value) for name, value in asdict(parameters).items()}
+    notes |= detection or {}
     return {key: one_line(value) for key, value in notes.items()}
 
 

@@ -6,13 +6,14 @@ its own way keeps one per record, cuts texts short, and writes all in one call t
 
 import errno
 import math
+import re
 from collections.abc import Iterator
 from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, task_checked, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, make_distinct, task_checked, to_ascii
 from fwave_studio.formats.edf.annotations import END, GAP, Annotation
 from fwave_studio.formats.edf.header import read_edf_header
 from fwave_studio.formats.edf.reader import EQUIPMENT, SIMULATED_FLAG
@@ -22,6 +23,7 @@ from fwave_studio.model.recording import UNKNOWN_DATE
 
 _DIGITAL_PEAK, _LARGEST_MICROVOLTS = 32767, 9_999_999
 _LABEL_LETTERS = 16
+_FILLER = re.compile(r" (?:e[ck]g|lead|channel|signal)[ _-]+(?=.)", re.IGNORECASE)
 # pyedflib's fixed size of one annotation signal in one data record, and its most such signals.
 _SLOT_BYTES, _MOST_SLOTS = 114, 64
 _NOTE_BYTES = 90
@@ -48,8 +50,15 @@ def _start(start: datetime | None) -> datetime:
     return start
 
 
-def _label(name: str) -> str:
-    return to_ascii(name)[:_LABEL_LETTERS].strip()
+def _labels(bundle: ExportContent) -> list[str]:
+    return make_distinct((_shorten(to_ascii(trace.name)) for trace in bundle.traces), _LABEL_LETTERS, " #")
+
+
+def _shorten(name: str) -> str:
+    """Words that tell no lead from another go first: "f-wave ECG lead II" becomes "f-wave lead II"."""
+    while len(name) > _LABEL_LETTERS and (fillers := list(_FILLER.finditer(name))):
+        name = f"{name[: fillers[-1].start()]} {name[fillers[-1].end() :]}"
+    return name
 
 
 def _notes(bundle: ExportContent) -> Iterator[Annotation]:
@@ -70,7 +79,7 @@ def _gaps(bundle: ExportContent, task: Task) -> Iterator[Annotation]:
             found += (start + np.flatnonzero(np.diff(missing, prepend=len(found) % 2 == 1))).tolist()
     gaps = [set(zip(found[::2], [*found[1::2], bundle.length], strict=False)) for found in edges]
     shared = set.intersection(*gaps)
-    own = [(f"{GAP} in {_label(trace.name)}", found - shared) for trace, found in zip(bundle.traces, gaps, strict=True)]
+    own = [(f"{GAP} in {label}", found - shared) for label, found in zip(_labels(bundle), gaps, strict=True)]
     for text, found_gaps in [(GAP, shared), *own]:
         for first, last in found_gaps:
             yield Annotation(first / bundle.fs, (last - first) / bundle.fs, text)
@@ -120,7 +129,7 @@ def _write_signals(
     fs = int(bundle.fs)
     headers: list[dict[str, str | int | float | None]] = [
         {
-            "label": _label(trace.name),
+            "label": label,
             "dimension": "uV",
             "sample_frequency": fs,
             "physical_min": -int(peak),
@@ -130,7 +139,7 @@ def _write_signals(
             "transducer": "",
             "prefilter": "",
         }
-        for trace, peak in zip(bundle.traces, microvolts, strict=True)
+        for label, peak in zip(_labels(bundle), microvolts, strict=True)
     ]
     writer = pyedflib.EdfWriter(str(path), len(headers), pyedflib.FILETYPE_EDFPLUS)
     try:

@@ -1,6 +1,7 @@
 """Recordings stored as text: any CSV or TSV, and the exports of PhysioNet, Apple Watch and Polar."""
 
-from dataclasses import dataclass, replace
+import threading
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -38,22 +39,28 @@ class _Samples:
     row_count: int
     rows: Ints | slice
     head_only: bool
-    latest: tuple[int, Floats] | None = None
+    placed: dict[int, Floats] = field(default_factory=dict)
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
     def read(self, column: TextColumn, notices: list[str], start: int, stop: int) -> Floats:
         if start == stop:
             return np.empty(0)
-        latest = self.latest
-        if latest is None or latest[0] != column.index:
-            values = self.loaded.get(column.index)
-            values = values or read_columns(self.table, [column], UNWATCHED, head_only=self.head_only)[0]
-            if len(values.numbers) < self.row_count:
-                raise RecordingError(f"{self.table.path.name} has changed since it was opened. Open it again.")
-            kept = np.zeros(len(values.numbers), bool)
-            kept[self.rows] = True
-            notices += _bad_cells([cell for cell in values.bad if kept[cell[0]]], self.row_count, "a number")
-            latest = self.latest = column.index, values.numbers[self.rows]
-        return latest[1][start:stop]
+        with self.lock:
+            if column.index not in self.placed:
+                self.placed[column.index] = self._place(column, notices)
+                del self.loaded[column.index]
+        return self.placed[column.index][start:stop]
+
+    def _place(self, column: TextColumn, notices: list[str]) -> Floats:
+        if column.index not in self.loaded:
+            self.loaded[column.index] = read_columns(self.table, [column], UNWATCHED, head_only=self.head_only)[0]
+        values = self.loaded[column.index]
+        if len(values.numbers) < self.row_count:
+            raise RecordingError(f"{self.table.path.name} has changed since it was opened. Open it again.")
+        kept = np.zeros(len(values.numbers), bool)
+        kept[self.rows] = True
+        notices += _bad_cells([cell for cell in values.bad if kept[cell[0]]], self.row_count, "a number")
+        return values.numbers[self.rows]
 
 
 def read_text(path: Path, task: Task, *, head_only: bool = False) -> Contents:

@@ -161,7 +161,7 @@ class Output(QObject):
 def _write_export(
     export: Callable[..., object], path: Path, content: ReportContent, options: ExportOptions, task: Task
 ) -> None:
-    export(path, content.recording, content.lead.name, content.extraction, options, task)
+    export(path, content.recording, {content.lead.name: content.extraction}, options, task)
 
 
 def _write_trends(path: Path, content: ReportContent, options: ExportOptions, task: Task) -> None:
