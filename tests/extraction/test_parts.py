@@ -12,7 +12,7 @@ from fwave_studio.extraction.published import templates
 from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import nearest
 from fwave_studio.extraction.refinement.atrial import fit_whitening
-from fwave_studio.model import UNWATCHED
+from fwave_studio.model import UNWATCHED, LeadSet
 
 
 @pytest.fixture
@@ -93,6 +93,6 @@ def test_whitened_patches_of_coloured_noise_have_unit_covariance(rng):
 @pytest.mark.parametrize("fs", [100, 128, 200, 360, 511.422, 1000])
 def test_any_rate_is_brought_to_the_working_rate_on_time(fs):
     lead = fw.Lead(np.sin(2 * np.pi * 11 * np.arange(round(60 * fs)) / fs), fs)
-    found = read_signal(lead, [(2000, 10_000)], fw.Parameters())
+    found = read_signal(LeadSet.of(lead), [(2000, 10_000)], fw.Parameters())
     expected = np.sin(2 * np.pi * 11 * np.arange(2000, 10_000) / 200)
     np.testing.assert_allclose(found.filtered[found.indices((2000, 10_000))], expected, atol=0.02)
