@@ -21,6 +21,7 @@ class _Hump(NamedTuple):
 
 
 _P_WAVE = (_Hump(-0.175, 0.018, (0.06, 0.09)), _Hump(-0.14, 0.018, (-0.05, 0.08)))
+_ECTOPIC_P_WAVE = (_Hump(-0.15, 0.018, (0.05, -0.07)), _Hump(-0.12, 0.016, (0.04, -0.05)))
 _COMPLEXES = {
     BeatFocus.CONDUCTED: (
         _Hump(-0.026, 0.009, (0.24, -0.10)),
@@ -79,6 +80,8 @@ class SimulatedComplexes:
                     row += np.bincount(bins, (shape * height[:, None]).ravel(), count + 2)[1:-1]
 
         add(_P_WAVE, self._rhythm.has_p_wave[near])
+        premature = self._rhythm.foci[near] == BeatFocus.ATRIUM
+        add(_ECTOPIC_P_WAVE, premature)
         for focus, humps in _COMPLEXES.items():
-            add(humps, self._rhythm.foci[near] == focus)
+            add(humps, np.where(premature, BeatFocus.CONDUCTED, self._rhythm.foci[near]) == focus)
         return out

@@ -5,7 +5,7 @@ import numpy as np
 from fwave_studio.model import UNWATCHED, Beats, Lead, Stretch, Task
 from fwave_studio.simulation.ecgsyn import ventricles
 from fwave_studio.simulation.fwaves import PAPER_FS, excised, sawtooth
-from fwave_studio.simulation.holter import holter
+from fwave_studio.simulation.holter import simulate_holter
 from fwave_studio.simulation.randomness import band_noise
 from fwave_studio.simulation.scenario import Scenario, Simulated
 
@@ -53,7 +53,7 @@ def simulate(
     count = round(seconds * fs)
     rng = np.random.default_rng(seed)
     if is_holter:
-        return holter(rng, count, fs, scenario or Scenario(), task)
+        return simulate_holter(rng, count, fs, scenario or Scenario(), task)
 
     ventricular, peaks = ventricles(rng, count, fs)
     task.report(0.5)

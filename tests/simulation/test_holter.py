@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from fwave_studio.model import Cancelled, Stretch, Task
-from fwave_studio.simulation import Scenario, holter, simulate
+from fwave_studio.simulation import DEMO, FlutterSpell, Scenario, holter, simulate
 
 
 def made(seconds=300, **options):
@@ -54,6 +54,56 @@ def test_a_sinus_stretch_is_regular_with_p_waves_and_no_fwave():
     assert mixed.leads[1].samples[np.rint((sinus - 0.16) * 200).astype(int)].mean() > 0.08
 
 
+@pytest.mark.parametrize("ratios", [(2,), (4,), (2, 3, 4)])
+def test_flutter_conducts_whole_numbers_of_its_cycles(ratios):
+    mixed = made(flutter=(FlutterSpell(100, 200, 300, ratios),), ectopic_share=0)
+    assert mixed.episodes == (Stretch(0, 100, "AF"), Stretch(100, 200, "flutter"), Stretch(200, 300, "AF"))
+    wave = mixed.fwaves[1][101 * 200 : 199 * 200]
+    hertz, power = signal.welch(wave, 200, nperseg=2000)
+    assert (hertz[power.argmax()], wave.std(), mixed.frequency[150]) == pytest.approx((5, 0.08, 5), rel=0.02)
+    cycles = 5 * np.diff(mixed.beats.times[(mixed.beats.times > 102) & (mixed.beats.times < 199)])
+    assert set(np.rint(cycles)) == set(ratios)
+    assert cycles == pytest.approx(np.rint(cycles), abs=0.12)
+
+
+def test_premature_atrial_beats_come_early_with_a_p_wave_of_their_own():
+    sinus = made(sinus=((0, 300),), atrial_ectopic_share=0.3, ectopic_share=0, wander_mv=0)
+    early = sinus.beats.labels == "S"
+    assert early.mean() == pytest.approx(0.3, abs=0.06)
+    assert np.nanmean(sinus.beats.rr[early]) < 0.75 * np.nanmean(sinus.beats.rr[~early])
+    before = sinus.leads[1].samples[np.rint((sinus.beats.times - 0.14) * 200).astype(int)]
+    assert before[early].mean() < 0 < before[~early].mean()
+
+
+def test_a_conversion_pause_ends_the_af():
+    times = made(sinus=((100, 200),), conversion_pause=4).beats.times
+    (last,) = np.flatnonzero(np.diff(times) > 2.5)
+    assert 98 < times[last] < 100
+    assert times[last + 1] - times[last] == pytest.approx(4)
+
+
+def test_under_complete_block_the_ventricles_are_regular_and_the_atria_fibrillate():
+    blocked = made(regular=((0, 300),), escape_rate=40, ectopic_share=0)
+    assert np.diff(blocked.beats.times) == pytest.approx(1.5, rel=0.02)
+    assert blocked.fwave.std() == pytest.approx(0.05, rel=0.03)
+
+
+def test_tremor_is_added_to_the_ecg_and_is_no_fwave():
+    still, shaking = made(), made(tremor=((0, 300),), tremor_mv=0.05, tremor_hz=4)
+    added = shaking.leads[1].samples - still.leads[1].samples
+    hertz, power = signal.welch(added, 200, nperseg=400)
+    assert (hertz[power.argmax()], added.std()) == pytest.approx((4, 0.05), rel=0.05)
+    assert np.array_equal(shaking.fwave, still.fwave)
+
+
+def test_the_demo_is_mostly_af_and_shows_the_rest():
+    demo = simulate("holter", 3600, scenario=DEMO)
+    assert [episode.kind for episode in demo.episodes] == ["AF", "flutter", "AF", "AF"]
+    assert sum(end - start for start, end, kind, _ in demo.episodes if kind == "AF") > 2700
+    assert set(demo.beats.labels) == set("NSV")
+    assert np.nanmax(demo.beats.rr) == pytest.approx(3.4)
+
+
 def test_chunks_leave_no_seam(monkeypatch):
     whole = made(30, noise_mv=0)
     monkeypatch.setattr(holter, "_CHUNK_SAMPLES", 777)
@@ -69,7 +119,17 @@ def test_it_can_be_cancelled():
         simulate("holter", 3600, task=Task(cancel=lambda: True))
 
 
-@pytest.mark.parametrize("options", [{"heart_rate": 0}, {"ectopic_share": 2}, {"noise_mv": -1}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"heart_rate": 0},
+        {"ectopic_share": 2},
+        {"noise_mv": -1},
+        {"conversion_pause": -1},
+        {"flutter": (FlutterSpell(0, 9, ratios=()),)},
+        {"flutter": (FlutterSpell(0, 9),), "sinus": ((5, 20),)},
+    ],
+)
 def test_an_impossible_scenario_is_refused(options):
     with pytest.raises(ValueError):
         Scenario(**options)
