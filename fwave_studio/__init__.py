@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from fwave_studio.version import __version__
 
 if TYPE_CHECKING:
+    from fwave_studio.analysis import analyse, open_review
     from fwave_studio.beats import detect_beats
     from fwave_studio.extraction import extract
     from fwave_studio.formats import read_recording
     from fwave_studio.model import Beats, Cancelled, Lead, Parameters, RecordingError, ReviewError
-    from fwave_studio.review import open_review
     from fwave_studio.rhythm import find_af
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "RecordingError",
     "ReviewError",
     "__version__",
+    "analyse",
     "detect_beats",
     "extract",
     "find_af",
@@ -36,7 +37,8 @@ _HOMES = {
     "detect_beats": "beats",
     "extract": "extraction",
     "find_af": "rhythm",
-    "open_review": "review",
+    "open_review": "analysis",
+    "analyse": "analysis",
     "read_recording": "formats",
 }
 

@@ -1,8 +1,21 @@
-"""The whole job without a window: for one recording, for the choice of a lead, and for a cohort."""
+"""The whole job without Qt: the engine, the study that it makes, and the files written from that."""
 
-from fwave_studio.analysis.job import Analysis, analyse
-from fwave_studio.analysis.leads import rank_leads, suggest_lead
-from fwave_studio.analysis.request import CLEAREST, Request
-from fwave_studio.analysis.trend_file import export_trends
+from fwave_studio.analysis.engine import Change, ChangeKind, Engine
+from fwave_studio.analysis.job import Analysis, analyse, run_request
+from fwave_studio.analysis.request import ALL, CLEAREST, Request
+from fwave_studio.analysis.scripted_review import open_review
+from fwave_studio.analysis.study import Study
 
-__all__ = ["CLEAREST", "Analysis", "Request", "analyse", "export_trends", "rank_leads", "suggest_lead"]
+__all__ = [
+    "ALL",
+    "CLEAREST",
+    "Analysis",
+    "Change",
+    "ChangeKind",
+    "Engine",
+    "Request",
+    "Study",
+    "analyse",
+    "open_review",
+    "run_request",
+]

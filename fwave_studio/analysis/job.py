@@ -1,66 +1,129 @@
-"""From a recording and its stored review to the f-wave and its measures. The review is only read."""
+"""The engine, run once to its end for a script, a command or a batch. A stored review is only read."""
 
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from fwave_studio.analysis.leads import suggest_lead
-from fwave_studio.analysis.request import CLEAREST, Request
-from fwave_studio.beats import detect_beats, with_families
-from fwave_studio.extraction import Extractor
-from fwave_studio.extraction.notices import rhythm_notices
+from fwave_studio.analysis.engine import Engine
+from fwave_studio.analysis.request import ALL, CLEAREST, Request
+from fwave_studio.analysis.study import Study
+from fwave_studio.beats import with_families
 from fwave_studio.formats import read_beats
-from fwave_studio.measures import Summary, Trends, measure_windows, summarise
-from fwave_studio.model import UNWATCHED, Extraction, Lead, LeadSet, RecordingError, Task
+from fwave_studio.model import UNWATCHED, Lead, LeadSet, Parameters, RecordingError, Task
+from fwave_studio.model.arguments import require
 from fwave_studio.model.parameters import DETECTION, SPECS
-from fwave_studio.model.recording import Recording
+from fwave_studio.model.recording import Channel, ChannelReader, Recording
+from fwave_studio.model.task import Cancel, Progress
 from fwave_studio.review import Review, reviewed_lead
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    recording: Recording
-    lead: Lead
-    review: Review
-    extraction: Extraction
-    trends: Trends
-    summary: Summary
-    notices: tuple[str, ...]
+    """A finished `study`, the `lead` whose figures are given, and the `leads` whose signals are exported."""
+
+    study: Study
+    lead: str
+    leads: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return (*self.remarks, *self.study.notices)
 
 
-def analyse(recording: Recording, request: Request, task: Task = UNWATCHED) -> Analysis:
-    # A recording without files has no stored review.
-    reviewed = recording if request.use_review else replace(recording, files=())
-    which, notices = request.lead, []
-    if which == CLEAREST:
-        which, task = suggest_lead(recording, task.part(0, 0.3)), task.part(0.3, 1)
-        if which is None:
-            notices.append("No lead shows a measurable f-wave, so the usual one is used.")
-    lead = recording.lead(reviewed_lead(reviewed) if which is None else which)
-    review = Review(reviewed, lead, scratch=True)
-    _prepare(review, recording, lead, request, task.part(0.02, 0.15))
-    try:
-        extraction = Extractor(lead, review.parameters).run(review.beats, task.part(0.15, 0.92))
-    except RecordingError as error:
-        # A wrong unit, or a signal that is no ECG, is often why there are no beats.
-        raise RecordingError(" ".join((str(error), *lead.notices))) from None
-    episodes = review.episodes
-    trends = measure_windows(extraction, episodes, task=task.part(0.92, 1))
-    summary = summarise(trends, extraction.beats, episodes)
-    notices += [*recording.notices, *lead.notices, *review.notices, *extraction.notices]
-    if not rhythm_notices(extraction.beats):  # which would say the same
-        notices += summary.warnings
-    return Analysis(recording, lead, review, extraction, trends, summary, tuple(dict.fromkeys(notices)))
+def analyse(
+    source: str | os.PathLike[str] | Recording | Lead | Iterable[Lead],
+    *,
+    leads: str | Iterable[str] | None = None,
+    parameters: Parameters | None = None,
+    use_review: bool = True,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+) -> Study:
+    """The whole job, as the window does it: beats, rhythm, events, and each lead's f-wave with its measures.
+
+    `source` is a file, a `Recording`, or simultaneous `Lead`s in mV. `leads` names those whose f-wave is wanted, by
+    default all; beats and rhythm always come from every ECG lead. `parameters` replace the stored review's, or the
+    defaults. The stored review is used unless `use_review` is False, and is never changed. `progress` is called with
+    the fraction done; once `cancel` returns True, `Cancelled` is raised. A failure raises `RecordingError`.
+    """
+    task = Task(progress, cancel)
+    if parameters is not None:
+        require("parameters", parameters, Parameters)
+    request = Request(
+        leads=(ALL,) if leads is None else (leads,) if isinstance(leads, str) else tuple(leads),
+        settings=asdict(parameters) if parameters else {},
+        use_review=use_review,
+    )
+    if not request.leads:
+        raise ValueError("`leads` must name at least one lead.")
+    if isinstance(source, str | os.PathLike):
+        source, task = request.read(Path(source), task.part(0, 0.05)), task.part(0.05, 1)
+    elif not isinstance(source, Recording):
+        source = make_recording([source] if isinstance(source, Lead) else list(source))
+    return run_request(source, request, task).study
 
 
-def _prepare(review: Review, recording: Recording, lead: Lead, request: Request, task: Task) -> None:
+def run_request(
+    recording: Recording, request: Request, task: Task = UNWATCHED, *, every_lead: bool = False
+) -> Analysis:
+    """With `every_lead`, the leads that the request does not ask for are analysed too."""
+    reviewed = reviewed_lead(recording) if request.use_review else None
+    named = [recording.lead_name(name) for name in request.leads if name != ALL]
+    asked = reviewed if request.lead in (None, CLEAREST) else request.lead
+    # A channel that the file does not call an ECG is analysed if it is named.
+    lead = recording.lead_name(next(iter(named), None) if asked is None else asked)
+    lead_set = recording.lead_set(next((name for name in named if name not in recording.ecg_leads), lead))
+    if unread := [name for name in (lead, *named) if name not in lead_set.names]:
+        raise RecordingError(" ".join((f"Lead {unread[0]} cannot be analysed with the others.", *lead_set.notices)))
+    prepare = partial(_apply_request, recording, lead_set, request)
+    options = {"use_review": request.use_review, "use_cache": request.use_cache}
+    engine = Engine(recording, lead_set, lead, scratch=True, **options, own_beats_of=None, prepare=prepare)
+    study = engine.run(task.part(0, 0.2), leads=())
+    exported = [name for name in lead_set.names if name in named or ALL in request.leads]
+    if request.lead is None and exported and lead not in exported:
+        lead = exported[0]
+    elif asked is None and not named and study.is_mostly_unreadable(lead):
+        lead = study.rank_leads()[0]
+    every_lead |= request.lead == CLEAREST
+    wanted = tuple(name for name in lead_set.names if every_lead or name in (lead, *exported))
+    study, remarks = replace(engine.run(task.part(0.2, 1), wanted), leads=wanted), []
+    if request.lead == CLEAREST:
+        lead = study.rank_leads()[0]
+        if not study.summarise(lead).clarity:
+            remarks.append("No lead shows a measurable f-wave, so the usual one is used.")
+    return Analysis(study, lead, tuple(exported or [lead]), tuple(remarks))
+
+
+def make_recording(leads: Sequence[Lead]) -> Recording:
+    """A recording without files. Leads that share a name are numbered."""
+    readers = []
+    for position, lead in enumerate(leads):
+        require("source", lead, Lead)
+        earlier = sum(other.name == lead.name for other in leads[:position])
+        channel = Channel(f"{lead.name} ({earlier + 1})" if earlier else lead.name, lead.fs, True)
+        readers.append(ChannelReader(channel, len(lead.samples), partial(_read, lead), partial(tuple, lead.notices)))
+    if not readers:
+        raise ValueError("`source` must hold at least one lead.")
+    return Recording(path=Path("leads"), files=(), format="arrays", _signals=tuple(readers))
+
+
+def _read(lead: Lead, start: int, stop: int) -> Any:
+    return lead.samples[start:stop]
+
+
+def _apply_request(recording: Recording, leads: LeadSet, request: Request, review: Review, task: Task) -> None:
     """The request's parameters and beats go under the stored corrections."""
-    stored = review.parameters
     settings: dict[str, Any] = dict(request.settings)
+    stored = review.parameters
     review.set_parameters(replace(stored, **settings))
     if file := request.beat_file(recording):
-        review.use_imported(with_families(LeadSet.of(lead), read_beats(recording, file), task))
-    elif any(SPECS[name].group == DETECTION and getattr(stored, name) != value for name, value in settings.items()):
-        review.use_detected(
-            detect_beats(lead, parameters=review.parameters, progress=task.progress, cancel=task.cancel)
-        )
+        review.use_imported(with_families(leads, read_beats(recording, file), task))
+        return
     review.find_beats(task)
+    made_with = review.beat_source.settings or stored.of_groups(DETECTION)
+    if any(SPECS[name].group == DETECTION and made_with.get(name) != value for name, value in settings.items()):
+        review.detect_again(task)

@@ -10,20 +10,23 @@ from fwave_studio.model import UNWATCHED, RecordingError, Task
 from fwave_studio.model.parameters import Value
 from fwave_studio.model.recording import Recording
 
-CLEAREST = "clearest"
+CLEAREST, ALL = "clearest", "all"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """`lead` may be `CLEAREST`. `settings` override the review's parameters. `beats` replaces detection: it is a
-    file, or the ending of one that has the recording's name."""
+    """`lead` is the one whose figures are given, and may be `CLEAREST`. `leads` are exported under their names, and
+    may hold `ALL`. `settings` override the review's parameters. `beats` replaces detection: it is a file, or the ending
+    of one that has the recording's name."""
 
     lead: str | None = None
+    leads: tuple[str, ...] = ()
     fs: float | None = None
     unit: str | None = None
     settings: Mapping[str, Value] = field(default_factory=dict)
     beats: str | None = None
     use_review: bool = True
+    use_cache: bool = True
 
     def read(self, path: Path, task: Task = UNWATCHED) -> Recording:
         return read_recording(path, fs=self.fs, unit=self.unit, progress=task.progress, cancel=task.cancel)

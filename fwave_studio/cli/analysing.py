@@ -4,12 +4,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from fwave_studio.analysis import Analysis, Request, analyse
+from fwave_studio.analysis import Analysis, Request, run_request
 from fwave_studio.cli.arguments import settings_of
 from fwave_studio.cli.console import Console
+from fwave_studio.formats import ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
-from fwave_studio.measures import MEASURES, Summary, median_mvr, percent
-from fwave_studio.model import ExportError
+from fwave_studio.measures import MEASURES, median_mvr, percent
+from fwave_studio.model import ExportError, Span
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.model.recording import Recording
@@ -19,12 +20,17 @@ from fwave_studio.model.words import format_count
 def request_of(options: Namespace) -> Request:
     return Request(
         lead=options.lead,
+        leads=options.leads,
         fs=options.fs,
         unit=options.unit,
         settings=settings_of(options),
         beats=options.beats,
         use_review=not options.no_review,
     )
+
+
+def make_export_options(options: Namespace, span: Span | None = None) -> ExportOptions:
+    return ExportOptions(span, options.cleaned, options.ventricular, options.identity, named_leads=bool(options.leads))
 
 
 def read(options: Namespace, console: Console) -> Recording:
@@ -39,28 +45,36 @@ def check_outputs(outputs: Sequence[Path], sources: Sequence[Path]) -> None:
         raise ExportError("Two of the outputs have the same name. Give each its own.")
 
 
-def analysis_of(recording: Recording, outputs: Sequence[Path], options: Namespace, console: Console) -> Analysis:
+def analysis_of(
+    recording: Recording, outputs: Sequence[Path], options: Namespace, console: Console, *, every_lead: bool = False
+) -> Analysis:
     request = request_of(options)
     check_outputs(outputs, request.sources(recording))
     with console.working("Analysing") as task:
-        analysis = analyse(recording, request, task)
-    if analysis.review.path is not None:
-        corrections = format_count(analysis.review.correction_count, "correction")
-        console.say(f"Using the stored review {analysis.review.path} ({corrections}).")
+        analysis = run_request(recording, request, task, every_lead=every_lead)
+    if (review := analysis.study.review).path is not None:
+        corrections = format_count(review.correction_count, "correction")
+        console.say(f"Using the stored review {review.path} ({corrections}).")
     for notice in analysis.notices:
         console.notice(notice)
     return analysis
 
 
-def show_figures(analysis: Analysis, summary: Summary, console: Console) -> None:
-    console.fact("Lead", analysis.lead.name + " (simulated)" * analysis.recording.simulated)
-    console.fact("Method", METHODS[analysis.extraction.method])
+def show_figures(analysis: Analysis, span: Span | None, console: Console) -> None:
+    study = analysis.study
+    summary = study.summarise(analysis.lead, span)
+    console.fact("Lead", analysis.lead + " (simulated)" * study.recording.simulated)
+    console.fact("Method", METHODS[study.parameters.method])
     console.fact("Analysed", f"{duration_text(summary.analysed_seconds)} of {duration_text(summary.seconds)}")
     console.fact("Beats", f"{summary.beat_count:,} ({summary.beat_counts['V']:,} ventricular)")
     console.fact("Heart rate", MEASURES["heart_rate"].text(summary.heart_rate))
     console.fact("AF burden", percent(summary.af_burden))
-    mvr = median_mvr(analysis.extraction, analysis.review.episodes, summary.span)
+    mvr = median_mvr(study.extractions[analysis.lead], study.episodes, summary.span)
     console.fact("Median mVR in AF", "not scored" if mvr is None else f"{mvr:.2f}")
     for name in () if summary.reason else ("rate", "rms"):
         console.fact(MEASURES[name].label, MEASURES[name].text(summary.measures[name].median))
     console.say(summary.basis)
+    for lead in (name for name in analysis.leads if name != analysis.lead):
+        other = study.summarise(lead, span)
+        figures = (MEASURES[name].text(other.measures[name].median) for name in ("rate", "rms"))
+        console.fact(f"Lead {lead}", other.basis if other.reason else "{}, {} RMS".format(*figures))

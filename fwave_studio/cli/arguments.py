@@ -26,12 +26,13 @@ def build_parser() -> ArgumentParser:
         ("report", _report, "FILE -o OUT.pdf", "write the PDF report of a recording"),
         ("batch", _batch, "FOLDER -o OUT", "analyse every recording in a folder"),
         ("info", _info, "FILE", "show what a recording holds"),
+        ("cache", _cache, "", "show, limit or clear the cache of results"),
         ("simulate", _simulate, "-o OUT", "write a simulated ECG whose f-wave is known"),
     ):
         command = commands.add_parser(
             name,
             prog=f"fwave {name}",
-            usage=f"%(prog)s {usage} [options]",
+            usage=f"%(prog)s {usage} [options]".replace("  ", " "),
             help=summary,
             description=f"{summary[0].upper()}{summary[1:]}.",
             allow_abbrev=False,
@@ -89,6 +90,11 @@ def _info(parser: ArgumentParser) -> None:
     parser.add_argument("--identity", action="store_true", help="show the patient's identity")
 
 
+def _cache(parser: ArgumentParser) -> None:
+    parser.add_argument("--clear", action="store_true", help="delete every cached result")
+    parser.add_argument("--limit", type=_size, metavar="GIB", help="keep at most this much; 0 turns the cache off")
+
+
 def _simulate(parser: ArgumentParser) -> None:
     _output(parser, f"the ECG with its true beats; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
     parser.add_argument(
@@ -135,6 +141,9 @@ def _analysis(parser: ArgumentParser) -> None:
         "--lead",
         help="a name, an index from 0, or 'clearest' (default: the one last reviewed, or the best for f-waves)",
     )
+    parser.add_argument(
+        "--leads", type=_names, default=(), metavar="NAMES", help="give the f-wave of several: 'all', or such as V1,II"
+    )
     _reading(parser)
     parser.add_argument("--beats", metavar="FILE", help="take the beats from this file, or this ending (atr)")
     parser.add_argument("--no-review", action="store_true", help="ignore a stored review")
@@ -178,6 +187,20 @@ def _seconds(text: str) -> float:
         if 0 <= (seconds := float(text.removesuffix(unit)) * _SECONDS_PER[unit]) < math.inf:
             return seconds
     raise ArgumentTypeError(f"{text!r} is not a length of time, such as 90 (seconds), 30min, 24h or 14d.")
+
+
+def _size(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise ArgumentTypeError(f"it must be a number of GiB from 0 up, not {text!r}.")
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(","))
+    if not all(names):
+        raise ArgumentTypeError(f"it must be 'all', or names of leads with commas between them, not {text!r}.")
+    return tuple("all" if name.lower() == "all" else name for name in names)
 
 
 def _count(text: str) -> int:

@@ -13,10 +13,9 @@ from fwave_studio.analysis.batch import (
     on_processes,
     run_batch,
 )
-from fwave_studio.cli.analysing import request_of
+from fwave_studio.cli.analysing import make_export_options, request_of
 from fwave_studio.cli.console import Console
 from fwave_studio.cli.report import ReportWriter
-from fwave_studio.formats import ExportOptions
 from fwave_studio.model import RecordingError
 from fwave_studio.model.words import format_count
 
@@ -33,7 +32,7 @@ def run(options: Namespace, console: Console) -> bool:
         )
     products = Products(
         tuple(f".{name}" for name in dict.fromkeys(options.format or ["edf"])),
-        ExportOptions(cleaned=options.cleaned, ventricular=options.ventricular, identity=options.identity),
+        make_export_options(options),
         ReportWriter(options.paper, options.identity) if options.report else None,
     )
     runner = (
@@ -44,7 +43,9 @@ def run(options: Namespace, console: Console) -> bool:
 
     def tell(name: str, outcome: Outcome) -> None:
         state = "failed" if outcome.problem else "up to date" if outcome.resumed else "done"
-        console.say(f"{name}: {state}{', with its stored review' if outcome.row.get('reviewed') else ''}")
+        console.say(
+            f"{name}: {state}{', with its stored review' if any(row.get('reviewed') for row in outcome.rows) else ''}"
+        )
 
     with console.working(format_count(len(recordings), "recording")) as task:
         request = request_of(options)
@@ -52,7 +53,7 @@ def run(options: Namespace, console: Console) -> bool:
     failed = {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem}
     resumed = sum(outcome.resumed for outcome in outcomes.values())
     console.say(f"{len(outcomes) - len(failed) - resumed:,} analysed, {resumed:,} up to date, {len(failed):,} failed.")
-    noticed = sum(bool(outcome.row.get("notices")) for outcome in outcomes.values())
+    noticed = sum(any(row.get("notices") for row in outcome.rows) for outcome in outcomes.values())
     remark = f" It has notices on {format_count(noticed, 'recording')}." if noticed else ""
     console.say(f"The summary is in {options.output / SUMMARY_NAME}.{remark}")
     for name, problem in failed.items():

@@ -33,11 +33,12 @@ def run(options: Namespace, console: Console) -> None:
 
 def _show_default_lead(recording: Recording, console: Console) -> list[str]:
     try:
-        lead = recording.lead()
+        name = recording.lead_name()
+        notices = recording.lead_set().notices
     except RecordingError as error:
         return [str(error)]
-    console.fact("Default lead", lead.name)
-    return list(lead.notices)
+    console.fact("Default lead", name)
+    return list(notices)
 
 
 def _show_review(recording: Recording, console: Console) -> list[str]:
@@ -53,9 +54,10 @@ def _show_review(recording: Recording, console: Console) -> list[str]:
 
 
 def _show_ranking(recording: Recording, console: Console) -> None:
-    from fwave_studio.analysis import rank_leads
+    from fwave_studio.analysis import ALL, Request, run_request
 
     with console.working("Trying the leads") as task:
-        ranking = rank_leads(recording, task)
-    for name, clarity in ranking:
+        study = run_request(recording, Request(leads=(ALL,)), task).study
+    for name in study.rank_leads():
+        clarity = study.summarise(name).clarity
         console.fact(f"Clarity of {name}", f"{clarity:.2f}" if clarity else "no measurable f-wave")

@@ -17,14 +17,13 @@ class ReportWriter:
     identity: bool
 
     def __call__(self, path: Path, analysis: Analysis, task: Task) -> None:
-        results = analysis.review, analysis.recording, analysis.lead, analysis.extraction, analysis.trends
-        content = ReportContent.of_review(*results, identity=self.identity, paper=self.paper)
+        content = ReportContent(analysis.study, analysis.lead, analysis.leads, identity=self.identity, paper=self.paper)
         write_report(path, content, task)
 
 
 def run(options: Namespace, console: Console) -> None:
-    analysis = analysis_of(read(options, console), [options.output], options, console)
+    analysis = analysis_of(read(options, console), [options.output], options, console, every_lead=True)
     with console.working("Writing") as task:
         ReportWriter(options.paper, options.identity)(options.output, analysis, task)
-    show_figures(analysis, analysis.summary, console)
+    show_figures(analysis, None, console)
     console.fact("Written", str(options.output))

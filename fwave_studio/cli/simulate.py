@@ -3,12 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
+from fwave_studio.analysis import Request, run_request
 from fwave_studio.cli.analysing import check_outputs
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import export_targets, read_recording, write_signals
 from fwave_studio.model import Beats, FWaveError, Lead, Task
 from fwave_studio.model.clock import duration_text
-from fwave_studio.review import Review
 from fwave_studio.simulation import simulate
 
 
@@ -38,4 +38,4 @@ def _donor(options: Namespace, outputs: list[Path], task: Task) -> tuple[Lead, B
     recording = read_recording(options.donor, cancel=task.cancel)
     check_outputs(outputs, recording.files)
     lead = recording.lead(options.lead)
-    return lead, Review(recording, lead, task).beats
+    return lead, run_request(recording, Request(lead=lead.name), task).study.beats

@@ -2,11 +2,12 @@
 
 from fwave_studio.measures.accuracy import correlation, nmse, psnr, snr, spectral_concentration, vr
 from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES, Measure
+from fwave_studio.measures.meter import TrendMeter
 from fwave_studio.measures.spectra import BAND_HZ
 from fwave_studio.measures.summary import Spread, Summary, median_mvr, percent, summarise
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, trend_table
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
-from fwave_studio.measures.windows import measure_windows, refresh_windows
+from fwave_studio.measures.windows import measure_heart_rate, measure_windows
 
 __all__ = [
     "BAND_HZ",
@@ -17,15 +18,16 @@ __all__ = [
     "Measure",
     "Spread",
     "Summary",
+    "TrendMeter",
     "Trends",
     "Verdict",
     "correlation",
+    "measure_heart_rate",
     "measure_windows",
     "median_mvr",
     "nmse",
     "percent",
     "psnr",
-    "refresh_windows",
     "snr",
     "spectral_concentration",
     "summarise",

@@ -13,7 +13,7 @@ from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
 from fwave_studio.model import Beats, Extraction, Span, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
-from fwave_studio.model.stretches import covered, merge_spans, within
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, covered, merge_spans, within
 
 # One measured window, or fewer than this share of those in AF, could be luck.
 _LEAST_MEASURED = 0.2
@@ -109,7 +109,7 @@ def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: S
     windows = trends.during((start, end))
     overlap = np.minimum(windows.ends, end) - np.maximum(windows.starts, start)
     verdict_seconds = {verdict: float(overlap[windows.verdicts == verdict].sum()) for verdict in Verdict}
-    episodes = tuple(episodes)
+    episodes = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
     rhythm_known = bool(episodes) or int(np.count_nonzero(beats.usable)) >= _FEWEST_BEATS_FOR_RHYTHM
     reason = _why_withheld(verdict_seconds)
     if reason == Verdict.NOT_AF.reason and not rhythm_known:
@@ -144,7 +144,8 @@ def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: S
 
 def median_mvr(extraction: Extraction, episodes: Iterable[Stretch], span: Span) -> float | None:
     """Of the beats in AF or flutter, since P waves make mVR meaningless. None if none of them is scored."""
-    scores = _known(extraction.mvr[within(_clipped(episodes, *span), extraction.beats.times)])
+    certain = (episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS)
+    scores = _known(extraction.mvr[within(_clipped(certain, *span), extraction.beats.times)])
     return float(np.median(scores)) if len(scores) else None
 
 

@@ -1,6 +1,6 @@
 """The measures of a recording, window by window."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 from math import isfinite
@@ -81,6 +81,10 @@ class Trends:
     def during(self, span: Span) -> "Trends":
         """The windows that overlap `span`."""
         return self[np.searchsorted(self.ends, span[0], "right") : np.searchsorted(self.starts, span[1], "left")]
+
+
+def join_trends(parts: Sequence[Trends]) -> Trends:
+    return Trends(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Trends)))
 
 
 def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:

@@ -1,6 +1,6 @@
 """Measure an extraction window by window."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import fields
 from math import ceil
 from typing import Any
@@ -9,36 +9,33 @@ import numpy as np
 
 from fwave_studio.measures import spectra, trust, waveform
 from fwave_studio.measures.spectra import BAND_HZ, FLUTTER_LOW_HZ, FREQUENCIES, BandPowers
-from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
+from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, join_trends
 from fwave_studio.measures.trust import CONTEXT, Verdict
 from fwave_studio.measures.ventricular import WindowBeats
-from fwave_studio.model import UNWATCHED, Extraction, Span, Stretch, Task
+from fwave_studio.model import UNWATCHED, Beats, Extraction, Stretch, Task
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, merge_spans
 
-_CHUNK_SAMPLES = 240_000
+_BATCH_SAMPLES = 240_000
 # Of a window's length: how much must have an f-wave, and how much must lie in an episode.
 _LEAST_SIGNAL, _LEAST_AF = 0.9, 0.8
 
 
-def measure_windows(extraction: Extraction, episodes: Iterable[Stretch], task: Task = UNWATCHED) -> Trends:
-    """Windows lie on one grid from time 0."""
-    meter = _Meter(extraction, episodes)
-    trends = _blank(range(meter.count), meter.duration)
-    meter.fill(trends, [range(meter.count)], task)
-    return trends
-
-
-def refresh_windows(
-    trends: Trends, extraction: Extraction, episodes: Iterable[Stretch], spans: Iterable[Span], task: Task = UNWATCHED
+def measure_windows(
+    extraction: Extraction, episodes: Iterable[Stretch], task: Task = UNWATCHED, windows: range | None = None
 ) -> Trends:
-    """A copy of `trends`, measured again around `spans`: where the f-wave, the beats or the episodes have changed."""
+    """Those `windows`, or all. They lie on one grid from time 0."""
     meter = _Meter(extraction, episodes)
-    reach = (CONTEXT + 1) * WINDOW_SECONDS
-    stale = [trends.during(span) for span in merge_spans((start - reach, end + reach) for start, end, *_ in spans)]
-    fresh = Trends(*(getattr(trends, item.name).copy() for item in fields(Trends)))
-    meter.fill(fresh, [meter.overlapping((part.starts[0], part.ends[-1])) for part in stale if len(part)], task)
-    return fresh
+    return meter.measure(range(meter.count) if windows is None else windows, task)
+
+
+def measure_heart_rate(beats: Beats, duration: float) -> Trends:
+    """What the beats alone say of every window, for as long as there is no f-wave."""
+    trends = _blank(range(ceil(duration / WINDOW_SECONDS)), duration)
+    if len(trends):
+        rows = WindowBeats(beats, np.maximum(trends.ends - WINDOW_SECONDS, 0), trends.ends)
+        trends.heart_rate[:], trends.regular[:] = rows.heart_rate, rows.regular
+    return trends
 
 
 def _blank(windows: range, duration: float) -> Trends:
@@ -71,36 +68,31 @@ class _Coverage:
 class _Meter:
     def __init__(self, extraction: Extraction, episodes: Iterable[Stretch]) -> None:
         self._extraction = extraction
-        episodes = tuple(episodes)
+        episodes = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
         self._episodes = _Coverage(episodes)
-        self._flutter = _Coverage(episode for episode in episodes if episode.kind == "flutter")
-        self._excluded = _Coverage(extraction.beats.excluded or ())
-        self.duration = len(extraction.fwave) / extraction.fs
+        self._flutter = _Coverage(episode for episode in episodes if episode.kind == FLUTTER)
+        self._excluded = _Coverage((*(extraction.beats.excluded or ()), *extraction.faults))
+        self.duration = extraction.length / extraction.fs
         self.count = ceil(self.duration / WINDOW_SECONDS)
 
-    def overlapping(self, span: Span) -> range:
-        start, end = np.clip(span, 0, self.duration) / WINDOW_SECONDS
-        return range(int(start), ceil(end) if end > start else 0)
-
-    def fill(self, trends: Trends, runs: list[range], task: Task) -> None:
-        chunks = list(self._chunks(runs))
-        for done, chunk in enumerate(chunks):
-            task.report(done / len(chunks))
-            wider = range(max(chunk.start - CONTEXT, 0), min(chunk.stop + CONTEXT, self.count))
-            part = self._measure(wider)[chunk.start - wider.start : chunk.stop - wider.start]
-            for item in fields(Trends):
-                getattr(trends, item.name)[chunk.start : chunk.stop] = getattr(part, item.name)
+    def measure(self, windows: range, task: Task) -> Trends:
+        size = max(_BATCH_SAMPLES // (WINDOW_SECONDS * self._extraction.fs), 10 * CONTEXT)
+        parts = [_blank(range(0), self.duration)]
+        for first in range(0, len(windows), size):
+            task.report(first / len(windows))
+            batch = windows[first : first + size]
+            wider = range(max(batch.start - CONTEXT, 0), min(batch.stop + CONTEXT, self.count))
+            parts.append(self._measure(wider)[batch.start - wider.start : batch.stop - wider.start])
         task.report(1)
-
-    def _chunks(self, runs: list[range]) -> Iterator[range]:
-        size = max(_CHUNK_SAMPLES // (WINDOW_SECONDS * self._extraction.fs), 10 * CONTEXT)
-        return (run[first : first + size] for run in runs for first in range(0, len(run), size))
+        return join_trends(parts)
 
     def _samples(self, ends: Floats) -> tuple[Floats, Bools]:
         """The f-wave in µV before each of `ends`, with zeros for what is missing, and whether enough is there."""
-        fwave, fs = self._extraction.fwave, self._extraction.fs
+        fs = self._extraction.fs
+        first = max(round(ends[0] * fs) - WINDOW_SECONDS * fs, 0)
+        fwave = self._extraction.fwave_signal[first : round(ends[-1] * fs)]
         rows = np.full((len(ends), WINDOW_SECONDS * fs), np.nan, np.float32)
-        for row, last in zip(rows, np.rint(ends * fs).astype(np.int64), strict=True):
+        for row, last in zip(rows, np.rint(ends * fs).astype(np.int64) - first, strict=True):
             row[-last:] = fwave[max(last - len(row), 0) : last]
         known = np.isfinite(rows)
         rows[~known] = 0

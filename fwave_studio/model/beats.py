@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, read_only
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, match_times, read_only
 from fwave_studio.model.stretches import Span, Stretch, touches, within
 
 NORMAL, VENTRICULAR, SUPRAVENTRICULAR, PACED, ARTEFACT = "N", "V", "S", "P", "X"
@@ -21,6 +21,7 @@ LABEL_NAMES = {
     ARTEFACT: "artefact",
 }
 NO_FAMILY = -1
+_SAME_CHANGE_SECONDS = 8.0
 
 
 class Origin(IntEnum):
@@ -92,12 +93,29 @@ class Beats:
         rr[1:][broken | ~self.usable[1:] | ~self.usable[:-1]] = np.nan
         return read_only(rr)
 
+    def take(self, rows: slice | Ints, excluded: Iterable[Stretch] | None, shift: float = 0.0) -> "Beats":
+        """Those beats alone, `shift` seconds later, with these excluded stretches and no lead's faults."""
+        per_beat = {name: getattr(self, name)[rows] for name in ("labels", "origins", "families", "doubt")}
+        return Beats(self.times[rows] + shift, **per_beat, excluded=excluded)
+
     def nearest(self, time: float) -> int | None:
         """The index of the beat closest to `time`, or None if there are no beats."""
         if not len(self):
             return None
         first = max(int(np.searchsorted(self.times, time)) - 1, 0)
         return first + int(np.abs(self.times[first : first + 2] - time).argmin())
+
+
+def find_beat_changes(old: Beats, new: Beats) -> list[Span]:
+    """Spans that hold every beat that was added, removed or relabelled; those seconds apart share one."""
+    old_rows = match_times(new.times, old.times)
+    kept = old_rows >= 0
+    kept[kept] = old.labels[old_rows[kept]] == new.labels[kept]
+    gone = np.ones(len(old), bool)
+    gone[old_rows[kept]] = False
+    times = np.sort(np.concatenate([new.times[~kept], old.times[gone]]))
+    breaks = np.flatnonzero(np.diff(times, prepend=-np.inf, append=np.inf) > _SAME_CHANGE_SECONDS)
+    return list(zip(times[breaks[:-1]].tolist(), times[breaks[1:] - 1].tolist(), strict=True))
 
 
 def _stretch(span: Stretch | Span) -> Stretch:

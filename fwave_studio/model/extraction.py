@@ -1,42 +1,136 @@
-"""The result of cancelling the QRST complexes of one lead."""
+"""The result of cancelling the QRST complexes of one lead: immutable chunks, one for each block."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
-from fwave_studio.model.arrays import Floats, Ints
+import numpy as np
+
+from fwave_studio.model.arrays import Floats, Ints, Sliceable, match_times, read_only
 from fwave_studio.model.beats import Beats
 from fwave_studio.model.parameters import Parameters
-from fwave_studio.model.stretches import Span
+from fwave_studio.model.stretches import Span, Stretch
 
 
 @dataclass(frozen=True, eq=False)
-class Extraction:
-    """`fwave` and `cleaned` are in mV from time 0 at `fs` Hz; their difference is the ventricular estimate.
+class Chunk:
+    """One block of one lead. `key` names what it was made from; a quick local update is not `exact`.
 
-    `fwave` is NaN where it was not analysed, `cleaned` in gaps. The other arrays have a row for each of `beats`:
-    `mvr` is NaN where not scored; `embedding` holds three diffusion coordinates, comparable within one of `blocks`
-    and NaN for a beat without any; `neighbours` holds the indices of the beats that made the template, padded with -1.
+    The block is the `samples` from a start to a stop. `fwave` and `cleaned`, in mV, begin at the sample `first` and
+    reach a seam's width beyond both ends. `mvr` (beats,), `embedding` (beats, 3) and `pools` (beats, pool size) have a
+    row for each of `times`. A pool lists the beats that made a template, as indices into `pool_times` padded with -1.
     """
 
-    fwave: Floats
-    cleaned: Floats
-    fs: int
-    beats: Beats
+    key: str
+    exact: bool
+    samples: tuple[int, int]
+    first: int
+    fwave: Sliceable
+    cleaned: Sliceable
+    times: Floats
     mvr: Floats
-    embedding: Floats
-    neighbours: Ints
-    blocks: tuple[Span, ...]
-    parameters: Parameters
+    embedding: Sliceable
+    pools: Sliceable
+    pool_times: Sliceable
     notices: tuple[str, ...] = ()
 
-    @property
-    def fwave_signal(self) -> Floats:
-        """`fwave`, for those who only slice it and take its length."""
-        return self.fwave
 
-    @property
-    def cleaned_signal(self) -> Floats:
-        return self.cleaned
+@dataclass(frozen=True, eq=False)
+class ChunkedSignal:
+    """The chunks' signal `part` as one of `length` samples: NaN where there is no chunk, and faded across seams."""
+
+    chunks: Sequence[Chunk]
+    part: Literal["fwave", "cleaned"]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, samples: slice) -> Floats:
+        start, stop, _ = samples.indices(self.length)
+        values = np.full(max(stop - start, 0), np.nan, np.float32)
+        for chunk in self.chunks:
+            source: Sliceable = getattr(chunk, self.part)
+            low, high = max(start, chunk.first), min(stop, chunk.first + len(source))
+            if low < high:
+                piece = source[low - chunk.first : high - chunk.first]
+                fade_in(
+                    values[low - start : high - start], piece, 2 * (chunk.samples[0] - chunk.first), low - chunk.first
+                )
+        return values
+
+
+def fade_in(target: Floats, values: Floats, width: int, skipped: int = 0) -> None:
+    """Write `values` over `target`, rising as sin² over `width` samples, of which `skipped` lie before the arrays."""
+    old = target[: max(width - skipped, 0)].copy()
+    target[:] = values
+    new = target[: len(old)]
+    share = np.sin(np.pi / 2 * (skipped + np.arange(len(old)) + 0.5) / max(width, 1)) ** 2
+    new[:] = np.where(np.isnan(old), new, old + share * (new - old))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Extraction:
+    """The f-wave of one lead, from time 0 at `fs` Hz.
+
+    `fwave` and `cleaned` are (samples,) in mV, and their difference is the ventricular estimate. `fwave` is NaN where
+    it was not analysed, `cleaned` in gaps. `mvr` has a value for each of `beats`, NaN where it is not scored.
+    `parameters` and `method` say how it was made, and `notices` where that could not be done.
+
+    The other members are internal. The program itself reads `fwave_signal` and `cleaned_signal` by span. `faults` are
+    the stretches in which this lead alone is unreadable. Unless it is `complete`, chunks are missing or outdated.
+    """
+
+    fs: int
+    length: int
+    beats: Beats
+    parameters: Parameters
+    blocks: tuple[Span, ...]
+    chunks: tuple[Chunk, ...]
+    complete: bool = True
+    faults: tuple[Stretch, ...] = ()
+    notices: tuple[str, ...] = ()
 
     @property
     def method(self) -> str:
         return self.parameters.method
+
+    @property
+    def fwave_signal(self) -> Sliceable:
+        return ChunkedSignal(self.chunks, "fwave", self.length)
+
+    @property
+    def cleaned_signal(self) -> Sliceable:
+        return ChunkedSignal(self.chunks, "cleaned", self.length)
+
+    @cached_property
+    def fwave(self) -> Floats:
+        return read_only(self.fwave_signal[:])
+
+    @cached_property
+    def cleaned(self) -> Floats:
+        return read_only(self.cleaned_signal[:])
+
+    @cached_property
+    def mvr(self) -> Floats:
+        scores = np.full(len(self.beats), np.nan, np.float32)
+        for chunk in self.chunks:
+            own = slice(*np.searchsorted(self.beats.times, np.array(chunk.samples) / self.fs))
+            times = self.beats.times[own]
+            same = np.array_equal(times, chunk.times)
+            scores[own] = chunk.mvr if same else np.append(chunk.mvr, np.nan)[match_times(times, chunk.times)]
+        return read_only(scores)
+
+    def chunk_at(self, time: float) -> Chunk | None:
+        return next((each for each in self.chunks[::-1] if each.samples[0] <= time * self.fs < each.samples[1]), None)
+
+    def find_pool(self, beat: int) -> Ints:
+        """The other beats that made this one's template; -1 for one that has since been removed."""
+        time = self.beats.times[beat : beat + 1]
+        chunk = self.chunk_at(float(time[0]))
+        if chunk is None or (row := int(match_times(time, chunk.times)[0])) < 0:
+            return np.empty(0, np.intp)
+        pool = chunk.pools[row : row + 1][0]
+        times = chunk.pool_times[:][pool[pool >= 0]]
+        return match_times(times[times != time], self.beats.times)

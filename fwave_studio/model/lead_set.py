@@ -23,13 +23,14 @@ class LeadReader(NamedTuple):
 class LeadSet:
     """Simultaneous leads with distinct `names`: `length` samples each at `fs` Hz, the highest of their rates."""
 
-    def __init__(self, readers: Iterable[LeadReader]) -> None:
+    def __init__(self, readers: Iterable[LeadReader], least_duration: float = 0.0) -> None:
         self._readers = tuple(readers)
         self.names = tuple(reader.name for reader in self._readers)
         if not self.names or len(set(self.names)) < len(self.names):
             raise ValueError(f"Give at least one lead, and each a name of its own, not {list(self.names)}.")
         self.fs = max(reader.fs for reader in self._readers)
-        self.length = max(round(reader.length * (self.fs / reader.fs)) for reader in self._readers)
+        lengths = (reader.length * (self.fs / reader.fs) for reader in self._readers)
+        self.length = round(max(least_duration * self.fs, *lengths))
 
     @classmethod
     def of(cls, *leads: Lead) -> "LeadSet":
@@ -47,8 +48,18 @@ class LeadSet:
         return tuple(dict.fromkeys(notice for reader in self._readers for notice in reader.notices))
 
     def select(self, *names: str) -> "LeadSet":
-        """Those leads alone, in that order. A single lead has its own rate and length."""
-        return LeadSet(self._readers[self.names.index(name)] for name in names)
+        """Those leads alone, in that order. A single lead has its own rate; one that ends early ends in a gap."""
+        return LeadSet((self._readers[self.names.index(name)] for name in names), self.duration)
+
+    def crop(self, span: Span) -> tuple[float, "LeadSet"]:
+        """The time at which the part within `span` starts, and that part as leads of their own."""
+        first, last = (min(max(round(time * self.fs), 0), self.length) for time in span)
+
+        def crop_lead(reader: LeadReader) -> LeadReader:
+            start, stop = (min(round(at * reader.fs / self.fs), reader.length) for at in (first, last))
+            return reader._replace(length=stop - start, read=lambda low, high: reader.read(start + low, start + high))
+
+        return first / self.fs, LeadSet(map(crop_lead, self._readers), (last - first) / self.fs)
 
     def read(self, start: int, stop: int) -> Floats:
         """A new float32 array (leads, samples) in mV, NaN in gaps. The range is cut to the recording, as a slice is."""

@@ -24,6 +24,9 @@ METHOD, DETECTION, CLEANING, ECTOPICS, METRIC, TEMPLATE, REFINEMENT = (
     "Refinement",
 )
 
+# The groups on which an f-wave depends, given its beats.
+EXTRACTION_GROUPS = (METHOD, CLEANING, ECTOPICS, METRIC, TEMPLATE, REFINEMENT)
+
 Value = int | float | str
 _V = TypeVar("_V", int, float, str)
 
@@ -300,6 +303,14 @@ class Parameters:
         unit="Hz",
         limits=(0.3, 2.5),
     )
+
+    def of_groups(self, *groups: str) -> dict[str, Value]:
+        """The values of those groups, by name."""
+        return {name: getattr(self, name) for name, spec in SPECS.items() if spec.group in groups}
+
+    def extracts_like(self, other: "Parameters") -> bool:
+        """Whether both give the same f-wave from the same beats."""
+        return self.of_groups(*EXTRACTION_GROUPS) == other.of_groups(*EXTRACTION_GROUPS)
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():

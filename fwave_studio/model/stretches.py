@@ -1,6 +1,6 @@
 """Stretches of time, in seconds from the start of the recording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,31 @@ def touches(spans: Iterable[Span | Stretch], starts: Floats, ends: Floats) -> Bo
 
 def within(spans: Iterable[Span | Stretch], times: Floats) -> Bools:
     return touches(spans, times, times)
+
+
+def clip_stretches(stretches: Iterable[Stretch], span: Span) -> list[Stretch]:
+    """The parts of the stretches that lie within `span`."""
+    start, end = span
+    inside = (each for each in stretches if each.end > start and each.start < end)
+    return [each._replace(start=float(max(each.start, start)), end=float(min(each.end, end))) for each in inside]
+
+
+def find_differences(before: Iterable[Span | Stretch], after: Iterable[Span | Stretch]) -> list[Span]:
+    """The spans that one of the two covers and the other does not."""
+    old, new = merge_spans(before), merge_spans(after)
+    edges = np.unique(np.array(old + new))
+    middles = (edges[:-1] + edges[1:]) / 2
+    differs = within(old, middles) != within(new, middles)
+    return list(zip(edges[:-1][differs].tolist(), edges[1:][differs].tolist(), strict=True))
+
+
+def find_rhythm_changes(before: Sequence[Stretch], after: Sequence[Stretch]) -> list[Span]:
+    """Where two lists of episodes disagree on the kind of rhythm."""
+    return merge_spans(
+        span
+        for kind in {each.kind for each in (*before, *after)}
+        for span in find_differences(*([each for each in side if each.kind == kind] for side in (before, after)))
+    )
 
 
 def covered(spans: Iterable[Span | Stretch], span: Span) -> float:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol
 
-from fwave_studio.measures import Summary, Trends, summarise
-from fwave_studio.model import Extraction, Lead, Span, Stretch
+from fwave_studio.analysis import Study
+from fwave_studio.measures import Summary, Trends
+from fwave_studio.model import Extraction, Span, Stretch
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
-from fwave_studio.review import Review
 
 PAPERS = ("A4", "Letter")
 
@@ -31,16 +30,11 @@ class Caption(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReportContent:
-    """Each of `bookmarks` is printed as a strip. The patient is named only with `identity`."""
+    """The figures are those of `lead`, and the strips show `leads`. The patient is named only with `identity`."""
 
-    recording: Recording
-    lead: Lead
-    extraction: Extraction
-    trends: Trends
-    episodes: Sequence[Stretch]
-    bookmarks: Sequence[Remark] = ()
-    comments: Sequence[Remark] = ()
-    corrections: int = 0
+    study: Study
+    lead: str
+    leads: Sequence[str] = ()
     identity: bool = False
     paper: str = "A4"
 
@@ -48,39 +42,29 @@ class ReportContent:
         if self.paper not in PAPERS:
             raise ValueError(f"The paper must be {' or '.join(PAPERS)}, not {self.paper!r}.")
 
-    @classmethod
-    def of_review(
-        cls,
-        review: Review,
-        recording: Recording,
-        lead: Lead,
-        extraction: Extraction,
-        trends: Trends,
-        *,
-        identity: bool,
-        paper: str,
-    ) -> Self:
-        """Takes the episodes, notes and corrections as they are now; later edits do not reach it."""
-        return cls(
-            recording=recording,
-            lead=lead,
-            extraction=extraction,
-            trends=trends,
-            episodes=review.episodes,
-            bookmarks=review.bookmarks,
-            comments=review.comments,
-            corrections=review.correction_count,
-            identity=identity,
-            paper=paper,
-        )
+    @property
+    def recording(self) -> Recording:
+        return self.study.recording
+
+    @property
+    def extraction(self) -> Extraction:
+        return self.study.extractions[self.lead]
+
+    @property
+    def trends(self) -> Trends:
+        return self.study.trends[self.lead]
+
+    @property
+    def episodes(self) -> Sequence[Stretch]:
+        return self.study.episodes
 
     @property
     def clock(self) -> Clock:
         return Clock(self.recording.start)
 
-    @cached_property
+    @property
     def summary(self) -> Summary:
-        return summarise(self.trends, self.extraction.beats, self.episodes)
+        return self.study.summarise(self.lead)
 
     def summary_of(self, span: Span) -> Summary:
-        return summarise(self.trends, self.extraction.beats, self.episodes, span)
+        return self.study.summarise(self.lead, span)

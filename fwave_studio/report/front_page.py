@@ -49,9 +49,9 @@ def blocks(content: ReportContent) -> Iterator[Block]:
     if not summary.reason:
         yield from spaced(_measures(summary), 1)
     yield evidence(content)
-    if content.comments:
+    if content.study.review.comments:
         yield heading("Comments")
-    for comment in content.comments:
+    for comment in content.study.review.comments:
         if comment.time is None:
             yield from paragraph(comment.text)
         else:
@@ -67,7 +67,7 @@ def _patient(identity: Mapping[str, str]) -> Iterator[Block]:
 
 
 def _source(content: ReportContent) -> str:
-    notes = provenance(content.recording, [content.lead.name], content.extraction.parameters, identity=content.identity)
+    notes = provenance(content.recording, [content.lead], content.extraction.parameters, identity=content.identity)
     if notes["source"] == NAME_WITHHELD and "source checksum" in notes:
         return f"name withheld, checksum {notes['source checksum']}"
     return notes["source"]
@@ -77,7 +77,7 @@ def _notices(content: ReportContent) -> Iterator[str]:
     recording = content.recording
     name_withheld = _source(content) != recording.path.name
     file_name = re.compile(rf"(?<![^\W_]){re.escape(recording.path.stem)}(?![^\W_])", re.IGNORECASE)
-    for notice in dict.fromkeys((*recording.notices, *content.lead.notices, *content.extraction.notices)):
+    for notice in content.study.notices:
         yield file_name.sub("…", notice) if name_withheld else notice
 
 
@@ -116,15 +116,16 @@ def _recording_facts(content: ReportContent) -> Facts:
     recording, summary = content.recording, content.summary
     start = start_text(recording.start) if recording.start else "not stated; times run from 00:00:00"
     analysed_share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
+    corrections = content.study.review.correction_count
     mvr = median_mvr(content.extraction, content.episodes, summary.span)
     return (
         ("Source", _source(content)),
         ("Start", start),
-        ("Lead", f"{content.lead.name}, recorded at {content.lead.fs:.5g} Hz"),
+        ("Lead", f"{content.lead}, recorded at {content.study.lead_set.select(content.lead).fs:.5g} Hz"),
         ("Recording time", duration_text(summary.seconds)),
         ("Analysed time", f"{duration_text(summary.analysed_seconds)} ({percent(analysed_share)})"),
         ("QRST residue", "not scored" if mvr is None else f"median mVR {mvr:.2f} in AF (1 is ideal)"),
-        ("Corrections", f"{content.corrections:,} made by hand" if content.corrections else "none made by hand"),
+        ("Corrections", f"{corrections:,} made by hand" if corrections else "none made by hand"),
     )
 
 

@@ -33,9 +33,9 @@ def example(content: ReportContent) -> Iterator[Block]:
 
 
 def bookmarked(content: ReportContent) -> Iterator[Block]:
-    if content.bookmarks:
+    if content.study.review.bookmarks:
         yield heading("Bookmarked strips")
-    for mark in sorted(content.bookmarks, key=lambda mark: mark.time or 0):
+    for mark in sorted(content.study.review.bookmarks, key=lambda mark: mark.time or 0):
         yield from spaced(_captioned(content, mark), 2)
 
 
@@ -85,11 +85,12 @@ class _Strip:
     def __init__(self, content: ReportContent, time: float) -> None:
         self._content, self._time = content, time
         extraction, fs = content.extraction, content.extraction.fs
-        self._start = max(min(time - _SECONDS / 2, len(extraction.fwave) / fs - _SECONDS), 0)
-        samples = np.arange(ceil(self._start * fs), min(int((self._start + _SECONDS) * fs), len(extraction.fwave)))
+        self._start = max(min(time - _SECONDS / 2, extraction.length / fs - _SECONDS), 0)
+        part = slice(ceil(self._start * fs), min(int((self._start + _SECONDS) * fs), extraction.length))
+        samples = np.arange(part.start, part.stop)
         self._xs = _PULSE_WIDTH + (samples / fs - self._start) * _MM_PER_SECOND
-        self._ecg = _Trace(extraction.cleaned[samples], _ECG_GAINS, 10, 45)
-        self._fwave = _Trace(extraction.fwave[samples], _FWAVE_GAINS, 4, 25)
+        self._ecg = _Trace(extraction.cleaned_signal[part], _ECG_GAINS, 10, 45)
+        self._fwave = _Trace(extraction.fwave_signal[part], _FWAVE_GAINS, 4, 25)
         self._paper_height = self._ecg.height + self._fwave.height
         self.height = _MARKS_HEIGHT + self._paper_height + SMALL.leading + 0.8
 

@@ -1,20 +1,23 @@
 """One recording's beats, their corrections, undo, and the file that keeps them."""
 
+from fwave_studio.review.beat_sets import BeatSource
 from fwave_studio.review.doubts import Doubt, find_doubts
 from fwave_studio.review.history import Entry
 from fwave_studio.review.location import Locator, own_reviews
-from fwave_studio.review.public import open_review
+from fwave_studio.review.painting import overlay_rhythm
 from fwave_studio.review.review import Review, reviewed_lead
-from fwave_studio.review.state import Note
+from fwave_studio.review.state import EventVerdict, Note
 
 __all__ = [
+    "BeatSource",
     "Doubt",
     "Entry",
+    "EventVerdict",
     "Locator",
     "Note",
     "Review",
     "find_doubts",
-    "open_review",
+    "overlay_rhythm",
     "own_reviews",
     "reviewed_lead",
 ]

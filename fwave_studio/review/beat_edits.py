@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwave_studio.beats import nearest_family
-from fwave_studio.model import Lead, LeadSet, Origin, ReviewError
+from fwave_studio.model import LeadSet, Origin, ReviewError
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.review.corrected import CorrectedBeats
@@ -18,9 +18,9 @@ from fwave_studio.review.marks import PLACED, RELABELLED, REMOVED, SAME_BEAT, Ro
 _REACH = 0.15
 
 
-def add(now: CorrectedBeats, lead: Lead, time: float, label: str) -> Edit:
-    _check_room(now, lead, time)
-    mark = new_marks(time, PLACED, _code(label), nearest_family(LeadSet.of(lead), now.beats, time), now.beat_set)
+def add(now: CorrectedBeats, leads: LeadSet, time: float, label: str) -> Edit:
+    _check_room(now, leads, time)
+    mark = new_marks(time, PLACED, _code(label), nearest_family(leads, now.beats, time), now.beat_set)
     return _edit("add", "Add a beat", now, np.zeros(0, int), mark)
 
 
@@ -29,9 +29,9 @@ def remove(now: CorrectedBeats, times: ArrayLike) -> Edit:
     return _edit("remove", f"Delete {_counted(beats)}", now, beats, new_marks(now.beats.times[beats], REMOVED))
 
 
-def move(now: CorrectedBeats, lead: Lead, time: float, to: float) -> Edit:
+def move(now: CorrectedBeats, leads: LeadSet, time: float, to: float) -> Edit:
     beat = _meant(now, [time])
-    _check_room(now, lead, to, int(beat[0]))
+    _check_room(now, leads, to, int(beat[0]))
     row = now.overlay.beats[beat]
     placed = new_marks(to, PLACED, row["label"], row["family"], now.beat_set)
     marks = merge_rows(placed, new_marks(row["time"][row["time"] != to], REMOVED))
@@ -90,9 +90,9 @@ def _meant(now: CorrectedBeats, times: ArrayLike) -> Ints:
     return beats[np.diff(beats, prepend=-1) > 0]
 
 
-def _check_room(now: CorrectedBeats, lead: Lead, time: float, moving: int = -1) -> None:
-    if not 0 <= time < lead.duration:
-        raise ReviewError(f"A beat must lie between 0 and {lead.duration:.3f} s, not at {time:.3f} s.")
+def _check_room(now: CorrectedBeats, leads: LeadSet, time: float, moving: int = -1) -> None:
+    if not 0 <= time < leads.duration:
+        raise ReviewError(f"A beat must lie between 0 and {leads.duration:.3f} s, not at {time:.3f} s.")
     times = now.beats.times
     for index in range(*np.searchsorted(times, [time - 1, time + 1])):
         if index != moving and abs(times[index] - time) < SAME_BEAT:

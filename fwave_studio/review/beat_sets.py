@@ -1,20 +1,31 @@
-"""The automatic beats of a lead, which are stored so that a review never changes when the detector does."""
+"""The automatic beats of a recording, which are stored so that a review never changes when the detector does."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.model import Beats, Lead, Stretch
+from fwave_studio.model import Beats, LeadSet, Stretch
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.parameters import Value
 from fwave_studio.review.marks import BEAT, Rows
 
 FIRST, DETECTED, IMPORTED, FOUND = "first", "detected", "imported", "found"
-_PROBES = 20011
+# In place of a lead's name, for a set that serves them all.
+ALL_LEADS = "(all leads)"
+
+LeadFaults = Mapping[str, tuple[Stretch, ...]]
+
+# Stored spreads are compared with what these give, so they may not change.
+_FORMAT_1_PROBES = 20011
+_PROBES, _PROBE_SAMPLES = 64, 512
+_SAMPLES_AT_ONCE = 1 << 20
 
 
 class LeadKey(NamedTuple):
-    """A lead's name, and its spread in mV: read in another unit, the same lead can give other beats."""
+    """Whose beats a set holds, and their spread in mV: read in another unit, the same file can give other beats."""
 
     name: str
     spread: float
@@ -36,33 +47,69 @@ class BeatSetHeader(NamedTuple):
         return self.id == stored.id or (self.kind == stored.kind == FIRST and self.lead.matches(stored.lead))
 
 
+class BeatSource(NamedTuple):
+    """The detector, the leads and the detection parameters that made a set. Imported beats have no `settings`."""
+
+    detector: str
+    leads: tuple[str, ...]
+    settings: Mapping[str, Value]
+
+
 @dataclass(frozen=True, eq=False)
 class BeatSet:
+    """A set from format 1 has neither `source` nor `lead_faults`."""
+
     heading: BeatSetHeader
     rows: Rows
     unusable: tuple[Stretch, ...]
+    source: BeatSource | None = None
+    lead_faults: LeadFaults | None = None
 
 
-def key_of(lead: Lead) -> LeadKey:
-    probes = lead.samples[:: max(len(lead.samples) // _PROBES, 1)].astype(np.float64)
-    probes = probes[np.isfinite(probes)]
-    return LeadKey(lead.name, float(np.abs(probes - np.median(probes)).mean()) if len(probes) else 0.0)
+def make_joint_key(leads: LeadSet, added: Sequence[str]) -> LeadKey:
+    """`added` names the channels that the file does not call ECG. The first live lead gives the spread."""
+    starts = np.linspace(0, leads.length, _PROBES, endpoint=False).astype(int).tolist()
+    for name in leads.names:
+        lead = leads.select(name)
+        if spread := float(np.mean([_measure_spread(lead.read(at, at + _PROBE_SAMPLES)) for at in starts])):
+            break
+    return LeadKey(" + ".join((ALL_LEADS, *added)), spread)
 
 
-def beat_set(beats: Beats, kind: str, lead: LeadKey, parent: int | None = None) -> BeatSet:
+def make_lead_key(lead: LeadSet) -> LeadKey:
+    """Of a single lead, as format 1 has it."""
+    step = max(lead.length // _FORMAT_1_PROBES, 1)
+    size = step * max(_SAMPLES_AT_ONCE // step, 1)
+    probes = [lead.read(start, start + size)[0, ::step].copy() for start in range(0, max(lead.length, 1), size)]
+    return LeadKey(lead.names[0], _measure_spread(np.concatenate(probes)))
+
+
+def _measure_spread(samples: Floats) -> float:
+    """The mean deviation from the median."""
+    known = samples[np.isfinite(samples)].astype(np.float64)
+    return float(np.abs(known - np.median(known)).mean()) if len(known) else 0.0
+
+
+def make_beat_set(beats: Beats, kind: str, lead: LeadKey, source: BeatSource, parent: int | None = None) -> BeatSet:
     rows = np.zeros(len(beats), BEAT)
     columns = (beats.times, beats.labels.view(np.uint32), beats.origins, beats.families, beats.doubt)
     for name, values in zip(BEAT.names or (), columns, strict=True):
         rows[name] = values
-    unusable = tuple(Stretch(float(start), float(end), why) for start, end, why, _ in beats.excluded or ())
+    unusable = _keep_plain(beats.excluded or ())
+    faults = {name: _keep_plain(stretches) for name, stretches in beats.lead_faults.items()}
     # Named after its content, so that two windows give one set the same number without asking each other.
-    digest = hashlib.sha256(repr((kind, lead, parent, unusable)).encode())
+    digest = hashlib.sha256(repr((kind, lead, parent, unusable, source, faults)).encode(errors="replace"))
     digest.update(rows.data)
-    return BeatSet(BeatSetHeader(int.from_bytes(digest.digest()[:6]), kind, lead, parent), rows, unusable)
-
-
-def beats_of(rows: Rows, excluded: list[Stretch] | None) -> Beats:
-    labels = rows["label"].astype(np.uint32).view("U1")
-    return Beats(
-        rows["time"], labels, origins=rows["origin"], families=rows["family"], doubt=rows["doubt"], excluded=excluded
+    return BeatSet(
+        BeatSetHeader(int.from_bytes(digest.digest()[:6]), kind, lead, parent), rows, unusable, source, faults
     )
+
+
+def _keep_plain(stretches: Sequence[Stretch]) -> tuple[Stretch, ...]:
+    return tuple(Stretch(float(start), float(end), kind) for start, end, kind, _ in stretches)
+
+
+def make_beats(rows: Rows, excluded: Sequence[Stretch] | None, lead_faults: LeadFaults | None = None) -> Beats:
+    labels = rows["label"].astype(np.uint32).view("U1")
+    per_beat = {"origins": rows["origin"], "families": rows["family"], "doubt": rows["doubt"]}
+    return Beats(rows["time"], labels, **per_beat, excluded=excluded, lead_faults=lead_faults)

@@ -1,45 +1,65 @@
-"""The beats of one lead as the review's edits leave them."""
+"""The automatic beats that are in force, and what the review's edits make of them."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fwave_studio.beats import detect_beats, detect_within, nearest_family, with_families
-from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Span, Stretch, Task
+from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, nearest_family, with_families
+from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
+from fwave_studio.model.parameters import DETECTION
 from fwave_studio.model.stretches import merge_spans, within
-from fwave_studio.review.beat_sets import FIRST, FOUND, IMPORTED, BeatSet, beat_set, beats_of, key_of
+from fwave_studio.review.beat_sets import (
+    FIRST,
+    FOUND,
+    IMPORTED,
+    BeatSet,
+    BeatSource,
+    LeadFaults,
+    LeadKey,
+    make_beat_set,
+    make_beats,
+    make_lead_key,
+)
 from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, join_rows, merge_rows, nearest, overlay, take
 from fwave_studio.review.painting import erase, paint
+from fwave_studio.review.records import dump_faults, load_faults
 from fwave_studio.review.state import ReviewState
 from fwave_studio.review.store import ReviewStore
+from fwave_studio.storage import Arrays, ResultCache, digest
 
+IMPORT = BeatSource("imported", (), {})
 _GAP = "gap"
 
 
 @dataclass(frozen=True, eq=False)
 class CorrectedBeats:
-    """`beat_set` is the number of the automatic beats that `marks` were laid over."""
+    """`base` holds the automatic beats that `marks` were laid over."""
 
     beats: Beats
     overlay: Overlay
     marks: Rows
-    beat_set: int
+    base: BeatSet
+
+    @property
+    def beat_set(self) -> int:
+        return self.base.heading.id
 
 
-class LeadBeats:
-    """Takes this lead's automatic beats from the store, or else detects them."""
+class AutomaticBeats:
+    """Takes the beats from the store, or else detects them. `lead` may name a lead with its own beats of format 1."""
 
-    def __init__(self, lead: Lead, store: ReviewStore) -> None:
-        self.lead = lead
-        self.key = key_of(lead)
-        self._store = store
+    def __init__(self, leads: LeadSet, key: LeadKey, store: ReviewStore, cache: ResultCache, lead: str | None) -> None:
+        self.leads, self.key = leads, key
+        self._store, self._cache, self._asked_lead = store, cache, lead
         self._in_use: dict[int, BeatSet] = {}
+        self._lead_keys: dict[str, LeadKey] = {}
+        self._lead_faults: LeadFaults | None = None
 
-    def corrected(self, state: ReviewState, marks: Rows, task: Task = UNWATCHED) -> CorrectedBeats:
-        included = [(span, number) for span, number in state.included if self._is_own(number)]
-        base, *found = self._sets([self._base_number(state, task), *(number for _, number in included)])
+    def correct(self, state: ReviewState, marks: Rows, task: Task = UNWATCHED) -> CorrectedBeats:
+        included = [(span, number) for span, number in state.included if self._serves(number)]
+        base, *found = self._load([self._find_base(state, task), *(number for _, number in included)])
         result = overlay(_with_found(base, found), marks, base.heading.id)
         families = result.beats["family"]
         merges = [merge for merge in state.merges if merge["beat_set"] == base.heading.id]
@@ -49,49 +69,88 @@ class LeadBeats:
             for merge in merges:
                 renamed[np.isin(renamed, merge["families"])] = merge["into"]
             families[:] = renamed[families]
-        excluded = _excluded(base.unusable, [span for span, _ in included], state.excluded)
-        return CorrectedBeats(beats_of(result.beats, excluded), result, marks, base.heading.id)
+        taken_back = [span for span, _ in included]
+        faults = {
+            name: tuple(_correct_stretches(own, taken_back, [])) for name, own in self._faults_for(base, task).items()
+        }
+        beats = make_beats(result.beats, _correct_stretches(base.unusable, taken_back, state.excluded), faults)
+        return CorrectedBeats(beats, result, marks, base)
 
-    def found_within(self, span: Span, now: CorrectedBeats, state: ReviewState) -> int:
+    def detect(self, kind: str, parameters: Parameters, task: Task) -> BeatSet:
+        source = self.describe_detection(parameters)
+
+        def compute() -> Arrays:
+            found = make_beat_set(find_beats(self.leads, parameters, task), kind, self.key, source)
+            stretches = (dump_faults(each) for each in ({"": found.unusable}, found.lead_faults or {}))
+            return {"rows": found.rows, "stretches": np.array(list(stretches))}
+
+        arrays = self._cache.fetch(digest("beats", source), compute)
+        unusable, faults = map(load_faults, arrays["stretches"].tolist())
+        return make_beat_set(make_beats(arrays["rows"], unusable[""], faults), kind, self.key, source)
+
+    def describe_detection(self, parameters: Parameters) -> BeatSource:
+        return BeatSource(DETECTOR, self.leads.names, parameters.of_groups(DETECTION))
+
+    def find_within(self, span: Span, now: CorrectedBeats, state: ReviewState, task: Task) -> int:
         """Keeps the beats that detection passed over in `span` as unusable, and returns the number of their set."""
-        unusable = self._in_use[now.beat_set].unusable
-        parts = [
-            detect_within(LeadSet.of(self.lead), (max(start, span[0]), min(end, span[1])), state.parameters)
-            for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != _GAP)
-            if start < span[1] and end > span[0]
-        ]
-        rows = join_rows([beat_set(self._in_families(part, now.beats), FOUND, self.key).rows for part in parts], BEAT)
+        unusable, source, parts = now.base.unusable, self.describe_detection(state.parameters), []
+        for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != _GAP):
+            task.check()
+            if start < span[1] and end > span[0]:
+                found = detect_within(self.leads, (max(start, span[0]), min(end, span[1])), state.parameters)
+                parts.append(make_beat_set(self._sort_into_families(found, now.beats), FOUND, self.key, source).rows)
+        rows = join_rows(parts, BEAT)
         rows = take(rows, ~within([stretch for stretch in unusable if stretch.kind == _GAP], rows["time"]))
-        return self._store.keep(beat_set(beats_of(_spaced(rows), None), FOUND, self.key, now.beat_set))
+        task.check()
+        return self._store.keep(
+            make_beat_set(make_beats(_space_out(rows), None), FOUND, self.key, source, now.beat_set)
+        )
 
-    def _in_families(self, found: Beats, beats: Beats) -> Beats:
+    def _sort_into_families(self, found: Beats, beats: Beats) -> Beats:
         _, firsts, groups = np.unique(found.families, return_index=True, return_inverse=True)
-        families = np.array([nearest_family(LeadSet.of(self.lead), beats, time) for time in found.times[firsts]], int)
+        families = np.array([nearest_family(self.leads, beats, time) for time in found.times[firsts]], int)
         return replace(found, families=families[groups])
 
-    def _base_number(self, state: ReviewState, task: Task) -> int:
+    def _find_base(self, state: ReviewState, task: Task) -> int:
         if state.imported is None:
-            own = [number for number in state.detections if self._is_own(number)]
-            if number := own[-1] if own else self._find(FIRST, None):
-                return number
-            beats = detect_beats(self.lead, parameters=state.parameters, progress=task.progress, cancel=task.cancel)
-            return self._store.keep(beat_set(beats, FIRST, self.key))
-        if number := state.imported if self._is_own(state.imported) else self._find(IMPORTED, state.imported):
+            own = [number for number in state.detections if self._serves(number)]
+            number = own[-1] if own else self._find(FIRST, None)
+            return number or self._store.keep(self.detect(FIRST, state.parameters, task))
+        if number := state.imported if self._serves(state.imported) else self._find(IMPORTED, state.imported):
             return number
-        beats = with_families(
-            LeadSet.of(self.lead), beats_of(self._store.beat_sets([state.imported])[0].rows, None), task
-        )
-        beats = without_unmarked(beats, self.lead.duration)
-        return self._store.keep(beat_set(beats, IMPORTED, self.key, state.imported))
+        beats = with_families(self.leads, make_beats(self._store.beat_sets([state.imported])[0].rows, None), task)
+        beats = without_unmarked(beats, self.leads.duration)
+        return self._store.keep(make_beat_set(beats, IMPORTED, self.key, IMPORT, state.imported))
 
-    def _is_own(self, number: int) -> bool:
-        return self.key.matches(self._store.headings[number].lead)
+    def _faults_for(self, base: BeatSet, task: Task) -> LeadFaults:
+        """Format 1 judged its own lead alone, and that judgement stands among the excluded stretches."""
+        if base.lead_faults is not None:
+            return base.lead_faults
+        if self._lead_faults is None and len(self.leads) > 1:
+            key = digest("lead faults", DETECTOR)
+            arrays = self._cache.fetch(key, lambda: {"json": np.array(dump_faults(find_lead_faults(self.leads, task)))})
+            self._lead_faults = load_faults(str(arrays["json"]))
+        return {name: own for name, own in (self._lead_faults or {}).items() if name != base.heading.lead.name}
+
+    def _serves(self, number: int) -> bool:
+        owner = self._store.headings[number].lead
+        if owner.name == self.format_1_lead and owner.name in self.leads.names:
+            if owner.name not in self._lead_keys:
+                self._lead_keys[owner.name] = make_lead_key(self.leads.select(owner.name))
+            return self._lead_keys[owner.name].matches(owner)
+        return self.key.matches(owner)
+
+    @property
+    def format_1_lead(self) -> str | None:
+        asked_has_beats = any(heading.lead.name == self._asked_lead for heading in self._store.headings.values())
+        return self._asked_lead if asked_has_beats else self._store.format_1_lead
 
     def _find(self, kind: str, parent: int | None) -> int | None:
-        headings = self._store.headings.values()
-        return next((h.id for h in headings if (h.kind, h.parent) == (kind, parent) and self._is_own(h.id)), None)
+        """A set of format 1 comes first: it is what the reviewer saw."""
+        headings = sorted(self._store.headings.values(), key=lambda heading: heading.lead.name == self.key.name)
+        return next((h.id for h in headings if (h.kind, h.parent) == (kind, parent) and self._serves(h.id)), None)
 
-    def _sets(self, numbers: list[int]) -> list[BeatSet]:
+    def _load(self, numbers: list[int]) -> list[BeatSet]:
         loaded = self._store.beat_sets(number for number in numbers if number not in self._in_use)
         known = self._in_use | {beats.heading.id: beats for beats in loaded}
         self._in_use = {number: known[number] for number in numbers}
@@ -104,16 +163,16 @@ def _with_found(base: BeatSet, found: list[BeatSet]) -> Rows:
     rows = join_rows([beats.rows for beats in found], BEAT).copy()
     foreign = [beats.heading.parent != base.heading.id for beats in found]
     rows["family"][np.repeat(foreign, [len(beats.rows) for beats in found])] = NO_FAMILY
-    return merge_rows(base.rows, _spaced(take(rows, nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0)))
+    return merge_rows(base.rows, _space_out(take(rows, nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0)))
 
 
-def _spaced(rows: Rows) -> Rows:
+def _space_out(rows: Rows) -> Rows:
     """In order of time, and each heartbeat once."""
     order = np.argsort(rows["time"], kind="stable")
     return take(rows, order[np.diff(rows["time"][order], prepend=-np.inf) >= SAME_HEARTBEAT])
 
 
-def _excluded(unusable: tuple[Stretch, ...], included: list[Span], manual: list[Stretch]) -> list[Stretch]:
+def _correct_stretches(unusable: tuple[Stretch, ...], included: list[Span], manual: list[Stretch]) -> list[Stretch]:
     """A gap has no samples, so it stays a gap whatever the reviewer does."""
     stretches: list[Stretch] = []
     if not included and not manual:

@@ -12,7 +12,7 @@ from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
 from fwave_studio.review.database import is_writable, reading
 from fwave_studio.review.fingerprint import fingerprint
-from fwave_studio.review.records import Record, entry_of, verify_checksum
+from fwave_studio.review.records import Damaged, Record, entry_of, verify_checksum
 
 REVIEW_ENDING = ".fwreview"
 _TAG_LENGTH = 12
@@ -92,6 +92,8 @@ class Locator:
         try:
             with reading(path) as database:
                 owner, rate, _ = verify_checksum(database.execute("SELECT * FROM recording").fetchone())
+                if not isinstance(owner, str):  # the checksum does not tell text from the same bytes
+                    raise Damaged
                 last = database.execute("SELECT * FROM history ORDER BY id DESC LIMIT 1").fetchone()
                 if last:
                     verify_checksum(last)

@@ -1,8 +1,10 @@
 """Sorted, disjoint stretches, in which a later stretch covers what was there."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 
 from fwave_studio.model import Stretch
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
 
 
 def paint(stretches: list[Stretch], new: Stretch) -> None:
@@ -14,6 +16,17 @@ def paint(stretches: list[Stretch], new: Stretch) -> None:
         place -= 1
         new = new._replace(start=stretches.pop(place).start)
     stretches.insert(place, new)
+
+
+def overlay_rhythm(automatic: Iterable[Stretch], marks: Iterable[Stretch]) -> tuple[Stretch, ...]:
+    """The automatic episodes under the reviewer's marks, which outrank them."""
+    episodes = list(automatic)
+    for mark in marks:
+        if mark.kind in ATRIAL_ARRHYTHMIAS:
+            paint(episodes, mark)
+        else:
+            erase(episodes, mark.start, mark.end)
+    return tuple(episodes)
 
 
 def erase(stretches: list[Stretch], start: float, end: float) -> int:

@@ -3,23 +3,24 @@
 import json
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from fwave_studio.model import Stretch
-from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader, LeadKey
+from fwave_studio.review.beat_sets import ALL_LEADS, BeatSet, BeatSetHeader, BeatSource, LeadFaults, LeadKey
 from fwave_studio.review.history import Edit, Entry
 from fwave_studio.review.marks import BEAT, MARK
 
 Record = tuple[Any, ...]
 
 APPLICATION_ID = int.from_bytes(b"FWAV")
-FORMAT_VERSION = 1
-SCHEMA = f"""
+# The format that is written, and the newest that is read.
+FORMAT_VERSION = 2
+_FORMAT_1_SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE recording (
     fingerprint TEXT NOT NULL, rate REAL NOT NULL, software TEXT NOT NULL, checksum INTEGER NOT NULL
 );
@@ -36,6 +37,16 @@ CREATE TABLE history (
     checksum INTEGER NOT NULL
 );
 """
+# Rows are read by position and checksummed, so a later format adds tables and never columns.
+FORMAT_2_STATEMENTS = (
+    """CREATE TABLE beat_sources (
+        id INTEGER PRIMARY KEY, detector TEXT NOT NULL, leads TEXT NOT NULL, settings TEXT NOT NULL,
+        lead_faults TEXT NOT NULL, checksum INTEGER NOT NULL
+    )""",
+    "CREATE TABLE format_1_lead (lead TEXT NOT NULL, checksum INTEGER NOT NULL)",
+    "PRAGMA user_version = 2",
+)
+SCHEMA = f"{_FORMAT_1_SCHEMA}{'; '.join(FORMAT_2_STATEMENTS)};"
 
 
 class Damaged(Exception):
@@ -91,6 +102,28 @@ def beat_record(beats: BeatSet) -> Record:
     return add_checksum(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
 
 
-def beat_set_of(heading: BeatSetHeader, record: Record | None) -> BeatSet:
-    _, unusable, rows = verify_checksum(record)
-    return BeatSet(heading, np.frombuffer(rows, BEAT), tuple(Stretch(*stretch) for stretch in json.loads(unusable)))
+def source_record(beats: BeatSet) -> Record:
+    detector, leads, settings = beats.source or BeatSource("", (), {})
+    return add_checksum(
+        beats.heading.id, detector, *map(json.dumps, (leads, settings)), dump_faults(beats.lead_faults or {})
+    )
+
+
+def beat_set_of(heading: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
+    _, unusable, rows = verify_checksum(data)
+    beats = BeatSet(heading, np.frombuffer(rows, BEAT), tuple(Stretch(*stretch) for stretch in json.loads(unusable)))
+    if source is None and not heading.lead.name.startswith(ALL_LEADS):
+        return beats
+    _, detector, leads, settings, faults = verify_checksum(source)
+    made_by = BeatSource(detector, tuple(json.loads(leads)), json.loads(settings))
+    return replace(beats, source=made_by, lead_faults=load_faults(faults))
+
+
+def dump_faults(faults: LeadFaults) -> str:
+    return json.dumps(
+        {name: [(float(each.start), float(each.end), each.kind) for each in own] for name, own in faults.items()}
+    )
+
+
+def load_faults(text: str) -> LeadFaults:
+    return {name: tuple(Stretch(*stretch) for stretch in own) for name, own in json.loads(text).items()}

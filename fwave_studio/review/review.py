@@ -1,56 +1,77 @@
-"""The review of one recording, seen through one of its leads."""
+"""The review of one recording: one set of beats for all its leads, and every correction."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from fwave_studio.model import UNWATCHED, Beats, Lead, Parameters, ReviewError, Span, Stretch, Task
+from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, ReviewError, Span, Stretch, Task
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.clock import duration_text
-from fwave_studio.model.parameters import SPECS
+from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Recording
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, clip_stretches
+from fwave_studio.model.words import format_count
 from fwave_studio.review import beat_edits
-from fwave_studio.review.beat_sets import DETECTED, IMPORTED, beat_set
-from fwave_studio.review.corrected import CorrectedBeats, LeadBeats
+from fwave_studio.review.beat_sets import DETECTED, FIRST, IMPORTED, BeatSet, BeatSource, make_beat_set, make_joint_key
+from fwave_studio.review.corrected import IMPORT, AutomaticBeats, CorrectedBeats
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
 from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.location import Locator
 from fwave_studio.review.marks import NO_MARKS, exchange_marks, marks_after
-from fwave_studio.review.painting import erase, paint
-from fwave_studio.review.state import BEAT_ACTIONS, BOOKMARK, COMMENT, CORRECTIONS, NOT_AF, Note, ReviewState
+from fwave_studio.review.state import (
+    BEAT_ACTIONS,
+    BOOKMARK,
+    COMMENT,
+    CONFIRMED,
+    CORRECTIONS,
+    NOT_AF,
+    REJECTED,
+    EventVerdict,
+    Note,
+    ReviewState,
+)
 from fwave_studio.review.store import ReviewStore
-from fwave_studio.rhythm.finder import EpisodeFinder
+from fwave_studio.storage import NO_CACHE, ResultCache
 
-RHYTHMS = ("AF", "flutter")
+FORMAT_1_DETECTOR = "single lead, from a review of format 1"
 
 
 class Review:
     """Each edit is one undo step, and is on disk when it returns; one that raises `ReviewError` was not made.
 
-    Opening detects the beats unless they are stored, and writes nothing. Use it from one thread at a time, any thread.
-    A `scratch` review starts from the stored one, keeps its own edits in memory, and waits for `find_beats`.
+    Opening writes nothing. Use it from one thread at a time, any thread. A `scratch` review starts from the stored one
+    and keeps its own edits in memory. `lead_in_view` is noted with each edit, so that the recording reopens on it.
+    `own_beats_of` names a lead whose beats are to serve, if a review of format 1 stored any for it.
     """
 
-    def __init__(self, recording: Recording, lead: Lead, task: Task = UNWATCHED, *, scratch: bool = False) -> None:
-        self._lead = lead
+    def __init__(
+        self,
+        recording: Recording,
+        leads: LeadSet,
+        *,
+        scratch: bool = False,
+        cache: ResultCache = NO_CACHE,
+        own_beats_of: str | None = None,
+    ) -> None:
+        self.lead_in_view = own_beats_of or leads.names[0]
+        self._leads = leads
         self._store = ReviewStore(recording, scratch=scratch)
-        self._lead_beats = LeadBeats(lead, self._store)
-        self._finder = EpisodeFinder(lead.duration)
+        key = make_joint_key(leads, [name for name in leads.names if name not in recording.ecg_leads])
+        self._automatic = AutomaticBeats(leads, key, self._store, cache, own_beats_of)
         self._history = History()
         self._state = ReviewState()
         self._marks = NO_MARKS
         self._closed = False
         self._corrected: CorrectedBeats | None = None
         self._catch_up(self._store.load())
-        if not scratch:
-            self.find_beats(task)
+        self._store.format_1_lead = self._automatic.format_1_lead
 
     def find_beats(self, task: Task) -> None:
-        """Does the long work now, and not when the beats or the episodes are first asked for."""
-        self._corrected = self._lead_beats.corrected(self._state, self._marks, task)
-        self._finder.episodes(self.beats, task)
+        """Does the long work now, and not when the beats are first asked for."""
+        if self._corrected is None:
+            self._corrected = self._automatic.correct(self._state, self._marks, task)
 
     @property
     def beats(self) -> Beats:
@@ -58,14 +79,35 @@ class Review:
         return self._now.beats
 
     @property
-    def episodes(self) -> tuple[Stretch, ...]:
-        episodes = self._finder.episodes(self.beats)
-        for stretch in self._state.rhythm:
-            if stretch.kind == NOT_AF:
-                erase(episodes, stretch.start, stretch.end)
-            else:
-                paint(episodes, stretch)
-        return tuple(episodes)
+    def beat_source(self) -> BeatSource:
+        """What really made the automatic beats, whatever the parameters are now."""
+        base = self._now.base
+        if base.source is not None:
+            return base.source
+        if base.heading.kind == IMPORTED:
+            return IMPORT
+        # Format 1 did not store the settings, but they are those that were in force when the set was first used.
+        earlier, lead = History(), base.heading.lead.name
+        for entry in self._history.entries:
+            first_use = base.heading.kind == FIRST and entry.lead == lead
+            if first_use or (entry.edit.action == "detect" and entry.edit.data["beat_set"] == base.heading.id):
+                break
+            earlier.append(entry)
+        return BeatSource(FORMAT_1_DETECTOR, (lead,), ReviewState(earlier.done).parameters.of_groups(DETECTION))
+
+    @property
+    def rhythm_marks(self) -> tuple[Stretch, ...]:
+        """The stretches whose rhythm the reviewer has stated; see `overlay_rhythm`."""
+        return tuple(self._state.rhythm)
+
+    @property
+    def event_verdicts(self) -> tuple[EventVerdict, ...]:
+        """Oldest first."""
+        return tuple(self._state.verdicts)
+
+    @property
+    def report_fields(self) -> Mapping[str, str]:
+        return dict(self._state.report_fields)
 
     @property
     def parameters(self) -> Parameters:
@@ -107,13 +149,13 @@ class Review:
         return (*self._store.notices, *self._state.notices)
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:
-        self._commit(lambda: beat_edits.add(self._now, self._lead, float(time), label))
+        self._commit(lambda: beat_edits.add(self._now, self._leads, float(time), label))
 
     def remove_beats(self, times: ArrayLike) -> None:
         self._commit(lambda: beat_edits.remove(self._now, times))
 
     def move_beat(self, time: float, to: float) -> None:
-        self._commit(lambda: beat_edits.move(self._now, self._lead, time, float(to)))
+        self._commit(lambda: beat_edits.move(self._now, self._leads, time, float(to)))
 
     def relabel(self, times: ArrayLike, label: str) -> None:
         self._commit(lambda: beat_edits.relabel(self._now, times, label))
@@ -125,23 +167,40 @@ class Review:
     def exclude(self, start: float, end: float) -> None:
         self._commit(lambda: _stretch_edit("exclude", "Exclude {}", self._span(start, end)))
 
-    def include(self, start: float, end: float) -> None:
+    def include(self, start: float, end: float, task: Task = UNWATCHED) -> None:
         """Takes back what is excluded there, gaps apart, and finds its beats."""
 
         def make() -> Edit:
             span = self._span(start, end)
-            found = self._lead_beats.found_within(span, self._now, self._state)
+            found = self._automatic.find_within(span, self._now, self._state, task)
             return _stretch_edit("include", "Take back {}", span, beat_set=found)
 
         self._commit(make)
 
-    def mark_episode(self, start: float, end: float, rhythm: str = "AF") -> None:
-        if rhythm not in RHYTHMS:
-            raise ReviewError(f"Unknown rhythm {rhythm!r}: use {' or '.join(RHYTHMS)}.")
+    def mark_episode(self, start: float, end: float, rhythm: str = AF) -> None:
+        if rhythm not in ATRIAL_ARRHYTHMIAS:
+            raise ReviewError(f"Unknown rhythm {rhythm!r}: use {' or '.join(ATRIAL_ARRHYTHMIAS)}.")
         self._commit(lambda: _stretch_edit("episode", f"Mark {{}} as {rhythm}", self._span(start, end), rhythm=rhythm))
 
     def clear_episode(self, start: float, end: float) -> None:
         self._commit(lambda: _stretch_edit("episode", "Mark {} as not AF", self._span(start, end), rhythm=NOT_AF))
+
+    def mark_episodes(self, stretches: Iterable[Stretch], description: str) -> None:
+        """Several at once, as one step. Any kind but AF and flutter marks its stretch as neither."""
+        rows = [
+            (each.start, each.end, each.kind if each.kind in ATRIAL_ARRHYTHMIAS else NOT_AF)
+            for each in clip_stretches(stretches, (0.0, self._leads.duration))
+        ]
+        self._commit(lambda: Edit("episodes", description, data={"stretches": rows}))
+
+    def judge_event(self, kind: str, start: float, end: float, *, confirmed: bool) -> None:
+        verdict = EventVerdict(float(start), float(end), kind, CONFIRMED if confirmed else REJECTED)
+        self._commit(lambda: Edit("event", f"{'Confirm' if confirmed else 'Reject'}: {kind}", start, verdict._asdict()))
+
+    def fill_report(self, fields: Mapping[str, str]) -> None:
+        """Keeps what was typed for the report, by the name of its field."""
+        if changed := {name: text for name, text in fields.items() if text != self.report_fields.get(name, "")}:
+            self._commit(lambda: Edit("report", "Fill in the report", data={"fields": changed}))
 
     def set_parameters(self, parameters: Parameters) -> None:
         old, new = asdict(self.parameters), asdict(parameters)
@@ -150,13 +209,19 @@ class Review:
             description = f"Set {changes[0]}".strip() if len(changes) == 1 else f"Change {len(changes)} parameters"
             self._commit(lambda: Edit("parameters", description, data=new))
 
-    def use_detected(self, beats: Beats) -> None:
-        """Puts a new result of `detect_beats` on this lead under the corrections."""
-        self._use("detect", f"Detect {len(beats):,} beats again", beats, DETECTED)
+    def detect_again(self, task: Task = UNWATCHED) -> None:
+        """Puts the beats that all leads give with the present parameters under the corrections."""
+        found = self._automatic.detect(DETECTED, self.parameters, task)
+        if not len(found.rows):
+            raise ReviewError("No beats were found, so the old ones stay. Check the detection parameters.")
+        self._use("detect", f"Detect {format_count(len(found.rows), 'beat')} again", found)
 
     def use_imported(self, beats: Beats) -> None:
-        """Puts beats from `with_families` under the corrections, on every lead."""
-        self._use("import", f"Import {len(beats):,} beats", without_unmarked(beats, self._lead.duration), IMPORTED)
+        """Puts beats from `with_families` under the corrections."""
+        if not len(beats):
+            raise ReviewError("There are no beats to import, so the old ones stay.")
+        imported = make_beat_set(without_unmarked(beats, self._leads.duration), IMPORTED, self._automatic.key, IMPORT)
+        self._use("import", f"Import {format_count(len(beats), 'beat')}", imported)
 
     def add_bookmark(self, time: float, text: str = "") -> None:
         self._add_note(BOOKMARK, time, text)
@@ -185,7 +250,7 @@ class Review:
     @property
     def _now(self) -> CorrectedBeats:
         if self._corrected is None:
-            self._corrected = self._lead_beats.corrected(self._state, self._marks)
+            self._corrected = self._automatic.correct(self._state, self._marks)
         return self._corrected
 
     def _step(self, action: str, edit: Edit | None) -> bool:
@@ -204,13 +269,12 @@ class Review:
         self._commit(make)
         return True
 
-    def _use(self, action: str, description: str, beats: Beats, kind: str) -> None:
-        new = beat_set(beats, kind, self._lead_beats.key)
+    def _use(self, action: str, description: str, new: BeatSet) -> None:
         self._commit(lambda: Edit(action, description, data={"beat_set": self._store.keep(new)}))
 
     def _add_note(self, kind: str, time: float | None, text: str) -> None:
-        if time is not None and not 0 <= (time := float(time)) <= self._lead.duration:
-            raise ReviewError(f"A {kind} must lie between 0 and {self._lead.duration:.3f} s, not at {time:.3f} s.")
+        if time is not None and not 0 <= (time := float(time)) <= self._leads.duration:
+            raise ReviewError(f"A {kind} must lie between 0 and {self._leads.duration:.3f} s, not at {time:.3f} s.")
         self._commit(
             lambda: Edit(
                 "note", f"Add a {kind}", time, Note(time, text, kind, len(self._history.entries) + 1)._asdict()
@@ -223,16 +287,19 @@ class Review:
         return note
 
     def _span(self, start: float, end: float) -> Span:
-        span = max(float(start), 0.0), min(float(end), self._lead.duration)
+        span = max(float(start), 0.0), min(float(end), self._leads.duration)
         if not span[0] < span[1]:
-            raise ReviewError(f"The stretch is empty. Choose one between 0 and {self._lead.duration:.3f} s.")
+            raise ReviewError(f"The stretch is empty. Choose one between 0 and {self._leads.duration:.3f} s.")
         return span
 
     def _commit(self, make: Callable[[], Edit]) -> None:
         """`make` runs while the file is locked, so that the edit builds on those of other windows."""
         if self._closed:
             raise ReviewError("The review is closed. Open it again to edit it.")
-        entry = self._store.append(lambda: entry_now(make(), self._lead.name), self._catch_up)
+        if not self._store.scratch:
+            # The beats that the reviewer sees are stored with the first edit, whatever it is.
+            self.find_beats(UNWATCHED)
+        entry = self._store.append(lambda: entry_now(make(), self.lead_in_view), self._catch_up)
         edit = self._history.append(entry)
         if entry.edit.action == UNDO:
             self._marks = exchange_marks(self._marks, edit.added, edit.dropped)

@@ -14,7 +14,8 @@ NOT_AF = "none"
 BOOKMARK, COMMENT = "bookmark", "comment"
 # The edits that can change the beats or the exclusions.
 BEAT_ACTIONS = frozenset({"add", "remove", "move", "relabel", "merge", "exclude", "include", "detect", "import"})
-CORRECTIONS = (BEAT_ACTIONS - {"detect", "import"}) | {"episode"}
+CORRECTIONS = (BEAT_ACTIONS - {"detect", "import"}) | {"episode", "episodes", "event"}
+CONFIRMED, REJECTED = "confirmed", "rejected"
 
 
 class Note(NamedTuple):
@@ -26,6 +27,15 @@ class Note(NamedTuple):
     number: int
 
 
+class EventVerdict(NamedTuple):
+    """The reviewer's word on the event of this `kind` that lay from `start` to `end`: confirmed or rejected."""
+
+    start: float
+    end: float
+    kind: str
+    verdict: str
+
+
 class ReviewState:
     def __init__(self, edits: Iterable[Edit] = ()) -> None:
         self.detections: list[int] = []
@@ -34,6 +44,8 @@ class ReviewState:
         self.excluded: list[Stretch] = []
         self.included: list[tuple[Span, int]] = []
         self.rhythm: list[Stretch] = []
+        self.verdicts: list[EventVerdict] = []
+        self.report_fields: dict[str, str] = {}
         self.notes: dict[int, Note] = {}
         self._settings: Mapping[str, Any] = {}
         self._parameters: Parameters | None = DEFAULTS
@@ -75,6 +87,13 @@ class ReviewState:
                 self.included.append(((data["start"], data["end"]), data["beat_set"]))
             case "episode":
                 paint(self.rhythm, Stretch(data["start"], data["end"], data["rhythm"], manual=True))
+            case "episodes":
+                for start, end, rhythm in data["stretches"]:
+                    paint(self.rhythm, Stretch(start, end, rhythm, manual=True))
+            case "event":
+                self.verdicts.append(EventVerdict(data["start"], data["end"], data["kind"], data["verdict"]))
+            case "report":
+                self.report_fields |= data["fields"]
             case "parameters":
                 self._settings, self._parameters = data, None
             case "note":

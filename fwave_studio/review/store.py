@@ -17,15 +17,19 @@ from fwave_studio.version import __version__
 
 
 class ReviewStore:
-    """A recording without files has its review in memory alone."""
+    """A recording without files has its review in memory alone.
+
+    In format 1 each lead had its own beats. `format_1_lead` names the one whose beats now serve them all.
+    """
 
     def __init__(self, recording: Recording, *, scratch: bool) -> None:
-        self._scratch = scratch
+        self.scratch = scratch
         self._locator = Locator(recording) if recording.files else None
         self._last: Record | None = None
         self._unsaved: dict[int, BeatSet] = {}
         self._open: sqlite3.Connection | None = None
         self.headings: dict[int, BeatSetHeader] = {}
+        self.format_1_lead: str | None = None
         self.path: Path | None = None
         self.notices: tuple[str, ...] = ()
 
@@ -59,7 +63,7 @@ class ReviewStore:
 
     def append(self, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         """Writes the entry that `make` returns. Entries from other windows go to `catch_up` first."""
-        if self._locator is None or self._scratch:
+        if self._locator is None or self.scratch:
             return make()
         if self.path is None:
             make()  # an edit that is refused leaves no file
@@ -76,15 +80,25 @@ class ReviewStore:
                 if entries := self._new_entries(self._open):
                     catch_up(entries)
                 entry = make()
+                if _read_version(self._open) == 1:
+                    self._migrate(self._open)
                 record = records.entry_record(self._count + 1, entry)
                 _insert(self._open, "history", record)
                 for beats in self._unsaved.values():
                     _insert(self._open, "beat_sets", records.heading_record(beats.heading))
                     _insert(self._open, "beat_data", records.beat_record(beats))
+                    _insert(self._open, "beat_sources", records.source_record(beats))
         finally:
             self._open = None
         self._last, self._unsaved = record, {}
         return entry
+
+    def _migrate(self, database: sqlite3.Connection) -> None:
+        """Within an edit's transaction, so that the file has format 1 without the edit or format 2 with it."""
+        for statement in records.FORMAT_2_STATEMENTS:
+            database.execute(statement)
+        if self.format_1_lead is not None:
+            _insert(database, "format_1_lead", records.add_checksum(self.format_1_lead))
 
     @property
     def _count(self) -> int:
@@ -113,13 +127,21 @@ class ReviewStore:
             if not any(beats.heading.yields_to(heading) for heading in saved.values())
         }
         self.headings = saved | {number: beats.heading for number, beats in self._unsaved.items()}
+        if _read_version(database) == 1:
+            self.format_1_lead = self.format_1_lead or entries[-1].lead
+        elif row := database.execute("SELECT * FROM format_1_lead").fetchone():
+            (self.format_1_lead,) = records.verify_checksum(row)
         self._last = rows[-1]
         return entries
 
     def _beat_set(self, database: sqlite3.Connection, number: int) -> BeatSet:
-        return self._unsaved.get(number) or records.beat_set_of(
-            self.headings[number], database.execute("SELECT * FROM beat_data WHERE id = ?", (number,)).fetchone()
-        )
+        def fetch(table: str) -> Record | None:
+            return database.execute(f"SELECT * FROM {table} WHERE id = ?", (number,)).fetchone()  # type: ignore[no-any-return]
+
+        if number in self._unsaved:
+            return self._unsaved[number]
+        source = fetch("beat_sources") if _read_version(database) > 1 else None
+        return records.beat_set_of(self.headings[number], fetch("beat_data"), source)
 
     def _first_file(self, locator: Locator) -> Path:
         with suppress(ReadOnly):
@@ -149,6 +171,10 @@ def _found_or_new(locator: Locator, *, beside: bool) -> Path:
         _insert(database, "recording", records.add_checksum(locator.fingerprint, locator.rate, __version__))
         database.execute("COMMIT")
     return path
+
+
+def _read_version(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _insert(database: sqlite3.Connection, table: str, record: Record) -> None:

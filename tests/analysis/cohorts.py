@@ -51,7 +51,7 @@ class FatalReport:
     witness: Path
 
     def __call__(self, path, analysis, task):
-        name = analysis.recording.path.stem
+        name = analysis.study.recording.path.stem
         if name == "always" or (name == "once" and not self.witness.exists()):
             self.witness.touch()
             os._exit(1)

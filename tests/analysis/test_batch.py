@@ -99,7 +99,7 @@ def test_results_below_the_folder_are_not_taken_for_recordings(folder):
 
 def test_a_fault_of_the_program_costs_one_recording(folder, out):
     def report(path, analysis, task):
-        path.write_text(str(1 / (analysis.recording.format == "WFDB")))
+        path.write_text(str(1 / (analysis.study.recording.format == "WFDB")))
 
     outcomes = batch(folder, out, products=Products(report=report))
     assert "ZeroDivisionError" in outcomes["a.edf"].problem

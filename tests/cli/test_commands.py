@@ -1,3 +1,4 @@
+import csv
 import os
 import signal
 import subprocess
@@ -33,10 +34,35 @@ def test_extract_gives_what_the_api_gives(fwave, recording):
     run = fwave("extract in/a.edf --lead 1 --method nlem --after-ms 700 --start 10 --end 0.5min -o out.edf")
     assert run.status == 0
     assert "20.0 s of 20.0 s" in run.out
-    lead = fw.read_recording(recording).lead("II")
-    result = fw.extract(lead, fw.detect_beats(lead), method="nlem", parameters=fw.Parameters(after_ms=700))
+    result = fw.analyse(recording, parameters=fw.Parameters(method="nlem", after_ms=700)).extraction("II")
     np.testing.assert_allclose(exported("out.edf"), result.fwave[2000:6000], atol=1e-3)
     assert files(recording.parent) == ["a.edf"]
+
+
+def test_several_leads_are_exported_under_their_names_as_the_api_gives_them(fwave, recording):
+    assert fwave("extract in/a.edf --leads all -o out.edf --trends trends.csv").status == 0
+    study = fw.analyse(recording)
+    with pyedflib.EdfReader("out.edf") as reader:
+        assert reader.getSignalLabels() == ["f-wave V1", "f-wave II"]
+        for index, lead in enumerate(study.leads):
+            np.testing.assert_allclose(reader.readSignal(index) / 1000, study.extraction(lead).fwave, atol=2e-5)
+    assert {line.rpartition(",")[2] for line in Path("trends.csv").read_text().splitlines()[-8:]} == {"V1", "II"}
+    assert fwave("extract in/a.edf --leads ii -o out.edf").status == 0
+    with pyedflib.EdfReader("out.edf") as reader:
+        assert reader.getSignalLabels() == ["f-wave II"]
+    assert "no lead 'V9'" in fwave("extract in/a.edf --leads V1,V9 -o out.edf").err
+
+
+def test_a_batch_of_several_leads_has_a_row_for_each(fwave, recording):
+    assert fwave("batch in -o out --leads all --method abs -j 1").status == 0
+    rows = list(csv.DictReader(Path("out/summary.csv").read_text().splitlines()))
+    assert [(row["recording"], row["lead"]) for row in rows] == [("a.edf", "V1"), ("a.edf", "II")]
+
+
+def test_the_cache_can_be_limited_and_turned_off(fwave):
+    assert "1.5 GiB" in fwave("cache --limit 1.5 --clear").out
+    assert "off" in fwave("cache --limit 0").out
+    assert fwave("cache --limit -1").status == 2
 
 
 def test_extract_and_report_use_a_stored_review_say_so_and_leave_it_alone(fwave, recording, qapp):

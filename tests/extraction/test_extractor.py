@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 import fwave_studio as fw
 from fwave_studio.extraction import Extractor, beat_template, embed_block
-from fwave_studio.model import Stretch, Task
+from fwave_studio.model import LeadSet, Stretch, Task
 from fwave_studio.model.parameters import METHODS, SPECS
 from fwave_studio.simulation import Scenario, simulate
 
@@ -18,35 +19,66 @@ def relative_difference(found, expected):
     return np.nansum((found - expected) ** 2) / np.nansum(expected**2)
 
 
+def start(case, parameters=SMALL_BLOCKS, beats=None):
+    extractor = Extractor(LeadSet.of(*case.leads), parameters)
+    extractor.set_input(replace(beats or case.beats, excluded=(beats or case.beats).excluded or ()), case.episodes)
+    return extractor
+
+
+def run(extractor, leads=("V1",), **options):
+    extractor.update(leads, **options)
+    return extractor.result("V1")
+
+
 def test_blocks_join_without_a_seam_in_any_order_and_on_any_number_of_threads(holter, compare, monkeypatch):
     results = []
-    for threads, first in (("1", 0), ("1", 590), ("3", 0)):
+    for threads, first, leads in (("1", 0, ["V1"]), ("1", 590, ["II", "V1"]), ("3", 0, ["V1"])):
         monkeypatch.setenv("FWAVE_THREADS", threads)
-        results.append(Extractor(holter.lead, SMALL_BLOCKS).run(holter.beats, first=first))
+        results.append(run(start(holter), leads, first=first))
     for other in results[1:]:
-        np.testing.assert_allclose(other.fwave, results[0].fwave, atol=1e-5)
-        np.testing.assert_allclose(other.mvr, results[0].mvr, rtol=1e-3)
+        np.testing.assert_array_equal(other.fwave, results[0].fwave)
+        np.testing.assert_array_equal(other.mvr, results[0].mvr)
     seam = round(results[0].blocks[1][0] * 200)
     near = slice(seam - 600, seam + 600)
     assert compare(holter.fwave[near], results[0].fwave[near])[0] < 0.2
+    for edge in range(seam - 60, seam + 60, 17):
+        np.testing.assert_array_equal(results[0].fwave_signal[edge : edge + 40], results[0].fwave[edge : edge + 40])
 
 
-def test_the_block_in_view_comes_first_and_progress_rises_to_one(holter, monkeypatch):
+def test_the_block_and_lead_in_view_come_first_and_progress_rises_to_one(holter, monkeypatch):
     monkeypatch.setenv("FWAVE_THREADS", "1")
-    spans, progress = [], []
-    Extractor(holter.lead, SMALL_BLOCKS).run(holter.beats, Task(progress.append), 590, lambda _, s: spans.append(s))
-    assert spans[0][0] < 590 < spans[0][1]
+    seen, progress = [], []
+    run(start(holter), ["II", "V1"], task=Task(progress.append), first=590, on_chunk=lambda *news: seen.append(news))
+    assert [lead for lead, _ in seen[:2]] == ["II", "V1"]
+    assert all(extraction.chunk_at(590) for _, extraction in seen)
     assert progress == sorted(progress)
     assert progress[-1] == 1
 
 
 def test_cancelled_work_is_finished_by_the_next_update(holter, monkeypatch):
     monkeypatch.setenv("FWAVE_THREADS", "1")
-    extractor, done = Extractor(holter.lead, SMALL_BLOCKS), []
+    extractor, done = start(holter), []
     with pytest.raises(fw.Cancelled):
-        extractor.run(holter.beats, Task(cancel=lambda: bool(done)), on_block=lambda _, span: done.append(span))
-    expected = fw.extract(holter.lead, holter.beats, parameters=SMALL_BLOCKS)
-    np.testing.assert_allclose(extractor.update(holter.beats)[0].fwave, expected.fwave, atol=1e-5)
+        run(extractor, task=Task(cancel=lambda: bool(done)), on_chunk=lambda *news: done.append(news))
+    np.testing.assert_array_equal(run(extractor).fwave, run(start(holter)).fwave)
+
+
+def test_results_on_disk_equal_those_in_memory_and_can_be_pickled(holter, monkeypatch):
+    in_memory = run(start(holter))
+    monkeypatch.setattr("fwave_studio.extraction.incremental.extractor._SAMPLES_IN_MEMORY", 0)
+    spilled = run(start(holter))
+    assert not isinstance(spilled.chunks[0].fwave, np.ndarray)
+    for result in (pickle.loads(pickle.dumps(spilled)), spilled):
+        np.testing.assert_array_equal(result.fwave, in_memory.fwave)
+        np.testing.assert_array_equal(result.find_pool(100), in_memory.find_pool(100))
+
+
+def test_an_edit_leaves_the_other_blocks_alone():
+    case = simulate("holter", 1200, 2, scenario=Scenario(ectopic_share=0))
+    extractor = start(case, replace(SMALL_BLOCKS, method="abs"))
+    before = run(extractor)
+    extractor.set_input(before.beats.take(np.delete(np.arange(len(case.beats)), 100), ()), case.episodes)
+    assert [new is old for new, old in zip(run(extractor).chunks, before.chunks, strict=True)] == [0, 1, 1, 1]
 
 
 @pytest.mark.parametrize("method", ["dd-nlem-refined", "dd-nlem", "abs"])
@@ -62,21 +94,24 @@ def test_an_edit_changes_only_its_surroundings_and_agrees_with_a_full_run(holter
         "misplaced": lambda: replace(right, times=np.where(times == at, at + 0.12, times)),
         "excluded": lambda: replace(right, excluded=[Stretch(at - 1, at + 1, "manual")]),
     }[mistake]()
-    extractor = Extractor(holter.lead, fw.Parameters(method=method))
-    before = extractor.run(wrong).fwave.copy()
-    result, spans = extractor.update(right)
-    full = fw.extract(holter.lead, right, method=method)
+    extractor = start(holter, fw.Parameters(method=method), wrong)
+    before = run(extractor)
+    kept = before.fwave_signal[:].copy()
+    extractor.set_input(right, holter.episodes)
+    extractor.update_quickly(["V1"], first=at)
+    result, full = extractor.result("V1"), run(start(holter, fw.Parameters(method=method)))
 
-    assert len(spans) == 1
-    assert at - 7 < spans[0][0] < at < spans[0][1] < at + 7
-    changed = np.flatnonzero(result.fwave != before) / 200
-    assert spans[0][0] <= changed[0] <= changed[-1] <= spans[0][1]
+    assert not result.complete
+    changed = np.flatnonzero(result.fwave != kept) / 200
+    assert at - 7 < changed[0] < at < changed[-1] < at + 7
     near = slice(round(at * 200) - 800, round(at * 200) + 800)
     assert np.isfinite(result.fwave).all()
     assert relative_difference(result.fwave[near], full.fwave[near]) < 0.05
     assert result.mvr[beat] == pytest.approx(full.mvr[beat], rel=0.15)
-    assert result.neighbours[beat, 0] == beat
-    assert result.neighbours[-5, 0] == len(right) - 5
+    for each in (beat, len(right) - 5):
+        assert len(set(result.find_pool(each)) & set(full.find_pool(each))) >= 5
+    np.testing.assert_array_equal(run(extractor).fwave, full.fwave)
+    np.testing.assert_array_equal(before.fwave_signal[:], kept)
 
 
 def test_what_is_missing_or_excluded_has_no_fwave_and_makes_no_template(holter, compare):
@@ -89,15 +124,14 @@ def test_what_is_missing_or_excluded_has_no_fwave_and_makes_no_template(holter, 
     assert np.isnan(result.fwave[60_000:64_000]).all()
     assert np.isnan(result.fwave).sum() < 8400
     assert np.isnan(result.mvr[~beats.usable]).all()
-    assert beats.usable[result.neighbours[result.neighbours >= 0]].all()
+    assert all(beats.usable[result.find_pool(beat)].all() for beat in range(0, len(beats), 7))
     assert compare(np.where(np.isnan(result.fwave), 0, holter.fwave), result.fwave)[0] < 0.08
 
 
 def test_a_rare_ectopic_shape_draws_on_other_blocks():
     case = simulate("holter", 1500, 2, scenario=Scenario(ectopic_share=0.01))
     result = fw.extract(case.lead, case.beats, parameters=SMALL_BLOCKS)
-    pool = result.neighbours[np.flatnonzero(case.beats.labels == "V")[0]]
-    pool = pool[pool >= 0]
+    pool = result.find_pool(np.flatnonzero(case.beats.labels == "V")[0])
     assert (case.beats.labels[pool] == "V").all()
     assert case.beats.times[pool].max() > result.blocks[-1][0]
 
@@ -116,7 +150,7 @@ def test_a_regular_rhythm_is_warned_of(holter):
 
 
 def test_a_lead_without_beats_is_refused_with_the_remedy():
-    with pytest.raises(fw.RecordingError, match=r"0 usable beats.*another lead"):
+    with pytest.raises(fw.RecordingError, match=r"0 usable beats.*mark its beats"):
         fw.extract(fw.Lead(np.zeros(4000), 200), fw.Beats([], []))
 
 
@@ -151,7 +185,7 @@ def test_a_beats_template_and_each_embedding_can_be_looked_at(holter):
     assert abs(offsets[np.abs(own).argmax()]) < 0.06
     assert np.corrcoef(own[:120], template[:120])[0, 1] > 0.9
     assert others.shape == (14, len(offsets))
-    assert np.isfinite(result.embedding).all()
+    assert np.isfinite(result.chunks[0].embedding[:]).all()
     for source in ("surrogates", "patches", "templates", "fwave"):
         indices, points = embed_block(result, 0, source)
         assert points.shape == (len(indices), 3) == (len(holter.beats), 3)

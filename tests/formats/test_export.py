@@ -21,8 +21,9 @@ from fwave_studio.formats import (
     write_signals,
     write_table,
 )
-from fwave_studio.model import Beats, Cancelled, ExportError, Extraction, Lead, Origin, Parameters, Task
+from fwave_studio.model import Beats, Cancelled, ExportError, Lead, Origin, Parameters, Task
 from tests.formats.makers import MILLIVOLTS, assert_reads, edf, wfdb_pair
+from tests.measures import extractions
 
 EVERYTHING = ExportOptions(cleaned=True, ventricular=True)
 READABLE = [".edf", ".hea", ".csv"]
@@ -36,8 +37,8 @@ def extraction_of(seconds=20.365, rr=0.4):
     fwave[:30] = fwave[900:1001] = cleaned[900:1001] = fwave[-7:] = np.nan
     times = np.arange(0.2013, t[-1], rr)
     beats = Beats(times, np.resize(list("NNVSPX"), len(times)), origins=np.resize(list(Origin), len(times)))
-    mvr, rows = np.resize([1.125, np.nan], len(times)), np.zeros((len(times), 3))
-    return Extraction(fwave, cleaned, 200, beats, mvr, rows, rows.astype(int), (), Parameters(neighbours=21))
+    mvr = np.resize([1.125, np.nan], len(times))
+    return extractions.extraction_of(fwave, beats, cleaned=cleaned, mvr=mvr, parameters=Parameters(neighbours=21))
 
 
 RESULT = extraction_of()
@@ -309,7 +310,7 @@ def test_an_export_tells_where_its_beats_came_from(tmp_path, recording):
 
 @pytest.mark.parametrize("ending", READABLE)
 def test_several_leads_come_back_each_under_its_own_name(tmp_path, recording, ending):
-    other = replace(RESULT, fwave=-RESULT.fwave[:-1], cleaned=RESULT.cleaned[:-1])
+    other = extractions.extraction_of(-RESULT.fwave[:-1], RESULT.beats, cleaned=RESULT.cleaned[:-1], mvr=RESULT.mvr)
     path = export(tmp_path / f"out{ending}", recording, {"V1": RESULT, "II": other}, EVERYTHING)[0]
     again = read_recording(path)
     assert again.ecg_leads == ("cleaned ECG V1", "cleaned ECG II")

@@ -10,7 +10,6 @@ from PySide6.QtWidgets import QApplication
 from fwave_studio.formats import write_signals
 from fwave_studio.gui.app.studio import Studio
 from fwave_studio.gui.shell.window import MainWindow
-from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
@@ -72,7 +71,6 @@ def empty_session(owners):
 @pytest.fixture
 def session(empty_session, holter, settle):
     """The simulated Holter, fully analysed, without the window."""
-    Analyser(empty_session)
     Opener(empty_session).open(holter)
     settle()
     return empty_session

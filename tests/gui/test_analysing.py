@@ -7,15 +7,13 @@ import numpy as np
 import pyedflib
 import pytest
 
-from fwave_studio.beats import with_families
+from fwave_studio.analysis import Engine
 from fwave_studio.extraction import Extractor
 from fwave_studio.gui.state import edits
-from fwave_studio.gui.state.pipeline import Pipeline
-from fwave_studio.gui.state.traces import Trace
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips import companions, signals
 from fwave_studio.measures import measure_windows
-from fwave_studio.model import LeadSet, Origin, RecordingError
+from fwave_studio.model import Origin, RecordingError
 from fwave_studio.model.parameters import SPECS
 from fwave_studio.review import Review, corrected
 from tests.gui.user import SHIFT, wait_until, wait_until_idle
@@ -38,9 +36,9 @@ def held(monkeypatch):
     """While this event is set, an extraction goes on until it is cancelled."""
     hold, update = threading.Event(), Extractor.update
 
-    def slow(self, beats, task, *more):
+    def slow(self, leads, task, *more):
         wait_for_cancel(task, hold.is_set)
-        return update(self, beats, task, *more)
+        return update(self, leads, task, *more)
 
     monkeypatch.setattr(Extractor, "update", slow)
     hold.set()
@@ -67,13 +65,14 @@ def test_cancel_stops_the_analysis_and_extract_finishes_it(launch, holter, held)
     user.patient = False
     user.drop(holter)
     status = user.studio.status
-    wait_until(lambda: "Extracting the f-wave… 50 %" in status.activity.text())
-    assert captions(user)[-1] == "analysing…"
+    wait_until(lambda: "Extracting the f-wave… " in status.activity.text())
+    assert "analysing…" in captions(user)
+    wait_until(lambda: user.studio.summary.values["AF burden"].text().endswith("%"))
     assert "figures appear" in user.studio.summary.basis.text()
     user.patient = True
     user.push(status.cancel_button)
-    assert captions(user)[-1] == "not analysed here"
-    assert "no figures" in user.studio.summary.basis.text()
+    assert "not analysed here" in captions(user)
+    assert "no f-wave figures" in user.studio.summary.basis.text()
     assert not user.studio.actions["cancel"].isEnabled()
     assert "stopped" in user.studio.notices.message.text()
     assert user.session.extraction is None
@@ -85,13 +84,12 @@ def test_cancel_stops_the_analysis_and_extract_finishes_it(launch, holter, held)
 
 def test_the_raw_ecg_stands_in_where_the_analysis_has_not_been_yet(user):
     session = user.session
-    session.set_trends(None, None)
-    half_done = Trace(np.where(np.arange(120 * 200) < 60 * 200, session.extraction.cleaned, np.nan), 200)
-    session.set_extraction(session.extraction, replace(session.traces, cleaned=half_done))
-    assert user.strips.sheet.lanes[0].trace is session.traces.cleaned
+    half = replace(session.extraction.chunks[0], samples=(0, 60 * 200))
+    user.pretend(chunks=(half,), blocks=((0, 60), (60, 120)), complete=False)
+    assert user.strips.sheet.lanes[0].ecg.trace is session.traces["V1"].cleaned
     user.press("End")
-    assert user.strips.sheet.lanes[0].trace is session.traces.raw
-    assert captions(user)[0].startswith("V1, raw")
+    assert user.strips.sheet.lanes[0].ecg.trace is session.traces["V1"].raw
+    assert captions(user)[0] == "V1, raw"
 
 
 def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, holter, monkeypatch):
@@ -116,31 +114,24 @@ def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, 
         assert np.ptp(written.readSignal(0)[3 * 200 : 5 * 200]) > 0.01
 
 
-def test_undoing_an_import_made_on_another_lead_detects_in_the_background(user, simulated, monkeypatch):
-    session, threads, detect = user.session, [], corrected.detect_beats
-    session.edit.apply(lambda review: review.use_imported(with_families(LeadSet.of(session.lead), simulated.beats)))
-    user.pick(user.studio.toolbar.lead, "II")
-    monkeypatch.setattr(
-        corrected,
-        "detect_beats",
-        lambda *given, **more: threads.append(threading.get_ident()) or detect(*given, **more),
-    )
-    user.press("Ctrl+Z")
-    assert len(threads) == 1
-    assert threading.get_ident() not in threads
-    assert Origin.IMPORTED not in session.beats.origins
-    assert user.status_message.endswith("(saved)")
-    assert not session.outdated
+def test_a_long_edit_can_be_cancelled_and_changes_nothing(user, monkeypatch):
+    monkeypatch.setattr(corrected, "find_beats", lambda leads, parameters, task: wait_for_cancel(task))
+    beats, user.patient = user.session.beats, False
+    user.menu("detect")
+    wait_until(lambda: "Detecting the beats" in user.studio.status.activity.text())
+    user.patient = True
+    user.push(user.studio.status.cancel_button)
+    assert (user.session.beats is beats, user.session.review.history) == (True, ())
 
 
 def test_a_long_recording_is_previewed_and_quitting_asks_about_an_unwritten_export(launch, holter, monkeypatch):
     monkeypatch.setattr(companions, "_PREVIEWED_FROM_SECONDS", 60)
-    monkeypatch.setattr(Pipeline, "extract", lambda self, beats, first, task, partial: wait_for_cancel(task))
+    monkeypatch.setattr(Engine, "_extract", lambda self, leads, task: wait_for_cancel(task))
     user = launch()
     user.patient = False
     user.drop(holter)
-    wait_until(lambda: user.strips.companions.preview and user.session.review)
-    assert "preview" in user.strips.sheet.lanes[1].title
+    wait_until(lambda: user.strips.companions.previews and user.session.review)
+    assert "preview" in user.strips.sheet.lanes[-1].title
     user.press("Ctrl+E", "Return")
     user.answer(holter.parent / "out.edf")
     user.press("Ctrl+Q")
@@ -162,18 +153,15 @@ def test_an_edit_during_the_first_analysis_is_not_missed(launch, holter, held):
     assert user.session.extraction.beats.labels[1] == "V"
 
 
-def test_a_changed_parameter_outdates_the_result_until_extract(user):
+def test_a_changed_parameter_is_followed_at_once(user):
     panel, session = user.studio.parameters, user.session
     assert set(panel.editors) == set(SPECS) - {"method"}
     user.studio.workspace.bring_forward("Parameters")
     user.type(panel.editors["neighbours"], "9\r")
     user.settle()
-    assert session.extraction.parameters.neighbours == 15
-    assert "Outdated" in user.studio.notices.message.text()
-    user.push(panel.extract_button)
     assert (session.extraction.parameters.neighbours, session.outdated) == (9, False)
     user.push(panel.reset_button)
-    assert (panel.editors["neighbours"].value(), session.outdated) == (15, True)
+    assert (panel.editors["neighbours"].value(), session.outdated) == (15, False)
     user.press("Ctrl+Z")
     assert (panel.editors["neighbours"].value(), session.outdated) == (9, False)
     assert not user.studio.notices.extract_button.isVisible()
@@ -184,6 +172,7 @@ def test_new_detection_parameters_detect_again_and_keep_manual_edits(user):
     count = len(user.session.beats)
     user.studio.workspace.bring_forward("Parameters")
     user.type(user.studio.parameters.editors["refractory_ms"], "500\r")
+    assert "Outdated" in user.studio.notices.message.text()
     user.press("F5")
     beats = user.session.beats
     assert len(beats) < count
@@ -201,7 +190,7 @@ def test_another_method_runs_at_once_and_two_can_be_compared(user):
     assert np.allclose(compared.trace.samples, session.extraction.fwave, atol=1e-4, equal_nan=True)
     assert np.allclose(compared.mvr, session.mvr, atol=1e-3, equal_nan=True)
     user.menu("compare", "No comparison")
-    assert len(user.strips.sheet.lanes) == 2
+    assert len(user.strips.sheet.lanes) == 3
 
 
 def test_the_measures_follow_edits_as_if_measured_afresh(user):
@@ -230,5 +219,5 @@ def test_a_block_far_from_the_view_leaves_the_views_of_this_place_alone(user):
     session.extraction_changed.connect(lambda: heard.append("anywhere"))
     session.extraction_changed_here.connect(lambda: heard.append("here"))
     for block in ((90.0, 120.0), (0.0, 30.0)):
-        session.set_extraction(session.extraction, session.traces, block)
+        user.pretend([block])
     assert heard == ["anywhere", "anywhere", "here"]

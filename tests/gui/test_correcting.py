@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint
@@ -128,8 +130,8 @@ def test_a_high_mvr_outside_af_is_neither_a_doubt_nor_a_warning_colour(user):
     session, overview = user.session, user.studio.overview
     session.edit.set_rhythm((40, 70), None)
     user.settle()
-    session.mvr = np.where((session.beats.times > 40) & (session.beats.times < 70), 50.0, 1.0)
-    session.review_changed.emit()
+    scores = np.where((session.beats.times > 40) & (session.beats.times < 70), 50.0, 1.0)
+    user.pretend(chunks=(replace(session.extraction.chunks[0], mvr=scores),))
     user.press("D")
     assert "cancellation" not in user.status_message
     ribbon = user.on_overview(55) + QPoint(0, round(overview.episode_band.height()))

@@ -66,7 +66,7 @@ def test_a_public_record_gives_an_f_wave(launch, public_data, tmp_path, record, 
     user = launch()
     user.drop(tmp_path / f"{source.name}.hea")
     user.pick(user.studio.toolbar.lead, lead)
-    assert user.session.lead.name == lead
+    assert user.session.lead == lead
     assert np.nanmedian(user.session.mvr) < 1.5
 
 

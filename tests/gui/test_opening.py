@@ -25,10 +25,8 @@ def test_a_default_lead_without_beats_gives_way_to_one_with_beats(launch, simula
     write_signals(tmp_path / "loose.edf", leads)
     user = launch()
     user.drop(tmp_path / "loose.edf")
-    assert "No heartbeat was found in lead V1, so lead II" in user.studio.notices.message.text()
-    user.pick(user.studio.toolbar.lead, "V1")
-    assert "No heartbeat" in user.read_message()
-    assert user.studio.toolbar.lead.currentText() == user.session.lead.name == "II"
+    assert "Lead V1 cannot be read" in user.studio.notices.message.text()
+    assert user.studio.toolbar.lead.currentText() == user.session.lead == "II"
 
 
 def test_bare_numbers_open_only_once_rate_and_unit_are_given(launch, simulated, tmp_path):
@@ -45,8 +43,8 @@ def test_bare_numbers_open_only_once_rate_and_unit_are_given(launch, simulated, 
     user.type(dialog.unit.lineEdit(), "uV")
     assert "12.5 s wide" in dialog.verdict.text()
     user.push(dialog.default_button)
-    assert user.session.lead.fs == 200
-    assert np.allclose(user.session.lead.samples, samples, atol=1e-3)
+    assert user.session.leads.fs == 200
+    assert np.allclose(user.session.recording.lead(user.session.lead).samples, samples, atol=1e-3)
 
 
 def test_a_file_is_asked_about_once_and_the_answers_can_be_corrected(launch, simulated, tmp_path):
@@ -61,14 +59,14 @@ def test_a_file_is_asked_about_once_and_the_answers_can_be_corrected(launch, sim
 
     user = launch()
     user.drop(path)
-    assert (user.dialog, user.session.lead.fs) == (None, 250)
+    assert (user.dialog, user.session.leads.fs) == (None, 250)
     assert "250 Hz, mV" in user.status_message
     user.menu("reimport")
     assert (user.dialog.rate.text(), user.dialog.unit.currentText()) == ("250", "mV")
     user.type(user.dialog.rate, "200")
     user.push(user.dialog.default_button)
     user.drop(path)
-    assert (user.dialog, user.session.lead.fs) == (None, 200)
+    assert (user.dialog, user.session.leads.fs) == (None, 200)
 
     np.savetxt(path, simulated.lead.samples[:5000], "%.4f")
     user.drop(path)
@@ -90,7 +88,7 @@ def test_reopening_restores_lead_corrections_and_undo(user, launch):
     again = launch()
     again.menu("recent", "holter.edf")
     beats = again.session.beats
-    assert (again.session.lead.name, beats.labels[beats.nearest(time)]) == ("II", "S")
+    assert (again.session.lead, beats.labels[beats.nearest(time)]) == ("II", "S")
     again.press("Ctrl+Z", "Ctrl+Z")
     assert "S" not in again.session.beats.labels
 
@@ -121,24 +119,6 @@ def test_existing_beats_replace_the_detected_ones(launch, simulated, tmp_path):
     assert not user.session.outdated
 
 
-def test_the_beats_of_a_clearer_lead_are_taken_over_in_one_step(launch, simulated, tmp_path):
-    samples = simulated.lead.samples
-    ectopics = simulated.beats.times[simulated.beats.labels == "V"]
-    hidden = np.abs(np.arange(len(samples))[:, None] / 200 - ectopics - 0.1).min(axis=1) < 0.3
-    blind = Lead(np.where(hidden, simulated.fwave + samples.mean(), samples), 200, "V1")
-    write_signals(tmp_path / "two.edf", [blind, simulated.leads[1]])
-    user = launch()
-    user.drop(tmp_path / "two.edf")
-    own = user.session.beats
-    user.menu("borrow_beats", "II")
-    beats = user.session.beats
-    assert user.session.lead.name == "V1"
-    assert np.allclose(beats.times[beats.labels == "V"], ectopics, atol=0.1)
-    assert not user.session.outdated
-    user.press("Ctrl+Z")
-    assert np.array_equal(user.session.beats.times, own.times)
-
-
 def test_an_exported_f_wave_is_named_as_such_when_it_is_opened(user, holter):
     user.press("Ctrl+E", "Return")
     user.answer(holter.parent / "out.edf")
@@ -153,9 +133,8 @@ def test_the_lead_with_the_clearest_f_wave_is_offered(launch, simulated, tmp_pat
     write_signals(tmp_path / "two.edf", [blurred, Lead(simulated.lead.samples, 200, "V5")])
     user = launch()
     user.drop(tmp_path / "two.edf")
-    user.menu("suggest_lead")
-    user.push(user.dialog.default_button)
-    assert user.session.lead.name == "V5"
+    user.menu("best_lead")
+    assert user.session.lead == "V5"
 
 
 def test_a_notice_is_shown_until_it_is_dismissed(launch, simulated, tmp_path):

@@ -114,7 +114,7 @@ def test_random_actions_leave_no_exception_hang_or_leak(launch, holter, simulate
     user = launch()
     user.patient = False
     monkey, leads = Monkey(user, files, int(os.environ.get("FWAVE_TEST_SEED", "0"))), weakref.WeakSet()
-    user.session.opened.connect(lambda: user.session.lead and leads.add(user.session.lead))
+    user.session.opened.connect(lambda: user.session.leads and leads.add(user.session.leads))
     widgets = len(user.window.findChildren(QWidget))
     for _ in range(int(os.environ.get("FWAVE_TEST_ACTIONS", "100"))):
         monkey.act()

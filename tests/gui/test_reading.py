@@ -90,7 +90,7 @@ def test_other_leads_raw_trace_and_filter_change_only_the_picture(user):
         step()
         pictures.append(user.strips.grab().toImage())
         assert pictures[-1] != pictures[-2]
-    assert [lane.title for lane in user.strips.sheet.lanes[:2]] == ["V1, raw", "II, raw"]
+    assert [lane.title for lane in user.strips.sheet.lanes[:-1]] == ["V1, raw"]
     assert np.array_equal(fwave, user.session.extraction.fwave, equal_nan=True)
 
 

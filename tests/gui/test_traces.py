@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fwave_studio.gui.state.traces import Trace
+from fwave_studio.gui.state.traces import make_whole_trace, measure_envelopes
 from fwave_studio.model.clock import Clock, duration_text
 
 SAMPLES = 600_000
@@ -14,10 +14,10 @@ SAMPLES = 600_000
 @given(st.integers(0, SAMPLES - 1), st.floats(0.5, 3000), st.floats(0.05, 0.95), st.integers(50, 2000))
 def test_a_one_sample_spike_shows_in_its_place_at_any_zoom(spike, seconds, share, columns):
     samples = np.zeros(SAMPLES, np.float32)
-    trace = Trace(samples, 200, [])
+    trace = make_whole_trace(samples, 200)
     samples[spike] = 1
     samples[spike - 1] = np.nan
-    trace.refresh([(spike / 200, spike / 200)])
+    trace.take_envelopes(measure_envelopes(samples, 200, [(spike / 200, spike / 200)]))
     start = spike / 200 - share * seconds
     times, values = trace.outline(start, start + seconds, columns)
     assert len(times) <= 3 * columns + 8
@@ -28,12 +28,10 @@ def test_a_one_sample_spike_shows_in_its_place_at_any_zoom(spike, seconds, share
 def test_only_whole_columns_without_samples_are_blank():
     samples = np.ones(SAMPLES, np.float32)
     samples[::5000] = samples[200_000:400_000] = np.nan
-    trace = Trace(samples, 200)
+    trace = make_whole_trace(samples, 200)
     times, values = trace.outline(0, 3000, 1000)
     assert np.isnan(values[abs(times - 1500) < 494]).all()
     assert (values[abs(times - 1500) > 506] == 1).all()
-    assert trace.is_blank(1100, 1900)
-    assert not trace.is_blank(1100, 2100)
 
 
 @given(st.integers(0, 14 * 86400 * 1000))

@@ -36,6 +36,7 @@ def test_every_action_does_something_and_is_in_the_help(launch):
 def test_layout_and_settings_are_remembered_and_can_be_reset(user, launch, holter):
     first_size = user.strips.size()
     assert first_size.width() * first_size.height() > 0.33 * user.window.width() * user.window.height()
+    larger = 2 * user.strips.sheet.lanes[0].gain
     user.press("Ctrl+D", "Ctrl+Up")
     user.menu("panels", "Embedding")
     user.window.close()
@@ -43,11 +44,11 @@ def test_layout_and_settings_are_remembered_and_can_be_reset(user, launch, holte
     again = launch()
     again.drop(holter)
     assert again.session.theme.dark
-    assert again.studio.paper_bar.gain.currentText() == "20 mm/mV"
+    assert again.studio.paper_bar.gain.currentText() == f"{larger:g} mm/mV"
     assert again.studio.workspace.docks["Embedding"].isHidden()
     again.menu("reset")
     assert not again.session.theme.dark
-    assert again.studio.paper_bar.gain.currentText() == "10 mm/mV"
+    assert again.studio.paper_bar.gain.currentText() == "ECG: fit"
     assert again.studio.workspace.panels["Embedding"].isVisible()
 
 

@@ -2,11 +2,14 @@
 
 import time
 import warnings
+from dataclasses import replace
 
 from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit, QMenu, QMessageBox
+
+from fwave_studio.analysis import Change, ChangeKind
 
 LEFT = Qt.MouseButton.LeftButton
 PLAIN, CTRL, SHIFT = Qt.NoModifier, Qt.ControlModifier, Qt.ShiftModifier
@@ -118,6 +121,16 @@ class User:
         sheet = self.strips.sheet
         lane = sheet.lanes[0]
         return QPoint(round(sheet.ruler.x(seconds)), round(lane.baseline - millivolts * sheet.pixels_per_mv(lane)))
+
+    def pretend(self, spans=None, **changes):
+        """Hands the session another extraction of the lead in view, as the engine would."""
+        session = self.session
+        study = replace(
+            session.study,
+            extractions={**session.study.extractions, session.lead: replace(session.extraction, **changes)},
+        )
+        session.engine.on_change(Change(ChangeKind.FWAVE, (session.lead,), spans or ((0, study.duration),), study))
+        self.settle()
 
     def on_overview(self, seconds):
         overview = self.studio.overview

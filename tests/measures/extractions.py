@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from fwave_studio.model import Beats, Extraction, Parameters, Stretch
+from fwave_studio.model import Beats, Extraction, Stretch
+from fwave_studio.model.extraction import Chunk
+from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.storage import digest
 
 FS = 200
 
@@ -12,22 +15,25 @@ def irregular_beats(seconds, **more):
     return Beats(times[times < seconds], **more)
 
 
-def extraction_of(fwave, beats=None, fs=FS):
+def extraction_of(fwave, beats=None, fs=FS, *, cleaned=None, mvr=1.0, parameters=DEFAULTS):
     fwave = np.asarray(fwave, np.float32)
     seconds = len(fwave) / fs
     beats = irregular_beats(seconds) if beats is None else beats
-    count = len(beats)
-    return Extraction(
+    chunk = Chunk(
+        key=digest(fwave),
+        exact=True,
+        samples=(0, len(fwave)),
+        first=0,
         fwave=fwave,
-        cleaned=fwave,
-        fs=fs,
-        beats=beats,
-        mvr=np.ones(count),
-        embedding=np.zeros((count, 3)),
-        neighbours=np.full((count, 1), -1),
-        blocks=((0.0, seconds),),
-        parameters=Parameters(),
+        cleaned=fwave if cleaned is None else cleaned,
+        times=beats.times,
+        mvr=np.broadcast_to(mvr, len(beats)),
+        embedding=np.zeros((len(beats), 3)),
+        pools=np.full((len(beats), 1), -1),
+        pool_times=beats.times,
     )
+    blocks = ((0.0, seconds),)
+    return Extraction(fs=fs, length=len(fwave), beats=beats, parameters=parameters, blocks=blocks, chunks=(chunk,))
 
 
 def tone(seconds, hertz=6.0, millivolts=0.05, fs=FS):

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -96,6 +94,6 @@ def test_too_few_beats_to_tell_the_rhythm_give_no_burden_until_it_is_marked():
 
 def test_the_median_mvr_is_of_the_beats_in_af():
     beats = Beats(np.arange(0.5, 30))
-    extraction = replace(extraction_of(tone(30), beats), mvr=np.where(beats.times < 10, 1.25, 3.0))
+    extraction = extraction_of(tone(30), beats, mvr=np.where(beats.times < 10, 1.25, 3.0))
     assert median_mvr(extraction, [Stretch(0, 10, "AF")], (0, 30)) == 1.25
     assert median_mvr(extraction, [Stretch(0, 10, "AF")], (15, 30)) is None

@@ -11,10 +11,10 @@ from scipy.spatial.distance import pdist
 from fwave_studio.measures import (
     FWAVE_MEASURES,
     MEASURES,
+    TrendMeter,
     Trends,
     Verdict,
     measure_windows,
-    refresh_windows,
     trend_table,
 )
 from fwave_studio.measures.waveform import sample_entropy
@@ -106,20 +106,22 @@ def test_a_span_measured_alone_has_the_same_windows_as_in_the_whole(faint):
     extraction = extraction_of(*faint)
     whole = measure_windows(extraction, all_af())
     assert 0.2 < whole.measured.mean() < 0.95
-    for span in ((1153, 1260), (-5, 12), (1390, 5000), (2000, 3000)):
-        assert_same(refresh_windows(whole, extraction, all_af(), [span]), whole)
+    for windows in (range(115, 126), range(2), range(139, 141)):
+        assert_same(measure_windows(extraction, all_af(), windows=windows), whole[windows.start : windows.stop])
 
 
-def test_refreshing_what_changed_equals_measuring_anew_and_keeps_the_original(faint):
-    fwave, beats = faint
-    before = measure_windows(extraction_of(fwave, beats), all_af())
+def test_refreshing_what_changed_equals_measuring_anew_and_keeps_the_original(faint, monkeypatch):
+    monkeypatch.setattr("fwave_studio.measures.meter._WINDOWS_PER_SECTION", 20)
+    (fwave, beats), meter = faint, TrendMeter()
+    before = meter.measure(extraction_of(fwave, beats), all_af())
     verdicts = before.verdicts.copy()
     changed = fwave.copy()
     changed[200 * 203 : 200 * 228] = tone(25, 9)
     extraction, episodes = extraction_of(changed, beats), [Stretch(0, 700, "AF"), Stretch(740, 1395, "AF")]
-    after = refresh_windows(before, extraction, episodes, [(203, 228), (700, 740), (1395, 1404)])
+    after = meter.measure(extraction, episodes)
     assert_same(after, measure_windows(extraction, episodes))
     assert np.array_equal(before.verdicts, verdicts)
+    assert_same(meter.measure(extraction, episodes[:1]), measure_windows(extraction, episodes[:1]))
 
 
 def test_progress_is_reported_and_a_cancel_stops_the_work(faint):

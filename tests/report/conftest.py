@@ -5,7 +5,6 @@ from datetime import datetime
 import pytest
 
 import fwave_studio as fw
-from fwave_studio.measures import measure_windows
 from fwave_studio.report import ReportContent, write_report
 from fwave_studio.simulation import simulate
 from tests.recordings import recording_of
@@ -14,9 +13,8 @@ from tests.recordings import recording_of
 @pytest.fixture(scope="session")
 def content():
     made = simulate("holter", 120, 1)
-    extraction = fw.extract(made.lead, made.beats)
     recording = recording_of(made.leads, "holter.edf", start=datetime(2024, 3, 1, 23, 59), simulated=True)
-    return ReportContent(recording, made.lead, extraction, measure_windows(extraction, made.episodes), made.episodes)
+    return ReportContent(fw.analyse(recording), "V1")
 
 
 @pytest.fixture

@@ -10,8 +10,9 @@ import pytest
 from PySide6.QtGui import QFont, QFontMetrics, QImage
 
 import fwave_studio as fw
+from fwave_studio.analysis import Study
 from fwave_studio.measures import measure_windows
-from fwave_studio.model import Beats, Lead, Stretch
+from fwave_studio.model import Beats, Lead, LeadSet, Stretch
 from fwave_studio.model.recording import UNKNOWN_DATE
 from fwave_studio.report import Caption, ReportContent
 from fwave_studio.simulation import Scenario, simulate
@@ -20,21 +21,38 @@ from tests.measures.extractions import extraction_of, tone
 from tests.recordings import recording_of
 
 
-def content_of(fwave, beats=None, episodes=(), **more):
-    extraction, lead = extraction_of(fwave, beats), Lead(fwave, 200)
-    return ReportContent(
-        recording_of([lead]), lead, extraction, measure_windows(extraction, episodes), episodes, **more
+def content_of(fwave, beats=None, episodes=(), cleaned=None, **more):
+    extraction, lead = extraction_of(fwave, beats, cleaned=cleaned), Lead(fwave, 200)
+    study = Study(
+        recording=recording_of([lead]),
+        lead_set=LeadSet.of(lead),
+        leads=("ECG",),
+        beats=extraction.beats,
+        episodes=tuple(episodes),
+        rhythm_found=True,
+        extractions={"ECG": extraction},
+        trends={"ECG": measure_windows(extraction, episodes)},
     )
+    return ReportContent(study, "ECG", **more)
+
+
+def with_study(content, **changes):
+    return replace(content, study=replace(content.study, **changes))
+
+
+def with_review(content, **changes):
+    return with_study(content, review=replace(content.study.review, **changes))
 
 
 def of_patient(content, name, file="holter.edf", **more):
-    recording = replace(recording_of([content.lead], file), identity={"name": name, "id": "H-4711"}, **more)
-    return replace(content, recording=recording)
+    identity = {"name": name, "id": "H-4711"}
+    return with_study(content, recording=replace(recording_of([Lead([0], 200)], file), identity=identity, **more))
 
 
 def test_it_gives_the_figures_the_method_and_the_notices(content, printed):
     extraction = replace(content.extraction, parameters=fw.Parameters(neighbours=21))
-    text = printed(replace(content, corrections=7, extraction=extraction))
+    changed = with_study(content, extractions={"V1": extraction}, parameters=extraction.parameters)
+    text = printed(with_review(changed, correction_count=7))
     beats = content.extraction.beats
     for expected in (
         f"Fibrillatory rate {60 * np.nanmedian(content.trends.frequency):.0f} /min",
@@ -55,8 +73,7 @@ def test_it_gives_the_figures_the_method_and_the_notices(content, printed):
 
 def test_sinus_rhythm_has_no_rate_but_the_reason_and_one_warning(content, printed):
     made = simulate("holter", 60, scenario=Scenario(sinus=((0, 60),), ectopic_share=0))
-    extraction = fw.extract(made.lead, made.beats)
-    text = printed(replace(content, extraction=extraction, trends=measure_windows(extraction, ()), episodes=()))
+    text = printed(replace(content, study=fw.analyse(made.leads)))
     assert "No fibrillatory rate. The rhythm is not marked as AF or flutter." in text
     assert "Dominant frequency" not in text
     assert text.count("fixed conduction") == 1
@@ -78,7 +95,7 @@ def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typ
     if not all(QFontMetrics(QFont()).inFontUcs4(ord(letter)) for letter in typed):
         pytest.skip("no installed font has this script")
     notes = [Caption(30, typed)]
-    text = printed(replace(of_patient(content, typed), identity=True, comments=notes, bookmarks=notes))
+    text = printed(replace(with_review(of_patient(content, typed), comments=notes, bookmarks=notes), identity=True))
     # A glyph that is also a radical is read back as the radical.
     assert normalize("NFKC", text).count(typed) >= 3
 
@@ -86,7 +103,7 @@ def test_names_comments_and_bookmarks_print_as_typed(content, printed, qapp, typ
 def test_words_can_be_searched_for_in_a_font_with_ligatures(content, printed, monkeypatch):
     monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ("DejaVu Sans",))
     typed = "Griffith: fibrillation, flutter, effluent"
-    assert typed in printed(replace(content, comments=[Caption(None, typed)]))
+    assert typed in printed(with_review(content, comments=[Caption(None, typed)]))
 
 
 def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
@@ -98,7 +115,7 @@ def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
 
 def test_a_comment_longer_than_a_page_loses_no_word(content, printed):
     words = [f"w{number}w" for number in range(2000)]
-    text = printed(replace(content, comments=[Caption(None, " ".join(words) + "\x00\ud800\n\nend")]))
+    text = printed(with_review(content, comments=[Caption(None, " ".join(words) + "\x00\ud800\n\nend")]))
     assert re.findall(r"w\d+w", text) == words
 
 
@@ -122,8 +139,7 @@ def test_all_drawings_are_vectors(content, poppler):
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
 def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt_on_the_page(poppler, paper):
     pulses = np.where(np.arange(20 * 200) % 200 < 40, 1.0, 0.0)
-    content = content_of(np.zeros(len(pulses)), paper=paper)
-    content = replace(content, extraction=replace(content.extraction, cleaned=pulses))
+    content = content_of(np.zeros(len(pulses)), cleaned=pulses, paper=paper)
     image = QImage.fromData(poppler(content, "pdftoppm", "-r", "254", "-l", "1", "-gray"))
     image = image.convertToFormat(QImage.Format.Format_Grayscale8)
     ink = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), -1)[:, : image.width()] < 110
@@ -142,7 +158,7 @@ def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt_on_the_page(poppl
 @pytest.mark.parametrize(
     "odd",
     [
-        content_of(tone(3), Beats([1.0]), bookmarks=[Caption(-5, ""), Caption(99, "")]),
+        with_review(content_of(tone(3), Beats([1.0])), bookmarks=[Caption(-5, ""), Caption(99, "")]),
         content_of(np.full(6000, np.nan), Beats([], excluded=[Stretch(0, 30, "gap")]), [Stretch(0, 30, "AF")]),
         content_of(tone(30, 6, 500), episodes=[Stretch(0, 60, "flutter", manual=True)]),
     ],

@@ -17,16 +17,12 @@ WITHOUT_A_DISPLAY = """
 import sys
 from concurrent.futures import ThreadPoolExecutor
 import fwave_studio as fw
-from fwave_studio.measures import measure_windows
-from tests.recordings import recording_of
 from fwave_studio.report import ReportContent, write_report
 from fwave_studio.simulation import simulate
 
 assert "PySide6" not in sys.modules
 made = simulate("holter", 30)
-extraction = fw.extract(made.lead, made.beats)
-trends = measure_windows(extraction, made.episodes)
-content = ReportContent(recording_of(made.leads), made.lead, extraction, trends, made.episodes)
+content = ReportContent(fw.analyse(made.leads), "V1")
 for _ in range(2):
     with ThreadPoolExecutor(2) as pool:
         each = pool.map if sys.argv[2] == "threads" else map
@@ -68,7 +64,10 @@ def test_the_recording_is_never_overwritten(qapp, content, tmp_path):
     source = tmp_path / "holter.edf"
     source.write_bytes(b"ECG")
     with pytest.raises(ExportError, match="source recording"):
-        write_report(source, replace(content, recording=replace(content.recording, files=(source,))))
+        write_report(
+            source,
+            replace(content, study=replace(content.study, recording=replace(content.recording, files=(source,)))),
+        )
     assert source.read_bytes() == b"ECG"
 
 

@@ -5,7 +5,7 @@ from tests.review.pulses import known_beats, known_beats_within, opened, write_p
 
 @pytest.fixture
 def known_detector(monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.corrected.detect_beats", known_beats)
+    monkeypatch.setattr("fwave_studio.review.corrected.find_beats", known_beats)
     monkeypatch.setattr("fwave_studio.review.corrected.detect_within", known_beats_within)
 
 

@@ -1,10 +1,12 @@
 """Recordings made with whole numbers alone, and a stand-in detector that knows where their pulses are."""
 
+from unittest import mock
+
 import numpy as np
 
 from fwave_studio.formats import read_recording
-from fwave_studio.model import Beats, Stretch
-from fwave_studio.review import Review
+from fwave_studio.model import UNWATCHED, Beats, Stretch
+from fwave_studio.review import Review, overlay_rhythm
 
 FS = 100
 SECONDS = 30
@@ -27,18 +29,22 @@ def write_pulses(folder, name="pulses", height=200):
     return folder / f"{name}.hea"
 
 
-def known_beats(lead, **_):
-    """Every fifth beat is ventricular. Lead V1 has a noisy stretch without beats."""
+def known_beats(*_, delay=0.0):
+    """Every fifth beat is ventricular, and a noisy stretch has none. With a `delay`, it has them too."""
     ectopic = np.arange(len(TIMES)) % 5 == 4
-    noisy = lead.name == "V1"
-    kept = ~(noisy & (NOISE.start < TIMES) & (NOISE.end > TIMES))
-    return Beats(
-        (TIMES + DELAY.get(lead.name, 0))[kept],
-        np.where(ectopic, "V", "N")[kept],
-        families=ectopic[kept],
-        doubt=0.25,
-        excluded=[NOISE] * noisy,
-    )
+    kept = ~((not delay) & (NOISE.start < TIMES) & (NOISE.end > TIMES))
+    labels = np.where(ectopic, "V", "N")[kept]
+    return Beats((TIMES + delay)[kept], labels, families=ectopic[kept], doubt=0.25, excluded=[NOISE] * (not delay))
+
+
+def detect_as(review, beats):
+    """Detects again, with a detector that finds these beats."""
+    with mock.patch("fwave_studio.review.corrected.find_beats", return_value=beats):
+        review.detect_again()
+
+
+def marked_episodes(review):
+    return overlay_rhythm((), review.rhythm_marks)
 
 
 def known_beats_within(lead, span, parameters):
@@ -47,7 +53,9 @@ def known_beats_within(lead, span, parameters):
 
 def opened(path, lead="V1", **options):
     recording = read_recording(path, **options)
-    return Review(recording, recording.lead(lead))
+    review = Review(recording, recording.lead_set(lead), own_beats_of=recording.lead_name(lead))
+    review.find_beats(UNWATCHED)
+    return review
 
 
 def listed(review):

@@ -12,7 +12,7 @@ import sys
 from fwave_studio.formats import read_recording
 from fwave_studio.review import Review
 recording = read_recording(sys.argv[1])
-review = Review(recording, recording.lead("V1"))
+review = Review(recording, recording.lead_set())
 while True:
     number = len(review.history) + 1
     review.move_beat(review.beats.times[0], 0.5 + number / 1e5)

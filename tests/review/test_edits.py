@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fwave_studio.formats import read_recording
-from fwave_studio.model import Beats, Lead, Origin, Parameters, ReviewError, Stretch
-from fwave_studio.review import Review
+from fwave_studio.model import Beats, Lead, LeadSet, Origin, Parameters, ReviewError, Stretch
+from fwave_studio.review import Review, overlay_rhythm
 from tests.recordings import recording_of
-from tests.review.pulses import NOISE, TIMES, contents, known_beats, listed, opened
+from tests.review.pulses import NOISE, TIMES, contents, detect_as, known_beats, listed, marked_episodes, opened
 
 
 def correct(review):
@@ -39,7 +39,7 @@ def test_corrections_survive_reopening_and_a_change_of_lead(path, review):
 def test_corrections_survive_detecting_again_even_where_the_beat_is_now_missed(path, review):
     correct(review)
     before = listed(review)
-    review.use_detected(Beats(np.delete(TIMES, [5, 6]) - 0.02, excluded=()))
+    detect_as(review, Beats(np.delete(TIMES, [5, 6]) - 0.02, excluded=()))
     assert_corrected(review)
     assert listed(opened(path)) == listed(review) != before
     review.undo()
@@ -48,14 +48,14 @@ def test_corrections_survive_detecting_again_even_where_the_beat_is_now_missed(p
 
 def test_a_beat_added_by_hand_is_not_doubled_when_detection_finds_it(review):
     review.add_beat(TIMES[2] + 0.5)
-    review.use_detected(Beats(np.sort([*TIMES, TIMES[2] + 0.53])))
+    detect_as(review, Beats(np.sort([*TIMES, TIMES[2] + 0.53])))
     assert len(review.beats) == len(TIMES) + 1
     assert TIMES[2] + 0.5 in listed(review)
 
 
 def test_an_artefact_mark_is_not_carried_to_where_nothing_is_detected(review):
     review.relabel(TIMES[3], "X")
-    review.use_detected(Beats(np.delete(TIMES, 3)))
+    detect_as(review, Beats(np.delete(TIMES, 3)))
     assert "X" not in review.beats.labels
 
 
@@ -75,9 +75,9 @@ def test_imported_beats_serve_every_lead_until_the_next_detection(path, review):
     other = opened(path, "II")
     assert listed(other) == listed(review) == dict(zip(TIMES[:9], "PSSSSSSSS", strict=True))
     other.undo()
-    assert len(other.beats) == len(TIMES)
+    assert len(other.beats) == len(known_beats(None))
     other.redo()
-    other.use_detected(known_beats(read_recording(path).lead("II")))
+    detect_as(other, known_beats(None))
     assert "S" not in opened(path).beats.labels
 
 
@@ -109,34 +109,36 @@ def test_taking_a_stretch_back_finds_its_beats_and_keeps_them_through_a_new_dete
     review.include(NOISE.start - 1, 21.5)
     review.include(20, 21.5)
     review.relabel(TIMES[19], "S")
-    review.use_detected(known_beats(read_recording(path).lead("V1")))
+    detect_as(review, known_beats(read_recording(path).lead("V1")))
     for each in (review, opened(path)):
         assert each.beats.excluded == (NOISE._replace(start=21.5),)
         assert each.beats.times.tolist() == np.delete(TIMES, 21).tolist()
         assert listed(each)[TIMES[19]] == "S"
 
 
-def test_taking_back_the_noise_of_one_lead_does_not_vouch_for_another(path):
-    opened(path, "II").include(0, 30)
-    assert opened(path).beats.excluded == (NOISE,)
+def test_taking_a_stretch_back_also_takes_back_the_faults_of_single_leads(path, review):
+    faults = {"V1": (Stretch(2, 8, "noise"), Stretch(9, 10, "gap")), "II": ()}
+    detect_as(review, Beats(TIMES, excluded=(), lead_faults=faults))
+    assert opened(path).beats.lead_faults == faults
+    review.include(4, 12)
+    assert opened(path).beats.lead_faults["V1"] == (Stretch(2, 4, "noise"), Stretch(9, 10, "gap"))
 
 
 def test_a_gap_cannot_be_taken_back(review):
     gap = Stretch(10.3, 10.8, "gap")
-    review.use_detected(Beats(TIMES, excluded=[gap]))
+    detect_as(review, Beats(TIMES, excluded=[gap]))
     review.exclude(9, 12)
     review.include(0, 30)
     assert review.beats.excluded == (gap,)
 
 
-def test_episodes_are_painted_over_the_automatic_ones(path, monkeypatch):
-    monkeypatch.setattr("fwave_studio.rhythm.finder.find_af", lambda beats: [(2.0, 20.0)])
+def test_episodes_are_painted_over_the_automatic_ones(path):
     review = opened(path)
     review.clear_episode(5, 8)
     review.mark_episode(15, 22, "flutter")
     review.mark_episode(22, 99, "flutter")
     expected = (Stretch(2, 5, "AF"), Stretch(8, 15, "AF"), Stretch(15, 30, "flutter", manual=True))
-    assert review.episodes == opened(path).episodes == expected
+    assert overlay_rhythm([Stretch(2.0, 20.0, "AF")], opened(path).rhythm_marks) == expected
     assert review.correction_count == 3
 
 
@@ -199,14 +201,14 @@ def test_an_impossible_edit_is_refused_and_leaves_no_trace(path, review, edit, m
 
 def test_every_beat_can_be_deleted_and_one_added_again(review):
     review.remove_beats(review.beats.times)
-    assert (len(review.beats), review.episodes) == (0, ())
+    assert (len(review.beats), marked_episodes(review)) == (0, ())
     review.add_beat(5)
     assert listed(review) == {5: "N"}
 
 
 def test_a_recording_without_files_is_reviewed_in_memory(known_detector, tmp_path, user_folder):
     lead = Lead(np.zeros(3000), 100, "V1")
-    review = Review(recording_of([lead], tmp_path / "demo"), lead)
+    review = Review(recording_of([lead], tmp_path / "demo"), LeadSet.of(lead))
     correct(review)
     assert_corrected(review)
     assert review.path is None

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from fwave_studio.formats import read_recording, write_signals
-from fwave_studio.model import Beats, Lead, Parameters, ReviewError
+from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, ReviewError
 from fwave_studio.review import Review, database, reviewed_lead
 from fwave_studio.review.history import Edit
-from tests.review.pulses import TIMES, contents, listed, opened, write_pulses
+from tests.review.pulses import TIMES, contents, detect_as, known_beats, listed, opened, write_pulses
 
 
 @pytest.fixture
@@ -57,14 +57,14 @@ def test_opening_changes_nothing_even_on_another_lead(path, edited):
 
 
 def test_stored_beats_do_not_change_with_the_detector(path, edited, monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.corrected.detect_beats", None)
+    monkeypatch.setattr("fwave_studio.review.corrected.find_beats", None)
     assert listed(opened(path)) == listed(edited)
 
 
 def test_a_scratch_review_builds_on_the_stored_one_and_writes_nothing(path, edited):
     before, recording = contents(path.parent), read_recording(path)
-    scratch = Review(recording, recording.lead(), scratch=True)
-    scratch.use_detected(Beats(TIMES[:3]))
+    scratch = Review(recording, recording.lead_set(), scratch=True)
+    detect_as(scratch, Beats(TIMES[:3]))
     assert scratch.beats.labels.tolist() == list("PNN")
     assert contents(path.parent) == before
 
@@ -120,7 +120,7 @@ def test_large_recordings_that_differ_only_near_the_end_are_told_apart(path):
     lead, reviews = Lead(np.zeros(3000), 100, "V1"), set()
     for samples[-5] in (1, 2):
         samples.tofile(path.with_suffix(".dat"))
-        review = Review(read_recording(path), lead)
+        review = Review(read_recording(path), LeadSet.of(lead))
         review.remove_beats(TIMES[0])
         reviews.add(review.path)
     assert len(reviews) == 2
@@ -142,9 +142,9 @@ def test_a_text_file_read_at_another_rate_has_another_review(text):
 
 
 def test_a_text_file_read_in_another_unit_is_detected_afresh_under_the_same_corrections(text, monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.corrected.detect_beats", lambda lead, **_: Beats(TIMES[:2]))
+    monkeypatch.setattr("fwave_studio.review.corrected.find_beats", lambda *_: Beats(TIMES[:2]))
     assert opened(text, 0, fs=100, unit="uV").beats.labels.tolist() == ["P", "N"]
-    assert len(opened(text, 0, fs=100, unit="mV").beats) == len(TIMES)
+    assert len(opened(text, 0, fs=100, unit="mV").beats) == len(known_beats())
 
 
 def test_the_review_of_a_read_only_folder_goes_to_the_users_folder(path, user_folder):
@@ -200,7 +200,7 @@ def test_two_windows_build_on_each_others_edits(path):
 
 
 def test_a_window_takes_over_the_detection_that_another_stored_first(path, review, monkeypatch):
-    monkeypatch.setattr("fwave_studio.review.corrected.detect_beats", lambda lead, **_: Beats(TIMES + 0.01))
+    monkeypatch.setattr("fwave_studio.review.corrected.find_beats", lambda *_: Beats(TIMES + 0.01))
     second = opened(path)
     review.relabel(TIMES[0], "P")
     second.relabel(TIMES[1], "S")
@@ -253,7 +253,7 @@ def flip_a_beat(path):
         (lambda path: run_sql(path, "DELETE FROM beat_sets"), "damaged"),
         (lambda path: run_sql(path, "DROP TABLE history"), "damaged"),
         (lambda path: run_sql(path, "UPDATE recording SET rate = 99"), "damaged"),
-        (lambda path: run_sql(path, "PRAGMA user_version = 2"), "newer"),
+        (lambda path: run_sql(path, "PRAGMA user_version = 3"), "newer"),
     ],
 )
 def test_a_damaged_or_newer_file_is_reported_and_left_untouched(path, edited, harm, message):
@@ -275,7 +275,8 @@ def test_a_flipped_bit_anywhere_is_reported_or_changes_nothing(path, edited):
         data[position] ^= 1 << int(rng.integers(8))
         edited.path.write_bytes(data)
         try:
-            review = Review(recording, lead)
+            review = Review(recording, LeadSet.of(lead))
+            review.find_beats(UNWATCHED)
         except ReviewError:
             continue
         assert (listed(review), review.beats.excluded) == expected
@@ -296,7 +297,7 @@ def test_a_full_disk_fails_the_edit_and_keeps_the_earlier_ones(path, edited, mon
     with monkeypatch.context() as patch:
         patch.setattr(database, "_connect", connect_to_full_disk)
         with pytest.raises(ReviewError, match=r"not made.*full"):
-            edited.use_detected(Beats(np.linspace(1, 29, 5000)))
+            detect_as(edited, Beats(np.linspace(1, 29, 5000)))
     assert listed(edited) == listed(opened(path))
     assert len(edited.history) == 1
     edited.remove_beats(TIMES[1])

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 from fwave_studio.formats import read_recording
-from fwave_studio.model import Parameters, ReviewError
+from fwave_studio.model import LeadSet, Parameters, ReviewError
 from fwave_studio.review import Review
-from tests.review.pulses import SECONDS, known_beats, listed, write_pulses
+from tests.review.pulses import SECONDS, detect_as, known_beats, listed, marked_episodes, write_pulses
 
 labels = st.sampled_from("NVSPX")
 picks = st.integers(0, 7)
@@ -39,7 +39,7 @@ class Reviewing(RuleBasedStateMachine):
         self.folder = TemporaryDirectory()
         self.recording = read_recording(write_pulses(Path(self.folder.name)))
         self.lead = self.recording.lead("II")
-        self.review = Review(self.recording, self.lead)
+        self.review = Review(self.recording, LeadSet.of(self.lead))
         self.now, self.past, self.future = Model(listed(self.review)), [], []
 
     def teardown(self):
@@ -118,7 +118,7 @@ class Reviewing(RuleBasedStateMachine):
 
     @rule()
     def detect_again(self):
-        self.review.use_detected(known_beats(self.lead))
+        detect_as(self.review, known_beats(delay=0.04))
         self.step()
 
     @rule(count=st.integers(1, 3))
@@ -139,14 +139,14 @@ class Reviewing(RuleBasedStateMachine):
     @rule()
     def reopen(self):
         self.review.close()
-        self.review = Review(self.recording, self.lead)
+        self.review = Review(self.recording, LeadSet.of(self.lead))
 
     @invariant()
     def agrees(self):
         review, now = self.review, self.now
         assert listed(review) == now.beats
         assert by_second(review.beats.excluded) == dict.fromkeys(now.excluded, "manual")
-        assert by_second(review.episodes) == {second: kind for second, kind in now.rhythm.items() if kind}
+        assert by_second(marked_episodes(review)) == {second: kind for second, kind in now.rhythm.items() if kind}
         assert sorted(note[:2] for note in review.bookmarks) == sorted(now.bookmarks)
         assert review.parameters.neighbours == now.neighbours
         assert (review.next_undo is None, review.next_redo is None) == (not self.past, not self.future)
@@ -157,5 +157,5 @@ def by_second(stretches):
 
 
 def test_any_sequence_of_gestures_agrees_with_a_simple_model(known_detector, monkeypatch):
-    monkeypatch.setattr("fwave_studio.rhythm.finder.find_af", lambda beats: [])
+    monkeypatch.setattr("fwave_studio.review.corrected.find_beats", lambda *_: known_beats(delay=0.04))
     run_state_machine_as_test(Reviewing, settings=settings(max_examples=30, stateful_step_count=40))

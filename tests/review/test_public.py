@@ -12,10 +12,12 @@ def holter(tmp_path):
 
 
 def test_a_new_review_has_the_detected_beats_and_episodes(holter):
-    detected = fw.detect_beats(fw.read_recording(holter).lead("II"))
+    study = fw.analyse(holter, leads="II")
     with fw.open_review(str(holter), lead="II") as review:
-        np.testing.assert_array_equal(review.beats.times, detected.times)
-        assert [episode[:2] for episode in review.episodes] == fw.find_af(detected)
+        np.testing.assert_array_equal(review.beats.times, study.beats.times)
+        assert review.episodes == study.episodes != ()
+        again = fw.extract(review.lead, review.beats, episodes=review.episodes)
+        assert np.corrcoef(again.fwave, study.extraction().fwave)[0, 1] > 0.97
         assert (review.undo(), review.redo(), review.path) == (False, False, None)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from fwave_studio.model import Stretch
-from tests.review.pulses import TIMES, listed, opened, write_pulses
+from tests.review.pulses import TIMES, listed, marked_episodes, opened, write_pulses
 
 (STORED,) = (Path(__file__).parent / "version_1").iterdir()
 
@@ -22,7 +22,7 @@ def test_everything_in_it_is_restored(review):
     assert listed(review) == dict.fromkeys(kept, "N") | {TIMES[0]: "S", 3.7: "X", 5.03: "V"}
     assert set(review.beats.families) == {0}
     assert review.beats.excluded == (Stretch(21.5, 22.7, "noise"), Stretch(25, 26.5, "manual", manual=True))
-    assert review.episodes == (Stretch(2, 10, "AF", manual=True), Stretch(10, 15, "flutter", manual=True))
+    assert marked_episodes(review) == (Stretch(2, 10, "AF", manual=True), Stretch(10, 15, "flutter", manual=True))
     assert (review.parameters.method, review.parameters.neighbours) == ("nlem", 9)
     notes = [note[:2] for note in (*review.bookmarks, *review.comments)]
     assert notes == [(7, "Vorhofflimmern – 心房"), (None, "synthetic")]

@@ -57,8 +57,9 @@ def run_batch(
         shutil.rmtree(drafts, ignore_errors=True)
     results = {label: outcomes[position] for position, label in enumerate(labels)}
     rows = (
-        {**outcome.row, "recording": label, "status": "failed" if outcome.problem else "ok", "problem": outcome.problem}
+        {**row, "recording": label, "status": "failed" if outcome.problem else "ok", "problem": outcome.problem}
         for label, outcome in results.items()
+        for row in outcome.rows or [{}]
     )
     write_table(
         output / SUMMARY_NAME, COLUMNS, ([row.get(name) for name in COLUMNS] for row in rows), protect=recordings

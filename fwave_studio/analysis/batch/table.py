@@ -1,4 +1,4 @@
-"""The summary table of a cohort: one row for each recording."""
+"""The summary table of a cohort: one row for each recording, or for each lead that was asked for."""
 
 from math import isfinite
 
@@ -19,15 +19,16 @@ COLUMNS = (
 )
 
 
-def row_of(analysis: Analysis) -> Row:
-    summary, review = analysis.summary, analysis.review
+def make_row(analysis: Analysis, lead: str) -> Row:
+    study = analysis.study
+    summary, review = study.summarise(lead), study.review
     return {
-        "lead": analysis.lead.name,
-        "method": analysis.extraction.method,
+        "lead": lead,
+        "method": study.parameters.method,
         "reviewed": int(review.path is not None),
         "corrections": review.correction_count,
-        "simulated": int(analysis.recording.simulated),
-        "duration_s": _rounded(analysis.lead.duration, 1),
+        "simulated": int(study.recording.simulated),
+        "duration_s": _rounded(study.duration, 1),
         "analysed_s": _rounded(summary.analysed_seconds, 1),
         "beats": summary.beat_count,
         **{column: summary.beat_counts[label] for label, column in _BEAT_COLUMNS.items()},
@@ -35,7 +36,7 @@ def row_of(analysis: Analysis) -> Row:
         "af_burden_percent": _rounded(100 * summary.af_burden, 2),
         "af_episodes": summary.episode_count,
         "longest_episode_s": _rounded(summary.longest_episode, 1),
-        "median_mvr": _rounded(median_mvr(analysis.extraction, review.episodes, summary.span), 3),
+        "median_mvr": _rounded(median_mvr(study.extractions[lead], study.episodes, summary.span), 3),
         "measured_percent": _rounded(100 * summary.measured_share, 2),
         **{
             MEASURES[name].column: _rounded(summary.measures[name].median, MEASURES[name].decimals + 1)

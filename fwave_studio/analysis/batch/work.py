@@ -6,16 +6,16 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER
-from fwave_studio.analysis.batch.table import Row, row_of
-from fwave_studio.analysis.job import Analysis, analyse
+from fwave_studio.analysis.batch.table import Row, make_row
+from fwave_studio.analysis.job import Analysis, run_request
+from fwave_studio.analysis.outputs import write_beat_table, write_fwaves, write_trends
 from fwave_studio.analysis.request import Request
-from fwave_studio.analysis.trend_file import export_trends
 from fwave_studio.dsp.parallel import single_blas_thread
-from fwave_studio.formats import ExportOptions, export, export_beat_table
+from fwave_studio.formats import ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
@@ -49,7 +49,9 @@ class BatchJob:
 
 @dataclass(frozen=True)
 class Outcome:
-    row: Row = field(default_factory=dict)
+    """`rows` has one for each exported lead."""
+
+    rows: Sequence[Row] = ()
     problem: str | None = None
     resumed: bool = False
 
@@ -85,17 +87,20 @@ def _run(job: BatchJob, task: Task) -> Outcome:
     stamp = _stamp(job, recording)
     folder = job.output / job.name.parent
     record = job.output / RECORDS_FOLDER / f"{hashlib.sha256(os.fsencode(job.name.as_posix())).hexdigest()[:32]}.json"
-    if row := _finished_row(record, stamp, folder):
-        return Outcome(row, resumed=True)
+    if rows := _load_finished_rows(record, stamp, folder):
+        return Outcome(rows, resumed=True)
     record.unlink(missing_ok=True)
-    analysis = analyse(recording, job.request, task.part(0.05, 0.85))
+    # A cohort would only flush the cache, and leave patients' signals on the workers.
+    request = replace(job.request, use_cache=False)
+    analysis = run_request(recording, request, task.part(0.05, 0.85), every_lead=job.products.report is not None)
     draft = job.drafts / secrets.token_hex(6)
     draft.mkdir()
     try:
         files = _write(draft, job, analysis, task.part(0.85, 1))
-        row = row_of(analysis) | {"export": (job.name.parent / files[0].name).as_posix()}
+        export = (job.name.parent / files[0].name).as_posix()
+        rows = [make_row(analysis, lead) | {"export": export} for lead in analysis.leads]
         sizes = {file.name: file.stat().st_size for file in files}
-        (draft / "record").write_text(json.dumps({"stamp": stamp, "files": sizes, "row": row}), encoding="utf-8")
+        (draft / "record").write_text(json.dumps({"stamp": stamp, "files": sizes, "rows": rows}), encoding="utf-8")
         folder.mkdir(parents=True, exist_ok=True)
         check_targets([folder / file.name for file in files], job.request.sources(recording))
         for file in reversed(files):
@@ -103,21 +108,18 @@ def _run(job: BatchJob, task: Task) -> Outcome:
         (draft / "record").replace(record)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    return Outcome(row)
+    return Outcome(rows)
 
 
 def _write(folder: Path, job: BatchJob, analysis: Analysis, task: Task) -> list[Path]:
     stem, products = job.name.name, job.products
-    content = (analysis.recording, {analysis.lead.name: analysis.extraction}, products.options)
+    content = (analysis.study, analysis.leads, products.options)
     files, quiet = [], task.part(1, 1)
     for index, ending in enumerate(products.endings):
         part = task.part(index / len(products.endings), (index + 1) / len(products.endings))
-        files += export(folder / f"{stem}_fwave{ending}", *content, part)
-    files += export_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
-    files.append(folder / f"{stem}_trends.csv")
-    export_trends(
-        files[-1], analysis.trends, analysis.recording, analysis.lead.name, analysis.extraction, products.options, quiet
-    )
+        files += write_fwaves(folder / f"{stem}_fwave{ending}", *content, part)
+    files += write_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
+    files += write_trends(folder / f"{stem}_trends.csv", *content, quiet)
     if products.report:
         files.append(folder / f"{stem}_report.pdf")
         products.report(files[-1], analysis, quiet)
@@ -141,10 +143,10 @@ def _stamp(job: BatchJob, recording: Recording) -> str:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
 
-def _finished_row(record: Path, stamp: str, folder: Path) -> Row | None:
+def _load_finished_rows(record: Path, stamp: str, folder: Path) -> list[Row] | None:
     try:
         done = json.loads(record.read_text(encoding="utf-8"))
         whole = all((folder / name).stat().st_size == size for name, size in done["files"].items())
-        return dict(done["row"]) if whole and done["stamp"] == stamp else None
+        return list(map(dict, done["rows"])) if whole and done["stamp"] == stamp else None
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None

@@ -1,27 +1,80 @@
-"""How a recording is divided into blocks, and which beats a block borrows from the rest."""
+"""How a recording is divided into blocks, and all that the f-wave of one block depends on."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from fwave_studio.extraction.prepare.excerpt import Samples
-from fwave_studio.model import Beats, Parameters
+from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.beats import VENTRICULAR
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.parameters import EXTRACTION_GROUPS
+from fwave_studio.model.stretches import clip_stretches, merge_spans, touches, within
+from fwave_studio.storage import digest
 
 CONTEXT_SECONDS = 6
 _LONGEST_BLOCK_SECONDS = 7200
 _SNIPPET_SECONDS = 1.6
 _MOST_BORROWED = 90
+# Two minutes for the default size of a block.
+_GRID_SECONDS_PER_BEAT = 2 / 75
+
+
+@dataclass(frozen=True, eq=False)
+class BlockInput:
+    """A block's own `samples`, the `pieces` of signal that it reads, and the beats and episodes in those.
+
+    Inputs with the same `key` give the same f-wave from the same lead.
+    """
+
+    samples: Samples
+    pieces: tuple[Samples, ...]
+    beats: Beats
+    episodes: tuple[Stretch, ...]
+    key: str
+
+    def for_lead(self, name: str, faults: Sequence[Stretch], rate: int) -> "BlockInput":
+        """With the stretches excluded in which that lead cannot be read."""
+        own = [part for start, stop in self.pieces for part in clip_stretches(faults, (start / rate, stop / rate))]
+        beats = replace(self.beats, excluded=(*(self.beats.excluded or ()), *own)) if own else self.beats
+        return replace(self, beats=beats, key=digest(self.key, name, [fault[:2] for fault in own]))
+
+
+def plan_inputs(beats: Beats, episodes: Sequence[Stretch], length: int, parameters: Parameters) -> list[BlockInput]:
+    """One for each block of a recording that has `length` samples at the working rate."""
+    rate, settings = parameters.rate_hz, parameters.of_groups(*EXTRACTION_GROUPS)
+    ectopic = beats.take(np.flatnonzero((beats.labels == VENTRICULAR) & beats.usable), ())
+    excluded = beats.excluded or ()
+    starts, ends = np.array([each[:2] for each in excluded]).reshape(-1, 2).T
+    inputs = []
+    for samples in plan_blocks(beats, length, parameters):
+        own = with_context(samples, length, rate)
+        pieces = (own, *borrow_snippets(ectopic, own, length, parameters))
+        spans = np.array(pieces) / rate
+        # One beat more on either side of each piece, for the RR intervals of its outer beats.
+        bounds = np.clip(np.searchsorted(beats.times, spans) + np.array([-1, 1]), 0, len(beats))
+        rows = np.unique(np.concatenate([np.arange(first, last) for first, last in bounds]))
+        reach = merge_spans(spans + np.array([-CONTEXT_SECONDS, CONTEXT_SECONDS]))
+        near = [excluded[row] for row in np.flatnonzero(touches(reach, starts, ends))]
+        local = beats.take(rows[beats.usable[rows] | within(reach, beats.times[rows])], near)
+        rhythm = tuple(part._replace(manual=False) for span in reach for part in clip_stretches(episodes, span))
+        key = digest(settings, samples, pieces, local.times, local.labels, merge_spans(near), rhythm)
+        inputs.append(BlockInput(samples, pieces, local, rhythm, key))
+    return inputs
 
 
 def plan_blocks(beats: Beats, length: int, parameters: Parameters) -> list[Samples]:
-    """Equal numbers of beats, cut between two of them; a long gap is cut up further, to bound memory."""
+    """About equal numbers of beats; a long gap is cut up further, to bound memory.
+
+    The cuts lie on a coarse grid, so that an edit seldom moves one, and leaves the other blocks as they are.
+    """
     rate, times = parameters.rate_hz, beats.times[beats.usable]
     times = times[(times >= 0) & (times < length / rate)]
     count = -(-len(times) // parameters.block_beats)
-    firsts = np.arange(1, count) * len(times) // max(count, 1)
-    edges = [0, *np.rint((0.25 * times[firsts - 1] + 0.75 * times[firsts]) * rate).astype(int).tolist(), length]
+    grid = round(_GRID_SECONDS_PER_BEAT * parameters.block_beats) * rate
+    cuts = np.rint(times[np.arange(1, count) * len(times) // max(count, 1)] * rate / grid).astype(int) * grid
+    edges = [0, *np.unique(cuts[(cuts > 0) & (cuts < length - grid // 2)]).tolist(), length]
     blocks: list[Samples] = []
     for start, stop in pairwise(edges):
         parts = -(-(stop - start) // (_LONGEST_BLOCK_SECONDS * rate))
@@ -33,12 +86,11 @@ def with_context(samples: Samples, length: int, rate: int) -> Samples:
     return max(samples[0] - CONTEXT_SECONDS * rate, 0), min(samples[1] + CONTEXT_SECONDS * rate, length)
 
 
-def borrowed_snippets(beats: Beats, own: Samples, length: int, parameters: Parameters) -> list[Samples]:
+def borrow_snippets(ectopic: Beats, own: Samples, length: int, parameters: Parameters) -> list[Samples]:
     """Where an ectopic shape is too rare in a block for a template, the nearest of its family elsewhere."""
     rate = parameters.rate_hz
     start, end = own[0] / rate, own[1] / rate
-    ectopic = np.flatnonzero((beats.labels == VENTRICULAR) & beats.usable)
-    times, families = beats.times[ectopic], beats.families[ectopic]
+    times, families = ectopic.times, ectopic.families
     distance = np.maximum(start - times, times - end)
     free = (distance > _SNIPPET_SECONDS) & (times > _SNIPPET_SECONDS) & (times < length / rate - _SNIPPET_SECONDS)
     present, counts = np.unique(families[distance < 0], return_counts=True)

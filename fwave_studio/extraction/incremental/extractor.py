@@ -1,212 +1,210 @@
-"""Extraction of a whole lead: its blocks on all cores, and afterwards only what an edit touches."""
+"""Extraction of whole leads: their blocks on all cores, and afterwards only those whose input has changed."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from threading import Lock
+from typing import NamedTuple
 
-import numpy as np
-
-from fwave_studio.beats import find_unusable
 from fwave_studio.dsp.parallel import as_finished, side_by_side
-from fwave_studio.extraction.incremental.blocks import borrowed_snippets, plan_blocks, with_context
-from fwave_studio.extraction.incremental.canvas import Canvas
-from fwave_studio.extraction.incremental.changes import changed_spans
+from fwave_studio.extraction.incremental.blocks import BlockInput, plan_inputs, with_context
+from fwave_studio.extraction.incremental.changes import find_changed_spans
+from fwave_studio.extraction.incremental.chunks import make_chunk, pack_chunk, patch_chunk, spill_chunk, unpack_chunk
 from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
 from fwave_studio.extraction.prepare.clean import length_at
 from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Samples, make_excerpt, read_signal
-from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, rows_in, solve
-from fwave_studio.model import (
-    UNWATCHED,
-    Beats,
-    Extraction,
-    Lead,
-    LeadSet,
-    Parameters,
-    RecordingError,
-    Span,
-    Stretch,
-    Task,
-)
-from fwave_studio.model.arguments import require
-from fwave_studio.model.arrays import read_only
+from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, solve
+from fwave_studio.model import UNWATCHED, Beats, Extraction, LeadSet, Parameters, RecordingError, Stretch, Task
 from fwave_studio.model.clock import duration_text
+from fwave_studio.model.extraction import Chunk
 from fwave_studio.model.parameters import DEFAULTS
-from fwave_studio.model.task import Cancel, Progress
 from fwave_studio.model.words import format_count
-from fwave_studio.rhythm import find_af
+from fwave_studio.storage import NO_CACHE, ResultCache, SpillFile
 
-OnBlock = Callable[[Extraction, Span], object]
+# Hears of a lead's name and its extraction so far, whenever that has gained a chunk.
+OnChunk = Callable[[str, Extraction], object]
 
-# What a block has learnt goes stale once this share of it has been edited.
-_STALE_SHARE = 0.1
-_SIGNALS_KEPT = 28
+# A quick update gains little over a full one once it covers this share of a block.
+_QUICK_SHARE = 0.1
+# How many blocks keep their model, and their cleaned signal too, for quick updates: those nearest to the view.
+_MODELS_KEPT, _SIGNALS_KEPT = 72, 12
+# With more samples than this in all its leads, a recording's results go to disk.
+_SAMPLES_IN_MEMORY = 10_000_000
 
 
-@dataclass
-class _Block:
-    samples: Samples
-    pending: Samples | None
-    block_model: BlockModel | None = None
-    signal: CleanedSignal | None = None
-    pieces: tuple[Samples, ...] = ()
-    edited: int = 0
-    notices: tuple[str, ...] = ()
+class _Job(NamedTuple):
+    lead: str
+    block: BlockInput
 
-    def touch(self, start: int, stop: int) -> None:
-        start, stop = max(start, self.samples[0]), min(stop, self.samples[1])
-        if start < stop:
-            self.edited += stop - start
-            self.pending = (min(start, self.pending[0]), max(stop, self.pending[1])) if self.pending else (start, stop)
+
+@dataclass(frozen=True)
+class _Memory:
+    """What a block's chunk was last made from."""
+
+    block: BlockInput
+    block_model: BlockModel
+    signal: CleanedSignal | None
 
 
 class Extractor:
-    """Owns the signals of its results and rewrites them in place, so use it from one thread at a time."""
+    """The result depends on the latest input alone, not on earlier ones. Use it from one thread at a time."""
 
     def __init__(
-        self, lead: Lead, parameters: Parameters = DEFAULTS, episodes: Sequence[Stretch] | None = None
+        self, leads: LeadSet, parameters: Parameters = DEFAULTS, cache: ResultCache = NO_CACHE, *, spill: bool = True
     ) -> None:
-        self.lead = LeadSet.of(lead)
-        self._episodes = episodes
-        self.parameters = parameters
-        self._length = length_at(self.lead, parameters.rate_hz)
-        self._canvas: Canvas | None = None
-        self._blocks: list[_Block] = []
-        self._with_signal: list[_Block] = []
-        self._unusable: tuple[Stretch, ...] | None = None
+        self.leads, self.parameters, self._cache = leads, parameters, cache
+        self._length = length_at(leads, parameters.rate_hz)
+        self._spill = SpillFile() if spill and self._length * len(leads) > _SAMPLES_IN_MEMORY else None
+        self._beats, self._episodes = Beats([]), tuple[Stretch, ...]()
+        self._notices: tuple[str, ...] = ()
+        self._plan: dict[str, list[BlockInput]] = {name: [] for name in leads.names}
+        self._chunks: dict[str, dict[Samples, Chunk]] = {name: {} for name in leads.names}
+        self._memory: dict[tuple[str, Samples], _Memory] = {}
         self._lock = Lock()
 
-    def run(
-        self, beats: Beats, task: Task = UNWATCHED, first: float = 0.0, on_block: OnBlock | None = None
-    ) -> Extraction:
-        """Blocks start at the one that holds the time `first`; `on_block` hears of each as it is done."""
-        self._canvas = None
-        return self.update(beats, task, first, on_block)[0]
-
-    def update(
-        self, beats: Beats, task: Task = UNWATCHED, first: float = 0.0, on_block: OnBlock | None = None
-    ) -> tuple[Extraction, list[Span]]:
-        """Bring the result in line with `beats`, finishing any cancelled work. Also gives the spans that changed."""
-        beats = self._checked(beats, task)
-        canvas, rate = self._canvas_for(beats), self.parameters.rate_hz
-        pending = [block for block in self._blocks if block.pending]
-        pending.sort(key=lambda block: max(block.samples[0] - first * rate, first * rate - block.samples[1]))
-        notices, changed = (*coverage_notices(beats, self.lead.duration), *rhythm_notices(beats)), []
-        remainder = task.part(1 - len(pending) / len(self._blocks), 1)
-        jobs = list(zip(pending, side_by_side(remainder, len(pending)), strict=True))
-        with closing(as_finished(lambda job: self._solve(*job, canvas), jobs, Task(cancel=task.cancel))) as finished:
-            for _, (start, stop) in finished:
-                changed.append((start / rate, stop / rate))
-                if on_block:
-                    on_block(self._result(canvas, notices), changed[-1])
-        return self._result(canvas, notices), sorted(changed)
-
-    def _checked(self, beats: Beats, task: Task) -> Beats:
-        if beats.excluded is None:
-            if self._unusable is None:
-                self._unusable = find_unusable(self.lead, task.part(0, 0))
-            beats = replace(beats, excluded=self._unusable)
-        times = beats.times[beats.usable]
-        count = int(((times >= 0) & (times < self.lead.duration)).sum())
-        if count < FEWEST_BEATS:
+    def set_input(self, beats: Beats, episodes: Sequence[Stretch]) -> None:
+        """Raises `RecordingError` if there are too few usable beats."""
+        if beats is self._beats and tuple(episodes) == self._episodes:
+            return
+        times, duration = beats.times[beats.usable], self.leads.duration
+        if (count := int(((times >= 0) & (times < duration)).sum())) < FEWEST_BEATS:
             raise RecordingError(
-                f"This lead has {format_count(count, 'usable beat')} in its {duration_text(self.lead.duration)}, and "
-                f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Choose another lead, or mark its beats."
+                f"The recording has {format_count(count, 'usable beat')} in its {duration_text(duration)}, and "
+                f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Check that it is an ECG, or mark its beats."
             )
-        return beats
+        blocks = plan_inputs(beats, episodes, self._length, self.parameters)
+        for name in self.leads.names:
+            faults = beats.lead_faults.get(name, ())
+            self._plan[name] = [block.for_lead(name, faults, self.parameters.rate_hz) for block in blocks]
+        self._beats, self._episodes = beats, tuple(episodes)
+        self._notices = (*coverage_notices(beats, duration), *rhythm_notices(beats))
 
-    def _canvas_for(self, beats: Beats) -> Canvas:
-        rate = self.parameters.rate_hz
-        if self._canvas is None:
-            self._blocks = [_Block(samples, samples) for samples in plan_blocks(beats, self._length, self.parameters)]
-            self._with_signal = []
-            self._canvas = Canvas(self._length, beats, self.parameters)
-        elif beats is not self._canvas.beats:
-            old_rows = rows_in(self._canvas.beats.times, beats.times)
-            starts = np.array([block.samples[0] for block in self._blocks])
-            for start, end in changed_spans(self._canvas.beats, beats, old_rows):
-                low, high = np.searchsorted(starts, [start * rate, end * rate], "right")
-                for block in self._blocks[max(low - 1, 0) : high]:
-                    block.touch(int(start * rate), int(end * rate))
-            self._canvas.follow(beats, old_rows)
-        return self._canvas
-
-    def _solve(self, block: _Block, task: Task, canvas: Canvas) -> Samples:
-        beats, rate = canvas.beats, self.parameters.rate_hz
-        samples, size = block.pending or block.samples, block.samples[1] - block.samples[0]
-        if block.block_model is None or max(block.edited, samples[1] - samples[0]) > _STALE_SHARE * size:
-            own = with_context(block.samples, self._length, rate)
-            block.pieces = (own, *borrowed_snippets(beats, own, self._length, self.parameters))
-            block.block_model, block.edited, samples = None, 0, block.samples
-        signal = self._signal_of(block, task)
-        excerpt = make_excerpt(signal, beats, self._episodes_near(block, beats), rate)
-        task.report(0.1)
-        solution = None
-        if len(excerpt.indices) >= FEWEST_BEATS:
-            around = with_context(samples, self._length, rate) if block.block_model else None
-            solution = solve(excerpt, self.parameters, task.part(0.1, 0.95), block.block_model, around)
-
-        task.report(1)
+    def result(self, lead: str) -> Extraction:
+        """The lead as far as it has been done. An outdated chunk stands in until it is replaced."""
+        plan, rate = self._plan[lead], self.parameters.rate_hz
         with self._lock:
-            painted = canvas.take(excerpt, solution, samples, block.samples)
-        block.block_model, block.notices = (solution.block_model, solution.notices) if solution else (None, ())
-        block.pending = None
-        return painted
-
-    def _episodes_near(self, block: _Block, beats: Beats) -> Sequence[Stretch]:
-        if self._episodes is not None:
-            return self._episodes
-        own = slice(*np.searchsorted(beats.times, np.array(block.pieces[0]) / self.parameters.rate_hz))
-        spans = find_af(Beats(beats.times[own], beats.labels[own], excluded=beats.excluded))
-        return [Stretch(start, end, "AF") for start, end in spans]
-
-    def _signal_of(self, block: _Block, task: Task) -> CleanedSignal:
-        """Recent blocks keep their cleaned signal, which makes edits in them quicker."""
-        signal = block.signal
-        if signal is None or signal.pieces != block.pieces:
-            signal = read_signal(self.lead, block.pieces, self.parameters, task)
-        with self._lock:
-            block.signal = signal
-            self._with_signal = [other for other in self._with_signal if other is not block] + [block]
-            if len(self._with_signal) > _SIGNALS_KEPT:
-                self._with_signal.pop(0).signal = None
-        return signal
-
-    def _result(self, canvas: Canvas, notices: tuple[str, ...]) -> Extraction:
-        rate = self.parameters.rate_hz
+            stored = dict(self._chunks[lead])
+        planned = [stored.pop(block.samples) for block in plan if block.samples in stored]
         return Extraction(
-            fwave=read_only(canvas.fwave),
-            cleaned=read_only(canvas.cleaned),
             fs=rate,
-            beats=canvas.beats,
-            mvr=read_only(canvas.mvr),
-            embedding=read_only(canvas.embedding),
-            neighbours=read_only(canvas.neighbours),
-            blocks=tuple((block.samples[0] / rate, block.samples[1] / rate) for block in self._blocks),
+            length=self._length,
+            beats=self._beats,
             parameters=self.parameters,
-            notices=(*dict.fromkeys(notice for block in self._blocks for notice in block.notices), *notices),
+            blocks=tuple((block.samples[0] / rate, block.samples[1] / rate) for block in plan),
+            chunks=(*stored.values(), *planned),
+            complete=[chunk.key for chunk in planned] == [block.key for block in plan],
+            faults=self._beats.lead_faults.get(lead, ()),
+            notices=(*dict.fromkeys(notice for chunk in planned for notice in chunk.notices), *self._notices),
         )
 
+    def update(
+        self, leads: Sequence[str], task: Task = UNWATCHED, first: float = 0.0, on_chunk: OnChunk | None = None
+    ) -> None:
+        """Makes the results of these leads complete: the block at the time `first` in each, then lead by lead."""
+        jobs = self._find_jobs(leads, first)
+        share_done = 1 - len(jobs) / max(sum(len(self._plan[name]) for name in leads), 1)
+        self._run(jobs, lambda job, part: self._solve(job, part, first), task.part(share_done, 1), on_chunk)
 
-def extract(
-    lead: Lead,
-    beats: Beats,
-    *,
-    episodes: Sequence[Stretch] | None = None,
-    method: str | None = None,
-    parameters: Parameters | None = None,
-    progress: Progress | None = None,
-    cancel: Cancel | None = None,
-) -> Extraction:
-    """Cancel the QRST complexes of `lead` at `beats`, and return the f-wave with each beat's mVR.
+    def update_quickly(
+        self, leads: Sequence[str], task: Task = UNWATCHED, first: float = 0.0, on_chunk: OnChunk | None = None
+    ) -> None:
+        """Patches the block at the time `first` around small changes, with the model of its last full run."""
+        jobs = [job for job in self._find_jobs(leads, first) if self._distance(job.block.samples, first) <= 0]
+        self._run(jobs, self._patch, Task(cancel=task.cancel), on_chunk)
 
-    `method` overrides the one in `parameters`. `progress` is called with the fraction done; once `cancel` returns
-    True, `Cancelled` is raised. Too few usable beats raise `RecordingError`.
-    """
-    settings = parameters or DEFAULTS
-    require("lead", lead, Lead)
-    require("beats", beats, Beats)
-    require("parameters", settings, Parameters)
-    return Extractor(lead, replace(settings, method=method) if method else settings, episodes).run(
-        beats, Task(progress, cancel)
-    )
+    def _find_jobs(self, leads: Sequence[str], first: float) -> list[_Job]:
+        def is_stale(job: _Job) -> bool:
+            chunk = self._chunks[job.lead].get(job.block.samples)
+            return chunk is None or chunk.key != job.block.key
+
+        def urgency(job: _Job) -> tuple[bool, int, float]:
+            distance = self._distance(job.block.samples, first)
+            return distance > 0, leads.index(job.lead), distance
+
+        return sorted(
+            filter(is_stale, (_Job(name, block) for name in leads for block in self._plan[name])), key=urgency
+        )
+
+    def _distance(self, samples: Samples, time: float) -> float:
+        """In samples; not above 0 if the time lies in them."""
+        return max(samples[0] - time * self.parameters.rate_hz, time * self.parameters.rate_hz - samples[1])
+
+    def _run(self, jobs: list[_Job], work: Callable[[_Job, Task], bool], task: Task, on_chunk: OnChunk | None) -> None:
+        watched = list(zip(jobs, side_by_side(task, len(jobs)), strict=True))
+        with closing(as_finished(lambda pair: work(*pair), watched, Task(cancel=task.cancel))) as finished:
+            for position, changed in finished:
+                if on_chunk and changed:
+                    lead = jobs[position].lead
+                    on_chunk(lead, self.result(lead))
+
+    def _solve(self, job: _Job, task: Task, first: float) -> bool:
+        block, rate = job.block, self.parameters.rate_hz
+        if (arrays := self._cache.load(block.key)) is not None:
+            chunk, memory = unpack_chunk(block, arrays), self._memory.get((job.lead, block.samples))
+            memory = memory and replace(memory, block=block)
+        else:
+            signal = self._read_signal(job.lead, block.samples, block.pieces, task)
+            excerpt = make_excerpt(signal, block.beats, block.episodes, rate)
+            task.report(0.1)
+            enough = len(excerpt.indices) >= FEWEST_BEATS
+            solution = solve(excerpt, self.parameters, task.part(0.1, 0.9)) if enough else None
+            chunk = make_chunk(block, excerpt, solution, rate)
+            memory = _Memory(block, solution.block_model, signal) if solution else None
+            self._cache.store(block.key, pack_chunk(chunk))
+        self._keep(job, chunk, memory)
+        self._forget_far_from(first)
+        task.report(1)
+        return True
+
+    def _patch(self, job: _Job, task: Task) -> bool:
+        """False if the block needs a full run."""
+        block, rate = job.block, self.parameters.rate_hz
+        memory, old = self._memory.get((job.lead, block.samples)), self._chunks[job.lead].get(block.samples)
+        if memory is None or old is None:
+            return False
+        start, stop = block.samples
+        spans = [(int(low * rate), int(high * rate)) for low, high in find_changed_spans(memory.block, block)]
+        spans = [(max(low, start), min(high, stop)) for low, high in spans if high > start and low < stop]
+        if not spans or spans[-1][1] - spans[0][0] > _QUICK_SHARE * max(stop - start, 600 * rate):
+            return False
+        part = spans[0][0], spans[-1][1]
+        signal = self._read_signal(job.lead, block.samples, block.pieces, task)
+        excerpt = make_excerpt(signal, block.beats, block.episodes, rate)
+        if len(excerpt.indices) < FEWEST_BEATS:
+            return False
+        solution = solve(excerpt, self.parameters, task, memory.block_model, with_context(part, self._length, rate))
+        self._keep(
+            job, patch_chunk(old, block, excerpt, solution, part, rate), replace(memory, block=block, signal=signal)
+        )
+        return True
+
+    def _read_signal(self, lead: str, samples: Samples, pieces: tuple[Samples, ...], task: Task) -> CleanedSignal:
+        memory = self._memory.get((lead, samples))
+        if memory and memory.signal and memory.signal.pieces == pieces:
+            return memory.signal
+        return read_signal(self.leads.select(lead), pieces, self.parameters, task)
+
+    def _keep(self, job: _Job, chunk: Chunk, memory: _Memory | None) -> None:
+        if self._spill is not None:
+            chunk = spill_chunk(chunk, self._spill)
+        with self._lock:
+            chunks, planned = self._chunks[job.lead], {block.samples for block in self._plan[job.lead]}
+            chunks[chunk.samples] = chunk
+            # When an edit has moved the blocks' edges, a former chunk stays until new ones cover it.
+            missing = planned - chunks.keys()
+            for start, stop in chunks.keys() - planned:
+                if not any(low < stop and high > start for low, high in missing):
+                    del chunks[start, stop]
+                    self._memory.pop((job.lead, (start, stop)), None)
+            if memory is None:
+                self._memory.pop((job.lead, chunk.samples), None)
+            else:
+                self._memory[job.lead, chunk.samples] = memory
+
+    def _forget_far_from(self, time: float) -> None:
+        with self._lock:
+            by_distance = sorted(self._memory, key=lambda place: self._distance(place[1], time))
+            for place in by_distance[_SIGNALS_KEPT:_MODELS_KEPT]:
+                self._memory[place] = replace(self._memory[place], signal=None)
+            for place in by_distance[_MODELS_KEPT:]:
+                del self._memory[place]

@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QAbstractItemView, QApplication, QMainWindow, QMenu, QTabBar, QWidget
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QAbstractSpinBox,
+    QApplication,
+    QComboBox,
+    QMainWindow,
+    QMenu,
+    QTabBar,
+    QWidget,
+)
 
 from fwave_studio.gui.actions.table import MENUS, MenuEntry, Needs
 from fwave_studio.gui.kit.widgets import menu_text
@@ -12,8 +21,11 @@ from fwave_studio.gui.shell.appearance import action_icon
 from fwave_studio.gui.state.session import Session
 
 _Key = Qt.Key
+_ARROWS = (_Key.Key_Left, _Key.Key_Right, _Key.Key_Up, _Key.Key_Down)
 _OWN_KEYS = {
-    QAbstractItemView: (_Key.Key_PageUp, _Key.Key_PageDown, _Key.Key_Home, _Key.Key_End, _Key.Key_Left, _Key.Key_Right),
+    QAbstractItemView: (*_ARROWS, _Key.Key_PageUp, _Key.Key_PageDown, _Key.Key_Home, _Key.Key_End),
+    QAbstractSpinBox: _ARROWS,
+    QComboBox: (_Key.Key_Up, _Key.Key_Down),
     QTabBar: (_Key.Key_Left, _Key.Key_Right),
 }
 
@@ -94,7 +106,7 @@ class Actions(QObject):
             self[name].setChecked(state())
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """Lists and tabs keep the keys that move within them."""
+        """Lists, tabs and fields keep the keys that move within them."""
         if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
             return False
         own = any(isinstance(watched, kind) and event.key() in keys for kind, keys in _OWN_KEYS.items())

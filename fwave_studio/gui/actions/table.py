@@ -142,11 +142,17 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         [
             MenuEntry("zoom_in", "Zoom &in", "+ =", "Show less time."),
             MenuEntry("zoom_out", "Zoom &out", "-", "Show more time."),
-            MenuEntry("standard", "&Standard paper", "0", "Go back to 25 mm/s and 10 mm/mV."),
+            MenuEntry("standard", "&Standard paper", "0", "Go back to 25 mm/s, and to 10 mm/mV if that fits."),
             MenuEntry("whole", "&Whole recording", "W", "Fit the whole recording in the strips."),
             MenuEntry("zoom_span", "&Zoom to selection", "Z", "Fit the selected stretch in the strips.", Needs.SPAN),
             MenuEntry("gain_up", "Larger ECG", "Ctrl+Up", "Double the ECG's gain."),
             MenuEntry("gain_down", "Smaller ECG", "Ctrl+Down", "Halve the ECG's gain."),
+        ],
+        [
+            MenuEntry("leads", "&Leads", "", "Choose the leads that are drawn."),
+            MenuEntry("all_leads", "&All leads", "K", "Draw every lead, or go back to fewer."),
+            MenuEntry("previous_lead", "Previous lead", "Up", "Show the f-wave and figures of the lead above."),
+            MenuEntry("next_lead", "Next lead", "Down", "Show the f-wave and figures of the lead below."),
         ],
         [
             MenuEntry("raw", "&Raw ECG", "R", "Show the ECG as recorded, without the cleaning."),
@@ -156,7 +162,6 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             MenuEntry(
                 "filtered", "&Filter the f-wave", "Ctrl+B", "Show only 3 to 12 Hz. Results and exports are unchanged."
             ),
-            MenuEntry("leads", "Other &leads", "", "Show other leads beside the analysed one."),
         ],
         [
             MenuEntry("calipers", "&Calipers", "C", "Measure an interval and a voltage."),
@@ -170,25 +175,18 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
     ],
     "&Analysis": [
         [
-            MenuEntry("extract", "&Extract", "F5", "Bring the f-wave up to date with the parameters."),
+            MenuEntry(
+                "extract", "Bring &up to date", "F5", "Carry on after a stop, or detect with changed parameters."
+            ),
             MenuEntry("cancel", "&Cancel", "Ctrl+.", "Stop the work in progress.", _ALWAYS),
         ],
         [
-            MenuEntry(
-                "detect", "&Detect beats again", "", "Detect with the current parameters; manual edits stay.", _REVIEW
-            ),
-            MenuEntry(
-                "borrow_beats",
-                "Take &beats from lead",
-                "",
-                "Use the beats and labels of a lead with a clearer QRS.",
-                _REVIEW,
-            ),
+            MenuEntry("detect", "&Detect beats again", "", "Detect from all leads; manual edits stay.", _REVIEW),
             MenuEntry("load_beats", "&Load existing beats", "", "Use beats from an annotation file or a CSV.", _REVIEW),
         ],
         [
             MenuEntry("notices", "&Notices", "", "Read what was repaired, assumed or looks implausible."),
-            MenuEntry("suggest_lead", "&Suggest a lead", "", "Find the lead with the clearest f-wave."),
+            MenuEntry("best_lead", "Go to the clearest &lead", "", "Bring the clearest f-wave into view.", _REVIEW),
             MenuEntry("compare", "Compare with &method", "", "Show a second method's f-wave and mVR below.", _REVIEW),
         ],
     ],
@@ -202,6 +200,7 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         [
             MenuEntry("dark", "&Dark theme", "Ctrl+D", "Switch between the light and the dark theme.", _ALWAYS),
             MenuEntry("calibrate", "&Calibrate screen…", "", "Make a millimetre on the strips a true one.", _ALWAYS),
+            MenuEntry("cache", "Cac&he of results…", "", "See, limit, clear or turn off the cache.", _ALWAYS),
             MenuEntry(
                 "reset", "&Reset layout and settings", "", "Put panels, paper and theme back as they came.", _ALWAYS
             ),
@@ -217,6 +216,7 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
 
 GESTURES = {
     "Click": "Put the cursor there, and select the beat. Ctrl adds it to the selection.",
+    "Click a lead's name": "Show that lead's f-wave and figures.",
     "Drag, or wheel": "Scroll along the strip.",
     "Ctrl+wheel": "Zoom, from one beat to the whole recording.",
     "Shift+drag": "Select a stretch and its beats, on the strips or the overview.",

@@ -9,7 +9,7 @@ from fwave_studio.folders import user_folder
 
 _Value = TypeVar("_Value", bool, float, str, QByteArray)
 _RECENT_FILES = 10
-ANSWERS = "answers"
+ANSWERS, VIEWS = "answers", "views"
 
 
 class Preferences:
@@ -41,7 +41,7 @@ class Preferences:
             self.set(f"recent/{place}", str(each))
 
     def forget_recent(self) -> None:
-        for key in ("recent", "folder", ANSWERS):
+        for key in ("recent", "folder", ANSWERS, VIEWS):
             self._store.remove(key)
 
     def save(self) -> None:

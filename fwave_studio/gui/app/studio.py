@@ -9,9 +9,11 @@ from fwave_studio.gui.commands.correcting import Correcting
 from fwave_studio.gui.commands.doubts import DoubtQueue
 from fwave_studio.gui.commands.files import Files
 from fwave_studio.gui.commands.layout import Layout
+from fwave_studio.gui.commands.leads import LeadChoice
 from fwave_studio.gui.commands.navigation import Navigation
 from fwave_studio.gui.commands.output import Output
 from fwave_studio.gui.commands.reading import Reading
+from fwave_studio.gui.dialogs.cache import CacheDialog
 from fwave_studio.gui.dialogs.help import show_about, show_shortcuts
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME, show_message
 from fwave_studio.gui.panels.notices import NoticeBar
@@ -22,9 +24,9 @@ from fwave_studio.gui.panels.summary import SummaryPanel
 from fwave_studio.gui.panels.toolbar import Toolbar
 from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.shell.workspace import Workspace
-from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips.overview import Overview
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.gui.views.beat_list import BeatList
@@ -34,6 +36,7 @@ from fwave_studio.gui.views.families import FamilyGallery
 from fwave_studio.gui.views.history import HistoryView
 from fwave_studio.gui.views.inspector import BeatInspector
 from fwave_studio.gui.views.intervals import IntervalsView
+from fwave_studio.gui.views.leads import LeadsView
 from fwave_studio.gui.views.spectrum import SpectrumView
 from fwave_studio.gui.views.trends import TrendsView
 from fwave_studio.model.beats import LABEL_NAMES
@@ -44,6 +47,7 @@ _VIEWS = {
     "Families": FamilyGallery,
     "Trends": TrendsView,
     "Spectrum": SpectrumView,
+    "Leads": LeadsView,
     "RR and Lorenz": IntervalsView,
     "Beat list": BeatList,
     "Compare stretches": SelectionComparison,
@@ -57,14 +61,15 @@ class Studio(QObject):
         self.window = window
         self.session = session = Session(self)
         session.theme.set_dark(window.starts_dark)
-        self.opener, self.analyser = opener, analyser = Opener(session), Analyser(session)
-        self.workers = (opener.reader, opener.worker, analyser.worker, session.worker, session.editor)
+        self.opener = opener = Opener(session)
+        writer = Worker(session)
+        self.workers = (opener.reader, session.editor, writer, session.analyser, session.worker, session.traces.worker)
         session.watch(self.workers)
         self.actions = actions = Actions(window, session)
-        analysing = Analysing(window, session, opener, analyser, actions)
+        analysing = Analysing(window, session, self.workers, actions)
 
-        self.toolbar = Toolbar(session, opener, actions)
-        self.notices = NoticeBar(session, opener, analyser, analysing.extract)
+        self.toolbar = Toolbar(session, actions)
+        self.notices = NoticeBar(session, analysing.extract)
         self.overview, self.strips = Overview(session), Strips(session)
         self.paper_bar = PaperBar(session, self.strips)
         self.summary, self.parameters = SummaryPanel(session), ParameterPanel(session, analysing.extract)
@@ -77,14 +82,16 @@ class Studio(QObject):
 
         pictures = {"Window": window, "Strips": self.strips, "Overview": self.overview, **panels}
         Files(window, session, opener, actions)
-        Output(window, session, analyser, actions, pictures)
+        Output(window, session, writer, actions, pictures)
         Correcting(window, session, actions)
         Navigation(window, session, self.strips.paper, actions)
         DoubtQueue(session, self.strips, actions)
         Reading(session, self.strips, actions)
+        LeadChoice(window, session, opener, self.strips.paper, actions)
         Layout(window, self.workspace, self.strips, session.theme, actions)
         actions.bind("notices", self.notices.show_all)
         actions.bind("shortcuts", lambda: show_shortcuts(window))
+        actions.bind("cache", lambda: CacheDialog(window).open())
         actions.bind("about", lambda: show_about(window))
         labels, rhythm = [f"label_{letter}" for letter in LABEL_NAMES], ["mark_af", "mark_flutter", "mark_other"]
         actions.offer(self.strips, ["edit"], ["add", "delete"], labels, ["exclude", "include"], rhythm, ["bookmark"])

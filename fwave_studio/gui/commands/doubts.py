@@ -4,10 +4,10 @@ import numpy as np
 from PySide6.QtCore import QObject
 
 from fwave_studio.gui.actions.binding import Actions
-from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.view import Strips
+from fwave_studio.model.arrays import match_times
 from fwave_studio.review import Doubt, find_doubts
 
 # A place this close to one already seen is the same place, even if an edit has shifted it.

@@ -37,6 +37,7 @@ class Files(QObject):
             signal.connect(opener.open)
         opener.asked.connect(self._ask_options)
         session.opened.connect(self._on_opened)
+        session.leads_changed.connect(self._show_title)
         self._on_opened()
 
     def _ask(self) -> None:
@@ -51,18 +52,21 @@ class Files(QObject):
         if (recording := self._session.recording) is not None:
             self._opener.ask_again(recording.path)
 
-    def _on_opened(self) -> None:
-        recording, lead, preferences = self._session.recording, self._session.lead, self._window.preferences
-        title = APPLICATION_NAME
-        self._answers = None if recording is None else self._opener.recall(recording.path)
-        if recording is not None and lead is not None:
+    def _show_title(self) -> None:
+        recording, title = self._session.recording, APPLICATION_NAME
+        if recording is not None:
             simulated = " (simulated)" if recording.simulated else ""
             # Qt takes "[*]" in a title for a placeholder, unless it is doubled.
-            title = f"{recording.path.name}, {lead.name}{simulated} - {title}".replace("[*]", "[*][*]")
+            title = f"{recording.path.name}, {self._session.lead}{simulated} - {title}".replace("[*]", "[*][*]")
+        self._window.setWindowTitle(title)
+
+    def _on_opened(self) -> None:
+        recording, preferences = self._session.recording, self._window.preferences
+        self._answers = None if recording is None else self._opener.recall(recording.path)
+        if recording is not None:
             preferences.remember(recording.path)
             if not recording.simulated:
                 preferences.set("folder", str(recording.path.parent))
-        self._window.setWindowTitle(title)
         self._window.welcome.show_recent(preferences.recent)
         if self._answers is not None and (self._answers.fs or self._answers.unit):
             given = filter(None, (f"{self._answers.fs:g} Hz" if self._answers.fs else None, self._answers.unit))

@@ -12,10 +12,10 @@ from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.shell.appearance import apply_colours
 from fwave_studio.gui.shell.window import MainWindow, system_is_dark
 from fwave_studio.gui.shell.workspace import Workspace, first_control
-from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS, PaperSettings
+from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, SPEEDS, PaperSettings
 from fwave_studio.gui.strips.view import Strips
 
-_CHOICES = {"speed": SPEEDS, "gain": GAINS, "fwave_gain": (AUTOMATIC, *FWAVE_GAINS)}
+_CHOICES = {"speed": SPEEDS, "fwave_gain": (AUTOMATIC, *FWAVE_GAINS)}
 
 
 class Layout(QObject):
@@ -55,7 +55,8 @@ class Layout(QObject):
             if name == "calibration":
                 sound = CALIBRATION_LIMITS[0] <= value <= CALIBRATION_LIMITS[1]
             else:
-                sound = value in _CHOICES.get(name, (True, False))
+                # The ECG's gain is remembered with each recording instead.
+                sound = name != "gain" and value in _CHOICES.get(name, (True, False))
             changes[name] = value if sound else default
         self._strips.paper.change(**changes)
 

@@ -1,14 +1,15 @@
 """Exports, tables, the report and pictures."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QLocale, QObject, Qt
+from PySide6.QtCore import QBuffer, QLocale, QObject
 from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
-from fwave_studio.analysis import export_trends
+from fwave_studio.analysis import Study
+from fwave_studio.analysis.outputs import Writer, write_beat_table, write_fwaves, write_trends
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions.binding import Actions, add_item
@@ -17,13 +18,11 @@ from fwave_studio.gui.dialogs.files import ask_target
 from fwave_studio.gui.dialogs.output import OutputDialog
 from fwave_studio.gui.kit.widgets import label
 from fwave_studio.gui.shell.window import MainWindow
-from fwave_studio.gui.state.analyser import Analyser
 from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import FWaveError, Task
 from fwave_studio.report import PAPERS, ReportContent, write_report
 
-# Given a path, a snapshot of the results and the options, writes in the worker.
-_Writer = Callable[[Path, ReportContent, ExportOptions, Task], object]
 _CSV = {".csv": EXPORT_FORMATS[".csv"]}
 
 
@@ -31,10 +30,10 @@ class Output(QObject):
     """Whatever is written is first brought up to date with the beats and the parameters."""
 
     def __init__(
-        self, window: MainWindow, session: Session, analyser: Analyser, actions: Actions, views: Mapping[str, QWidget]
+        self, window: MainWindow, session: Session, worker: Worker, actions: Actions, views: Mapping[str, QWidget]
     ) -> None:
         super().__init__(window)
-        self._window, self._session, self._analyser, self._views = window, session, analyser, views
+        self._window, self._session, self._worker, self._views = window, session, worker, views
         self._folder: Path | None = None
         actions.bind("export", self._ask_export)
         actions.bind("beat_table", self._ask_beat_table)
@@ -44,11 +43,11 @@ class Output(QObject):
         window.may_close = self._may_close
 
     def _may_close(self) -> bool:
-        if not self._analyser.owes_files:
+        if not self._worker.keys:
             return True
         dialog = Dialog(self._window, "Quit", "Quit without it")
         dialog.body.addWidget(label("An export or a report has not been written yet. Your corrections are saved."))
-        dialog.accepted.connect(self._analyser.stop)
+        dialog.accepted.connect(lambda: self._worker.cancel())
         dialog.accepted.connect(self._window.close)
         dialog.open()
         return False
@@ -60,17 +59,17 @@ class Output(QObject):
         )
         dialog.kind.setCurrentIndex(max(dialog.kind.findData(self._window.preferences.get("format", "")), 0))
         dialog.accepted.connect(lambda: self._window.preferences.set("format", dialog.kind.currentData()))
-        self._ask_path(dialog, "fwave", partial(_write_export, formats.export))
+        self._ask_path(dialog, "fwave", write_fwaves)
 
     def _ask_beat_table(self) -> None:
         about = "One row for each beat: time, label, origin, RR and mVR."
         dialog = OutputDialog(self._window, self._session, "Export beat table", about, _CSV, selectable=True)
-        self._ask_path(dialog, "beats", partial(_write_export, formats.export_beat_table))
+        self._ask_path(dialog, "beats", write_beat_table)
 
     def _ask_trend_table(self) -> None:
         about = "One row for each window: its verdict, the f-wave measures and the heart rate."
         dialog = OutputDialog(self._window, self._session, "Export trends", about, _CSV, selectable=True)
-        self._ask_path(dialog, "trends", _write_trends)
+        self._ask_path(dialog, "trends", write_trends)
 
     def _ask_report(self) -> None:
         count = len(self._session.bookmarks)
@@ -82,13 +81,16 @@ class Output(QObject):
         paper = self._window.preferences.get("report_paper", "Letter" if letter else "A4")
         dialog.kind.setCurrentIndex(max(dialog.kind.findData(paper), 0))
         dialog.accepted.connect(lambda: self._window.preferences.set("report_paper", dialog.kind.currentData()))
-        self._ask_path(dialog, "report", lambda path, content, _, task: write_report(path, content, task))
+        self._ask_path(dialog, "report", None)
 
-    def _ask_path(self, dialog: OutputDialog, purpose: str, writer: _Writer) -> None:
+    def _ask_path(self, dialog: OutputDialog, purpose: str, writer: Writer | None) -> None:
+        """Without a `writer`, it is the report."""
+
         def ask() -> None:
             kind, options = dialog.kind.currentData(), dialog.options
-            ending, paper = (".pdf", kind) if kind in PAPERS else (kind, PAPERS[0])
-            write = partial(self._write, writer, options, paper)
+            ending = kind if writer else ".pdf"
+            report = partial(_write_report, self._session.lead or "", kind)
+            write = partial(self._write, writer or report, dialog.chosen_leads, options, writer is None)
             ask_target(
                 self._window, dialog.windowTitle(), self._proposal(purpose, ending), dialog.kind.currentText(), write
             )
@@ -103,36 +105,28 @@ class Output(QObject):
         folder = Path.home() if source.is_relative_to(user_folder()) else source.parent
         return (self._folder or folder) / f"{source.stem}_{purpose}{ending}"
 
-    def _write(self, writer: _Writer, options: ExportOptions, paper: str, path: Path) -> None:
-        session, self._folder = self._session, path.parent
+    def _write(
+        self, writer: Writer, leads: Sequence[str], options: ExportOptions, every_lead: bool, path: Path
+    ) -> None:
+        """It is written even if another recording is opened meanwhile."""
+        session, engine, self._folder = self._session, self._session.engine, path.parent
+        if engine is None:
+            return
 
-        recording, lead, review = session.recording, session.lead, session.review
+        def work(task: Task) -> None:
+            share = 0.7 if engine.is_stale else 0.0
+            study = engine.run(task.part(0, share), None if every_lead else leads)
+            writer(path, study, leads, options, task.part(share, 1))
 
-        def give_up() -> None:
-            session.status_message.emit(f"{path.name} was not written.")
-
-        def wait() -> None:
-            if session.review is review:
-                self._analyser.when_ready(start, give_up)
-            else:
-                give_up()
-
-        def start() -> None:
-            if session.edit_pending:
-                session.review_changed.connect(wait, Qt.ConnectionType.SingleShotConnection)
-            elif recording and lead and review and session.extraction and session.trends is not None:
-                content = ReportContent.of_review(
-                    review, recording, lead, session.extraction, session.trends, identity=options.identity, paper=paper
-                )
-                self._analyser.worker.submit(
-                    f"write {path}",
-                    lambda task: writer(path, content, options, task),
-                    lambda _: session.status_message.emit(f"Saved {path.name} in {path.parent}"),
-                    label="Writing",
-                )
-
-        session.status_message.emit(f"{path.name} will be written when the analysis has finished.")
-        wait()
+        if engine.is_stale:
+            session.status_message.emit(f"{path.name} will be written when the analysis has finished.")
+        self._worker.submit(
+            f"write {path}",
+            work,
+            lambda _: session.status_message.emit(f"Saved {path.name} in {path.parent}"),
+            label="Writing",
+            failed=lambda error: session.failed.emit(f"{path.name} was not written. {error}"),
+        )
 
     def _list_views(self, menu: QMenu) -> None:
         for title, view in self._views.items():
@@ -158,11 +152,8 @@ class Output(QObject):
             self._session.status_message.emit(f"Saved {path.name} in {path.parent}")
 
 
-def _write_export(
-    export: Callable[..., object], path: Path, content: ReportContent, options: ExportOptions, task: Task
-) -> None:
-    export(path, content.recording, {content.lead.name: content.extraction}, options, task)
-
-
-def _write_trends(path: Path, content: ReportContent, options: ExportOptions, task: Task) -> None:
-    export_trends(path, content.trends, content.recording, content.lead.name, content.extraction, options, task)
+def _write_report(
+    lead: str, paper: str, path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task
+) -> list[Path]:
+    write_report(path, ReportContent(study, lead if lead in leads else leads[0], leads, options.identity, paper), task)
+    return [path]

@@ -24,8 +24,8 @@ class Reading(QObject):
             "standard": self._standard,
             "whole": lambda: strips.show_span(0, focus.duration),
             "zoom_span": lambda: strips.show_span(*(focus.span or focus.view)),
-            "gain_up": lambda: paper.change(gain=step_option(GAINS, paper.settings.gain, 1)),
-            "gain_down": lambda: paper.change(gain=step_option(GAINS, paper.settings.gain, -1)),
+            "gain_up": lambda: paper.change(gain=step_option(GAINS, strips.sheet.lanes[0].gain, 1)),
+            "gain_down": lambda: paper.change(gain=step_option(GAINS, strips.sheet.lanes[0].gain, -1)),
         }.items():
             actions.bind(name, command)
         for name, command in {
@@ -39,7 +39,6 @@ class Reading(QObject):
         actions.bind_switch("filtered", lambda on: paper.change(filtered=on), lambda: paper.settings.filtered)
         actions.bind_switch("calipers", self._show_calipers, lambda: strips.calipers is not None)
         actions.bind_switch("march", self._march, lambda: strips.calipers is not None and strips.calipers.marching)
-        actions.bind_menu("leads", self._list_leads)
         actions.bind_menu("compare", self._list_methods)
         session.editing_changed.connect(self._yield_to_editing)
         for signal in (paper.changed, strips.calipers_changed):
@@ -86,13 +85,6 @@ class Reading(QObject):
             cursor = self._session.focus.cursor
             calipers.times[min((0, 1), key=lambda leg: abs(calipers.times[leg] - cursor))] = cursor
             self._strips.set_calipers(calipers)
-
-    def _list_leads(self, menu: QMenu) -> None:
-        recording, lead, companions = self._session.recording, self._session.lead, self._strips.companions
-        for name in recording.ecg_leads if recording else ():
-            if lead is None or name != lead.name:
-                shown = name in companions.leads
-                add_item(menu, name, partial(companions.show_lead, name, not shown), shown)
 
     def _list_methods(self, menu: QMenu) -> None:
         companions = self._strips.companions

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QWidget
 
 from fwave_studio.formats import ExportOptions
 from fwave_studio.gui.dialogs.base import Dialog
-from fwave_studio.gui.kit.widgets import choice, label
+from fwave_studio.gui.kit.widgets import choice, label, menu_text
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model.clock import duration_text
+
+_TICKS_PER_ROW = 6
 
 
 class OutputDialog(Dialog):
@@ -34,8 +36,17 @@ class OutputDialog(Dialog):
         self.cleaned = QCheckBox("The c&leaned ECG")
         self.ventricular = QCheckBox("The &ventricular estimate")
         self.identity = QCheckBox("The patient's &identity")
+        self.leads = {name: QCheckBox(menu_text(name)) for name in (session.study.leads if session.study else ())}
+        ticks = QGridLayout()
+        for position, (name, tick) in enumerate(self.leads.items()):
+            tick.setChecked(name == session.lead)
+            tick.toggled.connect(lambda: self.default_button.setEnabled(bool(self.chosen_leads)))
+            ticks.addWidget(tick, *divmod(position, _TICKS_PER_ROW))
+        ticks.setColumnStretch(_TICKS_PER_ROW, 1)
         form = QFormLayout()
         form.addRow("&Format", self.kind)
+        form.addRow("Leads", ticks)
+        form.setRowVisible(ticks, len(self.leads) > 1)
         for text, widget, offered in (
             ("&Range", self.range, selectable),
             ("Include", self.cleaned, signals),
@@ -49,6 +60,10 @@ class OutputDialog(Dialog):
         self.body.addLayout(form)
         self.setMinimumWidth(440)
         (self.kind if len(kinds) > 1 else self.range).setFocus()
+
+    @property
+    def chosen_leads(self) -> list[str]:
+        return [name for name, tick in self.leads.items() if tick.isChecked()]
 
     @property
     def options(self) -> ExportOptions:

@@ -16,6 +16,7 @@ from fwave_studio.gui.kit.theme import MVR_SCALE, Colours, mvr_colours, tint
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.clock import Clock
+from fwave_studio.model.stretches import FLUTTER, POSSIBLE_AF
 
 # The pixel ratio from which a line one device pixel wide is too faint.
 FINE_SCREEN = 1.5
@@ -32,6 +33,12 @@ class Ruler:
     end: float
     left: float
     width: float
+    pixel_ratio: float = 1.0
+
+    @property
+    def columns(self) -> int:
+        """The width in device pixels."""
+        return math.ceil(self.width * self.pixel_ratio)
 
     @property
     def per_second(self) -> float:
@@ -128,6 +135,14 @@ def draw_mvr_ribbon(painter: QPainter, ruler: Ruler, box: QRectF, times: Floats,
     painter.setClipRect(box)
     draw_pixels(painter, QRectF(ruler.x(grid[0]), box.top(), len(rgba) * step * ruler.per_second, box.height()), rgba)
     painter.restore()
+
+
+def draw_episode(painter: QPainter, box: QRectF, kind: str, colours: Colours) -> None:
+    """Possible AF is hatched, so that it is not taken for AF, also without colour."""
+    colour = colours.flutter if kind == FLUTTER else colours.episode
+    painter.fillRect(box, tint(colour, 0.12 if kind == POSSIBLE_AF else 0.45))
+    if kind == POSSIBLE_AF:
+        painter.fillRect(box, QBrush(tint(colour, 0.7), Qt.BrushStyle.FDiagPattern))
 
 
 def draw_excluded(painter: QPainter, boxes: Iterable[QRectF], colours: Colours) -> None:

@@ -37,6 +37,7 @@ class Colours:
     cursor: str
     selection: str
     episode: str
+    flutter: str
     excluded: str
     warning: str
     warning_ground: str
@@ -58,6 +59,7 @@ LIGHT = Colours(
     cursor="#00806b",
     selection="#2f9bd8",
     episode="#8467c4",
+    flutter="#12998c",
     excluded="#8d969e",
     warning="#7a4b00",
     warning_ground="#fff3d6",
@@ -84,6 +86,7 @@ DARK = Colours(
     cursor="#3fd0b4",
     selection="#3f9fdc",
     episode="#a58ce0",
+    flutter="#45c7ba",
     excluded="#77828c",
     warning="#f5cf82",
     warning_ground="#3a3018",

@@ -20,7 +20,7 @@ class PaperBar(QWidget):
         self.hint = ElidedLabel("muted")
         self.speed = choice("Paper speed", {speed: f"{speed:g} mm/s" for speed in SPEEDS})
         self.speed.setPlaceholderText("zoomed")
-        self.gain = choice("ECG gain", {gain: f"{gain:g} mm/mV" for gain in GAINS})
+        self.gain = choice("ECG gain", {AUTOMATIC: "ECG: fit"} | {gain: f"{gain:g} mm/mV" for gain in GAINS})
         fwave_gains = {AUTOMATIC: "f-wave: fit"} | {gain: f"f-wave: {gain:g} mm/mV" for gain in FWAVE_GAINS}
         self.fwave_gain = choice("f-wave gain", fwave_gains)
         row = QHBoxLayout(self)

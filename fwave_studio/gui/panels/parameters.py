@@ -21,7 +21,7 @@ class ParameterPanel(QWidget):
         self._rows: list[tuple[list[str], list[QWidget]]] = []
         self.advanced = QCheckBox("Show advanced parameters")
         self.reset_button = button("Reset to defaults", self._reset)
-        self.extract_button = button("Extract", extract, "primary")
+        self.extract_button = button("Detect again", extract, "primary")
 
         form = QWidget(accessibleName="Parameters")
         grid = QGridLayout(form)
@@ -39,7 +39,7 @@ class ParameterPanel(QWidget):
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(scrolling(form))
         column.addLayout(buttons)
-        for signal in (session.review_changed, session.extraction_changed, self.advanced.toggled):
+        for signal in (session.review_changed, self.advanced.toggled):
             signal.connect(self._refresh)
         self._refresh()
 
@@ -112,6 +112,7 @@ class ParameterPanel(QWidget):
             shown = self.advanced.isChecked() or any(not SPECS[name].advanced or name in changed for name in names)
             for widget in widgets:
                 widget.setVisible(shown)
+        self.extract_button.setEnabled(session.study is not None and session.study.detection_outdated)
         self.reset_button.setEnabled(bool(changed))
 
 

@@ -66,7 +66,7 @@ class Status(QObject):
         if job is None:
             self._poll.stop()
         else:
-            self.activity.setText(f"{job.label}… {job.fraction * 100:.0f} %")
+            self.activity.setText(f"{job.activity}… {job.fraction * 100:.0f} %")
             self.progress.setValue(round(job.fraction * _STEPS))
 
     def _show_place(self) -> None:

@@ -7,14 +7,14 @@ from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWi
 
 from fwave_studio.gui.kit.widgets import label, scrolling, tooltip
 from fwave_studio.gui.state.session import Session
-from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent, summarise
+from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, percent
 from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.clock import duration_text
 
 _RATE, _HEART_RATE = MEASURES["rate"], MEASURES["heart_rate"]
 _ECTOPICS = {name.capitalize(): letter for letter, name in LABEL_NAMES.items() if letter in "VSP"}
-_COMING = "The figures appear when the analysis has finished."
-_NOT_COMING = "There are no figures: the line above the strips says why."
+_COMING = "The f-wave's figures appear when its analysis has finished."
+_NOT_COMING = "There are no f-wave figures: the line above the strips says why."
 _SECTIONS = {
     "Rhythm": {
         "AF burden": "The share of the analysed time that is AF or flutter.",
@@ -50,7 +50,8 @@ class SummaryPanel(QWidget):
         grid.setColumnStretch(0, 1)
         grid.addWidget(self.scope, 0, 0, 1, 2)
         headline = QHBoxLayout()
-        headline.addWidget(label(_RATE.label, "heading"), 1)
+        self.rate_title = label(_RATE.label, "heading", wrap=True)
+        headline.addWidget(self.rate_title, 1)
         headline.addWidget(self.rate)
         grid.addLayout(headline, 1, 0, 1, 2)
         grid.addWidget(self.basis, 2, 0, 1, 2)
@@ -77,20 +78,18 @@ class SummaryPanel(QWidget):
         self._refresh()
 
     def _explain_absence(self) -> None:
-        if self._session.summary is None:
+        if self._session.trends is None:
             self.basis.setText(_COMING if self._session.working else _NOT_COMING)
 
     def _refresh(self) -> None:
         session = self._session
-        trends, beats, episodes, span = session.trends, session.beats, session.episodes, session.focus.span
-        if trends is None or span is None:
+        study, lead, span = session.study, session.lead, session.focus.span
+        if study is None or lead is None or not study.rhythm_found:
             session.worker.cancel("summary")
-            self._show(session.summary, "Whole recording")
-        else:
-            scope = f"Selection from {session.clock.text(span[0])}"
-            session.run(
-                "summary", lambda _: summarise(trends, beats, episodes, span), lambda done: self._show(done, scope)
-            )
+            self._show(None, "Whole recording")
+            return
+        scope = "Whole recording" if span is None else f"Selection from {session.clock.text(span[0])}"
+        session.run("summary", lambda _: study.summarise(lead, span), lambda done: self._show(done, scope))
 
     def _show(self, summary: Summary | None, scope: str) -> None:
         session = self._session
@@ -99,15 +98,18 @@ class SummaryPanel(QWidget):
             texts["Corrections"] = f"{session.review.correction_count:,}"
         for title, value in self.values.items():
             value.setText(texts.get(title, "–"))
-        superseded = session.extraction is not None and session.extraction.parameters != session.parameters
+        superseded = session.extraction is not None and not session.extraction.parameters.extracts_like(
+            session.parameters
+        )
         seconds = summary.seconds if summary else session.focus.duration
         self.scope.setText(f"{scope}, {duration_text(seconds)}{' (outdated)' if superseded else ''}")
+        self.rate_title.setText(f"{_RATE.label}, {session.lead}" if session.lead else _RATE.label)
         self.rate.setText(_RATE.text(summary.measures["rate"].median) if summary else "–")
-        if summary is None:
+        if summary is None or session.trends is None:
             self._explain_absence()
         else:
             # For the whole recording, the notices already give the warnings.
-            self.basis.setText(" ".join((summary.basis, *(() if summary is session.summary else summary.warnings))))
+            self.basis.setText(" ".join((summary.basis, *(() if session.focus.span is None else summary.warnings))))
 
 
 def _texts(summary: Summary) -> dict[str, str]:

@@ -7,25 +7,29 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolBar, QToolButton, QWi
 
 from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.kit.widgets import choice, label
-from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model.parameters import METHODS, SPECS
 
+_KNOWN_BY_ICON = ("undo", "redo")
+
 
 class Toolbar(QToolBar):
-    def __init__(self, session: Session, opener: Opener, actions: Actions) -> None:
+    def __init__(self, session: Session, actions: Actions) -> None:
         super().__init__("Toolbar")
-        self._session, self._opener, self._actions = session, opener, actions
+        self._session, self._actions = session, actions
         self.setMovable(False)
         self.setIconSize(QSize(16, 16))
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.lead, self.method = choice("Lead", {}), choice("Method", METHODS)
         self.lead.setMinimumContentsLength(3)
         self.lead.setMaximumWidth(170)
-        self.lead.setToolTip("The lead that is analysed. Corrections carry over to another lead.")
+        self.lead.setToolTip(
+            "The lead whose f-wave and figures are shown (Up, Down). Beats and rhythm come from all leads."
+        )
         self.method.setToolTip(SPECS["method"].help)
         self._add_buttons(open="Open")
         self._add_choice(self.lead)
+        self._add_buttons(all_leads="All")
         self._add_choice(self.method)
         self.addSeparator()
         self._add_buttons(edit="Edit", calipers="Calipers", next_doubt="Next doubt", bookmark="Bookmark")
@@ -37,10 +41,10 @@ class Toolbar(QToolBar):
         spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.addWidget(spacer)
         self.simulated = self.addWidget(label("Simulated, not a patient", "badge"))
-        self.lead.activated.connect(lambda: opener.change_lead(self.lead.currentData()))
+        self.lead.activated.connect(lambda: session.look_at_lead(self.lead.currentData()))
         self.method.activated.connect(self._choose_method)
         session.opened.connect(self._list_leads)
-        for signal in (session.review_changed, opener.reader.changed):
+        for signal in (session.review_changed, session.leads_changed):
             signal.connect(self._refresh)
         self._list_leads()
         self._refresh()
@@ -57,6 +61,8 @@ class Toolbar(QToolBar):
             widget = self.widgetForAction(action)
             if isinstance(widget, QToolButton):
                 widget.setAccessibleName(text)
+                if name in _KNOWN_BY_ICON:
+                    widget.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonIconOnly)
                 widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
     def _add_choice(self, box: QComboBox) -> None:
@@ -70,17 +76,15 @@ class Toolbar(QToolBar):
         self._refresh()
 
     def _list_leads(self) -> None:
-        recording, lead = self._session.recording, self._session.lead
+        recording, study = self._session.recording, self._session.study
         self.lead.clear()
-        if recording is not None and lead is not None:
-            for name in dict.fromkeys((*recording.ecg_leads, lead.name)):
-                self.lead.addItem(name, name)
+        for name in study.leads if study else ():
+            self.lead.addItem(name, name)
         self.simulated.setVisible(recording is not None and recording.simulated)
 
     def _refresh(self) -> None:
         session = self._session
-        if self._opener.reader.current is None:
-            self.lead.setCurrentIndex(self.lead.findData(session.lead.name) if session.lead else -1)
+        self.lead.setCurrentIndex(self.lead.findData(session.lead))
         self.method.setCurrentIndex(self.method.findData(session.parameters.method))
         self.lead.setEnabled(session.lead is not None)
         self.method.setEnabled(session.review is not None)

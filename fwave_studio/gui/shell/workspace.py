@@ -8,7 +8,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QMainWindow, QTabBar, QTabWidget, QVBoxLayout, QWidget
 
 # Raised whenever the set of panels changes, which makes a stored layout meaningless.
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
 _ROOM_FOR_THREE_COLUMNS = 1700
 _Area = Qt.DockWidgetArea
 _FIGURES, _BEAT = ("Summary", "Parameters"), ("Embedding", "Beat")

@@ -3,38 +3,46 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from fwave_studio.analysis.study import ReviewSnapshot
 from fwave_studio.beats import snap_to_qrs
 from fwave_studio.gui.state.focus import Focus
-from fwave_studio.model import Beats, Lead, LeadSet, Parameters, Span
+from fwave_studio.model import Beats, LeadSet, Parameters, Span, Task
 from fwave_studio.model.arrays import Ints
 from fwave_studio.review import Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.marks import SAME_BEAT
 
-Change = Callable[[Review], object]
+Command = Callable[[Review], object]
 _UNMOVED_SECONDS = 0.002
 _LONGEST_QUICK_SEARCH_SECONDS = 120
 
 
 class _Owner(Protocol):
-    lead: Lead | None
-    review: Review | None
-    beats: Beats
     focus: Focus
+
+    @property
+    def leads(self) -> LeadSet | None: ...
+
+    @property
+    def review(self) -> ReviewSnapshot | None: ...
+
+    @property
+    def beats(self) -> Beats: ...
 
 
 class Edits:
-    """An edit that may have to detect many beats goes through `apply_slowly`, and is made in the background."""
+    """An edit that may have to detect many beats goes through `apply_slowly`, with a label for the status bar. It is
+    made in the background, and can be cancelled."""
 
     def __init__(
         self,
         owner: _Owner,
-        apply: Callable[[Change], bool],
-        apply_slowly: Callable[[Change], bool],
+        apply: Callable[[Command], bool],
+        apply_slowly: Callable[[Callable[[Review, Task], object], str], bool],
         tell: Callable[[str], object],
     ) -> None:
-        self._owner, self._apply_slowly, self._tell = owner, apply_slowly, tell
-        self.apply = apply
+        self._owner, self._tell = owner, tell
+        self.apply, self.apply_slowly = apply, apply_slowly
 
     def add(self, time: float, snap: bool = True) -> bool:
         time = self._placed(time, snap)
@@ -48,10 +56,10 @@ class Edits:
         return self._has_room(to, time) and self.apply(lambda review: review.move_beat(time, to)) and self._select(to)
 
     def relabel(self, indices: Ints, label: str) -> bool:
-        return self.apply(lambda review: review.relabel(review.beats.times[indices], label))
+        return self.apply(lambda review: review.relabel(self._owner.beats.times[indices], label))
 
     def remove(self, indices: Ints) -> bool:
-        return self.apply(lambda review: review.remove_beats(review.beats.times[indices]))
+        return self.apply(lambda review: review.remove_beats(self._owner.beats.times[indices]))
 
     def merge_families(self, families: Sequence[int]) -> bool:
         return self.apply(lambda review: review.merge_families(families))
@@ -60,8 +68,12 @@ class Edits:
         return self.apply(lambda review: review.exclude(*span))
 
     def include(self, span: Span) -> bool:
-        apply = self._apply_slowly if span[1] - span[0] > _LONGEST_QUICK_SEARCH_SECONDS else self.apply
-        return apply(lambda review: review.include(*span))
+        if span[1] - span[0] <= _LONGEST_QUICK_SEARCH_SECONDS:
+            return self.apply(lambda review: review.include(*span))
+        return self.apply_slowly(lambda review, task: review.include(*span, task), "Finding the beats of the stretch")
+
+    def detect_again(self) -> bool:
+        return self.apply_slowly(Review.detect_again, "Detecting the beats")
 
     def set_rhythm(self, span: Span, rhythm: str | None) -> bool:
         """None means that the stretch is neither AF nor flutter."""
@@ -78,14 +90,15 @@ class Edits:
         review = self._owner.review
         return review is not None and self._step(Review.redo, review.next_redo)
 
-    def _step(self, change: Change, edit: Edit | None) -> bool:
-        # If the beats were replaced on another lead, this lead's own may never have been found.
-        replaces_beats = edit is not None and edit.action in ("import", "detect")
-        return (self._apply_slowly if replaces_beats else self.apply)(change)
+    def _step(self, change: Command, edit: Edit | None) -> bool:
+        # The beats that come back into force may have to be read, or sorted into families, first.
+        if edit is not None and edit.action in ("import", "detect"):
+            return self.apply_slowly(lambda review, _: change(review), "Changing the beats")
+        return self.apply(change)
 
     def _placed(self, time: float, snap: bool) -> float:
-        lead = self._owner.lead
-        return snap_to_qrs(LeadSet.of(lead), time) if snap and lead is not None and 0 <= time < lead.duration else time
+        leads = self._owner.leads
+        return snap_to_qrs(leads, time) if snap and leads is not None and 0 <= time < leads.duration else time
 
     def _has_room(self, time: float, leaving: float | None = None) -> bool:
         """A slip of the hand gets a hint in the status bar, where the review's own refusal would open a dialog."""

@@ -5,18 +5,10 @@ from numpy.typing import ArrayLike
 from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.model import Beats, Span
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Ints, match_times
 
 SHORTEST_VIEW = 0.4
 _FIRST_VIEW = 10.0
-
-
-def match_times(times: Floats, among: Floats) -> Ints:
-    """For each of `times`, its index in the rising `among`, or -1."""
-    if not len(among):
-        return np.full(len(times), -1)
-    indices = np.minimum(np.searchsorted(among, times), len(among) - 1)
-    return np.where(among[indices] == times, indices, -1)
 
 
 class Focus(QObject):
@@ -90,12 +82,11 @@ class Focus(QObject):
         self.select_span(span)
         self.select(np.arange(*np.searchsorted(self._beats.times, self.span)) if self.span else [])
 
-    def reset(self, duration: float, keep_place: bool) -> None:
-        """For the session, which announces the change itself: another lead or recording is open."""
+    def reset(self, duration: float) -> None:
+        """For the session, which announces the change itself: another recording is open."""
         self.duration = duration
         self.follow(Beats([]))
-        if not keep_place:
-            self.cursor, self.view, self.span = 0.0, (0.0, self.view_seconds), None
+        self.cursor, self.view, self.span = 0.0, (0.0, self.view_seconds), None
 
     def follow(self, beats: Beats) -> None:
         """For the session, which announces the change itself: keeps those selected beats that are still there."""

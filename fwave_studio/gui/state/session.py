@@ -1,91 +1,151 @@
-"""The one owner of what is open. Views draw it and send it commands; no view talks to another."""
+"""The engine, adapted to Qt. Views draw the session and send it commands; no view talks to another."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
+from fwave_studio.analysis import Change, ChangeKind, Engine, Study
+from fwave_studio.analysis.study import ReviewSnapshot
 from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.state.edits import Edits
-from fwave_studio.gui.state.focus import Focus, match_times
-from fwave_studio.gui.state.traces import Trace, Traces
+from fwave_studio.gui.state.focus import Focus
+from fwave_studio.gui.state.traces import LeadTraces
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.measures import Summary, Trends
-from fwave_studio.model import Beats, Extraction, FWaveError, Lead, Parameters, Span, Stretch, Task
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model import Beats, Extraction, FWaveError, LeadSet, Parameters, Span, Stretch, Task
+from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.clock import Clock
+from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, within
+from fwave_studio.model.words import format_count
 from fwave_studio.review import Review
 
 _Result = TypeVar("_Result")
-_EDIT = "edit"
+_RUN, _EDIT = "run", "edit"
+_VIEW_SETTLE_MS = 400
+_NO_BEATS = Beats([])
 
 
 class Session(QObject):
-    """All of the state is consistent before any signal is sent, and `opened` is followed by every other signal.
+    """Each change record of the engine replaces `study`, and is then sent as the signals of its kind.
 
-    `beats` are the review's own and are always up to date. `extraction` trails them for a moment after an edit, so
-    its rows are found through `to_extraction` and `from_extraction`; `mvr` has a value for each of `beats`.
+    `lead` names the lead in view, and `extraction`, `mvr`, `trends` and `summary` are that lead's. The extraction
+    trails `beats` for a moment after an edit, so its rows are found through `to_extraction` and `from_extraction`.
+    `opened` is followed by every other signal.
     """
 
     opened = Signal()
     beats_changed = Signal()
+    # Any edit, and any change of the episodes.
     review_changed = Signal()
     extraction_changed = Signal()
-    # The same, except for a block of a long run that lies away from the view, the cursor and the selected beat.
+    # For any lead that is shown, unless the change lies away from the view, the cursor and the selected beat.
     extraction_changed_here = Signal()
     trends_changed = Signal()
+    leads_changed = Signal()
     editing_changed = Signal()
     working_changed = Signal()
+    # The analysis was stopped, has failed, or carries on.
+    state_changed = Signal()
     failed = Signal(str)
     status_message = Signal(str)
+    _changes_waiting = Signal()
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.focus = Focus(self)
-        self.theme = Theme(self)
+        self.focus, self.theme, self.traces = Focus(self), Theme(self), LeadTraces(self)
         self.edit = Edits(self, self._apply, self._apply_slowly, self.status_message.emit)
-        self.worker, self.editor = Worker(self), Worker(self)
+        self.analyser, self.editor, self.worker = Worker(self), Worker(self), Worker(self)
         self.worker.failed.connect(lambda error: self.failed.emit(str(error)))
-        self.recording: Recording | None = None
-        self.lead: Lead | None = None
-        self.review: Review | None = None
+        self.engine: Engine | None = None
+        self.study: Study | None = None
+        self.lead: str | None = None
+        self.shown_leads: tuple[str, ...] = ()
         self.clock = Clock()
-        self.beats = Beats([])
-        self.episodes: tuple[Stretch, ...] = ()
-        self.parameters = Parameters()
-        self.extraction: Extraction | None = None
-        self.traces = Traces()
-        self.mvr: Floats = np.empty(0)
-        self.trends: Trends | None = None
-        self.summary: Summary | None = None
-        self.editing = False
-        self.working = False
+        self.editing = self.working = self.stopped = False
+        self.problem: str | None = None
+        self._changes: deque[Change] = deque()
+        self._aligned_mvr: dict[str, tuple[Extraction | None, Beats, Floats]] = {}
         self._workers: Sequence[Worker] = ()
+        self._changes_waiting.connect(self._take_changes, Qt.ConnectionType.QueuedConnection)
+        self._view_timer = QTimer(self, singleShot=True, interval=_VIEW_SETTLE_MS)
+        self._view_timer.timeout.connect(self._tell_view)
+        self.focus.view_changed.connect(self._view_timer.start)
+
+    @property
+    def recording(self) -> Recording | None:
+        return self.study.recording if self.study else None
+
+    @property
+    def leads(self) -> LeadSet | None:
+        return self.study.lead_set if self.study else None
+
+    @property
+    def review(self) -> ReviewSnapshot | None:
+        """None until the beats have been found."""
+        return self.study.review if self.study and self.study.has_beats else None
+
+    @property
+    def beats(self) -> Beats:
+        return self.study.beats if self.study else _NO_BEATS
+
+    @property
+    def episodes(self) -> tuple[Stretch, ...]:
+        return self.study.episodes if self.study else ()
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.study.parameters if self.study else DEFAULTS
+
+    @property
+    def extraction(self) -> Extraction | None:
+        return self.study.extractions.get(self.lead) if self.study and self.lead else None
+
+    @property
+    def trends(self) -> Trends | None:
+        return self.study.trends.get(self.lead) if self.study and self.lead else None
+
+    @property
+    def summary(self) -> Summary | None:
+        """The rhythm's figures are there before the f-wave's."""
+        return self.study.summarise(self.lead) if self.study and self.lead and self.study.rhythm_found else None
 
     @property
     def outdated(self) -> bool:
         """Whether the beats or the parameters have changed since the extraction."""
         result = self.extraction
-        return result is not None and (result.beats is not self.beats or result.parameters != self.parameters)
+        return result is not None and not (
+            result.beats is self.beats and result.parameters.extracts_like(self.parameters)
+        )
+
+    @property
+    def mvr(self) -> Floats:
+        """A value for each of `beats`."""
+        result, beats, lead = self.extraction, self.beats, self.lead or ""
+        if result is not None and result.beats is beats:
+            return result.mvr
+        if self._aligned_mvr.get(lead, ())[:2] != (result, beats):
+            scores = np.full(len(beats), np.nan)
+            if result is not None:
+                scores = np.append(result.mvr, np.nan)[match_times(beats.times, result.beats.times)]
+            self._aligned_mvr = {lead: (result, beats, scores)}
+        return self._aligned_mvr[lead][2]
 
     @property
     def mvr_in_af(self) -> Floats:
         """NaN outside AF and flutter, where mVR reads high however well a beat is cancelled."""
-        return np.where(within(self.episodes, self.beats.times), self.mvr, np.nan)
+        certain = [episode for episode in self.episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
+        return np.where(within(certain, self.beats.times), self.mvr, np.nan)
 
     @property
     def bookmarks(self) -> list[tuple[float, str]]:
         """Each one's time and caption, in order of time."""
         notes = self.review.bookmarks if self.review else ()
         return sorted((note.time, note.text) for note in notes if note.time is not None)
-
-    @property
-    def edit_pending(self) -> bool:
-        """Whether a long edit has the review in another thread. Its beats and episodes must not be read meanwhile."""
-        return self.editor.has(_EDIT)
 
     def watch(self, workers: Sequence[Worker]) -> None:
         """Keeps `working` true while any of these has a job to show."""
@@ -111,47 +171,66 @@ class Session(QObject):
         failed: Callable[[FWaveError], object] | None = None,
     ) -> None:
         """Does a view's short job off the window's thread. `work` must use only values taken beforehand. Its result
-        is dropped if a later job has the same key, or another lead or recording is opened."""
+        is dropped if a later job has the same key, or another recording is opened."""
         self.worker.submit(key, work, done, failed=failed)
 
     def set_editing(self, editing: bool) -> None:
         self.editing = editing and self.review is not None
         self.editing_changed.emit()
 
-    def show(self, recording: Recording | None, lead: Lead | None, raw: Trace | None) -> None:
-        """Opens a lead that has no review yet; None closes the recording."""
-        self.worker.cancel()
-        self.editor.cancel()
-        if self.review is not None:
-            self.review.close()
-        self.focus.reset(lead.duration if lead else 0.0, keep_place=recording is self.recording)
-        self.recording, self.lead, self.clock = recording, lead, Clock(recording.start if recording else None)
-        self.review = self.extraction = self.trends = self.summary = None
-        self.beats, self.episodes, self.mvr, self.editing = Beats([]), (), np.empty(0), False
-        self.traces, self.parameters = Traces(raw), Parameters()
+    def show(self, engine: Engine | None, lead: str | None = None, shown_leads: Sequence[str] = ()) -> None:
+        """Opens a recording and starts its analysis; None closes it."""
+        for worker in (self.worker, self.editor, self.analyser):
+            worker.cancel()
+        if self.engine is not None:
+            self.engine.on_change = lambda _: None
+            self.engine.close()
+        self.engine, self.study, self._changes = engine, engine.study if engine else None, deque()
+        self.lead, self.shown_leads = lead, tuple(shown_leads)
+        self.clock = Clock(self.recording.start if self.recording else None)
+        self.editing, self.stopped, self.problem = False, False, None
+        self.focus.reset(self.study.duration if self.study else 0.0)
+        self.traces.reset(self.leads, self.shown_leads)
+        if engine is not None:
+            changes = self._changes
+            engine.on_change = lambda change: (changes.append(change), self._changes_waiting.emit())  # type: ignore[func-returns-value]
         focus = self.focus
         for signal in (
-            *(self.opened, self.beats_changed, self.review_changed, self.extraction_changed, self.trends_changed),
-            *(self.extraction_changed_here, self.editing_changed, focus.view_changed, focus.cursor_changed),
-            *(focus.selection_changed, focus.span_changed),
+            *(self.opened, self.leads_changed, self.beats_changed, self.review_changed, self.extraction_changed),
+            *(self.trends_changed, self.extraction_changed_here, self.editing_changed, self.state_changed),
+            *(focus.view_changed, focus.cursor_changed, focus.selection_changed, focus.span_changed),
         ):
             signal.emit()
+        self._keep_running()
 
-    def set_review(self, review: Review) -> None:
-        self.review = review
-        self._read_review(review)
+    def show_leads(self, names: Sequence[str], lead: str | None = None) -> None:
+        """Changes which leads are drawn, and which is in view. That one is always among them."""
+        if self.study is None or not (names or lead):
+            return
+        lead = lead or (self.lead if self.lead in names else names[0])
+        self.shown_leads = tuple(name for name in self.study.leads if name in names or name == lead)
+        turned, self.lead = lead != self.lead, lead
+        self.traces.show(self.shown_leads)
+        self._tell_view()
+        self.leads_changed.emit()
+        for signal in (self.extraction_changed, self.trends_changed) if turned else ():
+            signal.emit()
+        self.extraction_changed_here.emit()
 
-    def set_extraction(self, extraction: Extraction, traces: Traces, block: Span | None = None) -> None:
-        """`block` is all that has changed, if the beats are those of the last extraction."""
-        earlier, self.extraction, self.traces = self.extraction, extraction, traces
-        self._align_mvr()
-        self.extraction_changed.emit()
-        if block is None or earlier is None or earlier.beats is not extraction.beats or self._is_in_focus(block):
-            self.extraction_changed_here.emit()
+    def look_at_lead(self, name: str) -> None:
+        """A lead that is not drawn takes the place of the one that was in view."""
+        self.show_leads([each for each in self.shown_leads if name in self.shown_leads or each != self.lead], name)
 
-    def set_trends(self, trends: Trends | None, summary: Summary | None) -> None:
-        self.trends, self.summary = trends, summary
-        self.trends_changed.emit()
+    def resume(self) -> None:
+        """Carries on after a stop or a failure."""
+        self.stopped, self.problem = False, None
+        self._keep_running()
+        self.state_changed.emit()
+
+    def stop(self) -> None:
+        self.stopped |= self.analyser.has(_RUN)
+        self.analyser.cancel()
+        self.state_changed.emit()
 
     def close(self) -> None:
         """Stops every worker that serves this session. All are told before any is waited for."""
@@ -159,49 +238,102 @@ class Session(QObject):
         for stop in (Worker.cancel, Worker.close):
             for worker in workers:
                 stop(worker)
-        self.show(None, None, None)
+        self.show(None)
+
+    def _tell_view(self) -> None:
+        if self.engine is not None and self.lead is not None:
+            self.engine.look_at(self.lead, sum(self.focus.view) / 2)
+
+    def _keep_running(self) -> None:
+        engine = self.engine
+        if engine and engine.is_stale and not (self.stopped or self.problem or self.analyser.has(_RUN)):
+            self._tell_view()
+            self.analyser.submit(
+                _RUN, engine.run, lambda _: self._take_changes(), label=lambda: engine.activity, failed=self._fail
+            )
+
+    def _fail(self, error: FWaveError) -> None:
+        self.problem = str(error)
+        self._take_changes()
+        self.state_changed.emit()
+        if self.review is None:
+            self.failed.emit(str(error))
+
+    def _take_changes(self) -> None:
+        while self._changes:
+            self._take_change(self._changes.popleft())
+        self._keep_running()
+
+    def _take_change(self, change: Change) -> None:
+        old, self.study = self.study or change.study, change.study
+        if change.kind is ChangeKind.FWAVE:
+            self.traces.follow(change)
+            if self.lead in change.leads:
+                self.extraction_changed.emit()
+                if self.lead in old.trends and self.trends is None:
+                    self.trends_changed.emit()
+            if set(change.leads) & set(self.shown_leads) and any(map(self._is_in_focus, change.spans)):
+                self.extraction_changed_here.emit()
+        elif change.kind is ChangeKind.MEASURES:
+            self.trends_changed.emit()
+        else:
+            self._take_review_change(change, old)
+
+    def _take_review_change(self, change: Change, old: Study) -> None:
+        if self.beats is not old.beats:
+            self.focus.follow(self.beats)
+            self.beats_changed.emit()
+            self.focus.selection_changed.emit()
+        self.review_changed.emit()
+        if not old.has_beats and self.lead and change.study.is_mostly_unreadable(self.lead):
+            self.look_at_lead(change.study.rank_leads()[0])
+        if not old.has_beats and (count := change.study.review.correction_count):
+            self.status_message.emit(f"The stored review is in use, with {format_count(count, 'correction')}.")
+        if change.kind is ChangeKind.EDIT and old.has_beats:
+            # The edit may be the remedy for a failure, and new settings are a request to use them.
+            self.problem, self.stopped = None, self.stopped and old.parameters == self.parameters
+            self.state_changed.emit()
 
     def _apply(self, change: Callable[[Review], object]) -> bool:
-        if (review := self._free_review()) is None:
+        if (engine := self._free_engine()) is None:
             return False
-        known = len(review.history)
+        self._tell_view()
+        known = self._count_edits()
         try:
-            change(review)
+            engine.edit(change)
         except FWaveError as error:
-            return self._conclude(review, known, error)
-        return self._conclude(review, known)
+            return self._conclude(known, error)
+        return self._conclude(known)
 
-    def _apply_slowly(self, change: Callable[[Review], object]) -> bool:
-        if (review := self._free_review()) is None:
+    def _apply_slowly(self, change: Callable[[Review, Task], object], label: str) -> bool:
+        if (engine := self._free_engine()) is None:
             return False
-        known = len(review.history)
-
-        def work(task: Task) -> None:
-            change(review)
-            review.find_beats(task)
-
-        self.status_message.emit("Finding the beats for this edit…")
+        known = self._count_edits()
         self.editor.submit(
             _EDIT,
-            work,
-            lambda _: self._conclude(review, known),
-            failed=lambda error: self._conclude(review, known, error),
+            lambda task: engine.edit(lambda review: change(review, task), task),
+            lambda _: self._conclude(known),
+            label=label,
+            failed=lambda error: self._conclude(known, error),
         )
         return True
 
-    def _free_review(self) -> Review | None:
-        if self.edit_pending:
+    def _free_engine(self) -> Engine | None:
+        # A cancelled edit holds the review until it has stopped, so it counts too.
+        if self.editor.busy:
             self.status_message.emit("The last edit is still being made. Try again in a moment.")
             return None
-        return self.review
+        return self.engine if self.review else None
 
-    def _conclude(self, review: Review, known: int, error: FWaveError | None = None) -> bool:
-        # Even a refused edit may have brought in those of another window.
-        self._read_review(review)
+    def _count_edits(self) -> int:
+        return len(self.review.history) if self.review else 0
+
+    def _conclude(self, known: int, error: FWaveError | None = None) -> bool:
+        self._take_changes()
         if error is not None:
             self.failed.emit(str(error))
-        elif len(history := review.history) > known:
-            self.status_message.emit(f"{history[-1].edit.description} (saved)")
+        elif self.review and self._count_edits() > known:
+            self.status_message.emit(f"{self.review.history[-1].edit.description} (saved)")
         return error is None
 
     def _note_work(self) -> None:
@@ -210,27 +342,7 @@ class Session(QObject):
             self.working = working
             self.working_changed.emit()
 
-    def _read_review(self, review: Review) -> None:
-        new_beats = review.beats is not self.beats
-        self.beats, self.episodes, self.parameters = review.beats, tuple(review.episodes), review.parameters
-        if new_beats:
-            self.focus.follow(self.beats)
-            self._align_mvr()
-            self.beats_changed.emit()
-            self.focus.selection_changed.emit()
-        self.review_changed.emit()
-
     def _is_in_focus(self, span: Span) -> bool:
         focus = self.focus
         times = [*focus.view, focus.cursor, *([] if focus.current is None else [self.beats.times[focus.current]])]
         return bool(min(times) <= span[1] and span[0] <= max(times))
-
-    def _align_mvr(self) -> None:
-        if self.extraction is None:
-            self.mvr = np.full(len(self.beats), np.nan)
-        elif self.extraction.beats is self.beats:
-            self.mvr = self.extraction.mvr
-        else:
-            self.mvr = np.append(self.extraction.mvr, np.nan)[
-                match_times(self.beats.times, self.extraction.beats.times)
-            ]

@@ -1,84 +1,196 @@
-"""A signal with its min/max levels, so that drawing costs the same at any zoom."""
+"""Each lead's signals with their min/max levels, so that drawing costs the same at any zoom."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from PySide6.QtCore import QObject, Signal
 
-from fwave_studio.model import UNWATCHED, Span, Task
-from fwave_studio.model.arrays import Floats
+from fwave_studio.analysis import Change
+from fwave_studio.gui.state.worker import Worker
+from fwave_studio.model import UNWATCHED, LeadSet, RecordingError, Span, Task
+from fwave_studio.model.arrays import Floats, Sliceable
+from fwave_studio.model.stretches import merge_spans
 
 # Samples per bin of the finest level, and bins per bin of the next.
 _FACTOR = 64
-_CHUNK_BINS = 16384
-_PROBES, _PROBE_SECONDS = 200, 2.0
+_BINS_AT_ONCE = 16384
+_PROBES, _PROBE_SECONDS = 60, 2.0
+_TALL = 0.9
+_JOB = "levels"
+
+# The first bin of a piece of the finest level, and the piece's minima and maxima.
+Envelope = tuple[int, Floats, Floats]
+
+
+class RawSamples:
+    """One lead as recorded. What can no longer be read, as when a drive has gone, is drawn as a gap."""
+
+    def __init__(self, lead: LeadSet) -> None:
+        self._lead = lead
+
+    def __len__(self) -> int:
+        return self._lead.length
+
+    def __getitem__(self, samples: slice) -> Floats:
+        start, stop, _ = samples.indices(len(self))
+        try:
+            return np.asarray(self._lead.read(start, stop)[0])
+        except RecordingError:
+            return np.full(max(stop - start, 0), np.nan, np.float32)
+
+
+def measure_envelopes(samples: Sliceable, fs: float, spans: Iterable[Span], task: Task = UNWATCHED) -> list[Envelope]:
+    envelopes = []
+    for start, end in spans:
+        last = math.ceil(min((end + 1) * fs, len(samples)) / _FACTOR)
+        for first in range(max(math.floor((start - 1) * fs / _FACTOR), 0), last, _BINS_AT_ONCE):
+            task.check()
+            piece = samples[first * _FACTOR : min(first + _BINS_AT_ONCE, last) * _FACTOR]
+            edges = np.arange(0, len(piece), _FACTOR)
+            envelopes.append((first, np.fmin.reduceat(piece, edges), np.fmax.reduceat(piece, edges)))
+    return envelopes
 
 
 class Trace:
-    """Refers to `samples` without copying them; whoever rewrites some of them calls `refresh`."""
+    """For the window's thread alone. Close views read `samples`; wide ones need the `pending` spans' envelopes."""
 
-    def __init__(self, samples: Floats, fs: float, spans: Iterable[Span] | None = None, task: Task = UNWATCHED) -> None:
-        """`spans` limits the first reading to the part that holds anything yet."""
+    def __init__(self, samples: Sliceable, fs: float, spans: Sequence[Span] | None = None) -> None:
+        """`spans` is the part that holds anything yet."""
         self.samples, self.fs = samples, fs
-        self._levels = [(samples, samples)]
-        while (count := math.ceil(len(self._levels[-1][0]) / _FACTOR)) > _FACTOR:
-            self._levels.append((np.full(count, np.nan, np.float32), np.full(count, np.nan, np.float32)))
-        spans = [(0.0, len(samples) / fs)] if spans is None else list(spans)
-        self.refresh(spans, task)
-        self.reach = self._typical_reach(spans[0]) if spans else (0.0, 0.0)
+        self.pending = [(0.0, len(samples) / fs)] if spans is None else list(spans)
+        self._levels: list[tuple[Floats, Floats]] = []
+        self._reach: tuple[float, float] | None = None
+        self._probed = self.pending[0] if self.pending else (0.0, 0.0)
+        self._last_outline: tuple[tuple[float, float, int], tuple[Floats, Floats]] | None = None
 
-    def refresh(self, spans: Iterable[Span], task: Task = UNWATCHED) -> None:
-        for start, end in spans:
-            first, last = max(math.floor(start * self.fs), 0), math.ceil(end * self.fs) + 1
+    def replace_samples(self, samples: Sliceable, spans: Sequence[Span]) -> None:
+        """`spans` is where they differ."""
+        self.samples, self.pending, self._last_outline = samples, merge_spans((*self.pending, *spans)), None
+        if spans and self._reach in (None, (0.0, 0.0)):
+            self._reach, self._probed = None, spans[0]
+
+    def take_envelopes(self, envelopes: Iterable[Envelope]) -> None:
+        count = len(self.samples)
+        while not self._levels or len(self._levels[-1][0]) > _FACTOR**2:
+            count = math.ceil(count / _FACTOR)
+            self._levels.append((np.full(count, np.nan, np.float32), np.full(count, np.nan, np.float32)))
+        for first, lows, highs in envelopes:
+            last = first + len(lows)
+            self._levels[0][0][first:last], self._levels[0][1][first:last] = lows, highs
             for finer, coarser in zip(self._levels, self._levels[1:], strict=False):
-                first, last = first // _FACTOR, min(math.ceil(last / _FACTOR), len(coarser[0]))
-                for low in range(first, last, _CHUNK_BINS):
-                    task.check()
-                    high = min(low + _CHUNK_BINS, last)
-                    edges = np.arange(high - low) * _FACTOR
-                    for extreme, source, target in zip((np.fmin, np.fmax), finer, coarser, strict=True):
-                        target[low:high] = extreme.reduceat(source[low * _FACTOR : high * _FACTOR], edges)
+                first, last = first // _FACTOR, math.ceil(last / _FACTOR)
+                edges = np.arange(last - first) * _FACTOR
+                for extreme, source, target in zip((np.fmin, np.fmax), finer, coarser, strict=True):
+                    target[first:last] = extreme.reduceat(source[first * _FACTOR : last * _FACTOR], edges)
+        self._last_outline = None
 
     def outline(self, start: float, end: float, columns: int) -> tuple[Floats, Floats]:
         """Times and values of a line that looks like the signal when drawn that many pixels wide; NaN in gaps."""
+        if self._last_outline is None or self._last_outline[0] != (start, end, columns):
+            self._last_outline = (start, end, columns), self._make_outline(start, end, columns)
+        return self._last_outline[1]
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """How far below and above its baseline the signal goes in its taller beats, in mV."""
+        if self._reach is None:
+            width, (start, end) = round(_PROBE_SECONDS * self.fs), self._probed
+            starts = np.unique(np.linspace(start * self.fs, max(end * self.fs - width, 0), _PROBES).astype(np.intp))
+            pieces = [self.samples[first : first + width] for first in starts.tolist()]
+            whole = np.array([piece for piece in pieces if len(piece) == width and np.isfinite(piece).all()])
+            self._reach = (0.0, 0.0)
+            if len(whole):
+                whole -= np.median(whole, axis=1, keepdims=True)
+                below, above = np.quantile([-whole.min(axis=1), whole.max(axis=1)], _TALL, axis=1).tolist()
+                self._reach = (-below, above)
+        return self._reach
+
+    def _make_outline(self, start: float, end: float, columns: int) -> tuple[Floats, Floats]:
         per_column = (end - start) * self.fs / columns
         if per_column < 3:
             first = max(math.floor(start * self.fs), 0)
             values = self.samples[first : max(math.ceil(end * self.fs) + 1, 0)]
             return (first + np.arange(len(values))) / self.fs, values
-        level = min(int(math.log(per_column, _FACTOR)), len(self._levels) - 1)
-        lows, highs = self._levels[level]
+        level = int(math.log(per_column, _FACTOR))
+        if level and not self._levels:
+            return np.empty(0), np.empty(0)
+        level = min(level, len(self._levels))
         # Columns lie on a grid fixed in time, so that the outline does not shimmer as it scrolls.
         grid = np.arange(max(math.floor(start * self.fs / per_column), 0), math.ceil(end * self.fs / per_column) + 2)
         edges = (grid * (per_column / _FACTOR**level)).astype(np.intp)
-        starts = edges[:-1][edges[:-1] < len(lows)]
+        starts = edges[:-1][edges[:-1] < len(self._levels[level - 1][0] if level else self.samples)]
         if not len(starts):
             return np.empty(0), np.empty(0)
-        piece, offsets = slice(starts[0], edges[-1]), starts - starts[0]
-        pairs = np.column_stack([np.fmin.reduceat(lows[piece], offsets), np.fmax.reduceat(highs[piece], offsets)])
+        piece, offsets = slice(int(starts[0]), int(edges[-1])), starts - starts[0]
+        lows, highs = (each[piece] for each in self._levels[level - 1]) if level else [self.samples[piece]] * 2
+        pairs = np.column_stack([np.fmin.reduceat(lows, offsets), np.fmax.reduceat(highs, offsets)])
         # Up one column and down the next halves the length of the line.
         odd = slice(int(grid[0]) % 2, None, 2)
         pairs[odd] = pairs[odd, ::-1]
         return np.repeat((grid[: len(starts)] + 0.5) * per_column / self.fs, 2), pairs.ravel()
 
-    def is_blank(self, start: float, end: float) -> bool:
-        return bool(np.isnan(self.outline(start, end, _FACTOR)[1]).all())
 
-    def _typical_reach(self, span: Span) -> tuple[float, float]:
-        """How far below and above its baseline the signal usually goes, in mV."""
-        width = round(_PROBE_SECONDS * self.fs)
-        starts = np.unique(np.linspace(span[0] * self.fs, max(span[1] * self.fs - width, 0), _PROBES).astype(np.intp))
-        pieces = [self.samples[start : start + width] for start in starts]
-        whole = np.array([piece for piece in pieces if len(piece) == width and np.isfinite(piece).all()])
-        if not len(whole):
-            return 0.0, 0.0
-        baselines = np.median(whole, axis=1)
-        return float(np.median(whole.min(axis=1) - baselines)), float(np.median(whole.max(axis=1) - baselines))
+def make_whole_trace(samples: Sliceable, fs: float) -> Trace:
+    """With its levels at once, for a short signal."""
+    trace = Trace(samples, fs)
+    trace.take_envelopes(measure_envelopes(samples, fs, trace.pending))
+    trace.pending = []
+    return trace
 
 
-@dataclass(frozen=True)
+@dataclass
 class Traces:
-    raw: Trace | None = None
+    raw: Trace
     cleaned: Trace | None = None
     fwave: Trace | None = None
+
+
+class LeadTraces(QObject):
+    """The traces of every lead, by its name. The levels of those that are shown are made in the background."""
+
+    levels_changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.worker = Worker(self)
+        self._traces: dict[str, Traces] = {}
+        self._shown: Sequence[str] = ()
+
+    def __getitem__(self, lead: str) -> Traces:
+        return self._traces[lead]
+
+    def reset(self, leads: LeadSet | None, shown: Sequence[str]) -> None:
+        self.worker.cancel()
+        singles = [leads.select(name) for name in leads.names] if leads else []
+        self._traces = {lead.names[0]: Traces(Trace(RawSamples(lead), lead.fs)) for lead in singles}
+        self.show(shown)
+
+    def show(self, leads: Sequence[str]) -> None:
+        self._shown = leads
+        self._make_levels()
+
+    def follow(self, change: Change) -> None:
+        for name in change.leads:
+            traces, result = self._traces[name], change.study.extractions[name]
+            if traces.cleaned is None or traces.fwave is None or traces.fwave.fs != result.fs:
+                traces.cleaned = Trace(result.cleaned_signal, result.fs, change.spans)
+                traces.fwave = Trace(result.fwave_signal, result.fs, change.spans)
+            else:
+                traces.cleaned.replace_samples(result.cleaned_signal, change.spans)
+                traces.fwave.replace_samples(result.fwave_signal, change.spans)
+        self._make_levels()
+
+    def _make_levels(self) -> None:
+        shown = (self._traces[name] for name in self._shown)
+        traces = (each for lead in shown for each in (lead.fwave, lead.cleaned, lead.raw) if each and each.pending)
+        if not self.worker.has(_JOB) and (trace := next(traces, None)) is not None:
+            work, trace.pending = partial(measure_envelopes, trace.samples, trace.fs, trace.pending), []
+            self.worker.submit(_JOB, work, partial(self._take_levels, trace))
+
+    def _take_levels(self, trace: Trace, envelopes: list[Envelope]) -> None:
+        trace.take_envelopes(envelopes)
+        self.levels_changed.emit()
+        self._make_levels()

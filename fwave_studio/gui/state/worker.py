@@ -11,17 +11,23 @@ from PySide6.QtCore import QObject, Qt, QThread, Signal
 from fwave_studio.model import Cancelled, FWaveError, Task
 
 _Result = TypeVar("_Result")
+# What the status bar calls a job, or a function that says what it is doing now.
+Label = str | Callable[[], str]
 
 
 @dataclass(eq=False)
 class Job:
     key: str
-    label: str
+    label: Label
     work: Callable[[Task], Any]
     done: Callable[[Any], object]
     failed: Callable[[FWaveError], object]
     fraction: float = 0.0
     cancelled: bool = False
+
+    @property
+    def activity(self) -> str:
+        return self.label if isinstance(self.label, str) else self.label()
 
 
 class _Thread(QThread):
@@ -87,7 +93,7 @@ class Worker(QObject):
         work: Callable[[Task], _Result],
         done: Callable[[_Result], object],
         *,
-        label: str = "",
+        label: Label = "",
         failed: Callable[[FWaveError], object] | None = None,
     ) -> None:
         """A job with a `label` is shown in the status bar."""

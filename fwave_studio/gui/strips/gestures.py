@@ -40,7 +40,9 @@ class Gesture:
     def click(self, keys: _Keys) -> None:
         session, focus = self._session, self._session.focus
         index = beat_at(session, self._sheet, self._point.x())
-        if keys & _Keys.ShiftModifier:
+        if self._point.x() < self._sheet.ruler.left:
+            session.look_at_lead(self._sheet.lane_at(self._point.y()).lead)
+        elif keys & _Keys.ShiftModifier:
             session.focus.select_stretch((focus.cursor, self._time))
         elif index is not None and keys & _Keys.ControlModifier:
             focus.select(np.setxor1d(focus.selected, [index]))
@@ -117,7 +119,7 @@ class CaliperDrag(Gesture):
             self._time = time
 
     def _place(self, leg: int, point: QPointF) -> None:
-        y = min(max(point.y(), self._lane.box.top()), self._lane.box.bottom())
+        y = min(max(point.y(), 0), self._sheet.bottom)
         self._calipers.times[leg] = self._sheet.ruler.time(point.x())
         self._calipers.heights[leg] = (self._lane.baseline - y) / self._sheet.pixels_per_mv(self._lane)
 

@@ -12,6 +12,7 @@ from fwave_studio.gui.kit.drawing import Ruler
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Stretch
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS
 
 _RATE_ROWS = 2.6
 _BEATS_PER_POINT = 8
@@ -136,7 +137,10 @@ class Overview(QWidget):
         if not grows:
             time = min(max(time, episode.start), episode.end)
         if time != edge:
-            self._session.edit.set_rhythm((min(edge, time), max(edge, time)), episode.kind if grows else None)
+            self._session.edit.set_rhythm(
+                (min(edge, time), max(edge, time)),
+                episode.kind if grows and episode.kind in ATRIAL_ARRHYTHMIAS else AF if grows else None,
+            )
 
     def _draw_backdrop(self) -> QPixmap:
         session, colours, ruler, band = self._session, self._session.theme.colours, self.ruler, self.episode_band
@@ -152,7 +156,7 @@ class Overview(QWidget):
                 self._draw_title(painter, box.top(), title)
             for episode in session.episodes:
                 box = ruler.box(episode, band.top() + 1, band.height() - 2)
-                painter.fillRect(box, tint(colours.episode, 0.45))
+                drawing.draw_episode(painter, box, episode.kind, colours)
                 text = f" {episode.kind}, marked by hand" if episode.manual else f" {episode.kind}"
                 fitting = (each for each in (text, f" {episode.kind}") if _fits(painter, each, box))
                 painter.setPen(QColor(colours.text))

@@ -6,7 +6,8 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 SPEEDS = (12.5, 25.0, 50.0, 100.0)
-GAINS = (5.0, 10.0, 20.0, 40.0)
+GAINS = (1.25, 2.5, 5.0, 10.0, 20.0, 40.0)
+STANDARD_GAIN = 10.0
 FWAVE_GAINS = (10.0, 20.0, 40.0, 80.0, 160.0, 320.0)
 AUTOMATIC = 0.0
 
@@ -16,7 +17,7 @@ class PaperSettings:
     """`speed` is in mm/s and the gains in mm/mV. `calibration` corrects the size that the screen claims to have."""
 
     speed: float = 25.0
-    gain: float = 10.0
+    gain: float = AUTOMATIC
     fwave_gain: float = AUTOMATIC
     cleaned: bool = True
     overlay: bool = True

@@ -1,6 +1,7 @@
-"""What each lane of the strips holds, and where it lies."""
+"""What each lane of the strips holds, where it lies, and at what gain."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -8,28 +9,49 @@ from PySide6.QtCore import QRectF
 from fwave_studio.gui.kit.drawing import Ruler
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.traces import Trace
-from fwave_studio.gui.strips.companions import Companions
-from fwave_studio.gui.strips.paper import FWAVE_GAINS, PaperSettings
-from fwave_studio.gui.strips.pieces import SideExtraction
+from fwave_studio.gui.strips.companions import Companions, SideExtraction
+from fwave_studio.gui.strips.paper import FWAVE_GAINS, GAINS, STANDARD_GAIN, PaperSettings
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
+from fwave_studio.model.stretches import within
 
 GUTTER_MM = 12
-_ECG_WEIGHT, _LEAD_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.5, 3.0
-_AUTOMATIC_FILL = 0.6
-_PROBES = 64
+_ECG_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.2
+_LEAST_FWAVE_SHARE = 0.16
+# As on paper, tall beats may reach into the neighbouring lanes by this share of their own.
+_OVERLAP = 0.2
+_FWAVE_FILL = 0.95
+# In mm/mV. Outside AF and flutter there is only residue and noise, which a high gain would pass off as a wave.
+_HIGHEST_RESIDUE_GAIN = 40.0
+# In a longer view the beats cannot be told apart, and some artefact would always set the gain.
+_LONGEST_FITTED_SECONDS = 60
+
+
+class PlacedTrace(NamedTuple):
+    """A trace that starts `offset` seconds into the recording."""
+
+    trace: Trace
+    offset: float = 0.0
+
+    def outline(self, ruler: Ruler) -> tuple[Floats, Floats]:
+        times, values = self.trace.outline(ruler.start - self.offset, ruler.end - self.offset, ruler.columns)
+        return times + self.offset, values
 
 
 @dataclass
 class Lane:
-    """`gain` is in mm/mV. An f-wave's lane has `scores`: beat times with their mVR, drawn in a band at its foot.
-    `is_second` marks the method that the analysis is compared with."""
+    """`gain` is in mm/mV. An ECG lane has an `ecg`, drawn about its `level` in mV, and may have its `fwave` over it.
 
+    An f-wave's own lane has `scores`: beat times with their mVR, drawn in a band at its foot. `is_second` marks the
+    f-wave that the analysis is compared with.
+    """
+
+    lead: str
     title: str
-    trace: Trace | None
     gain: float
-    weight: float
-    offset: float = 0.0
+    ecg: PlacedTrace | None = None
+    fwave: PlacedTrace | None = None
+    level: float = 0.0
     scores: tuple[Floats, Floats] | None = None
     is_second: bool = False
     box: QRectF = field(default_factory=QRectF)
@@ -65,69 +87,110 @@ class StripLayout:
 
 
 def lay_out(
-    session: Session, settings: PaperSettings, companions: Companions, area: QRectF, millimetre: float, row: float
+    session: Session,
+    settings: PaperSettings,
+    companions: Companions,
+    ruler: Ruler,
+    height: float,
+    millimetre: float,
+    row: float,
 ) -> StripLayout:
-    lanes = _ecg_lanes(session, settings, companions) + _fwave_lanes(session, settings, companions)
-    gutter = GUTTER_MM * millimetre
-    ruler = Ruler(*session.focus.view, gutter, max(area.width() - gutter, 1.0))
+    ecgs = [_make_ecg_lane(session, settings, companions, name, ruler) for name in session.shown_leads]
+    fwaves = _make_fwave_lanes(session, settings, companions)
+    room = max(height - (len(fwaves) + 3) * row, 1.0)
+    share = max(_FWAVE_WEIGHT / (_FWAVE_WEIGHT * len(fwaves) + _ECG_WEIGHT * len(ecgs)), _LEAST_FWAVE_SHARE)
+    # The ECG lanes share their room by the size of their beats, within reason, so that one gain suits them all.
+    swings = np.array([np.ptp(lane.ecg.trace.reach) if lane.ecg else 0.0 for lane in ecgs])
+    weights = np.maximum(swings, 0.6 * swings.max(initial=0.0)) + 1e-3
+    heights = [*(room * (1 - share * len(fwaves)) * weights / weights.sum()), *[room * share] * len(fwaves)]
     top = 2 * row
-    bands = sum(lane.scores is not None for lane in lanes)
-    share = max(area.height() - top - (bands + 1) * row, 1.0) / sum(lane.weight for lane in lanes)
-    for lane in lanes:
-        lane.box = QRectF(0, top, area.width(), round(lane.weight * share))
-        lane.gain = lane.gain or _fitting_gain(session.traces.fwave or lane.trace, lane.box.height() / millimetre)
-        top = lane.box.bottom()
-        lane.baseline = lane.box.center().y()
-        if lane.scores is not None:
-            top += row
-        elif lane.trace is not None:
-            # Centres the complexes, not the baseline: those of V1 mostly hang below it.
-            shift = sum(lane.trace.reach) / 2 * lane.gain * millimetre
-            lane.baseline += float(np.clip(shift, -lane.box.height() / 4, lane.box.height() / 4))
-    return StripLayout(ruler, millimetre, row, lanes)
+    for lane, lane_height in zip((*ecgs, *fwaves), heights, strict=True):
+        lane.box = QRectF(0, top, ruler.left + ruler.width, max(round(lane_height), 1))
+        lane.baseline, top = lane.box.center().y(), lane.box.bottom() + row * (lane.scores is not None)
+    sheet = StripLayout(ruler, millimetre, row, ecgs + fwaves)
+    for gain in (settings.gain,) if settings.gain else (gain for gain in GAINS[::-1] if gain <= STANDARD_GAIN):
+        if all([_place_ecg(sheet, lane, gain, session) for lane in ecgs]):  # noqa: C419 (each one must be placed)
+            break
+    for lane in fwaves:
+        lane.gain = lane.gain or _fit_fwave(sheet, fwaves[0], session)
+    return sheet
 
 
-def _ecg_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
-    traces, name = session.traces, session.lead.name if session.lead else ""
-    cleaned = settings.cleaned and _is_cleaned_in_view(session)
-    title = f"{name}, {'cleaned' if cleaned else 'raw'}"
-    return [
-        Lane(title, traces.cleaned if cleaned else traces.raw, settings.gain, _ECG_WEIGHT),
-        *(Lane(f"{other}, raw", trace, settings.gain, _LEAD_WEIGHT) for other, trace in companions.leads.items()),
-    ]
+def _make_ecg_lane(session: Session, settings: PaperSettings, companions: Companions, name: str, ruler: Ruler) -> Lane:
+    traces, fwave = session.traces[name], _find_fwave(session, companions, name) if settings.overlay else None
+    if settings.cleaned and traces.cleaned is not None and _is_cleaned_in_view(session, name):
+        return Lane(name, name, settings.gain, PlacedTrace(traces.cleaned), fwave)
+    # Some recorders put the baseline at several millivolts.
+    values = PlacedTrace(traces.raw).outline(ruler)[1]
+    known = values[np.isfinite(values)]
+    level = float(np.median(known)) if len(known) else 0.0
+    return Lane(name, f"{name}, raw", settings.gain, PlacedTrace(traces.raw), fwave, level)
 
 
-def _is_cleaned_in_view(session: Session) -> bool:
+def _is_cleaned_in_view(session: Session, name: str) -> bool:
     """The ECG is cleaned block by block, and the raw one stands in where the analysis has not been yet."""
-    raw, cleaned = session.traces.raw, session.traces.cleaned
-    if raw is None or cleaned is None or session.trends is not None:
-        return cleaned is not None
-    times = np.linspace(*session.focus.view, _PROBES)
-    recorded, done = (
-        np.isfinite(trace.samples.take((times * trace.fs).astype(np.intp), mode="clip")) for trace in (raw, cleaned)
-    )
-    return bool(done[recorded].all())
+    result = session.study.extractions.get(name) if session.study else None
+    if result is None or result.complete:
+        return result is not None
+    start, end = session.focus.view
+    return all(result.chunk_at(sum(block) / 2) for block in result.blocks if block[1] > start and block[0] < end)
 
 
-def _fwave_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
-    gain, result = settings.fwave_gain, session.extraction
-    title = "f-wave" if result is None else f"f-wave · {METHODS[result.method]}"
-    lanes = [Lane(title, session.traces.fwave, gain, _FWAVE_WEIGHT, scores=(session.beats.times, session.mvr))]
-    if result is None and companions.preview is not None:
-        lanes = [_lane_of("f-wave · preview from the minutes in view", companions.preview, gain)]
+def _find_fwave(session: Session, companions: Companions, name: str) -> PlacedTrace | None:
+    if (trace := session.traces[name].fwave) is not None:
+        return PlacedTrace(trace)
+    return _place(companions.previews.get(name))
+
+
+def _make_fwave_lanes(session: Session, settings: PaperSettings, companions: Companions) -> list[Lane]:
+    gain, result, name = settings.fwave_gain, session.extraction, session.lead or ""
+    title = f"{name} f-wave" if result is None else f"{name} f-wave · {METHODS[result.method]}"
+    fwave = _find_fwave(session, companions, name) if name else None
+    lanes = [Lane(name, title, gain, fwave=fwave, scores=(session.beats.times, session.mvr))]
+    if result is None and (preview := companions.previews.get(name)) is not None:
+        lanes[0].title, lanes[0].scores = f"{title} · preview from the minutes in view", (preview.times, preview.mvr)
     if companions.method is not None:
-        lanes.append(_lane_of(f"f-wave · {METHODS[companions.method]}", companions.comparison, gain))
-        lanes[-1].is_second = True
+        other, title = companions.comparison, f"{name} f-wave · {METHODS[companions.method]}"
+        scores = (other.times, other.mvr) if other else (np.empty(0), np.empty(0))
+        lanes.append(Lane(name, title, gain, fwave=_place(other), scores=scores, is_second=True))
     return lanes
 
 
-def _lane_of(title: str, piece: SideExtraction | None, gain: float) -> Lane:
-    if piece is None:
-        return Lane(title, None, gain, _FWAVE_WEIGHT, scores=(np.empty(0), np.empty(0)))
-    return Lane(title, piece.trace, gain, _FWAVE_WEIGHT, piece.offset, (piece.times, piece.mvr))
+def _place(side: SideExtraction | None) -> PlacedTrace | None:
+    return PlacedTrace(side.trace, side.offset) if side else None
 
 
-def _fitting_gain(fwave: Trace | None, height_mm: float) -> float:
-    swing = fwave.reach[1] - fwave.reach[0] if fwave else 0.0
-    fitting = [gain for gain in FWAVE_GAINS if gain * (swing or 0.2) <= _AUTOMATIC_FILL * height_mm]
+def _place_ecg(sheet: StripLayout, lane: Lane, gain: float, session: Session) -> bool:
+    """Sets the lane's gain and baseline. False if its usual beats crowd the lane, or one in view leaves the paper."""
+    if lane.ecg is None:
+        return True
+    scale, height, (low, high) = gain * sheet.millimetre, lane.box.height(), lane.ecg.trace.reach
+    # Centres the complexes, not the baseline: those of V1 mostly hang below it.
+    lane.gain, lane.baseline = (
+        gain,
+        lane.box.center().y() + float(np.clip((low + high) / 2 * scale, -height / 3, height / 3)),
+    )
+    if (high - low) * scale > (1 + _OVERLAP) * height:
+        return False
+    if sheet.ruler.end - sheet.ruler.start > _LONGEST_FITTED_SECONDS:
+        return True
+    times, values = lane.ecg.outline(sheet.ruler)
+    ys = lane.baseline - (values - lane.level) * scale
+    outside = times[(ys < 0) | (ys > sheet.bottom)]
+    unreadable = (*(session.beats.excluded or ()), *session.beats.lead_faults.get(lane.lead, ()))
+    return not len(outside) or bool(within(unreadable, outside).all())
+
+
+def _fit_fwave(sheet: StripLayout, lane: Lane, session: Session) -> float:
+    """The highest gain at which the f-wave in view fits its lane."""
+    times, values = lane.fwave.outline(sheet.ruler) if lane.fwave else (np.empty(0), np.empty(0))
+    known = np.isfinite(values)
+    sizes, shown = (
+        np.abs(values[known]),
+        [each for each in session.episodes if each.end > sheet.ruler.start and each.start < sheet.ruler.end],
+    )
+    peak = float(np.quantile(sizes, 0.995)) if len(sizes) else 0.1
+    is_wave = session.extraction is None or within(shown, times[known]).any()
+    gains = (gain for gain in FWAVE_GAINS if is_wave or gain <= _HIGHEST_RESIDUE_GAIN)
+    fitting = (gain for gain in gains if 2 * peak * gain * sheet.millimetre <= _FWAVE_FILL * lane.box.height())
     return max(fitting, default=FWAVE_GAINS[0])

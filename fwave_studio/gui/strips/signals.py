@@ -1,113 +1,154 @@
 """Draws the traces of the lanes, and their captions."""
 
-import math
 from bisect import bisect
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
+from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 from scipy.signal import butter, sosfiltfilt
 
-from fwave_studio.gui.kit.drawing import Ruler, draw_line, draw_tag
+from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_line, draw_tag
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.state.traces import Trace
+from fwave_studio.gui.state.traces import make_whole_trace
 from fwave_studio.gui.strips.grid import box_seconds
 from fwave_studio.gui.strips.paper import PaperSettings
-from fwave_studio.gui.strips.sheet import Lane, StripLayout
+from fwave_studio.gui.strips.sheet import Lane, PlacedTrace, StripLayout
+from fwave_studio.model import Stretch
 from fwave_studio.model.arrays import Floats
+from fwave_studio.model.stretches import clip_stretches, covered, within
 
 FILTER_BAND_HZ = (3.0, 12.0)
 _LONGEST_FILTERED_SECONDS = 120
 _FILTER_MARGIN_SECONDS = 2
 # In mm/s. Below the second a trace is dense enough as a hairline; below the first antialiasing only makes it slow.
 _HEAVIER_FROM = (8.0, 20.0)
-_LOOKS_FOR_BASELINE = 4000
+# With more leads than this, each is a hairline.
+_MOST_HEAVY_LEADS = 4
+_OFF_PAPER_PIXELS = 200
 
 
 def draw_signals(painter: QPainter, sheet: StripLayout, session: Session, settings: PaperSettings) -> None:
     colours, result, ruler = session.theme.colours, session.extraction, sheet.ruler
-    superseded = result is not None and result.parameters != session.parameters
-    fwave_ink = colours.excluded if superseded else colours.accent
-    outline = partial(_outline, ruler, math.ceil(ruler.width * painter.device().devicePixelRatioF()))
-    filtered = _filters(settings, ruler)
+    superseded = result is not None and not result.parameters.extracts_like(session.parameters)
+    episodes = _find_episodes_in_view(session, ruler)
     for lane in sheet.lanes:
-        if lane.trace is None:
+        if lane.ecg is not None:
+            times, values = lane.ecg.outline(ruler)
+            weight = 2 if len(session.shown_leads) <= _MOST_HEAVY_LEADS else 1
+            _draw(painter, sheet, lane, times, values - lane.level, colours.trace, weight)
+        if lane.fwave is None:
             continue
-        if lane.scores is not None:
-            ink = colours.second if lane.is_second else fwave_ink
-            _draw(painter, sheet, lane, outline(lane.trace, lane.offset, filtered), ink)
-        else:
-            level = 0.0 if lane.trace is session.traces.cleaned else _level(lane.trace, ruler)
-            times, values = outline(lane.trace)
-            _draw(painter, sheet, lane, (times, values - level), colours.trace)
-    if settings.overlay and session.traces.fwave is not None:
-        _draw(painter, sheet, sheet.lanes[0], outline(session.traces.fwave, 0.0, filtered), fwave_ink, 1)
+        times, values = (_filter(lane.fwave, ruler) if _filters(settings, ruler) else lane.fwave).outline(ruler)
+        ink = colours.second if lane.is_second else colours.excluded if superseded else colours.accent
+        is_wave = np.full(len(times), True) if episodes is None else within(episodes, times)
+        for part, part_ink in ((is_wave, ink), (~is_wave, colours.excluded)):
+            if part.any():
+                _draw(painter, sheet, lane, times, np.where(part, values, np.nan), part_ink, 1 if lane.ecg else 2)
 
 
-def draw_captions(painter: QPainter, sheet: StripLayout, session: Session, settings: PaperSettings) -> None:
-    colours, ruler = session.theme.colours, sheet.ruler
-    comparing = sheet.lanes[-1].is_second
+def draw_captions(painter: QPainter, sheet: StripLayout, session: Session, settings: PaperSettings) -> list[float]:
+    """Returns where each lane's caption ends."""
+    colours, ruler, ends = session.theme.colours, sheet.ruler, []
     for lane in sheet.lanes:
-        parts = [lane.title, f"{lane.gain:g} mm/mV"]
-        if lane is sheet.lanes[0] and (seconds := box_seconds(sheet.speed)):
-            parts += [f"{sheet.speed:.3g} mm/s", f"large box {seconds * 1000:g} ms"]
-        if lane.scores is not None and _filters(settings, ruler):
-            parts.append("shown at {:g}–{:g} Hz".format(*FILTER_BAND_HZ))
-        if lane.scores is not None and comparing:
-            times, mvr = lane.scores
-            scores = mvr[slice(*np.searchsorted(times, (ruler.start, ruler.end)))]
-            scores = scores[np.isfinite(scores)]
-            parts += [f"median mVR in view {np.median(scores):.2f}"] if len(scores) else []
-        right = draw_tag(painter, 0, lane.box.top() + 1, " · ".join(parts), colours.muted, colours.paper)
-        if lane.scores is not None and (state := _state(lane, session, ruler)):
-            draw_tag(painter, right, lane.box.top() + 1, state, colours.warning, colours.warning_ground)
+        top, in_view = lane.box.top() + 1, lane.ecg is not None and lane.lead == session.lead
+        inks = (colours.panel, colours.accent) if in_view else (colours.text, colours.paper)
+        right = draw_tag(painter, 0, top, lane.title, *inks)
+        if details := _describe_lane(sheet, lane, settings):
+            right = draw_tag(painter, right, top, " · ".join(details), colours.muted, colours.paper)
+        ends.append(right)
+    if rhythm := describe_rhythm(session, ruler):
+        left = ruler.left + ruler.width - Lettering(painter).width(rhythm) - 10
+        draw_tag(painter, left, sheet.top + 1, rhythm, colours.text, colours.window)
+    return ends
 
 
-def _state(lane: Lane, session: Session, ruler: Ruler) -> str:
-    if lane.trace is None or lane.trace.is_blank(ruler.start - lane.offset, ruler.end - lane.offset):
-        return "analysing…" if session.working else "not analysed here"
-    if not session.outdated:
+def draw_states(painter: QPainter, sheet: StripLayout, session: Session, caption_ends: list[float]) -> None:
+    """Why an f-wave is missing, or is not to be read as one."""
+    colours = session.theme.colours
+    for lane, left in zip(sheet.lanes, caption_ends, strict=True):
+        if lane.scores is not None and (state := _describe_state(lane, session, sheet.ruler)):
+            draw_tag(painter, left, lane.box.top() + 1, state, colours.warning, colours.warning_ground)
+
+
+def describe_rhythm(session: Session, ruler: Ruler) -> str:
+    """Such as "AF, 92 /min": the rhythms in view, and the mean heart rate there."""
+    episodes, beats, span = _find_episodes_in_view(session, ruler), session.beats, (ruler.start, ruler.end)
+    rr = beats.rr[slice(*np.searchsorted(beats.times, span))]
+    rr = rr[np.isfinite(rr)]
+    if episodes is None or not len(rr):
         return ""
-    return "outdated, updating…" if session.working else "outdated"
+    kinds = " and ".join(dict.fromkeys(episode.kind for episode in episodes))
+    partly = covered(episodes, span) < 0.9 * (min(ruler.end, session.focus.duration) - ruler.start)
+    rhythm = "no AF or flutter" if not kinds else f"partly {kinds}" if partly else kinds
+    return f"{rhythm}, {60 / rr.mean():.0f} /min"
+
+
+def _find_episodes_in_view(session: Session, ruler: Ruler) -> list[Stretch] | None:
+    """None while the rhythm is not known."""
+    known = session.study is not None and session.study.rhythm_found
+    return clip_stretches(session.episodes, (ruler.start, ruler.end)) if known else None
+
+
+def _describe_lane(sheet: StripLayout, lane: Lane, settings: PaperSettings) -> list[str]:
+    """All ECG lanes have one gain, so the first speaks for them."""
+    ruler, parts = sheet.ruler, [f"{lane.gain:g} mm/mV"]
+    if lane.scores is None:
+        if seconds := box_seconds(sheet.speed):
+            parts += [f"{sheet.speed:.3g} mm/s", f"large box {seconds * 1000:g} ms"]
+        return parts if lane is sheet.lanes[0] else []
+    if _filters(settings, ruler):
+        parts.append("shown at {:g}–{:g} Hz".format(*FILTER_BAND_HZ))
+    if sheet.lanes[-1].is_second:
+        times, mvr = lane.scores
+        scores = mvr[slice(*np.searchsorted(times, (ruler.start, ruler.end)))]
+        scores = scores[np.isfinite(scores)]
+        parts += [f"median mVR in view {np.median(scores):.2f}"] if len(scores) else []
+    return parts
+
+
+def _describe_state(lane: Lane, session: Session, ruler: Ruler) -> str:
+    if lane.fwave is None or np.isnan(lane.fwave.outline(ruler)[1]).all():
+        return "analysing…" if session.working else "not analysed here"
+    if session.outdated:
+        return "outdated, updating…" if session.working else "outdated"
+    episodes = _find_episodes_in_view(session, ruler)
+    if episodes is not None and covered(episodes, (ruler.start, ruler.end)) < 0.75 * (
+        min(ruler.end, session.focus.duration) - ruler.start
+    ):
+        return "grey: residue outside AF and flutter, not an f-wave"
+    return ""
 
 
 def _filters(settings: PaperSettings, ruler: Ruler) -> bool:
     return settings.filtered and ruler.end - ruler.start <= _LONGEST_FILTERED_SECONDS
 
 
-def _level(trace: Trace, ruler: Ruler) -> float:
-    """The offset of a raw trace in view, which some recorders put at several millivolts."""
-    piece = trace.samples[int(ruler.start * trace.fs) : int(ruler.end * trace.fs)]
-    piece = piece[:: len(piece) // _LOOKS_FOR_BASELINE + 1]
-    piece = piece[np.isfinite(piece)]
-    return float(np.median(piece)) if len(piece) else 0.0
-
-
 @cache
-def _band_pass(fs: float) -> Floats:
+def _design_band_pass(fs: float) -> Floats:
     return np.asarray(butter(2, FILTER_BAND_HZ, "bandpass", fs=fs, output="sos"))
 
 
-def _outline(
-    ruler: Ruler, columns: int, trace: Trace, offset: float = 0.0, filtered: bool = False
-) -> tuple[Floats, Floats]:
-    if filtered:
-        first = max(int((ruler.start - offset - _FILTER_MARGIN_SECONDS) * trace.fs), 0)
-        piece = trace.samples[first : max(int((ruler.end - offset + _FILTER_MARGIN_SECONDS) * trace.fs), 0)]
-        if len(piece) < trace.fs:
-            return np.empty(0), np.empty(0)
-        passed = sosfiltfilt(_band_pass(trace.fs), np.nan_to_num(piece))
-        trace, offset = Trace(np.where(np.isfinite(piece), passed, np.nan), trace.fs), offset + first / trace.fs
-    times, values = trace.outline(ruler.start - offset, ruler.end - offset, columns)
-    return times + offset, values
+def _filter(placed: PlacedTrace, ruler: Ruler) -> PlacedTrace:
+    """The part in view, within `FILTER_BAND_HZ`."""
+    trace, offset = placed
+    first = max(int((ruler.start - offset - _FILTER_MARGIN_SECONDS) * trace.fs), 0)
+    piece = trace.samples[first : max(int((ruler.end - offset + _FILTER_MARGIN_SECONDS) * trace.fs), 0)]
+    if len(piece) < trace.fs:
+        return placed
+    passed = np.where(np.isfinite(piece), sosfiltfilt(_design_band_pass(trace.fs), np.nan_to_num(piece)), np.nan)
+    return PlacedTrace(make_whole_trace(passed, trace.fs), offset + first / trace.fs)
 
 
 def _draw(
-    painter: QPainter, sheet: StripLayout, lane: Lane, line: tuple[Floats, Floats], ink: str, weight: int = 2
+    painter: QPainter, sheet: StripLayout, lane: Lane, times: Floats, values: Floats, ink: str, weight: int
 ) -> None:
-    box = lane.box.adjusted(sheet.ruler.left, 0, 0, 0)
-    ys = np.clip(lane.baseline - line[1] * sheet.pixels_per_mv(lane), box.top() - 200, box.bottom() + 200)
+    """An ECG may leave its lane, as on paper, so that no QRS is cut off."""
+    ruler = sheet.ruler
+    box = QRectF(ruler.left, 0, ruler.width, sheet.bottom) if lane.ecg else lane.box.adjusted(ruler.left, 0, 0, 0)
+    ys = lane.baseline - values * sheet.pixels_per_mv(lane)
     painter.save()
     painter.setClipRect(box.toRect())
-    draw_line(painter, sheet.ruler.xs(line[0]), ys, QColor(ink), min(bisect(_HEAVIER_FROM, sheet.speed), weight))
+    ys = np.clip(ys, box.top() - _OFF_PAPER_PIXELS, box.bottom() + _OFF_PAPER_PIXELS)
+    draw_line(painter, ruler.xs(times), ys, QColor(ink), min(bisect(_HEAVIER_FROM, sheet.speed), weight))
     painter.restore()

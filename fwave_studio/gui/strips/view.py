@@ -15,12 +15,14 @@ from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import SPEEDS, Paper
 from fwave_studio.gui.strips.sheet import GUTTER_MM, StripLayout, lay_out
+from fwave_studio.model.stretches import clip_stretches, covered
 
 _MM_PER_INCH = 25.4
 _BELIEVABLE_DPI = (60, 200)
 _WHEEL_NOTCH = 120
 _NOTCHES_PER_DOUBLING = 2
 _VIEWS_PER_NOTCH = 0.125
+_RHYTHM_PIXELS = 3
 
 
 class Strips(QWidget):
@@ -43,7 +45,7 @@ class Strips(QWidget):
         for signal in (
             *(session.review_changed, session.extraction_changed_here, session.editing_changed),
             *(session.trends_changed, focus.view_changed, focus.cursor_changed, focus.selection_changed),
-            *(focus.span_moved, session.theme.changed),
+            *(focus.span_moved, session.theme.changed, session.leads_changed, session.traces.levels_changed),
             *(self.paper.changed, self.companions.changed, self.calipers_changed, session.working_changed),
         ):
             signal.connect(self.update)
@@ -63,7 +65,11 @@ class Strips(QWidget):
     def sheet(self) -> StripLayout:
         settings, row = self.paper.settings, QFontMetrics(drawing.small_font(self.font())).height() + 3
         millimetre = self.claimed_millimetre * settings.calibration
-        return lay_out(self._session, settings, self.companions, QRectF(self.rect()), millimetre, row)
+        gutter = GUTTER_MM * millimetre
+        ruler = drawing.Ruler(
+            *self._session.focus.view, gutter, max(self.width() - gutter, 1.0), self.devicePixelRatioF()
+        )
+        return lay_out(self._session, settings, self.companions, ruler, self.height(), millimetre, row)
 
     def set_speed(self, speed: float, anchor: float | None = None) -> None:
         """Zooms, keeping `anchor` in place: by default the cursor if it is in view, or else the middle."""
@@ -106,7 +112,10 @@ class Strips(QWidget):
                 painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
             if session.focus.span is not None:
                 painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tint(colours.selection, 0.12))
+            self._draw_rhythm(painter, sheet)
             marks.draw_selected(painter, sheet, session)
+            # Under the traces, so that no caption hides a QRS.
+            caption_ends = signals.draw_captions(painter, sheet, session, settings)
             signals.draw_signals(painter, sheet, session, settings)
             self._draw_excluded(painter, sheet)
             marks.draw_beats(painter, sheet, session)
@@ -114,7 +123,7 @@ class Strips(QWidget):
                 marks.draw_scores(painter, sheet, lane, colours)
             drawing.draw_time_axis(painter, sheet.ruler, sheet.bottom, session.clock, colours)
             self._draw_pointers(painter, sheet)
-            signals.draw_captions(painter, sheet, session, settings)
+            signals.draw_states(painter, sheet, session, caption_ends)
             if self.calipers is not None:
                 self.calipers.draw(painter, sheet, colours)
             if session.editing:
@@ -192,15 +201,27 @@ class Strips(QWidget):
         on_mark = gestures.beat_at(self._session, self.sheet, x) is not None
         return Qt.CursorShape.SizeHorCursor if on_mark else Qt.CursorShape.CrossCursor
 
+    def _draw_rhythm(self, painter: QPainter, sheet: StripLayout) -> None:
+        ruler = sheet.ruler
+        for episode in clip_stretches(self._session.episodes, (ruler.start, ruler.end)):
+            box = ruler.box(episode, sheet.top - _RHYTHM_PIXELS, _RHYTHM_PIXELS)
+            drawing.draw_episode(painter, box, episode.kind, self._session.theme.colours)
+
     def _draw_excluded(self, painter: QPainter, sheet: StripLayout) -> None:
-        ruler, colours = sheet.ruler, self._session.theme.colours
-        excluded = self._session.beats.excluded or ()
-        for stretch in (each for each in excluded if each.end > ruler.start and each.start < ruler.end):
-            box = ruler.box(stretch, sheet.top, sheet.bottom - sheet.top)
+        """Across all lanes where the recording is excluded, and in its own lanes where one lead cannot be read."""
+        ruler, colours, beats = sheet.ruler, self._session.theme.colours, self._session.beats
+        span, whole = (ruler.start, ruler.end), QRectF(0, sheet.top, 0, sheet.bottom - sheet.top)
+        excluded = clip_stretches(beats.excluded or (), span)
+        places = [(stretch, whole, f"excluded: {stretch.kind}") for stretch in excluded]
+        for lane in sheet.lanes:
+            faults = clip_stretches(beats.lead_faults.get(lane.lead, ()), span)
+            own = (fault for fault in faults if covered(excluded, fault[:2]) < 0.99 * (fault.end - fault.start))
+            places += [(fault, lane.box, f"{lane.lead}: {fault.kind}") for fault in own]
+        for stretch, area, text in places:
+            box = ruler.box(stretch, area.top(), area.height())
             drawing.draw_excluded(painter, [box], colours)
-            text = f"excluded: {stretch.kind}"
             if box.width() > 60 and box.width() > painter.fontMetrics().horizontalAdvance(text) + 12:
-                top = sheet.lanes[0].box.bottom() - sheet.row - 2
+                top = (sheet.lanes[0].box if area is whole else area).bottom() - sheet.row - 2
                 drawing.draw_tag(painter, box.left() + 2, top, text, colours.muted, colours.panel)
 
     def _draw_pointers(self, painter: QPainter, sheet: StripLayout) -> None:

@@ -55,7 +55,7 @@ class View(QWidget):
         return None if len(self.session.beats) else "There are no beats. Detect them again, or add them in edit mode."
 
     def forget(self) -> None:
-        """Another lead or recording is open."""
+        """Another recording is open."""
 
     def redraw(self) -> None:
         raise NotImplementedError

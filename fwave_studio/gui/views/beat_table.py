@@ -14,11 +14,10 @@ from PySide6.QtWidgets import QStyledItemDelegate, QStyleOptionViewItem
 from fwave_studio.gui.kit.tables import NO_PARENT, Index
 from fwave_studio.gui.kit.theme import MVR_HELP, mvr_colours, tint
 from fwave_studio.gui.kit.widgets import tooltip
-from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.lookup import found
 from fwave_studio.model import Beats, Origin
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY, NORMAL
 
 _Role = Qt.ItemDataRole

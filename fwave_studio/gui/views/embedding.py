@@ -1,6 +1,7 @@
 """The diffusion embedding of the block in view."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,15 @@ from fwave_studio.gui.kit.legend import MvrLegend
 from fwave_studio.gui.kit.legends import LabelLegend, RampLegend, ramp_colours
 from fwave_studio.gui.kit.theme import mvr_colours
 from fwave_studio.gui.kit.widgets import choice
-from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.orbit import Orbit
 from fwave_studio.gui.views.projection import fitted
-from fwave_studio.model import Extraction, FWaveError, Lead, LeadSet, Task
-from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model import Extraction, FWaveError, LeadSet, Task
+from fwave_studio.model.arrays import Bools, Floats, Ints, match_times
+from fwave_studio.model.extraction import Chunk
 from fwave_studio.model.words import format_count
 
 _SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
@@ -114,26 +115,22 @@ class EmbeddingView(View):
         self.redraw_soon()
 
     def _ask(self, request: _Request, extraction: Extraction) -> None:
-        self._asked, lead = request, self.session.lead
-        rows = np.arange(*np.searchsorted(extraction.beats.times, extraction.blocks[request.block]))
-        times = extraction.beats.times[rows]
-        at_beats = extraction.fwave.take((times * extraction.fs).astype(np.intp), mode="clip")
-        # Most new extractions differ from the last only in other blocks.
-        content = (request, *(part.tobytes() for part in (times, at_beats, extraction.embedding[rows])))
+        self._asked, name, leads = request, self.session.lead, self.session.leads
+        chunk = extraction.chunk_at(sum(extraction.blocks[request.block]) / 2)
+        # Most changes are in other blocks or leads.
+        content = (request, chunk and chunk.key)
         if content == self._embedded:
             return
         self._embedded = content
         self.session.worker.cancel(_JOB)
-        if lead is None or not np.isfinite(at_beats).any():
+        if name is None or leads is None or chunk is None or not len(chunk.pool_times):
             self._clear("No f-wave has been extracted in this part of the recording.")
             return
-        mapped = (
-            rows[np.isfinite(extraction.embedding[rows]).all(axis=1)] if request.source == "surrogates" else rows[:0]
-        )
-        if len(mapped) and not request.with_sizes:
-            self._take(_embed(request, lead, extraction, mapped, Task()))
+        work = partial(_embed, request, leads.select(name), extraction, chunk)
+        if request.source == "surrogates" and not request.with_sizes and np.isfinite(chunk.embedding[:]).any():
+            self._take(work(Task()))
             return
-        self.session.run(_JOB, lambda task: _embed(request, lead, extraction, mapped, task), self._take, self._fail)
+        self.session.run(_JOB, work, self._take, self._fail)
         if self._cloud is None or self._cloud.request[:2] != request[:2]:
             self._clear("Embedding the beats…")
 
@@ -203,12 +200,12 @@ def _block_in_view(session: Session, extraction: Extraction) -> int:
     return max(int(np.searchsorted([block[0] for block in extraction.blocks], time, "right")) - 1, 0)
 
 
-def _embed(request: _Request, lead: Lead, extraction: Extraction, mapped: Ints, task: Task) -> _Cloud:
-    """`mapped` are the rows for which the extraction already holds the coordinates that are asked for."""
-    rows, coordinates = mapped, extraction.embedding[mapped]
-    if not len(mapped):
+def _embed(request: _Request, lead: LeadSet, extraction: Extraction, chunk: Chunk, task: Task) -> _Cloud:
+    times, coordinates = chunk.times, chunk.embedding[:]
+    if request.source != "surrogates" or not np.isfinite(coordinates).any():
         rows, coordinates = embed_block(extraction, request.block, request.source, task)
+        times = extraction.beats.times[rows]
     known = np.isfinite(coordinates).all(axis=1)
-    times = extraction.beats.times[rows[known]]
-    sizes = qrs_sizes(LeadSet.of(lead), times) if request.with_sizes and len(times) else None
+    times = times[known]
+    sizes = qrs_sizes(lead, times) if request.with_sizes and len(times) else None
     return _Cloud(request, times, fitted(coordinates[known]), sizes)

@@ -52,8 +52,12 @@ class FamilyGallery(View):
         self._tile.set_families([])
 
     def redraw(self) -> None:
-        if self.session.lead is not None:
-            self.session.run("families", partial(families_of, self.session.lead, self.session.beats), self._take)
+        if self.session.leads is not None:
+            self.session.run(
+                "families",
+                partial(families_of, self.session.leads, self.session.shown_leads, self.session.beats),
+                self._take,
+            )
 
     def follow_focus(self) -> None:
         if self.session.focus.selected is not self._known_selection:
@@ -105,8 +109,10 @@ class FamilyGallery(View):
                 item = self.tiles.item(position) or QListWidgetItem(self.tiles)
                 item.setText(family.description)
                 width = 1000 * np.ptp(family.offsets)
-                extent = f"{width:.0f} ms wide and {self._tile.millivolts:.1f} mV high"
-                item.setToolTip(f"{family.description}\n{format_count(len(family.shapes), 'member')} drawn, {extent}")
+                extent = f"{width:.0f} ms by {self._tile.millivolts:.1f} mV, in {' and '.join(family.leads)}"
+                item.setToolTip(
+                    f"{family.description}\n{format_count(family.shapes.shape[1], 'member')} drawn, {extent}"
+                )
         self.tiles.doItemsLayout()
         self._known_selection = None
         self.follow_focus()

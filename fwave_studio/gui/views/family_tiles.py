@@ -1,6 +1,7 @@
 """The shape families of a set of beats, and the tile that pictures each."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +15,22 @@ from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.superimposed import paint_superimposed
 from fwave_studio.gui.kit.tables import Index
 from fwave_studio.gui.kit.theme import Theme, tint
-from fwave_studio.model import Beats, Lead, LeadSet, Task
+from fwave_studio.model import Beats, LeadSet, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
-_MEMBERS_DRAWN = 24
+_MEMBERS_DRAWN, _LEADS_DRAWN = 24, 2
 _SHARE_THAT_MUST_FIT = 0.005
-_TILE_WIDTH, _TILE_HEIGHTS = 116, (72, 170)
+_TILE_WIDTH, _TILE_HEIGHTS = 140, (72, 170)
 
 
 class Family(NamedTuple):
-    """`labels` counts the members by label, commonest first. `shapes` has a row, in mV at `offsets` seconds from R, for
-    each of some members spread over the recording; `typical` is their median."""
+    """`labels` counts the members by label, commonest first. `shapes` is (leads, members, offsets) in mV, at
+    `offsets` seconds from R, for some members spread over the recording; `typical` (leads, offsets) is their median."""
 
     number: int
     labels: dict[str, int]
+    leads: tuple[str, ...]
     offsets: Floats
     shapes: Floats
     typical: Floats
@@ -46,8 +48,8 @@ class Family(NamedTuple):
         return f"{self.name}: {', '.join(f'{count:,} {LABEL_NAMES[label]}' for label, count in self.labels.items())}"
 
 
-def families_of(lead: Lead, beats: Beats, task: Task) -> list[Family]:
-    """The largest first."""
+def families_of(leads: LeadSet, shown: Sequence[str], beats: Beats, task: Task) -> list[Family]:
+    """The largest first, in the leads that tell them apart best."""
     order = np.argsort(beats.families, kind="stable")
     families = []
     for members in np.split(order, np.flatnonzero(np.diff(beats.families[order])) + 1):
@@ -55,16 +57,34 @@ def families_of(lead: Lead, beats: Beats, task: Task) -> list[Family]:
         codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
         labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
         drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
-        offsets, (shapes,) = beat_shapes(LeadSet.of(lead), beats.times[drawn])
-        typical = np.median(np.nan_to_num(shapes), axis=0)
-        families.append(Family(int(beats.families[members[0]]), labels, offsets, shapes, typical))
+        offsets, shapes = beat_shapes(leads, beats.times[drawn])
+        typical = np.median(np.nan_to_num(shapes), axis=1)
+        families.append(Family(int(beats.families[members[0]]), labels, leads.names, offsets, shapes, typical))
+    rows = _choose_telling_leads(families, [name in shown for name in leads.names])
+    names = tuple(leads.names[row] for row in rows)
+    families = [each._replace(leads=names, shapes=each.shapes[rows], typical=each.typical[rows]) for each in families]
     return sorted(families, key=lambda family: (family.number == NO_FAMILY, -family.size))
+
+
+def _choose_telling_leads(families: list[Family], shown: list[bool]) -> list[int]:
+    """One after another, the lead that most parts the families which those before it leave alike."""
+    typical = np.array([family.typical for family in families]).swapaxes(0, 1)  # (leads, families, offsets)
+    sizes = np.square(typical).sum(axis=2)
+    # (leads, families, families): squared differences, over the size of the two complexes and a floor for noise.
+    apart = np.square(typical[:, :, None] - typical[:, None]).sum(axis=3) / (sizes[:, :, None] + sizes[:, None] + 0.5)
+    chosen: list[int] = []
+    while len(chosen) < min(_LEADS_DRAWN, len(typical)):
+        merit = np.sqrt(apart + apart[chosen].sum(axis=0)).sum(axis=(1, 2)) + 1e-6 * np.array(shown)
+        merit[chosen] = -1
+        chosen.append(int(merit.argmax()))
+    return sorted(chosen)
 
 
 def common_height(families: list[Family]) -> float:
     """The mV that every tile spans, so that sizes can be compared. A few huge artefacts do not shrink the rest."""
     total = sum(family.size for family in families)
-    heights = [float(np.ptp(family.typical)) for family in families if family.size >= _SHARE_THAT_MUST_FIT * total]
+    common = (family for family in families if family.size >= _SHARE_THAT_MUST_FIT * total)
+    heights = [float(np.ptp(family.typical, axis=1).max()) for family in common]
     return 1.15 * max([0.2, *heights])
 
 
@@ -137,11 +157,19 @@ class FamilyTile(QStyledItemDelegate):
             family, colours = self.families[row], self._theme.colours
             self._pictures = {old: image for old, image in self._pictures.items() if old[1:] == key[1:]}
             self._pictures[key] = image = blank_image(size, ratio)
-            x = np.interp(family.offsets, family.offsets[[0, -1]], (0, size.width()))
-            middle = (family.typical.min() + family.typical.max()) / 2
-            y = (0.5 - (np.vstack([family.typical, family.shapes]) - middle) / self.millivolts) * size.height()
-            colour = colours.labels[next(iter(family.labels))]
+            width, colour = size.width() / len(family.leads), colours.labels[next(iter(family.labels))]
             with QPainter(image) as painter:
-                paint_superimposed(painter, x, y[1:], colour, 0.3)
-                draw_line(painter, x, y[0], QColor(colours.trace))
+                painter.setFont(small_font(self._tiles.font()))
+                for column, (name, typical, shapes) in enumerate(
+                    zip(family.leads, family.typical, family.shapes, strict=True)
+                ):
+                    box = QRectF(column * width, 0, width - 3, size.height())
+                    x = np.interp(family.offsets, family.offsets[[0, -1]], (box.left(), box.right()))
+                    middle = (typical.min() + typical.max()) / 2
+                    y = (0.5 - (np.vstack([typical, shapes]) - middle) / self.millivolts) * size.height()
+                    if len(family.leads) > 1:
+                        painter.setPen(QColor(colours.muted))
+                        painter.drawText(box, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight, name)
+                    paint_superimposed(painter, x, y[1:], colour, 0.3)
+                    draw_line(painter, x, y[0], QColor(colours.trace))
         return self._pictures[key]

@@ -1,10 +1,13 @@
-"""One beat, with its template and the neighbours that made it superimposed."""
+"""One beat in every lead, with its templates, and the neighbours that made that of the lead in view."""
+
+import math
 
 import numpy as np
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QWidget
 
+from fwave_studio.analysis import Study
 from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
 from fwave_studio.gui.kit.axis import ValueAxis
@@ -16,11 +19,14 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.gui.views.lookup import pool_of
 from fwave_studio.gui.views.words import beat_text
-from fwave_studio.model import Lead, LeadSet
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.words import format_count
 
 _PICK_PIXELS = 6
+_MOST_ROWS = 4
+_MARGIN_MV = 0.1
+# The distance between columns, in widths of a beat.
+_PITCH = 1.05
 
 
 class BeatInspector(View):
@@ -43,12 +49,15 @@ class BeatInspector(View):
         for widget in (self.heading, self.chart, self.legend):
             self.body.addWidget(widget, int(widget is self.chart))
         self._beat: int | None = None
+        # Each lead's left, top, right and bottom, in the chart's values.
+        self._cells: dict[str, tuple[float, float, float, float]] = {}
         self._pool: Ints = np.empty(0, np.intp)
         self._milliseconds: Floats = np.zeros(1)
         self._neighbours: Floats = np.empty((0, 1))
         focus = session.focus
         self.watch(
-            [session.beats_changed, session.extraction_changed_here], [focus.selection_changed, focus.cursor_changed]
+            [session.beats_changed, session.extraction_changed_here, session.trends_changed],
+            [focus.selection_changed, focus.cursor_changed],
         )
 
     def forget(self) -> None:
@@ -60,45 +69,62 @@ class BeatInspector(View):
     def follow_focus(self) -> None:
         session, focus = self.session, self.session.focus
         beat = session.beats.nearest(focus.cursor) if focus.current is None else focus.current
-        if beat is not None and beat != self._beat and session.lead is not None:
+        if beat is not None and beat != self._beat and session.study is not None and session.lead is not None:
             self._beat = beat
-            self._show(beat, session.lead)
+            self._show(beat, session.study, session.lead)
 
-    def _show(self, beat: int, lead: Lead) -> None:
+    def _show(self, beat: int, study: Study, in_view: str) -> None:
+        """The leads lie in a grid of cells, on one scale. Each curve runs through all of them, broken by NaN."""
         colours = self.session.theme.colours
-        offsets, own, template, neighbours = self._waveforms(beat, lead)
-        self._milliseconds, self._neighbours = 1000 * offsets, neighbours
+        waveforms = [_cut_waveforms(study, name, beat, name == in_view) for name in study.leads]
+        columns = math.ceil(len(waveforms) / _MOST_ROWS)
+        rows = math.ceil(len(waveforms) / columns)
+        known = [np.append(np.nan_to_num([each[1], each[2]]), 0) for each in waveforms]
+        lows, highs = np.array([[each.min() - _MARGIN_MV, each.max() + _MARGIN_MV] for each in known]).T
+        first, last = (
+            1000 * float(extreme([each[0][end] for each in waveforms])) for extreme, end in ((min, 0), (max, -1))
+        )
+        parts: list[list[Floats]] = [[], [], [], []]
+        self._cells, top, bottom = {}, 0.0, 0.0
+        for position, (name, (offsets, own, template, neighbours)) in enumerate(
+            zip(study.leads, waveforms, strict=True)
+        ):
+            column, row = divmod(position, rows)
+            if not row:
+                top = float(highs[0])
+            x, baseline = 1000 * offsets + column * _PITCH * (last - first), top - highs[position]
+            self._cells[name] = (x[0], top, x[-1], top := float(baseline + lows[position]))
+            bottom = min(bottom, top)
+            for part, values in zip(
+                parts, (x, own + baseline, template + baseline, own - template + baseline), strict=True
+            ):
+                part += [values, np.array([np.nan])]
+            if name == in_view:
+                self._milliseconds, self._neighbours, has_template = (
+                    x,
+                    neighbours + baseline,
+                    np.isfinite(template).any(),
+                )
         self._pool = pool_of(self.session, beat)
         pens = {
             "beat": self.chart.pen(colours.trace, 1.3),
             "template": self.chart.pen(colours.second, 1.5, dashed=True),
             "f-wave": self.chart.pen(colours.accent, 1.3),
         }
-        known = np.append(np.nan_to_num([own, template]), 0)
-        low, high = float(known.min()), float(known.max())
-        margin = 0.12 * max(high - low, 0.2)
-        curves = (self.beat_curve, self.template_curve, self.fwave_curve)
-        for curve, pen, values in zip(curves, pens.values(), (own, template, own - template), strict=True):
-            curve.setData(self._milliseconds, values, pen=pen, connect="finite")
-        self.chart.set_whole((self._milliseconds[0], self._milliseconds[-1]), (low - margin, high + margin))
+        xs, *lines = map(np.concatenate, parts)
+        for curve, pen, line in zip(
+            (self.beat_curve, self.template_curve, self.fwave_curve), pens.values(), lines, strict=True
+        ):
+            curve.setData(np.nan_to_num(xs), line, pen=pen, connect="finite")
+        self.chart.set_whole((first, float(np.nanmax(xs))), (bottom, float(highs[0])))
         self.chart.paint_again()
         self.heading.setText(beat_text(self.session, beat))
-        if not np.isfinite(template).any():
+        if not has_template:
             usable = self.session.beats.usable[beat]
             pens = {"as recorded; no template yet" if usable else "as recorded; not analysed": pens["beat"]}
-        elif len(neighbours):
-            pens[format_count(len(neighbours), "other")] = self.chart.pen(colours.excluded, 0.6)
+        elif len(self._neighbours):
+            pens[format_count(len(self._neighbours), "other")] = self.chart.pen(colours.excluded, 0.6)
         self.legend.set_pens(pens)
-
-    def _waveforms(self, beat: int, lead: Lead) -> tuple[Floats, Floats, Floats, Floats]:
-        session = self.session
-        row = int(session.to_extraction(np.array([beat]))[0])
-        if session.extraction is not None and row >= 0 and session.beats.usable[beat]:
-            waveforms = beat_template(session.extraction, row)
-            if np.isfinite(waveforms[2]).any():
-                return waveforms
-        offsets, shapes = beat_shapes(LeadSet.of(lead), session.beats.times[[beat]])
-        return offsets, shapes[0, 0], np.full(len(offsets), np.nan), shapes[0, :0]
 
     def _neighbour_at(self, point: QPointF) -> int | None:
         x, y = self.chart.to_pixels(self._milliseconds, self._neighbours)
@@ -112,12 +138,39 @@ class BeatInspector(View):
         return "" if beat is None else f"Neighbour at {beat_text(self.session, beat)}"
 
     def _click(self, click: Drag) -> None:
+        x, y = self.chart.to_values(click.path[0])
+        cells = (
+            name
+            for name, (left, top, right, bottom) in self._cells.items()
+            if left <= x <= right and bottom <= y <= top
+        )
         if (beat := self._neighbour_at(click.path[0])) is not None:
             self.session.focus.go_to_beat(beat)
+        elif (name := next(cells, None)) is not None:
+            self.session.look_at_lead(name)
 
     def _paint_neighbours(self, painter: QPainter) -> None:
         x, rows = self.chart.to_pixels(self._milliseconds, self._neighbours)
         paint_superimposed(painter, x, rows, self.session.theme.colours.muted, 0.25)
 
     def _paint_units(self, painter: QPainter) -> None:
-        self.chart.write(painter, self.chart.area.topRight(), "mV against ms from R", self.session.theme.colours.muted)
+        colours = self.session.theme.colours
+        for name, (left, top, _, _) in self._cells.items():
+            ink = colours.accent if name == self.session.lead else colours.muted
+            self.chart.write(painter, self.chart.to_point(left, top), name, ink)
+        self.chart.write(painter, self.chart.area.topRight(), "mV against ms from R", colours.muted)
+
+
+def _cut_waveforms(study: Study, lead: str, beat: int, with_pool: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """As `beat_template` gives them; where there is no template, the beat as recorded."""
+    extraction, time = study.extractions.get(lead), study.beats.times[[beat]]
+    if (
+        extraction is not None
+        and study.beats.usable[beat]
+        and (row := int(match_times(time, extraction.beats.times)[0])) >= 0
+    ):
+        waveforms = beat_template(extraction, row, with_pool=with_pool)
+        if np.isfinite(waveforms[2]).any():
+            return waveforms
+    offsets, (shapes,) = beat_shapes(study.lead_set.select(lead), time)
+    return offsets, shapes[0], np.full(len(offsets), np.nan), shapes[:0]

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fwave_studio.gui.state.focus import match_times
 from fwave_studio.gui.state.session import Session
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Floats, Ints, match_times
 
 
 def found(times: Floats, among: Floats) -> Ints:
@@ -18,5 +17,4 @@ def pool_of(session: Session, beat: int | None) -> Ints:
     row = -1 if beat is None else session.to_extraction(np.array([beat]))[0]
     if session.extraction is None or row < 0:
         return np.empty(0, np.intp)
-    pool = session.extraction.neighbours[row]
-    return session.from_extraction(pool[(pool >= 0) & (pool != row)])
+    return session.from_extraction(session.extraction.find_pool(int(row)))

@@ -56,7 +56,7 @@ def test_a_withheld_number_has_its_reason_and_no_difference(user, view):
 
 def test_the_stretches_survive_a_change_of_lead_but_not_closing(user, view):
     choose(user, view.sides[0], "First half")
-    user.studio.opener.change_lead("II")
+    user.session.look_at_lead("II")
     user.settle()
     assert view.sides[0].span == (0, 60)
     user.press("Ctrl+W")

@@ -23,9 +23,16 @@ def loneliest(view):
     return np.sort(np.linalg.norm(places(view) - places(view)[:, None], axis=2))[:, 1].argmax()
 
 
-def pretend(user, **changes):
-    user.session.set_extraction(replace(user.session.extraction, **changes), user.session.traces)
-    user.settle()
+def pretend(user, embedding=None, **changes):
+    if embedding is not None:
+        (chunk,) = user.session.study.extractions["II"].chunks
+        chunks = []
+        for start, end in changes.get("blocks", [(0, 120)]):
+            rows = slice(*np.searchsorted(chunk.times, (start, end)))
+            own = {"times": chunk.times[rows], "mvr": chunk.mvr[rows], "embedding": embedding[rows]}
+            chunks.append(replace(chunk, key=repr(own), samples=(200 * start, 200 * end), **own))
+        changes["chunks"] = tuple(chunks)
+    user.pretend(**changes)
 
 
 def test_a_click_goes_to_the_beat_and_ties_it_to_its_neighbours(user, view, pointer):
@@ -36,7 +43,7 @@ def test_a_click_goes_to_the_beat_and_ties_it_to_its_neighbours(user, view, poin
     beat = user.focus.current
     assert user.focus.cursor == user.session.beats.times[beat] == time
     assert user.focus.view[0] < time < user.focus.view[1]
-    assert set(view.orbit.neighbours) == set(user.session.extraction.neighbours[beat]) - {-1, beat}
+    assert set(view.orbit.neighbours) == set(user.session.extraction.find_pool(beat)) - {-1, beat}
 
 
 def test_a_beat_selected_elsewhere_lights_up(user, view):
@@ -109,7 +116,7 @@ def test_the_cloud_does_not_flip_when_an_eigenvector_changes_sign(user, view):
 
 
 def test_a_block_that_is_not_analysed_yet_says_so(user, view):
-    pretend(user, fwave=np.full_like(user.session.extraction.fwave, np.nan))
+    pretend(user, chunks=())
     assert "No f-wave" in view.orbit.notice
     assert not len(places(view))
 

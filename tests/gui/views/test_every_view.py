@@ -25,7 +25,7 @@ def test_an_empty_view_says_what_it_is_for(kind, empty_session, qtbot):
 
 
 def test_each_view_is_filled_in_both_themes_and_names_its_controls(user, bring, titles):
-    assert len(titles) == 9
+    assert len(titles) == 10
     for dark in (False, True):
         user.session.theme.set_dark(dark)
         for title in titles:

@@ -6,82 +6,90 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from fwave_studio.analysis.engine import Engine
 from fwave_studio.formats import read_recording
 from fwave_studio.model import Beats, Lead, Parameters, Stretch, Task
 from fwave_studio.model.beats import NORMAL
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
 from fwave_studio.model.task import Cancel, Progress
-from fwave_studio.review.review import Review, reviewed_lead
+from fwave_studio.review import Review, reviewed_lead
 
 
 class OpenReview:
     """Times are seconds from the start. Each edit is one undo step and is on disk when it returns; one that raises
     `ReviewError` was not made."""
 
-    def __init__(self, review: Review, lead: Lead) -> None:
-        self._review, self._lead = review, lead
+    def __init__(self, engine: Engine, lead: str) -> None:
+        self._engine, self._lead_name = engine, lead
+        self._lead: Lead | None = None
 
     @property
     def lead(self) -> Lead:
+        """The lead that was asked for, in mV. The beats serve every lead."""
+        if self._lead is None:
+            self._lead = self._engine.study.recording.lead(self._lead_name)
         return self._lead
 
     @property
     def beats(self) -> Beats:
         """The corrected beats, with the excluded stretches."""
-        return self._review.beats
+        return self._engine.run(leads=()).beats
 
     @property
     def episodes(self) -> tuple[Stretch, ...]:
         """The corrected episodes, each with a `start`, an `end` and a `kind`: "AF" or "flutter"."""
-        return self._review.episodes
+        return tuple(each for each in self._engine.run(leads=()).episodes if each.kind in ATRIAL_ARRHYTHMIAS)
 
     @property
     def parameters(self) -> Parameters:
-        return self._review.parameters
+        """The stored settings, or the defaults."""
+        return self._engine.study.parameters
 
     @property
     def path(self) -> Path | None:
         """The review file, or None until the first edit makes it."""
-        return self._review.path
+        return self._engine.study.review.path
 
     @property
     def notices(self) -> tuple[str, ...]:
         """Review files and stored settings that are not used, and why."""
-        return self._review.notices
+        return self._engine.study.review.notices
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:
         """At exactly that time, which must be 120 ms or more from every other beat."""
-        self._review.add_beat(time, label)
+        self._engine.edit(lambda review: review.add_beat(time, label))
 
     def remove_beat(self, time: ArrayLike) -> None:
         """The beat within 150 ms of a time, or of each of several."""
-        self._review.remove_beats(time)
+        self._engine.edit(lambda review: review.remove_beats(time))
 
     def move_beat(self, time: float, to: float) -> None:
-        self._review.move_beat(time, to)
+        """The beat within 150 ms of `time` to exactly `to`, which must be 120 ms or more from every other beat."""
+        self._engine.edit(lambda review: review.move_beat(time, to))
 
     def relabel(self, time: ArrayLike, label: str) -> None:
         """The beat within 150 ms of a time, or of each of several, as "N", "V", "S", "P" (paced) or "X" (artefact)."""
-        self._review.relabel(time, label)
+        self._engine.edit(lambda review: review.relabel(time, label))
 
     def exclude(self, start: float, end: float) -> None:
         """Keep a stretch out of every template and statistic."""
-        self._review.exclude(start, end)
+        self._engine.edit(lambda review: review.exclude(start, end))
 
     def include(self, start: float, end: float) -> None:
         """Take back what is excluded in a stretch, by hand or automatically. A gap stays excluded."""
-        self._review.include(start, end)
+        self._engine.edit(lambda review: review.include(start, end))
 
     def undo(self) -> bool:
         """False if there is nothing to undo."""
-        return self._review.undo()
+        return self._engine.edit(Review.undo)
 
     def redo(self) -> bool:
         """False if there is nothing to redo."""
-        return self._review.redo()
+        return self._engine.edit(Review.redo)
 
     def close(self) -> None:
         """Ends editing. Nothing is left to save."""
-        self._review.close()
+        self._engine.close()
 
     def __enter__(self) -> Self:
         return self
@@ -106,5 +114,7 @@ def open_review(
     """
     task = Task(progress, cancel)
     recording = read_recording(path, fs=fs, unit=unit, progress=task.part(0, 0.2).progress, cancel=cancel)
-    signal = recording.lead(reviewed_lead(recording) if lead is None else lead)
-    return OpenReview(Review(recording, signal, task.part(0.2, 1)), signal)
+    name = recording.lead_name(reviewed_lead(recording) if lead is None else lead)
+    engine = Engine(recording, recording.lead_set(name), name, own_beats_of=None if lead is None else name)
+    engine.run(task.part(0.2, 1), leads=())
+    return OpenReview(engine, name)

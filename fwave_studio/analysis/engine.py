@@ -1,0 +1,315 @@
+"""The one chain from leads to beats, rhythm, f-waves and measures. Window, commands and scripts all drive it."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from threading import Lock, RLock
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fwave_studio.analysis.study import ReviewSnapshot, Study
+from fwave_studio.extraction import Extractor
+from fwave_studio.measures import TrendMeter
+from fwave_studio.model import (
+    UNWATCHED,
+    Beats,
+    Cancelled,
+    Extraction,
+    LeadSet,
+    RecordingError,
+    ReviewError,
+    Span,
+    Stretch,
+    Task,
+)
+from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, Origin, find_beat_changes
+from fwave_studio.model.recording import Recording
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, find_differences, find_rhythm_changes, merge_spans, within
+from fwave_studio.review import Review, overlay_rhythm
+from fwave_studio.rhythm import RHYTHM_MODEL, RhythmFinder
+from fwave_studio.storage import NO_CACHE, Arrays, ResultCache, digest
+
+_Result = TypeVar("_Result")
+
+# A shorter recording is analysed about as quickly as its results would be fetched.
+_CACHED_FROM_SECONDS = 2700
+_POLL_SECONDS = 0.05
+
+
+class ChangeKind(Enum):
+    EDIT = auto()  # the review was opened or edited
+    RHYTHM = auto()
+    FWAVE = auto()
+    MEASURES = auto()
+
+
+@dataclass(frozen=True)
+class Change:
+    """One step from a study to the next, `study`. It touches these `leads`, and beats, rhythm or signals in `spans`."""
+
+    kind: ChangeKind
+    leads: tuple[str, ...]
+    spans: tuple[Span, ...]
+    study: Study
+
+    @property
+    def revision(self) -> int:
+        return self.study.revision
+
+
+class Engine:
+    """`study` is the latest state, `edit` changes the review, and `run` does whatever that leaves stale.
+
+    One thread may edit while another runs: the run then turns to the new input, and keeps what is still valid.
+    `on_change` hears of every change, in order, in the thread that made it; it must return at once.
+    `prepare` may edit a `scratch` review before its beats are found. `own_beats_of` is as for `Review`.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        leads: LeadSet,
+        lead_in_view: str,
+        *,
+        scratch: bool = False,
+        use_review: bool = True,
+        use_cache: bool = True,
+        own_beats_of: str | None = None,
+        prepare: Callable[[Review, Task], object] | None = None,
+    ) -> None:
+        self.study = Study(recording=recording, lead_set=leads, leads=leads.names)
+        self.on_change: Callable[[Change], object] = lambda _: None
+        # What is being done, in words for a status bar.
+        self.activity = ""
+        self._scratch, self._use_review, self._own_beats_of, self._prepare = scratch, use_review, own_beats_of, prepare
+        self._cache = None if use_cache and leads.duration >= _CACHED_FROM_SECONDS else NO_CACHE
+        self._lead_in_view, self._time_in_view = lead_in_view, 0.0
+        self._review: Review | None = None
+        self._finder = RhythmFinder(leads)
+        self._extractor: Extractor | None = None
+        self._meters: dict[str, TrendMeter] = {}
+        # The review's own beats; those that the rhythm was last found from; and that rhythm, without the marks.
+        self._review_beats = Beats([])
+        self._rhythm_beats: Beats | None = None
+        self._automatic_episodes: tuple[Stretch, ...] = ()
+        # Counts the changes to the f-wave's input. A lead is up to date if it was measured at the present count.
+        self._input_number = 0
+        self._measured_at: dict[str, int] = {}
+        self._interrupted = False
+        self._state_lock, self._edit_lock, self._run_lock, self._rhythm_lock = RLock(), Lock(), Lock(), Lock()
+
+    @property
+    def is_stale(self) -> bool:
+        with self._state_lock:
+            return self._rhythm_beats is not self._review_beats or bool(self._find_stale(self.study.leads))
+
+    def look_at(self, lead: str, time: float) -> None:
+        """Work on this lead and around this time comes first, and the run turns there if it has yet to be done."""
+        with self._state_lock:
+            turned, self._lead_in_view, self._time_in_view = lead != self._lead_in_view, lead, time
+            extraction = self.study.extractions.get(lead)
+            if extraction is not None and self._find_stale([lead]):
+                self._interrupted |= turned or extraction.chunk_at(min(time, self.study.duration - 1)) is None
+
+    def edit(self, change: Callable[[Review], _Result], task: Task = UNWATCHED) -> _Result:
+        """Makes an edit, which is on disk when this returns, and emits its change record."""
+        with self._edit_lock:
+            if (review := self._review) is None:
+                raise ReviewError("The beats have not been found yet. Wait for them, and make the edit again.")
+            review.lead_in_view = self._lead_in_view
+            try:
+                return change(review)
+            finally:
+                # Even a refused edit may have brought in those of another window.
+                review.find_beats(Task(task.progress))
+                self._take_review(review)
+
+    def explain_rhythm(self, span: Span) -> str:
+        """Why the rhythm there was called as it was, in plain words. It may take a moment."""
+        with self._rhythm_lock:
+            return self._finder.explain(self._review_beats, span)
+
+    def run(self, task: Task = UNWATCHED, leads: Sequence[str] | None = None) -> Study:
+        """Brings the beats, the rhythm and these leads (by default all) up to date, and returns the study then."""
+        names = self.study.leads if leads is None else tuple(leads)
+        # An edit that is under way belongs to the result.
+        with _hold(self._edit_lock, task):
+            pass
+        with _hold(self._run_lock, task):
+            if self._review is None:
+                share = 0.25 / (1 + len(names)) if names else 0.7
+                self._open_review(task.part(0, share))
+                task = task.part(share, 1)
+            while True:
+                with self._state_lock:
+                    self._interrupted = False
+                    if self._rhythm_beats is self._review_beats and not self._find_stale(names):
+                        task.report(1)
+                        return self.study
+                try:
+                    self._advance(names, Task(task.progress, lambda: self._interrupted or _is_cancelled(task)))
+                except Cancelled:
+                    if not self._interrupted:
+                        raise
+                    task.check()
+
+    def close(self) -> None:
+        """Ends editing. A run that is under way carries on."""
+        if self._review is not None:
+            self._review.close()
+
+    def _open_review(self, task: Task) -> None:
+        self.activity = "Finding the beats"
+        recording, leads = self.study.recording, self.study.lead_set
+        if self._cache is None:
+            self._cache = ResultCache.for_recording(recording.files, leads, task)
+        # A recording without files has no stored review.
+        reviewed = recording if self._use_review else replace(recording, files=())
+        review = Review(reviewed, leads, scratch=self._scratch, cache=self._cache, own_beats_of=self._own_beats_of)
+        if self._prepare is not None:
+            self._prepare(review, task)
+        review.find_beats(task)
+        with self._edit_lock:
+            self._review = review
+            self._take_review(review)
+
+    def _take_review(self, review: Review) -> None:
+        snapshot, beats = ReviewSnapshot.of(review), review.beats
+        with self._state_lock:
+            if self.study.has_beats and len(snapshot.history) == len(self.study.review.history):
+                return
+            self._interrupted |= beats is not self._review_beats
+            is_new, self._review_beats = beats is not self._review_beats, beats
+            self._combine(ChangeKind.EDIT, is_new, review=snapshot, parameters=review.parameters)
+
+    def _combine(self, kind: ChangeKind, new_beats: bool, **news: Any) -> None:
+        """Publishes the review's beats and marks over the automatic rhythm, which may still trail them."""
+        old = self.study
+        episodes = overlay_rhythm(self._automatic_episodes, news.get("review", old.review).rhythm_marks)
+        beats = _drop_ectopics_in_af(self._review_beats, episodes)
+        if not new_beats and np.array_equal(beats.labels, old.beats.labels):
+            beats = old.beats
+        spans = find_rhythm_changes(old.episodes, episodes)
+        if beats is not old.beats:
+            spans += find_beat_changes(old.beats, beats) + find_differences(
+                old.beats.excluded or (), beats.excluded or ()
+            )
+        if spans or beats is not old.beats or not old.parameters.extracts_like(news.get("parameters", old.parameters)):
+            self._input_number += 1
+            self._interrupted |= kind is ChangeKind.EDIT
+        self._publish(kind, old.leads, merge_spans(spans), beats=beats, episodes=episodes, **news)
+
+    def _publish(self, kind: ChangeKind, leads: Sequence[str], spans: Sequence[Span], **news: Any) -> None:
+        with self._state_lock:
+            self.study = replace(self.study, revision=self.study.revision + 1, **news)
+            self.on_change(Change(kind, tuple(leads), tuple(spans), self.study))
+
+    def _find_stale(self, names: Sequence[str]) -> list[str]:
+        """The lead in view first."""
+        stale = (name for name in names if self._measured_at.get(name) != self._input_number)
+        return sorted(stale, key=lambda name: name != self._lead_in_view)
+
+    def _advance(self, names: Sequence[str], task: Task) -> None:
+        """After an edit, the f-wave in view is patched before anything slower is done."""
+        if self.study.extractions and (stale := self._find_stale(names)):
+            self._prepare_extractor()[0].update_quickly(stale, task, self._time_in_view, self._take_chunk)
+        share = 0.0
+        if self._rhythm_beats is not self._review_beats:
+            share = 0.0 if self.study.rhythm_found else 0.15 / (1 + len(names)) if names else 1.0
+            self._find_rhythm(task.part(0, share))
+        if stale := self._find_stale(names):
+            self._extract(stale, task.part(share, 1))
+
+    def _find_rhythm(self, task: Task) -> None:
+        self.activity = "Finding the rhythm"
+        beats = self._review_beats
+
+        def compute() -> Arrays:
+            with self._rhythm_lock:
+                episodes = self._finder.find_episodes(beats, task)
+            return {
+                "json": np.array(json.dumps([(float(start), float(end), kind) for start, end, kind, _ in episodes]))
+            }
+
+        key = digest(RHYTHM_MODEL, beats.times, beats.labels, beats.excluded, beats.lead_faults)
+        found = json.loads(str((self._cache or NO_CACHE).fetch(key, compute)["json"]))
+        with self._state_lock:
+            self._rhythm_beats, self._automatic_episodes = beats, tuple(Stretch(*episode) for episode in found)
+            self._combine(ChangeKind.RHYTHM, False, rhythm_found=True)
+
+    def _prepare_extractor(self) -> tuple[Extractor, Study, int]:
+        """The extractor, given the present input; the study that has that input; and the input's number."""
+        with self._state_lock:
+            study, number = self.study, self._input_number
+        if self._extractor is None or not self._extractor.parameters.extracts_like(study.parameters):
+            self._extractor = Extractor(study.lead_set, study.parameters, self._cache or NO_CACHE)
+        self._extractor.parameters = study.parameters
+        try:
+            self._extractor.set_input(study.beats, study.episodes)
+        except RecordingError as error:
+            # A wrong unit, or a signal that is no ECG, is often why there are no beats.
+            raise RecordingError(" ".join((str(error), *study.notices))) from None
+        return self._extractor, study, number
+
+    def _extract(self, names: Sequence[str], task: Task) -> None:
+        extractor, study, number = self._prepare_extractor()
+
+        def measure(lead: str, extraction: Extraction) -> None:
+            meter = self._meters.setdefault(lead, TrendMeter(self._cache or NO_CACHE))
+            trends = meter.measure(extraction, study.episodes, Task(cancel=task.cancel))
+            with self._state_lock:
+                self._measured_at[lead] = number
+                self._publish(ChangeKind.MEASURES, [lead], (), trends={**self.study.trends, lead: trends})
+
+        def take_chunk(lead: str, extraction: Extraction) -> None:
+            if self._measured_at.get(lead) != number:
+                self._take_chunk(lead, extraction)
+                if extraction.complete:
+                    measure(lead, extraction)
+
+        self.activity = "Extracting the f-wave"
+        # A lead whose blocks are all still valid, or were finished as a run was cancelled, sends no chunk.
+        for name in names:
+            if (extraction := extractor.result(name)).complete:
+                take_chunk(name, extraction)
+        extractor.update(names, task, self._time_in_view, take_chunk)
+
+    def _take_chunk(self, lead: str, extraction: Extraction) -> None:
+        with self._state_lock:
+            old, trends = self.study.extractions.get(lead), dict(self.study.trends)
+            if old is not None and not old.parameters.extracts_like(extraction.parameters):
+                trends.pop(lead, None)
+            # Several may be new: those that were finished as a run was cancelled have not been announced.
+            changed = set(extraction.chunks) ^ set(old.chunks if old else ())
+            spans = [(chunk.samples[0] / extraction.fs, chunk.samples[1] / extraction.fs) for chunk in changed]
+            extractions = {**self.study.extractions, lead: extraction}
+            self._publish(ChangeKind.FWAVE, [lead], merge_spans(spans), extractions=extractions, trends=trends)
+
+
+@contextmanager
+def _hold(lock: Lock, task: Task) -> Iterator[None]:
+    """The wait for the lock can be cancelled."""
+    while not lock.acquire(timeout=_POLL_SECONDS):
+        task.check()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _is_cancelled(task: Task) -> bool:
+    return task.cancel is not None and task.cancel()
+
+
+def _drop_ectopics_in_af(beats: Beats, episodes: Sequence[Stretch]) -> Beats:
+    """In AF and flutter no beat is premature. A label that was imported or given by hand stays."""
+    rows = np.flatnonzero((beats.labels == SUPRAVENTRICULAR) & (beats.origins == Origin.DETECTED))
+    rows = rows[within([each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS], beats.times[rows])]
+    if not len(rows):
+        return beats
+    labels, doubt = beats.labels.copy(), beats.doubt.copy()
+    labels[rows], doubt[rows] = NORMAL, 0
+    return replace(beats, labels=labels, doubt=doubt)

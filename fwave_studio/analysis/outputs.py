@@ -1,0 +1,37 @@
+"""The files that are written from a finished study. Window, commands and batch all write them through these."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from fwave_studio import formats
+from fwave_studio.analysis.study import Study
+from fwave_studio.formats import ExportOptions
+from fwave_studio.measures import trend_table
+from fwave_studio.model import Task
+
+# Given a path, a study, the leads to include and the options, writes the files and returns them.
+Writer = Callable[[Path, Study, Sequence[str], ExportOptions, Task], list[Path]]
+
+
+def write_fwaves(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
+    extractions = {name: study.extractions[name] for name in leads}
+    notes = study.detection_notes
+    return formats.export(path, study.recording, extractions, options, task, episodes=study.episodes, detection=notes)
+
+
+def write_beat_table(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
+    extractions = {name: study.extractions[name] for name in leads}
+    return formats.export_beat_table(path, study.recording, extractions, options, task, detection=study.detection_notes)
+
+
+def write_trends(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
+    """Times count from the start of the recording, also for a selection. Named leads add a last column, `lead`."""
+    recording, named = study.recording, options.named_leads or len(leads) > 1
+    windows = (study.trends[name].during(options.span) if options.span else study.trends[name] for name in leads)
+    tables = [trend_table(trends, recording.start) for trends in windows]
+    rows = ([*row, *[name] * named] for name, table in zip(leads, tables, strict=True) for row in table[1])
+    notes = formats.provenance(
+        recording, leads, study.parameters, identity=options.identity, detection=study.detection_notes
+    )
+    formats.write_table(path, [*tables[0][0], *["lead"] * named], rows, notes=notes, protect=recording.files, task=task)
+    return [path]

@@ -1,0 +1,148 @@
+"""All that is known of a recording at one moment. A study never changes; the engine makes a new one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import isfinite
+from pathlib import Path
+from typing import Self
+
+from fwave_studio.analysis.notices import list_lead_notices
+from fwave_studio.measures import Summary, Trends, measure_heart_rate, summarise
+from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
+from fwave_studio.model.parameters import DEFAULTS, DETECTION
+from fwave_studio.model.recording import Recording, preference
+from fwave_studio.model.stretches import covered
+from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
+from fwave_studio.review.history import Edit
+
+
+@dataclass(frozen=True, eq=False)
+class ReviewSnapshot:
+    """A review's contents apart from its beats, safe to read while another thread edits the review."""
+
+    path: Path | None = None
+    beat_source: BeatSource | None = None
+    rhythm_marks: tuple[Stretch, ...] = ()
+    event_verdicts: tuple[EventVerdict, ...] = ()
+    report_fields: Mapping[str, str] = field(default_factory=dict)
+    bookmarks: tuple[Note, ...] = ()
+    comments: tuple[Note, ...] = ()
+    history: tuple[Entry, ...] = ()
+    correction_count: int = 0
+    next_undo: Edit | None = None
+    next_redo: Edit | None = None
+    notices: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, review: Review) -> Self:
+        return cls(**{name: getattr(review, name) for name in cls.__dataclass_fields__})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Study:
+    """The analysis of one recording. Times are in seconds from its start.
+
+    Public are `leads`, `beats`, `episodes`, `af_burden`, `events`, `notices`, `extraction` and `fibrillatory_rate`.
+    `beats` serve every lead. Each of `episodes` has a `start`, an `end` and a `kind`: "AF", "flutter" or "possible AF".
+
+    While the engine is at work, `extractions` and `trends` lack some of the `leads`, and may trail the beats.
+    """
+
+    recording: Recording
+    lead_set: LeadSet
+    leads: tuple[str, ...]
+    revision: int = 0
+    review: ReviewSnapshot = ReviewSnapshot()
+    parameters: Parameters = DEFAULTS
+    beats: Beats = Beats([])  # noqa: RUF009 (immutable)
+    episodes: tuple[Stretch, ...] = ()
+    rhythm_found: bool = False
+    extractions: Mapping[str, Extraction] = field(default_factory=dict)
+    trends: Mapping[str, Trends] = field(default_factory=dict)
+
+    def extraction(self, lead: str | None = None) -> Extraction:
+        """The f-wave of that lead as `extract` returns it; with no name, of the lead that shows it best."""
+        return self.extractions[self._resolve(lead)]
+
+    def fibrillatory_rate(self, lead: str | None = None) -> float | None:
+        """Atrial waves per minute in AF and flutter, in that lead or the best; None if it cannot be trusted."""
+        rate = self.summarise(self._resolve(lead)).measures["rate"].median
+        return rate if isfinite(rate) else None
+
+    @property
+    def af_burden(self) -> float | None:
+        """The share, from 0 to 1, of the analysed time that is AF or flutter; None if it cannot be trusted."""
+        burden = self.summarise(self.leads[0]).af_burden
+        return burden if self.rhythm_found and isfinite(burden) else None
+
+    @cached_property
+    def notices(self) -> tuple[str, ...]:
+        """What was repaired, assumed or could not be done, in words."""
+        extracted = (
+            notice for name in self.leads if name in self.extractions for notice in self.extractions[name].notices
+        )
+        sources = (self.recording.notices, self.lead_set.notices, self.review.notices)
+        own = list_lead_notices(self.beats, self.lead_set)
+        return tuple(dict.fromkeys((*(notice for source in sources for notice in source), *own, *extracted)))
+
+    @property
+    def duration(self) -> float:
+        return self.lead_set.duration
+
+    @property
+    def has_beats(self) -> bool:
+        """Whether the beats have been looked for."""
+        return self.review.beat_source is not None
+
+    @property
+    def detection_notes(self) -> dict[str, str]:
+        """For provenance: what made the automatic beats, which the present parameters need not be."""
+        detector, leads, settings = self.review.beat_source or BeatSource("none", (), {})
+        notes = {"detector": detector, "detected from": ", ".join(leads) or "no lead"}
+        return notes | {name: str(settings.get(name, "not used")) for name in self.parameters.of_groups(DETECTION)}
+
+    @property
+    def detection_outdated(self) -> bool:
+        """Whether the beats were detected with other settings than the present ones."""
+        source = self.review.beat_source
+        return bool(source and source.settings and source.settings != self.parameters.of_groups(DETECTION))
+
+    def summarise(self, lead: str, span: Span | None = None) -> Summary:
+        """Of the whole recording, or of a span. Until the lead has been measured, the beats alone give the figures."""
+        if span is None and lead in self._summaries:
+            return self._summaries[lead]
+        trends = self.trends.get(lead)
+        summary = summarise(self._heart_rate if trends is None else trends, self.beats, self.episodes, span)
+        return self._summaries.setdefault(lead, summary) if span is None else summary
+
+    def measure_usable_share(self, lead: str) -> float:
+        lost = (*(self.beats.excluded or ()), *self.beats.lead_faults.get(lead, ()))
+        return 1 - covered(lost, (0.0, self.duration)) / self.duration
+
+    def is_mostly_unreadable(self, lead: str) -> bool:
+        """Beside the best of the leads."""
+        return self.measure_usable_share(lead) < 0.5 * max(map(self.measure_usable_share, self.leads))
+
+    def rank_leads(self) -> list[str]:
+        """The clearest f-wave first. Where none is measurable: mostly usable leads, in their usual order of merit."""
+
+        def merit(name: str) -> tuple[float, bool, int]:
+            clarity = self.summarise(name).clarity if name in self.trends else 0.0
+            return -clarity, self.is_mostly_unreadable(name), preference(name)
+
+        return sorted(self.leads, key=merit)
+
+    def _resolve(self, lead: str | None) -> str:
+        name = self.rank_leads()[0] if lead is None else self.recording.lead_name(lead)
+        if name not in self.leads:
+            raise RecordingError(f"Lead {name} was not analysed. Choose one of: {', '.join(self.leads)}.")
+        return name
+
+    @cached_property
+    def _summaries(self) -> dict[str, Summary]:
+        return {}
+
+    @cached_property
+    def _heart_rate(self) -> Trends:
+        return measure_heart_rate(self.beats, self.duration)

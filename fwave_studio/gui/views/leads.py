@@ -1,0 +1,76 @@
+"""Every lead's f-wave figures side by side."""
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem, QWidget
+
+from fwave_studio.analysis import Study
+from fwave_studio.gui.kit.tables import make_flat
+from fwave_studio.gui.kit.widgets import tooltip
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.views.base import View
+from fwave_studio.measures import MEASURES, median_mvr, percent
+from fwave_studio.model.clock import duration_text
+
+_COLUMNS = {
+    "Lead": "Click a lead to bring it into view. A tick draws it in the strips.",
+    "Rate": MEASURES["rate"].help,
+    "Amplitude": MEASURES["rms"].help,
+    "Clarity": "From 0 to 1. It grows with the share of time that gives a rate, and the height of its peak.",
+    "mVR": "The median in AF and flutter: 1 is ideal, and higher means QRST residue.",
+    "Usable": "The time in which this lead can be read.",
+    "Remark": "",
+}
+
+
+class LeadsView(View):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Leads", "each lead's f-wave figures", parent)
+        self.table = QTreeWidget()
+        self.table.setHeaderLabels(list(_COLUMNS))
+        for column, text in enumerate(_COLUMNS.values()):
+            self.table.headerItem().setToolTip(column, text and tooltip(text))
+        make_flat(self.table, "Leads")
+        self.body.addWidget(self.table)
+        self.table.itemSelectionChanged.connect(self._look_at_selected)
+        self.table.itemChanged.connect(self._show_ticked)
+        self.watch([session.trends_changed, session.review_changed], [session.leads_changed])
+
+    def redraw(self) -> None:
+        if (study := self.session.study) is None:
+            return
+        best = study.rank_leads()[0]
+        with QSignalBlocker(self.table):
+            self.table.clear()
+            self.table.addTopLevelItems([QTreeWidgetItem(_describe(study, name, name == best)) for name in study.leads])
+
+    def follow_focus(self) -> None:
+        with QSignalBlocker(self.table):
+            for item in self._list_items():
+                shown = item.text(0) in self.session.shown_leads
+                item.setCheckState(0, Qt.CheckState.Checked if shown else Qt.CheckState.Unchecked)
+                if item.text(0) == self.session.lead:
+                    self.table.setCurrentItem(item)
+
+    def _list_items(self) -> list[QTreeWidgetItem]:
+        return [item for row in range(self.table.topLevelItemCount()) if (item := self.table.topLevelItem(row))]
+
+    def _look_at_selected(self) -> None:
+        for item in self.table.selectedItems():
+            self.session.look_at_lead(item.text(0))
+
+    def _show_ticked(self) -> None:
+        ticked = [item.text(0) for item in self._list_items() if item.checkState(0) == Qt.CheckState.Checked]
+        self.session.show_leads(ticked or self.session.shown_leads)
+
+
+def _describe(study: Study, lead: str, is_best: bool) -> list[str]:
+    share = study.measure_usable_share(lead)
+    usable = f"{duration_text(share * study.duration)} ({percent(share)})"
+    if lead not in study.trends:
+        return [lead, *"––––", usable, "Not analysed yet."]
+    summary = study.summarise(lead)
+    mvr = median_mvr(study.extractions[lead], study.episodes, summary.span)
+    rate, amplitude = (MEASURES[name].text(summary.measures[name].median) for name in ("rate", "rms"))
+    clarity = "–" if summary.reason else f"{summary.clarity:.2f}"
+    remark = summary.reason or ("The clearest f-wave." if is_best and len(study.leads) > 1 else "")
+    return [lead, rate, amplitude, clarity, "–" if mvr is None else f"{mvr:.2f}", usable, remark]

@@ -1,0 +1,90 @@
+"""Arrays kept in a nameless temporary file, so that memory does not grow with the length of a recording."""
+
+import weakref
+from collections import deque
+from tempfile import TemporaryFile
+from threading import Lock
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwave_studio.folders import cache_folder
+from fwave_studio.model.arrays import Sliceable, read_only
+
+
+class SpillFile:
+    """The system deletes the file when its last array has gone, or the process has. Any thread may use it."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._lock = Lock()
+        self._end = 0
+        self._free: list[tuple[int, int]] = []
+        # The collector may free an array while the lock is held, so its room is handed back through a queue.
+        self._released: deque[tuple[int, int]] = deque()
+
+    def put(self, array: NDArray[Any]) -> Sliceable:
+        """A stand-in for the array; or the array itself, if the disk does not take it."""
+        array = np.ascontiguousarray(array)
+        if not array.size:
+            return read_only(array)
+        with self._lock:
+            room = self._find_room(array.nbytes)
+            try:
+                file = self._open()
+                file.seek(room[0])
+                if file.write(array.data) != array.nbytes:
+                    raise OSError("the disk is full")
+            except OSError:
+                self._free.append(room)
+                return read_only(array)
+        spilled = SpilledArray(self, room[0], array.shape, array.dtype)
+        weakref.finalize(spilled, self._released.append, room).atexit = False
+        return spilled
+
+    def read_into(self, target: NDArray[Any], offset: int) -> None:
+        with self._lock:
+            file: Any = self._open()
+            file.seek(offset)
+            if file.readinto(target.data) != target.nbytes:
+                raise OSError("A temporary file of results has been cut short.")
+
+    def _find_room(self, size: int) -> tuple[int, int]:
+        """Offset and length in bytes. A block that is computed again takes about the room that it had."""
+        while self._released:
+            self._free.append(self._released.popleft())
+        if fitting := [room for room in self._free if size <= room[1] <= 2 * size]:
+            self._free.remove(fitting[0])
+            return fitting[0]
+        self._end += size
+        return self._end - size, size
+
+    def _open(self) -> IO[bytes]:
+        if self._file is None:
+            # Not the system's temporary folder, which is often held in memory.
+            cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._file = TemporaryFile(buffering=0, dir=cache_folder())  # noqa: SIM115 (closed with this object)
+            weakref.finalize(self, self._file.close)
+        return self._file
+
+
+class SpilledArray:
+    """Slicing reads those rows from the file."""
+
+    def __init__(self, file: SpillFile, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self._file, self._offset, self._shape, self._dtype = file, offset, shape, dtype
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        start, stop, _ = rows.indices(len(self))
+        values = np.empty((max(stop - start, 0), *self._shape[1:]), self._dtype)
+        if values.size:
+            self._file.read_into(values, self._offset + start * values.strides[0])
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the values themselves."""
+        return np.asarray, (self[:],)
