@@ -1,15 +1,14 @@
 """Measure every row of the speed table in docs/accuracy.md. Run it alone on the machine.
 
-    python benchmarks/speed.py [--baseline FILE.py] [--days 14]
+    python benchmarks/speed.py [day] [week] [twelve] [cohort] [window]
 
-Each job runs in a new process, on a simulated Holter at 200 Hz. The window needs a display, or
-QT_QPA_PLATFORM=offscreen. FILE.py may define `dd_nlem(ecg, fs, times, labels)`, another implementation to compare with.
+Without an argument it measures them all. Each job runs in a new process, on simulated recordings and with an empty
+cache unless its row says otherwise. The window needs a display, or QT_QPA_PLATFORM=offscreen.
 """
 
 import argparse
 import json
 import os
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -21,51 +20,65 @@ import numpy as np
 import psutil
 
 import fwave_studio as fw
+from fwave_studio.cli import main as run_command
 from fwave_studio.formats import write_signals
 from fwave_studio.simulation import Scenario, simulate
+from fwave_studio.storage import CacheFolder
 
-DAY = 86_400
+HOUR, COHORT = 3600, 500
+# Each lead as a mixture of the simulator's V1 and II.
+MIXTURES = {
+    **{"V1": (1, 0), "II": (0, 1), "V5": (-0.4, 0.9), "I": (-0.3, 0.5), "III": (0.3, 0.5), "aVR": (0.15, -0.75)},
+    **{"aVL": (-0.3, 0), "aVF": (0.15, 0.75), "V2": (1.2, 0.2), "V3": (0.7, 0.6), "V4": (0.1, 1), "V6": (-0.5, 0.7)},
+}
 Figures = dict[str, float]
 
 
-def write_recordings(folder: str, days: str) -> Figures:
-    # About 100,000 beats a day.
-    day = simulate("holter", DAY, 1, scenario=Scenario(heart_rate=70))
-    write_signals(Path(folder, "day.edf"), [day.lead])
-    write_signals(Path(folder, "days.edf"), [fw.Lead(np.tile(day.lead.samples, int(days)), day.fs, "V1")])
-    return {"beats": len(day.beats)}
+def simulate_leads(seconds: int, count: int, fs: int, seed: int = 1) -> np.ndarray:
+    """(samples, leads) in mV, at about 100,000 beats a day."""
+    made = simulate("holter", seconds, seed, fs=fs, scenario=Scenario(heart_rate=70))
+    return np.column_stack([lead.samples for lead in made.leads]) @ np.array(list(MIXTURES.values())[:count]).T
 
 
-def analyse(path: str, method: str) -> Figures:
-    lead, detect_beats, extract = fw.read_recording(path).lead(), fw.detect_beats, fw.extract
+def write_record(header: Path, hours: int, count: int, fs: int = 200) -> Path:
+    """Six simulated hours over and over, each time with new noise in every lead."""
+    rng, pieces = np.random.default_rng(0), [simulate_leads(HOUR, count, fs, seed) for seed in range(6)]
+    with header.with_suffix(".dat").open("wb") as file:
+        for hour in range(hours):
+            microvolts = 1000 * pieces[hour % len(pieces)] + 4 * rng.standard_normal(pieces[0].shape, np.float32)
+            np.rint(microvolts).astype("<i2").tofile(file)
+    signals = (f"{header.stem}.dat 16 1000/mV 16 0 0 0 0 {name}\n" for name in list(MIXTURES)[:count])
+    header.write_text(f"{header.stem} {count} {fs} {hours * HOUR * fs}\n{''.join(signals)}")
+    return header
+
+
+def time_analysis(path: str) -> Figures:
+    """From the file to each lead's rate."""
+    analyse, started = fw.analyse, time.perf_counter()
+    study = analyse(path)
+    assert all(study.fibrillatory_rate(lead) for lead in study.leads)
+    return {"seconds": time.perf_counter() - started}
+
+
+def time_command(*arguments: str) -> Figures:
     started = time.perf_counter()
-    beats = detect_beats(lead)
-    detected = time.perf_counter()
-    extract(lead, beats, method=method)
-    return {"detection": detected - started, "extraction": time.perf_counter() - detected}
+    assert run_command([*arguments, "--quiet"]) == 0
+    return {"seconds": time.perf_counter() - started}
 
 
-def rival_detector(path: str) -> Figures:
-    import sleepecg
+def time_baseline() -> Figures:
+    """An hour, times 24."""
+    from baseline import extract_fwave
 
-    lead = fw.read_recording(path).lead()
+    made = simulate("holter", HOUR, 1, scenario=Scenario(heart_rate=70, ectopic_share=0))
     started = time.perf_counter()
-    sleepecg.detect_heartbeats(lead.samples.astype(float), lead.fs)
-    return {"detection": time.perf_counter() - started}
+    fwave = extract_fwave(made.lead.samples, round(made.fs), made.beats.times)
+    seconds = time.perf_counter() - started
+    assert np.corrcoef(fwave[:: len(fwave) // len(made.fwave)], made.fwave)[0, 1] > 0.5
+    return {"seconds": 24 * seconds}
 
 
-def rival_extraction(path: str, source: str) -> Figures:
-    sys.dont_write_bytecode = True
-    sys.path.insert(0, str(Path(source).parent))
-    dd_nlem = runpy.run_path(source)["dd_nlem"]
-    day = fw.read_recording(path).lead()
-    hour = fw.Lead(day.samples[: round(3600 * day.fs)], day.fs)
-    beats, started = fw.detect_beats(hour), time.perf_counter()
-    dd_nlem(hour.samples, hour.fs, beats.times, beats.labels)
-    return {"extraction": (time.perf_counter() - started) * len(fw.detect_beats(day)) / len(beats)}
-
-
-JOBS = {job.__name__: job for job in (write_recordings, analyse, rival_detector, rival_extraction)}
+JOBS = {job.__name__: job for job in (time_analysis, time_command, time_baseline)}
 
 
 def in_new_process(script: Path, *arguments: object) -> Figures:
@@ -86,41 +99,78 @@ def row(work: str, result: str) -> None:
     print(f"| {work} | {result} |", flush=True)
 
 
-def core_rows(folder: Path, options: argparse.Namespace) -> None:
-    def job(name: str, *arguments: object) -> Figures:
-        return in_new_process(Path(__file__), "job", name, *arguments)
-
-    day = folder / "day.edf"
-    row("Beats in the day", f"{job('write_recordings', folder, options.days)['beats']:,}")
-    baseline = job("rival_extraction", day, options.baseline)["extraction"] if options.baseline else None
-
-    def timed(seconds: float) -> str:
-        return f"{seconds:.1f} s" + (f"; the baseline takes {baseline / seconds:.1f} times that" if baseline else "")
-
-    published, default = job("analyse", day, "dd-nlem"), job("analyse", day, "dd-nlem-refined")
-    row("`dd-nlem`, a day", timed(published["extraction"]))
-    row("Default method, a day", timed(default["extraction"]))
-    ratio = default["detection"] / job("rival_detector", day)["detection"]
-    row("Detection and labelling, a day", f"{timed(default['detection'])}; {ratio:.1f} times sleepecg's detection")
-    row("Peak memory, a day", f"{max(published['memory'], default['memory']):.2f} GiB")
-    if options.days > 1:
-        days = job("analyse", folder / "days.edf", "dd-nlem-refined")
-        ratio = (days["detection"] + days["extraction"]) / options.days / (default["detection"] + default["extraction"])
-        row(f"{options.days} days", f"{ratio:.2f} times a day's time per hour; {days['memory']:.2f} GiB")
+def run_job(name: str, *arguments: object, cached: bool = False) -> Figures:
+    if not cached:
+        CacheFolder().clear()
+    return in_new_process(Path(__file__), "job", name, *arguments)
 
 
-def window_rows(folder: Path) -> None:
-    script = Path(__file__).with_name("speed_window.py")
-    launches = [in_new_process(script, "launch", time.time())["window"] for _ in range(3)]
-    row("Launch to window", f"{np.median(launches):.2f} s")
-    found = in_new_process(script, "day", folder / "day.edf")
+def run_window(*arguments: object, cached: bool = False) -> Figures:
+    if not cached:
+        CacheFolder().clear()
+    return in_new_process(Path(__file__).with_name("speed_window.py"), *arguments)
+
+
+def describe(figures: Figures) -> str:
+    return "{seconds:.1f} s; {memory:.2f} GiB".format(**figures)
+
+
+def measure_day(folder: Path) -> None:
+    baseline = min(run_job("time_baseline")["seconds"] for _ in range(2))
+    row("Baseline: the f-wave of one lead of a day", f"{baseline:.0f} s")
+    for count, leads in ((1, "one lead"), (3, "three leads")):
+        found = run_job("time_analysis", day := write_record(folder / "day.hea", 24, count))
+        row(f"A day of {leads}", f"{describe(found)}; {count * baseline / found['seconds']:.0f} times as fast per lead")
+    row("… the second time", describe(run_job("time_analysis", day, cached=True)))
+    with fw.open_review(day) as review:
+        review.relabel(review.beats.times[[1000, 30_000, 70_000]], "V")
+    report = run_job("time_command", "report", day, "-o", folder / "report.pdf", cached=True)
+    row("… its report, after three corrections", describe(report))
+
+
+def measure_week(folder: Path) -> None:
+    week = write_record(folder / "week.hea", 7 * 24, 3)
+    row("A week of three leads", describe(run_job("time_analysis", week)))
+    for title, command in (("export", ("extract", "--leads", "all")), ("report", ("report",))):
+        output = folder / f"{title}.{'pdf' if title == 'report' else 'edf'}"
+        row(f"… then its {title}", describe(run_job("time_command", *command, week, "-o", output, cached=True)))
+    row("… in the window, with export and report", describe(run_window("job", week)))
+
+
+def measure_twelve(folder: Path) -> None:
+    row(
+        "A day of twelve leads at 1000 Hz",
+        describe(run_job("time_analysis", write_record(folder / "day.hea", 24, 12, 1000))),
+    )
+
+
+def measure_cohort(folder: Path) -> None:
+    (folder / "cohort").mkdir()
+    for seed in range(COHORT):
+        leads = [
+            fw.Lead(lead, 500, name) for lead, name in zip(simulate_leads(10, 12, 500, seed).T, MIXTURES, strict=True)
+        ]
+        write_signals(folder / "cohort" / f"{seed}.hea", leads)
+    found = run_job("time_command", "batch", folder / "cohort", "-o", folder / "results", "--leads", "all")
+    row(f"`fwave batch` on {COHORT} 12-lead ECGs of 10 s, every lead", f"{found['seconds']:.0f} s")
+
+
+def measure_window(folder: Path) -> None:
+    row("Launch to window", f"{np.median([run_window('launch', time.time())['window'] for _ in range(3)]):.2f} s")
+    found = run_window("day", day := write_record(folder / "day.hea", 24, 3))
+    # The first run has left its corrections in the review, and results for them in the cache.
+    found["again"] = run_window("open", day, cached=True)["measures"]
     for work, result in (
-        ("Opening a day to its first trace", "{trace:.2f} s"),
+        ("Opening a day of three leads, to its first trace", "{trace:.2f} s"),
         ("… to the f-wave in view", "{preview:.1f} s as a preview; {fwave:.1f} s for its whole block"),
+        (
+            "… to rhythm and events; the first lead's measures; all leads",
+            "{rhythm:.1f} s; {measures:.1f} s; {all:.1f} s",
+        ),
+        ("… the second time, to summary, trends and f-wave", "{again:.1f} s"),
         ("An edit to its updated f-wave", "{edit:.2f} s at the median; {slowest_edit:.2f} s at most"),
         ("Pan, at the slowest scale", "{pan:.1f} ms at the median; {pan95:.1f} ms at the 95th percentile"),
         ("Zoom, from 2 s to the day", "{zoom:.1f} ms; {zoom95:.1f} ms"),
-        ("The same zoom in a plain pyqtgraph plot", "{plain:.0f} ms at the median, {plain_ratio:.0f} times ours"),
         ("Rotating the embedding", "{rotate:.1f} ms; {rotate95:.1f} ms"),
         ("Longest stall in analysis; in export", "{analysis_stall:.0f} ms; {export_stall:.0f} ms"),
         ("Cancel", "{cancel:.2f} s at most"),
@@ -128,19 +178,29 @@ def window_rows(folder: Path) -> None:
         row(work, result.format(**found))
 
 
+PARTS = {
+    "day": measure_day,
+    "week": measure_week,
+    "twelve": measure_twelve,
+    "cohort": measure_cohort,
+    "window": measure_window,
+}
+
+
 def main() -> None:
     if sys.argv[1:2] == ["job"]:
         print(json.dumps(JOBS[sys.argv[2]](*sys.argv[3:])))
         return
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--baseline", type=Path, metavar="FILE.py", help="timed on an hour and scaled to the day")
-    parser.add_argument("--days", type=int, default=14, help="length of the long recording; 1 skips it")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["FWAVE_HOME"] = folder
-        print("| Work | Result |\n|---|---|")
-        core_rows(Path(folder), options)
-        window_rows(Path(folder))
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parts = parser.parse_args().parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    print("| Work | Result |\n|---|---|")
+    for part in parts:
+        with tempfile.TemporaryDirectory() as folder:
+            os.environ["FWAVE_HOME"] = folder
+            PARTS[part](Path(folder))
 
 
 if __name__ == "__main__":

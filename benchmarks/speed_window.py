@@ -4,6 +4,8 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -51,16 +53,18 @@ def frames(step: Callable[[int], object], count: int = 60) -> tuple[float, float
     return median(taken), quantiles(taken, n=20)[-1]
 
 
-def measure_day(window: MainWindow, path: Path) -> None:
+def measure(window: MainWindow, steps: tuple[Callable[..., None], ...], path: Path) -> None:
     window.resize(1920, 1050)
     wait_for(window.welcome.isEnabled)
     from fwave_studio.gui.app.studio import Studio
 
     studio = window.findChild(Studio)
     pause(0.5)
-    for measure in (opening, editing, drawing, exporting, cancelling, plain_plot):
-        measure(studio, path)
+    started = time.perf_counter()
+    for step in steps:
+        step(studio, path)
         wait_for(lambda: is_idle(studio))
+    figures["seconds"] = time.perf_counter() - started
 
 
 def is_idle(studio) -> bool:
@@ -72,9 +76,11 @@ def opening(studio, path: Path) -> None:
     studio.opener.open(path)
     for name, condition in (
         ("trace", lambda: session.lead),
-        ("preview", lambda: studio.strips.companions.preview or session.extraction),
-        ("fwave", lambda: session.traces.fwave and not session.traces.fwave.is_blank(*session.focus.view)),
-        ("all", lambda: session.trends is not None and is_idle(studio)),
+        ("preview", lambda: studio.strips.companions.previews or session.extraction),
+        ("rhythm", lambda: session.study.rhythm_found),
+        ("fwave", lambda: session.extraction and session.extraction.chunk_at(session.focus.view[0])),
+        ("measures", lambda: session.trends is not None),
+        ("all", lambda: not session.engine.is_stale and is_idle(studio)),
     ):
         stalls.append(wait_for(condition))
         figures[name] = time.perf_counter() - started
@@ -86,6 +92,7 @@ def editing(studio, _: Path) -> None:
     session.set_editing(True)
     for index in range(12):
         session.focus.go_to_beat(session.beats.nearest(1000 + 7000 * index))
+        wait_for(lambda: is_idle(studio))
         pause(0.6)
         started = time.perf_counter()
         if index % 2:
@@ -119,56 +126,52 @@ def drawing(studio, _: Path) -> None:
     figures["rotate"], figures["rotate95"] = frames(lambda _: orbit.arrow(QPointF(8, 3)))
 
 
-def exporting(studio, path: Path) -> None:
-    from fwave_studio.formats import ExportOptions, export
+def write(studio, work: Callable[..., object]) -> float:
+    """In the background, as the window does. Returns the longest stall."""
+    studio.session.worker.submit("write", work, lambda _: None, label="Writing")
+    return wait_for(lambda: is_idle(studio))
 
-    session, worker, stalls = studio.session, studio.analyser.worker, []
-    content = (session.recording, {session.lead.name: session.extraction}, ExportOptions(cleaned=True))
-    for ending in ("edf", "hea", "mat", "csv"):
-        target = path.with_name(f"export.{ending}")
-        worker.submit("export", lambda task, to=target: export(to, *content, task), lambda _: None, label="Exporting")
-        stalls.append(wait_for(lambda: not worker.busy))
-    figures["export_stall"] = max(stalls)
+
+def exporting(studio, path: Path, endings: tuple[str, ...] = ("edf", "hea", "mat", "csv")) -> None:
+    from fwave_studio.analysis.outputs import write_fwaves
+    from fwave_studio.formats import ExportOptions
+
+    study = studio.session.study
+    works = (
+        partial(write_fwaves, path.with_name(f"export.{end}"), study, study.leads, ExportOptions()) for end in endings
+    )
+    figures["export_stall"] = max(write(studio, work) for work in works)
+
+
+def reporting(studio, path: Path) -> None:
+    from fwave_studio.report import ReportContent, write_report
+
+    study = studio.session.study
+    write(
+        studio, partial(write_report, path.with_name("report.pdf"), ReportContent(study, study.leads[0], study.leads))
+    )
 
 
 def cancelling(studio, _: Path) -> None:
-    from dataclasses import replace
-
     session, taken = studio.session, []
     session.edit.set_parameters(replace(session.parameters, neighbours=16))
     for seconds in (0.3, 0.7, 1.1, 1.5, 1.9):
-        studio.analyser.extract()
+        session.resume()
         pause(seconds)
         started = time.perf_counter()
-        studio.analyser.stop()
-        wait_for(lambda: not studio.analyser.worker.busy)
+        session.stop()
+        wait_for(lambda: not session.analyser.busy)
         taken.append(time.perf_counter() - started)
     figures["cancel"] = max(taken)
+    session.edit.undo()
+    session.resume()
 
 
-def plain_plot(studio, _: Path) -> None:
-    """The ECG, the f-wave and the beats, with pyqtgraph's own clipping and peak downsampling."""
-    import numpy as np
-    import pyqtgraph
-
-    result, plot = studio.session.extraction, pyqtgraph.PlotWidget()
-    times = np.arange(len(result.fwave)) / result.fs
-    for values in (studio.session.lead.samples, np.nan_to_num(result.fwave)):
-        plot.plot(times, values)
-    plot.setDownsampling(auto=True, mode="peak")
-    plot.setClipToView(True)
-    plot.addItem(pyqtgraph.ScatterPlotItem(result.beats.times, np.ones(len(result.beats))))
-    plot.resize(studio.strips.size())
-    plot.show()
-    pause(0.5)
-
-    def zoom(index: int) -> None:
-        plot.setXRange(*zoomed(4 * index), padding=0)
-        plot.viewport().repaint()
-
-    figures["plain"] = frames(zoom, 15)[0]
-    figures["plain_ratio"] = figures["plain"] / figures["zoom"]
-    plot.close()
+STEPS = {
+    "open": (opening,),
+    "job": (opening, partial(exporting, endings=("edf",)), reporting),
+    "day": (opening, editing, drawing, exporting, cancelling),
+}
 
 
 def main() -> None:
@@ -178,7 +181,7 @@ def main() -> None:
             figures["window"] = time.time() - float(sys.argv[2])
             wait_for(window.welcome.isEnabled)
         else:
-            measure_day(window, Path(sys.argv[2]))
+            measure(window, STEPS[sys.argv[1]], Path(sys.argv[2]))
         print(json.dumps(figures))
         window.close()
 
