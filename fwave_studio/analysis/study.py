@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import isfinite
 from pathlib import Path
 from typing import Self
 
 from fwave_studio.analysis.notices import list_lead_notices
-from fwave_studio.measures import Summary, Trends, measure_heart_rate, summarise
+from fwave_studio.measures import Event, Findings, Summary, Trends, measure_heart_rate, summarise
+from fwave_studio.measures.events import LABEL_NEEDED
+from fwave_studio.measures.rate_control import RateControl, measure_rate_control
 from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
+from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
 from fwave_studio.model.recording import Recording, preference
 from fwave_studio.model.stretches import covered
 from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
+from fwave_studio.review.review import FORMAT_1_DETECTOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Study:
 
     Public are `leads`, `beats`, `episodes`, `af_burden`, `events`, `notices`, `extraction` and `fibrillatory_rate`.
     `beats` serve every lead. Each of `episodes` has a `start`, an `end` and a `kind`: "AF", "flutter" or "possible AF".
+    Each of `events` has those too, with a `detail` in words and a `status`: "automatic" or "confirmed".
 
     While the engine is at work, `extractions` and `trends` lack some of the `leads`, and may trail the beats.
     """
@@ -75,6 +80,27 @@ class Study:
         """The share, from 0 to 1, of the analysed time that is AF or flutter; None if it cannot be trusted."""
         burden = self.summarise(self.leads[0]).af_burden
         return burden if self.rhythm_found and isfinite(burden) else None
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """Episodes, pauses, runs, extreme rates and excluded stretches, in order of time, without those rejected."""
+        return self.findings.events
+
+    @cached_property
+    def findings(self) -> Findings:
+        source = self.review.beat_source
+        verdicts = self.review.event_verdicts
+        return _gather_findings(
+            self.beats, self.episodes, self.duration, self.parameters, verdicts, source and source.detector
+        )
+
+    @cached_property
+    def rate_control(self) -> RateControl:
+        return measure_rate_control(self.findings, self.recording.start)
+
+    def was_sought(self, kind: str) -> bool:
+        """Whether the beats have the labels that events of this kind are found from."""
+        return LABEL_NEEDED.get(kind) not in self.findings.unsought
 
     @cached_property
     def notices(self) -> tuple[str, ...]:
@@ -108,13 +134,13 @@ class Study:
         source = self.review.beat_source
         return bool(source and source.settings and source.settings != self.parameters.of_groups(DETECTION))
 
-    def summarise(self, lead: str, span: Span | None = None) -> Summary:
+    def summarise(self, lead: str, span: Span | None = None, rhythm: str | None = None) -> Summary:
         """Of the whole recording, or of a span. Until the lead has been measured, the beats alone give the figures."""
-        if span is None and lead in self._summaries:
-            return self._summaries[lead]
+        if span is None and (lead, rhythm) in self._summaries:
+            return self._summaries[lead, rhythm]
         trends = self.trends.get(lead)
-        summary = summarise(self._heart_rate if trends is None else trends, self.beats, self.episodes, span)
-        return self._summaries.setdefault(lead, summary) if span is None else summary
+        summary = summarise(self._heart_rate if trends is None else trends, self.findings, span, rhythm)
+        return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
 
     def measure_usable_share(self, lead: str) -> float:
         lost = (*(self.beats.excluded or ()), *self.beats.lead_faults.get(lead, ()))
@@ -140,9 +166,27 @@ class Study:
         return name
 
     @cached_property
-    def _summaries(self) -> dict[str, Summary]:
+    def _summaries(self) -> dict[tuple[str, str | None], Summary]:
         return {}
 
     @cached_property
     def _heart_rate(self) -> Trends:
         return measure_heart_rate(self.beats, self.duration)
+
+
+# Each chunk of f-wave makes a new study, with the findings of the one before.
+@lru_cache(maxsize=1)
+def _gather_findings(
+    beats: Beats,
+    episodes: tuple[Stretch, ...],
+    duration: float,
+    parameters: Parameters,
+    verdicts: tuple[EventVerdict, ...],
+    detector: str | None,
+) -> Findings:
+    unsought: tuple[str, ...] = (SUPRAVENTRICULAR, PACED) if detector == FORMAT_1_DETECTOR else ()
+    imported = beats.labels[beats.origins == Origin.IMPORTED]
+    # A list of bare times says nothing of what the beats were.
+    if len(imported) and (imported == NORMAL).all():
+        unsought = (VENTRICULAR, SUPRAVENTRICULAR, PACED)
+    return Findings(beats, episodes, duration, parameters, verdicts, frozenset(unsought))

@@ -2,6 +2,8 @@
 
 from fwave_studio.measures.accuracy import correlation, nmse, psnr, snr, spectral_concentration, vr
 from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES, Measure
+from fwave_studio.measures.events import Event
+from fwave_studio.measures.findings import Findings
 from fwave_studio.measures.meter import TrendMeter
 from fwave_studio.measures.spectra import BAND_HZ
 from fwave_studio.measures.summary import Spread, Summary, median_mvr, percent, summarise
@@ -15,6 +17,8 @@ __all__ = [
     "MEASURES",
     "REGULAR_WARNING",
     "WINDOW_SECONDS",
+    "Event",
+    "Findings",
     "Measure",
     "Spread",
     "Summary",

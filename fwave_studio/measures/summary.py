@@ -7,21 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.measures.catalogue import MEASURES
+from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES
+from fwave_studio.measures.events import EPISODE_KINDS, SHORT_EPISODE_SECONDS
+from fwave_studio.measures.findings import Findings
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
-from fwave_studio.model import Beats, Extraction, Span, Stretch
+from fwave_studio.model import Extraction, Span, Stretch
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, covered, merge_spans, within
+from fwave_studio.model.clock import duration_text
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, clip_stretches, within
+
+NOT_SOUGHT = "not looked for"
 
 # One measured window, or fewer than this share of those in AF, could be luck.
 _LEAST_MEASURED = 0.2
 _REGULAR_ENOUGH_TO_WARN = 0.2
-# With fewer beats `find_af` finds no episode whatever the rhythm, so that none says nothing.
+# With fewer beats no episode is found whatever the rhythm, so that none says nothing.
 _FEWEST_BEATS_FOR_RHYTHM = 17
 _RHYTHM_UNKNOWN = "There are too few beats to tell the rhythm. Mark the episode if it is AF or flutter."
 _OUTSIDE_AF = (Verdict.EXCLUDED, Verdict.NOT_ANALYSED, Verdict.NOT_AF)
+# A burden needs half of the time, or an hour; with less than nine tenths it says what it rests on.
+_LEAST_ANALYSED_SHARE, _ENOUGH_ANALYSED_SECONDS, _WHOLE_SHARE = 0.5, 3600, 0.9
 
 
 class Spread(NamedTuple):
@@ -32,30 +38,56 @@ class Spread(NamedTuple):
     high: float = nan
 
 
+class EpisodeTally(NamedTuple):
+    """Of one rhythm: the episodes of 30 s or more, the shorter ones, their analysed time, and the longest."""
+
+    sustained: int = 0
+    short: int = 0
+    seconds: float = 0.0
+    longest: float = 0.0
+
+    @property
+    def total(self) -> int:
+        return self.sustained + self.short
+
+    @property
+    def text(self) -> str:
+        """Such as "3, and 2 under 30 s"."""
+        short = f"{self.short:,} under {SHORT_EPISODE_SECONDS} s"
+        return (
+            f"{self.sustained:,}" if not self.short else f"{self.sustained:,}, and {short}" if self.sustained else short
+        )
+
+
 @dataclass(frozen=True)
 class Summary:
     """Times are in seconds and rates per minute; what is unknown or withheld is NaN.
 
-    `analysed_seconds` leaves out the excluded stretches, and `af_seconds` is the part of it in AF or flutter. The
-    slowest and fastest heart rates are those of windows. `measures` has a `Spread` for each of `MEASURES`; if those of
-    the f-wave are withheld, `reason` says why. `clarity`, from 0 to 1, ranks leads by how clear their f-wave is.
+    `analysed_seconds` leaves out the excluded stretches. `episodes` has a tally for AF, flutter and possible AF. Beats
+    were not examined for the `unsought` labels. The slowest and fastest heart rates are those of windows.
+
+    `measures` has a `Spread` for each of `MEASURES`. Those of the f-wave are of one `rhythm`, AF or flutter, never of
+    both; if they are withheld, `reason` says why. `clarity`, from 0 to 1, ranks leads by how clear their f-wave is.
     """
 
     span: Span
     analysed_seconds: float
-    af_seconds: float
     rhythm_known: bool
-    episode_count: int
-    longest_episode: float
+    episodes: Mapping[str, EpisodeTally]
     beat_counts: Mapping[str, int]
+    unsought: frozenset[str]
     heart_rate: float
     slowest_heart_rate: float
     fastest_heart_rate: float
+    rhythm: str
     measures: Mapping[str, Spread]
+    measured_seconds: float
     verdict_seconds: Mapping[Verdict, float]
     regular_seconds: float
     reason: str | None
     clarity: float
+    # Why some of the measures are withheld although others are given.
+    caveat: str = ""
 
     @property
     def seconds(self) -> float:
@@ -66,14 +98,71 @@ class Summary:
         return sum(self.beat_counts.values())
 
     @property
-    def af_burden(self) -> float:
-        """The share of the analysed time that is AF or flutter."""
-        return self.af_seconds / self.analysed_seconds if self.analysed_seconds and self.rhythm_known else nan
+    def arrhythmia(self) -> EpisodeTally:
+        """AF and flutter together."""
+        af, flutter = self.episodes[AF], self.episodes[FLUTTER]
+        counts = af.sustained + flutter.sustained, af.short + flutter.short
+        return EpisodeTally(*counts, af.seconds + flutter.seconds, max(af.longest, flutter.longest))
 
     @property
-    def measured_seconds(self) -> float:
-        """The time that the f-wave measures rest on."""
-        return 0.0 if self.reason else self.verdict_seconds[Verdict.MEASURED]
+    def af_seconds(self) -> float:
+        """The analysed time in AF or flutter."""
+        return self.arrhythmia.seconds
+
+    @property
+    def episode_count(self) -> int:
+        return self.arrhythmia.total
+
+    @property
+    def af_burden(self) -> float:
+        """The share of the analysed time that is AF or flutter."""
+        return self.measure_burden(*ATRIAL_ARRHYTHMIAS)
+
+    def measure_burden(self, *kinds: str) -> float:
+        """The share of the analysed time in these rhythms."""
+        if self.burden_reason:
+            return nan
+        return min(sum(self.episodes[kind].seconds for kind in kinds) / self.analysed_seconds, 1.0)
+
+    @property
+    def burden_reason(self) -> str | None:
+        """Why there is no burden, if there is none."""
+        if not self.analysed_seconds:
+            return "Nothing could be analysed."
+        if self.analysed_seconds < min(_LEAST_ANALYSED_SHARE * self.seconds, _ENOUGH_ANALYSED_SECONDS):
+            return f"Only {self._analysed_text} could be analysed."
+        return None if self.rhythm_known else "There are too few beats to tell the rhythm."
+
+    @property
+    def burden_note(self) -> str:
+        """What belongs beside the burden: why it is withheld or what little it rests on, flutter, and possible AF."""
+        notes = []
+        if self.burden_reason:
+            notes.append(f"No AF burden. {self.burden_reason}")
+        elif self.analysed_seconds < _WHOLE_SHARE * self.seconds:
+            notes.append(f"The burden rests on {self._analysed_text}.")
+        for kind, words in ((FLUTTER, "Flutter, included"), (POSSIBLE_AF, "Possible AF, not included")):
+            if seconds := self.episodes[kind].seconds:
+                share = "" if self.burden_reason else f" ({percent(self.measure_burden(kind))})"
+                notes.append(
+                    f"{words.partition(',')[0] if self.burden_reason else words}: {duration_text(seconds)}{share}."
+                )
+        return " ".join(notes)
+
+    @property
+    def _analysed_text(self) -> str:
+        return f"{duration_text(self.analysed_seconds)} of {duration_text(self.seconds)}"
+
+    def describe_count(self, label: str) -> str:
+        """Such as "204 (2 %)". What was not looked for is not called zero."""
+        count = self.beat_counts[label]
+        if label in self.unsought:
+            return f"{count:,} marked by hand" if count else NOT_SOUGHT
+        return f"{count:,} ({percent(count / self.beat_count)})" if count else "0"
+
+    @property
+    def rate_label(self) -> str:
+        return "Flutter rate" if self.rhythm == FLUTTER else MEASURES["rate"].label
 
     @property
     def measured_share(self) -> float:
@@ -83,8 +172,12 @@ class Summary:
     def basis(self) -> str:
         """One line to show beside the f-wave measures: the share of time that they rest on, or why there are none."""
         if self.reason:
-            return f"No fibrillatory rate. {self.reason}"
-        return f"The f-wave measures rest on {percent(self.measured_share)} of the time."
+            return f"No {self.rate_label.lower()}. {self.reason}"
+        if not self.measured_seconds:
+            return self.caveat
+        mixed = all(self.episodes[kind].seconds for kind in ATRIAL_ARRHYTHMIAS)
+        only = f", in {self.rhythm} alone" * mixed
+        return f"The f-wave measures rest on {percent(self.measured_share)} of the time{only}. {self.caveat}".strip()
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -102,54 +195,74 @@ def percent(share: float) -> str:
     return ">99 %" if 0.99 < share < 1 - 1e-9 else f"{100 * share:.0f} %"
 
 
-def summarise(trends: Trends, beats: Beats, episodes: Iterable[Stretch], span: Span | None = None) -> Summary:
-    """Over `span`, or over all of `trends`. The f-wave measures come from every window that overlaps the span."""
-    whole = (trends.starts[0], trends.ends[-1]) if len(trends) else (0, 0)
-    start, end = (float(edge) for edge in np.clip(whole if span is None else sorted(span), *whole))
-    windows = trends.during((start, end))
+def summarise(trends: Trends, findings: Findings, span: Span | None = None, rhythm: str | None = None) -> Summary:
+    """Over `span`, or over the recording. The f-wave measures come from the windows that overlap the span and lie in
+    `rhythm`, which by default is the one of AF and flutter that lasts longer there."""
+    whole = (0.0, findings.duration)
+    start, end = span = whole if span is None else (min(max(min(span), 0.0), whole[1]), min(max(*span, 0.0), whole[1]))
+    tallies = {kind: _tally_episodes(findings, kind, span) for kind in EPISODE_KINDS}
+    rhythm = rhythm or max(ATRIAL_ARRHYTHMIAS, key=lambda kind: tallies[kind].seconds)
+    windows = trends.during(span)
     overlap = np.minimum(windows.ends, end) - np.maximum(windows.starts, start)
-    verdict_seconds = {verdict: float(overlap[windows.verdicts == verdict].sum()) for verdict in Verdict}
-    episodes = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
-    rhythm_known = bool(episodes) or int(np.count_nonzero(beats.usable)) >= _FEWEST_BEATS_FOR_RHYTHM
-    reason = _why_withheld(verdict_seconds)
-    if reason == Verdict.NOT_AF.reason and not rhythm_known:
-        reason = _RHYTHM_UNKNOWN
+    in_rhythm = (findings.cover(FLUTTER).measure_shares(windows.starts, windows.ends) > 0.5) == (rhythm == FLUTTER)
 
-    excluded = _clipped(beats.excluded or (), start, end)
-    in_af = _clipped(episodes, start, end)
-    lost = covered(excluded, (start, end))
-    inside = slice(*np.searchsorted(beats.times, (start, end)))
-    labels, rr = beats.labels[inside][beats.usable[inside]], _known(beats.rr[inside])
-    heart_rates = _known(windows.heart_rate)
+    def add_up(seconds: Floats) -> dict[Verdict, float]:
+        return dict(zip(Verdict, np.bincount(windows.verdicts, seconds, len(Verdict)).tolist(), strict=True))
+
+    own_seconds, measured = add_up(overlap * in_rhythm), windows.measured & in_rhythm
+    rhythm_known = findings.has_arrhythmia or findings.usable_count >= _FEWEST_BEATS_FOR_RHYTHM
+    reason = _explain_withholding(own_seconds, rhythm)
+    if reason == Verdict.NOT_AF.reason:
+        reason = _explain_absence(tallies[rhythm], tallies[POSSIBLE_AF]) if rhythm_known else _RHYTHM_UNKNOWN
+
+    rr = _keep_known(findings.rr[slice(*np.searchsorted(findings.beats.times, span))])
+    heart_rates = findings.select_window_rates(span)
+    spreads = {name: Spread() if reason else _measure_spread(windows.values(name)[measured]) for name in FWAVE_MEASURES}
     return Summary(
-        span=(start, end),
-        analysed_seconds=max(end - start - lost, 0.0),
-        af_seconds=max(covered(in_af + excluded, (start, end)) - lost, 0.0),
+        span=(float(start), float(end)),
+        analysed_seconds=max(round(end - start - findings.excluded.measure_seconds(span), 6), 0.0),
         rhythm_known=rhythm_known,
-        episode_count=len(in_af),
-        longest_episode=max((last - first for first, last in in_af), default=0.0),
-        beat_counts={label: int(np.count_nonzero(labels == label)) for label in LABEL_NAMES if label != ARTEFACT},
+        episodes=tallies,
+        beat_counts=findings.count_beats(span),
+        unsought=findings.unsought,
         heart_rate=60 / float(rr.mean()) if len(rr) else nan,
         slowest_heart_rate=float(heart_rates.min()) if len(heart_rates) else nan,
         fastest_heart_rate=float(heart_rates.max()) if len(heart_rates) else nan,
-        measures={
-            name: Spread() if reason and name != "heart_rate" else _spread(windows.values(name)) for name in MEASURES
-        },
-        verdict_seconds=verdict_seconds,
+        rhythm=rhythm,
+        measures=spreads | {"heart_rate": _measure_spread(heart_rates)},
+        measured_seconds=0.0 if reason else own_seconds[Verdict.MEASURED],
+        verdict_seconds=add_up(overlap),
         regular_seconds=float(overlap[windows.regular].sum()),
         reason=reason,
-        clarity=0.0 if reason else float(np.sum(1 - 1 / windows.prominence[windows.measured])) / len(windows),
+        clarity=0.0 if reason else float(np.sum(1 - 1 / windows.prominence[measured])) / len(windows),
     )
 
 
 def median_mvr(extraction: Extraction, episodes: Iterable[Stretch], span: Span) -> float | None:
     """Of the beats in AF or flutter, since P waves make mVR meaningless. None if none of them is scored."""
     certain = (episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS)
-    scores = _known(extraction.mvr[within(_clipped(certain, *span), extraction.beats.times)])
+    scores = _keep_known(extraction.mvr[within(clip_stretches(certain, span), extraction.beats.times)])
     return float(np.median(scores)) if len(scores) else None
 
 
-def _why_withheld(seconds: Mapping[Verdict, float]) -> str | None:
+def _tally_episodes(findings: Findings, kind: str, span: Span) -> EpisodeTally:
+    episodes = [episode for episode in findings.find_episodes(span) if episode.kind == kind]
+    if not episodes:
+        return EpisodeTally()
+    short = sum(episode.end - episode.start < SHORT_EPISODE_SECONDS for episode in episodes)
+    longest = max(min(episode.end, span[1]) - max(episode.start, span[0]) for episode in episodes)
+    return EpisodeTally(len(episodes) - short, short, findings.measure_rhythm_seconds(kind, span), longest)
+
+
+def _explain_absence(certain: EpisodeTally, possible: EpisodeTally) -> str:
+    if certain.seconds:
+        return f"No episode fills a {WINDOW_SECONDS}-second window that can be read."
+    return (
+        "The rhythm is only possibly AF. Confirm it to have it measured." if possible.seconds else Verdict.NOT_AF.reason
+    )
+
+
+def _explain_withholding(seconds: Mapping[Verdict, float], rhythm: str) -> str | None:
     measured = seconds[Verdict.MEASURED]
     in_af = [verdict for verdict in Verdict if verdict not in _OUTSIDE_AF and seconds[verdict]]
     af_seconds = sum(seconds[verdict] for verdict in in_af)
@@ -158,20 +271,17 @@ def _why_withheld(seconds: Mapping[Verdict, float]) -> str | None:
     if measured >= _LEAST_MEASURED * af_seconds and (measured > 1.5 * WINDOW_SECONDS or measured >= af_seconds / 2):
         return None
     commonest = max((verdict for verdict in in_af if verdict != Verdict.MEASURED), key=lambda verdict: seconds[verdict])
-    few = f"Only {percent(measured / af_seconds)} of the time in AF could be measured. " if measured else ""
+    few = f"Only {percent(measured / af_seconds)} of the time in {rhythm} could be measured. " if measured else ""
     return few + commonest.reason
 
 
-def _clipped(stretches: Iterable[Stretch], start: float, end: float) -> list[Span]:
-    return merge_spans(
-        (max(item.start, start), min(item.end, end)) for item in stretches if item.start < end and item.end > start
-    )
-
-
-def _known(values: Floats) -> Floats:
+def _keep_known(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def _spread(values: Floats) -> Spread:
-    known = _known(values)
-    return Spread(*np.quantile(known, (0.5, 0.25, 0.75)).tolist()) if len(known) else Spread()
+def _measure_spread(values: Floats) -> Spread:
+    ranked = np.sort(_keep_known(values))
+    if not len(ranked):
+        return Spread()
+    # As np.quantile, which takes ten times as long on the few values of a short span.
+    return Spread(*np.interp(np.array((0.5, 0.25, 0.75)) * (len(ranked) - 1), np.arange(len(ranked)), ranked).tolist())

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from fwave_studio.measures import spectra, trust, waveform
+from fwave_studio.measures.coverage import Coverage
 from fwave_studio.measures.spectra import BAND_HZ, FLUTTER_LOW_HZ, FREQUENCIES, BandPowers
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, join_trends
 from fwave_studio.measures.trust import CONTEXT, Verdict
 from fwave_studio.measures.ventricular import WindowBeats
 from fwave_studio.model import UNWATCHED, Beats, Extraction, Stretch, Task
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, merge_spans
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER
 
 _BATCH_SAMPLES = 240_000
 # Of a window's length: how much must have an f-wave, and how much must lie in an episode.
@@ -52,26 +53,13 @@ def _blank(windows: range, duration: float) -> Trends:
     return Trends(**arrays)
 
 
-class _Coverage:
-    """How much of many intervals some stretches cover."""
-
-    def __init__(self, stretches: Iterable[Stretch]) -> None:
-        spans = np.array(merge_spans(stretches) or [(0.0, 0.0)])
-        totals = np.cumsum(np.diff(spans), axis=0)
-        self._edges, self._covered = spans.ravel(), np.hstack([totals - np.diff(spans), totals]).ravel()
-
-    def share(self, starts: Floats, ends: Floats) -> Floats:
-        before, after = np.interp((starts, ends), self._edges, self._covered)
-        return np.asarray((after - before) / (ends - starts))
-
-
 class _Meter:
     def __init__(self, extraction: Extraction, episodes: Iterable[Stretch]) -> None:
         self._extraction = extraction
         episodes = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
-        self._episodes = _Coverage(episodes)
-        self._flutter = _Coverage(episode for episode in episodes if episode.kind == FLUTTER)
-        self._excluded = _Coverage((*(extraction.beats.excluded or ()), *extraction.faults))
+        self._episodes = Coverage(episodes)
+        self._flutter = Coverage(episode for episode in episodes if episode.kind == FLUTTER)
+        self._excluded = Coverage((*(extraction.beats.excluded or ()), *extraction.faults))
         self.duration = extraction.length / extraction.fs
         self.count = ceil(self.duration / WINDOW_SECONDS)
 
@@ -109,14 +97,14 @@ class _Meter:
         power, waves = spectra.welch(cosines.resampled(spectra.SPECTRUM_FS)), cosines.band_limited()
         shown = power[:, : len(FREQUENCIES)]
 
-        flutter = self._flutter.share(starts, ends) > 0.5
+        flutter = self._flutter.measure_shares(starts, ends) > 0.5
         lowest = np.where(flutter, FLUTTER_LOW_HZ, BAND_HZ[0])
         frequency = spectra.dominant_frequency(power, lowest)
         rms = np.sqrt(np.mean(waves**2, axis=1))
         faults = {
-            Verdict.EXCLUDED: self._excluded.share(starts, ends) > 1e-6,
+            Verdict.EXCLUDED: self._excluded.measure_shares(starts, ends) > 1e-6,
             Verdict.NOT_ANALYSED: ~present,
-            Verdict.NOT_AF: self._episodes.share(starts, ends) < _LEAST_AF,
+            Verdict.NOT_AF: self._episodes.measure_shares(starts, ends) < _LEAST_AF,
             Verdict.DISTURBED: beats.has_artefact | trust.is_disturbed(waves),
         }
         sound = ~np.any(list(faults.values()), axis=0)

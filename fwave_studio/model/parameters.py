@@ -23,6 +23,7 @@ METHOD, DETECTION, CLEANING, ECTOPICS, METRIC, TEMPLATE, REFINEMENT = (
     "Template",
     "Refinement",
 )
+EVENTS = "Events"
 
 # The groups on which an f-wave depends, given its beats.
 EXTRACTION_GROUPS = (METHOD, CLEANING, ECTOPICS, METRIC, TEMPLATE, REFINEMENT)
@@ -66,7 +67,7 @@ def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The settings of detection and extraction. Defaults are the paper's where it has any; `SPECS` describes each."""
+    """The settings of the analysis. Defaults are the paper's where it has any; `SPECS` describes each."""
 
     method: str = _parameter(
         "dd-nlem-refined",
@@ -302,6 +303,25 @@ class Parameters:
         "The refined method removes wander below this, after the QRST is gone.",
         unit="Hz",
         limits=(0.3, 2.5),
+    )
+
+    pause_s: float = _parameter(
+        2.0,
+        EVENTS,
+        "Pause from",
+        "Outside AF and flutter, an interval of at least this length is a pause.",
+        unit="s",
+        limits=(1.5, 10),
+        advanced=False,
+    )
+    af_pause_s: float = _parameter(
+        3.0,
+        EVENTS,
+        "Pause in AF from",
+        "In AF and flutter, an interval of at least this length is a pause.",
+        unit="s",
+        limits=(1.5, 10),
+        advanced=False,
     )
 
     def of_groups(self, *groups: str) -> dict[str, Value]:

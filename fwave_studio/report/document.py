@@ -7,13 +7,13 @@ from datetime import datetime
 from threading import Lock, current_thread, main_thread
 
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF
-from PySide6.QtGui import QFontDatabase, QPageSize, QPainter, QPdfWriter
+from PySide6.QtGui import QFontDatabase, QImage, QPageSize, QPainter, QPdfWriter
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio.model import ExportError, Task
 from fwave_studio.report import front_page, method, periods, strips, trend_charts
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import WIDTH, paginate
+from fwave_studio.report.layout import WIDTH, Page, paginate
 from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet, Style
 from fwave_studio.version import RESEARCH_NOTICE, __version__
 
@@ -21,49 +21,71 @@ _TOP, _BOTTOM = 17.0, 18.0
 _ONE_AT_A_TIME = Lock()
 
 
-def render(content: ReportContent, task: Task) -> bytes:
-    with _qt():
-        if not QFontDatabase.families():
-            raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
-        return _printed(content, task)
+def print_pdf(content: ReportContent, task: Task) -> bytes:
+    with _start_qt():
+        pages, buffer = _lay_out(content, task.part(0, 0.3)), QBuffer()
+        buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+        writer = QPdfWriter(buffer)
+        writer.setPageSize(_choose_paper(content))
+        writer.setPageMargins(QMarginsF())
+        writer.setResolution(DOTS_PER_INCH)
+        writer.setTitle(front_page.TITLE)
+        writer.setCreator(f"F-Wave Studio {__version__}")
+        with QPainter(writer) as painter:
+            for index in range(len(pages)):
+                if index:
+                    writer.newPage()
+                _draw_page(painter, content, pages, index, task)
+                task.report(0.3 + 0.7 * (index + 1) / len(pages))
+        return bytes(buffer.data().data())
 
 
-def _printed(content: ReportContent, task: Task) -> bytes:
+def paint_pages(content: ReportContent, wanted: range, dpi: float, task: Task) -> tuple[list[QImage], int]:
+    """Those of the wanted pages that exist, and how many there are in all."""
+    with _start_qt():
+        pages, images = _lay_out(content, task.part(0, 0.5)), []
+        size = (_choose_paper(content).size(QPageSize.Unit.Inch) * dpi).toSize()
+        indices = [index for index in range(len(pages)) if index in wanted]
+        for index in indices:
+            images.append(QImage(size, QImage.Format.Format_RGB32))
+            images[-1].fill("white")
+            with QPainter(images[-1]) as painter:
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+                painter.scale(dpi / DOTS_PER_INCH, dpi / DOTS_PER_INCH)
+                _draw_page(painter, content, pages, index, task)
+            task.report(0.5 + 0.5 * len(images) / len(indices))
+        return images, len(pages)
+
+
+def _choose_paper(content: ReportContent) -> QPageSize:
+    return QPageSize(QPageSize.PageSizeId[content.paper])
+
+
+def _lay_out(content: ReportContent, task: Task) -> list[Page]:
+    if not QFontDatabase.families():
+        raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
     blocks = [
         *front_page.blocks(content),
         *strips.example(content),
-        *trend_charts.blocks(content, task.part(0, 0.3)),
+        *trend_charts.blocks(content, task.part(0, 0.6)),
         *strips.bookmarked(content),
-        *periods.blocks(content, task.part(0.3, 0.5)),
+        *periods.blocks(content, task.part(0.6, 1)),
         *method.blocks(content),
     ]
-    paper = QPageSize(QPageSize.PageSizeId[content.paper])
-    size = paper.size(QPageSize.Unit.Millimeter)
-    pages = paginate(blocks, size.height() - _TOP - _BOTTOM)
+    return paginate(blocks, _choose_paper(content).size(QPageSize.Unit.Millimeter).height() - _TOP - _BOTTOM)
 
-    buffer = QBuffer()
-    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
-    writer = QPdfWriter(buffer)
-    writer.setPageSize(paper)
-    writer.setPageMargins(QMarginsF())
-    writer.setResolution(DOTS_PER_INCH)
-    writer.setTitle(front_page.TITLE)
-    writer.setCreator(f"F-Wave Studio {__version__}")
-    with QPainter(writer) as painter:
-        sheet = Sheet(painter).moved((size.width() - WIDTH) / 2, 0)
-        for number, page in enumerate(pages, 1):
-            if number > 1:
-                writer.newPage()
-            _draw_margins(sheet, content, f"Page {number} of {len(pages)}", size.height())
-            for top, block in page:
-                task.check()
-                block.draw(sheet.moved(0, _TOP + top))
-            task.report(0.5 + 0.5 * number / len(pages))
-    return bytes(buffer.data().data())
+
+def _draw_page(painter: QPainter, content: ReportContent, pages: list[Page], index: int, task: Task) -> None:
+    size = _choose_paper(content).size(QPageSize.Unit.Millimeter)
+    sheet = Sheet(painter).moved((size.width() - WIDTH) / 2, 0)
+    _draw_margins(sheet, content, f"Page {index + 1} of {len(pages)}", size.height())
+    for top, block in pages[index]:
+        task.check()
+        block.draw(sheet.moved(0, _TOP + top))
 
 
 @contextmanager
-def _qt() -> Iterator[None]:
+def _start_qt() -> Iterator[None]:
     """Fonts need an application. One started by another thread than the main one must end before that thread does."""
     with _ONE_AT_A_TIME:
         started = None

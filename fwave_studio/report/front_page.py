@@ -142,7 +142,7 @@ def _rhythm_facts(summary: Summary) -> Facts:
         ("Supraventricular ectopics", beats(SUPRAVENTRICULAR)),
         ("Paced beats", beats(PACED)),
         ("AF or flutter episodes", f"{summary.episode_count:,}"),
-        ("Longest episode", duration_text(summary.longest_episode) if summary.episode_count else "–"),
+        ("Longest episode", duration_text(summary.arrhythmia.longest) if summary.episode_count else "–"),
     )
 
 

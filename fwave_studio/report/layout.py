@@ -28,6 +28,10 @@ class Block:
     heads: tuple["Block", ...] = ()
 
 
+# Each block with its distance from the top.
+Page = list[tuple[float, Block]]
+
+
 class Column(NamedTuple):
     """`share` is relative to the other columns'."""
 
@@ -37,9 +41,8 @@ class Column(NamedTuple):
     align: Align = "left"
 
 
-def paginate(blocks: Iterable[Block], height: float) -> list[list[tuple[float, Block]]]:
-    """Each page's blocks, with the distance of each from the top."""
-    pages: list[list[tuple[float, Block]]] = [[]]
+def paginate(blocks: Iterable[Block], height: float) -> list[Page]:
+    pages: list[Page] = [[]]
     used = 0.0
     group: list[Block] = []
     for block in blocks:

@@ -1,19 +1,37 @@
-"""Write a report to a file."""
+"""Write a report to a file, or paint it for a preview. Qt is loaded only then."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from fwave_studio.formats import atomic_files
 from fwave_studio.model import UNWATCHED, ExportError, Task
 from fwave_studio.report.content import ReportContent
 
+if TYPE_CHECKING:
+    from PySide6.QtGui import QImage
+
+
+class ReportPreview(NamedTuple):
+    images: "list[QImage]"
+    page_count: int
+
+
+def preview_report(
+    content: ReportContent, pages: range = range(12), dpi: float = 96, task: Task = UNWATCHED
+) -> ReportPreview:
+    """Those pages, counted from 0, as the PDF would have them. It may run in any thread."""
+    from fwave_studio.report.document import paint_pages
+
+    return ReportPreview(*paint_pages(content, pages, dpi, task))
+
 
 def write_report(path: Path | str, content: ReportContent, task: Task = UNWATCHED) -> None:
     """Needs no display, and may run in any thread. A failure or a cancel leaves no partial file."""
     try:
-        from fwave_studio.report.document import render
+        from fwave_studio.report.document import print_pdf
     except ImportError as error:
         raise ExportError(
             f"A report needs Qt, which could not be loaded ({error}). Install the system library that it names."
         ) from None
     with atomic_files([Path(path)], content.recording.files) as (temporary,):
-        temporary.write_bytes(render(content, task))
+        temporary.write_bytes(print_pdf(content, task))

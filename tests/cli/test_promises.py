@@ -12,7 +12,7 @@ PARAMETERS = """
     method detection_low_hz detection_high_hz qrs_window_ms beat_window_ms threshold_offset refractory_ms mains
     baseline_ms lowpass_hz rate_hz ectopic_reach_ms ectopic_neighbours ectopic_bandwidth_rank surrogate_low_hz
     surrogate_high_hz surrogate_window_ms graph_neighbours graph_bandwidth_rank dimensions diffusion_time neighbours
-    bandwidth_rank before_ms after_ms taper_ms block_beats sweeps fwave_highpass_hz
+    bandwidth_rank before_ms after_ms taper_ms block_beats sweeps fwave_highpass_hz pause_s af_pause_s
 """
 METHOD_NAMES = "abs local-pca nonlocal-pca local-asvc nonlocal-asvc nlem dd-nlem dd-nlem-refined"
 ANALYSING = f"quiet output identity lead leads fs unit beats no_review {PARAMETERS}"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fwave_studio as fw
-from fwave_studio.measures import measure_windows, summarise
+from fwave_studio.measures import Findings, measure_windows, summarise
 from fwave_studio.model import Stretch
 from fwave_studio.simulation import Scenario, simulate
 from tests.measures.extractions import all_af, irregular_beats
@@ -14,7 +14,7 @@ def analysed(lead, beats=None, episodes=None):
     beats = fw.detect_beats(lead) if beats is None else beats
     episodes = episodes or [Stretch(*span, "AF") for span in fw.find_af(beats)]
     trends = measure_windows(fw.extract(lead, beats), episodes)
-    return trends, summarise(trends, beats, episodes)
+    return trends, summarise(trends, Findings(beats, episodes, trends.ends[-1]))
 
 
 def test_a_drift_from_4_to_9_hz_is_followed_and_the_amplitude_is_kept():

@@ -1,24 +1,26 @@
 import numpy as np
 import pytest
 
-from fwave_studio.measures import MEASURES, Verdict, measure_windows, median_mvr, percent, summarise
+from fwave_studio.measures import MEASURES, Findings, Verdict, measure_windows, median_mvr, percent, summarise
 from fwave_studio.model import Beats, Stretch
 from tests.measures.extractions import all_af, extraction_of, irregular_beats, tone
 
 
 def summary_of(fwave, episodes, beats=None, span=None):
     extraction = extraction_of(fwave, beats)
-    return summarise(measure_windows(extraction, episodes), extraction.beats, episodes, span)
+    return summarise(
+        measure_windows(extraction, episodes), Findings(extraction.beats, episodes, len(fwave) / extraction.fs), span
+    )
 
 
 def test_the_burden_is_of_the_time_that_is_not_excluded():
     beats = irregular_beats(100, excluded=[Stretch(40, 60, "noise")])
     summary = summary_of(tone(100), [Stretch(0, 10, "AF"), Stretch(20, 50, "flutter")], beats)
     assert (summary.analysed_seconds, summary.af_seconds, summary.af_burden) == (80, 30, 30 / 80)
-    assert (summary.episode_count, summary.longest_episode) == (2, 30)
+    assert (summary.episode_count, summary.arrhythmia.longest) == (2, 30)
     assert summary.verdict_seconds[Verdict.EXCLUDED] == 20
     assert sum(summary.verdict_seconds.values()) == 100
-    assert summary.basis == "The f-wave measures rest on 30 % of the time."
+    assert summary.basis == "The f-wave measures rest on 20 % of the time, in flutter alone."
 
 
 def test_artefacts_and_excluded_beats_are_not_counted_and_bridge_no_interval():

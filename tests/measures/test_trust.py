@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fwave_studio.measures import FWAVE_MEASURES, Verdict, measure_windows, summarise
+from fwave_studio.measures import FWAVE_MEASURES, Findings, Verdict, measure_windows, summarise
 from fwave_studio.model import Beats, Stretch
 from tests.measures.extractions import all_af, extraction_of, irregular_beats, tone
 
@@ -62,7 +62,7 @@ def test_a_harmonic_of_the_heart_rate_is_withheld_but_a_peak_between_harmonics_i
 def test_marked_flutter_is_measured_though_slow_or_locked_to_the_beats_but_with_a_warning(hertz):
     beats = Beats(np.arange(0.3, 30, 3 / hertz))
     trends = measure_windows(extraction_of(tone(30, hertz), beats), all_af("flutter"))
-    summary = summarise(trends, beats, all_af("flutter"))
+    summary = summarise(trends, Findings(beats, all_af("flutter"), trends.ends[-1]))
     assert summary.measures["frequency"].median == pytest.approx(hertz, abs=0.02)
     assert "cancelled with the QRST" in summary.warnings[0]
 
@@ -81,4 +81,6 @@ def test_noise_of_any_colour_gives_no_rate_in_any_minute_even_if_marked_as_af(sl
     extraction = extraction_of(0.05 * noise / noise.std())
     trends = measure_windows(extraction, all_af(kind))
     assert trends.measured.mean() < 0.01
-    assert all(summarise(trends, extraction.beats, all_af(), (at, at + 60)).reason for at in range(0, 3600, 60))
+    assert all(
+        summarise(trends, Findings(extraction.beats, all_af(), 3600), (at, at + 60)).reason for at in range(0, 3600, 60)
+    )

@@ -35,7 +35,7 @@ def make_row(analysis: Analysis, lead: str) -> Row:
         "mean_heart_rate_per_min": _rounded(summary.heart_rate, 1),
         "af_burden_percent": _rounded(100 * summary.af_burden, 2),
         "af_episodes": summary.episode_count,
-        "longest_episode_s": _rounded(summary.longest_episode, 1),
+        "longest_episode_s": _rounded(summary.arrhythmia.longest, 1),
         "median_mvr": _rounded(median_mvr(study.extractions[lead], study.episodes, summary.span), 3),
         "measured_percent": _rounded(100 * summary.measured_share, 2),
         **{

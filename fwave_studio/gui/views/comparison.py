@@ -19,7 +19,7 @@ from fwave_studio.gui.kit.tables import make_flat
 from fwave_studio.gui.kit.widgets import button, label, scrolling, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
-from fwave_studio.measures import MEASURES, Summary, percent, summarise
+from fwave_studio.measures import MEASURES, Summary, percent
 from fwave_studio.model import Span
 from fwave_studio.model.beats import VENTRICULAR
 from fwave_studio.model.clock import Clock, duration_text
@@ -115,12 +115,10 @@ class SelectionComparison(MeasuresView):
         self._recording = recording
 
     def redraw(self) -> None:
-        trends, beats, episodes = self.session.trends, self.session.beats, self.session.episodes
+        study, lead = self.session.study, self.session.lead
         spans = [side.span for side in self.sides]
-        if trends is not None:
-            self.compute(
-                lambda _: [summarise(trends, beats, episodes, span) if span else None for span in spans], self._show
-            )
+        if study is not None and lead is not None and lead in study.trends:
+            self.compute(lambda _: [study.summarise(lead, span) if span else None for span in spans], self._show)
 
     def follow_focus(self) -> None:
         for side in self.sides:

@@ -5,7 +5,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio.gui.views.comparison import presets
-from fwave_studio.measures import MEASURES, Verdict, summarise
+from fwave_studio.measures import MEASURES, Verdict
 from fwave_studio.model.clock import Clock
 from tests.gui.user import LEFT, SHIFT
 
@@ -31,7 +31,7 @@ def test_two_selections_are_set_side_by_side_with_their_difference(user, view):
         user.drag(user.on_overview(start), user.on_overview(end), SHIFT, user.studio.overview)
         user.push(side.take)
     session, rate = user.session, view.table.topLevelItem(0)
-    summaries = [summarise(session.trends, session.beats, session.episodes, side.span) for side in view.sides]
+    summaries = [session.study.summarise(session.lead, side.span) for side in view.sides]
     first, second = (summary.measures["rate"].median for summary in summaries)
     assert [rate.text(column).split()[0] for column in (1, 2)] == [f"{first:.0f}", f"{second:.0f}"]
     assert float(rate.text(3).replace("−", "-")) == pytest.approx(second - first, abs=1)

@@ -1,0 +1,30 @@
+"""How much of many intervals some stretches cover."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fwave_studio.model import Span, Stretch
+from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.stretches import merge_spans
+
+
+class Coverage:
+    """The stretches are merged once, so that each question costs a binary search."""
+
+    def __init__(self, stretches: Iterable[Span | Stretch]) -> None:
+        self.spans = merge_spans(stretches)
+        spans = np.array(self.spans or [(0.0, 0.0)])
+        totals = np.cumsum(np.diff(spans), axis=0)
+        self._edges, self._covered = spans.ravel(), np.hstack([totals - np.diff(spans), totals]).ravel()
+
+    def measure_seconds(self, span: Span) -> float:
+        before, after = np.interp(span, self._edges, self._covered)
+        return float(after - before)
+
+    def measure_shares(self, starts: Floats, ends: Floats) -> Floats:
+        before, after = np.interp((starts, ends), self._edges, self._covered)
+        return np.asarray((after - before) / (ends - starts))
+
+    def contains(self, times: Floats) -> Bools:
+        return np.asarray(np.searchsorted(self._edges, times, "right") % 2 == 1)

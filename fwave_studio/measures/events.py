@@ -1,0 +1,184 @@
+"""What a Holter reader looks for: episodes, pauses, runs of ectopic beats, and excluded stretches."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from fwave_studio.dsp.series import find_runs
+from fwave_studio.measures.coverage import Coverage
+from fwave_studio.model import Beats, Parameters, Stretch
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
+from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
+from fwave_studio.model.clock import duration_text
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, touches
+
+PAUSE, VENTRICULAR_RUN, COUPLET, BIGEMINY = "pause", "ventricular run", "ventricular couplet", "ventricular bigeminy"
+SUPRAVENTRICULAR_RUN, SLOWEST, FASTEST, EXCLUDED = "supraventricular run", "slowest rate", "fastest rate", "excluded"
+EPISODE_KINDS = (AF, FLUTTER, POSSIBLE_AF)
+# Each kind's title, in the order in which they are listed.
+EVENT_TITLES = {
+    AF: "AF",
+    FLUTTER: "Flutter",
+    POSSIBLE_AF: "Possible AF",
+    PAUSE: "Pauses",
+    VENTRICULAR_RUN: "Ventricular runs",
+    COUPLET: "Ventricular couplets",
+    BIGEMINY: "Ventricular bigeminy",
+    SUPRAVENTRICULAR_RUN: "Supraventricular runs",
+    SLOWEST: "Slowest rate",
+    FASTEST: "Fastest rate",
+    EXCLUDED: "Excluded",
+}
+# The label without which a kind cannot be found.
+LABEL_NEEDED = {
+    VENTRICULAR_RUN: VENTRICULAR,
+    COUPLET: VENTRICULAR,
+    BIGEMINY: VENTRICULAR,
+    SUPRAVENTRICULAR_RUN: SUPRAVENTRICULAR,
+}
+AUTOMATIC, CONFIRMED, REJECTED = "automatic", "confirmed", "rejected"
+# Guidelines ask for this long before a strip counts as clinical AF.
+SHORT_EPISODE_SECONDS = 30
+
+_FEWEST_IN_RUN = 3
+# An episode's end is known only to a few beats.
+_CONVERSION_REACH_SECONDS = 3.0
+_EXCLUSIONS = {"manual": "by hand", "rail": "off scale", "no beats": "no beats: asystole or lost signal"}
+
+# A start, an end, the kind of event, and CONFIRMED or REJECTED.
+Judgement = tuple[float, float, str, str]
+
+
+class Event(NamedTuple):
+    """From `start` to `end`, in seconds. `detail` describes it in a few words; `status` is "automatic" or "confirmed".
+
+    `size` ranks events of one kind: beats for a run or couplet, per minute for a rate, and otherwise seconds.
+    """
+
+    start: float
+    end: float
+    kind: str
+    detail: str = ""
+    status: str = AUTOMATIC
+    size: float = 0.0
+
+
+def join_episodes(episodes: Iterable[Stretch]) -> list[Stretch]:
+    """Touching pieces of one rhythm are one episode, which is `manual` if all of it was marked."""
+    joined: list[Stretch] = []
+    for piece in sorted(episodes):
+        if joined and joined[-1].kind == piece.kind and piece.start <= joined[-1].end:
+            last = joined[-1]
+            joined[-1] = last._replace(end=max(last.end, piece.end), manual=last.manual and piece.manual)
+        else:
+            joined.append(piece)
+    return joined
+
+
+def judge_spans(kind: str, starts: Floats, ends: Floats, judgements: Iterable[Judgement]) -> Strings:
+    """The status of each of these rising spans: that of the latest judgement that shares half of the shorter."""
+    statuses = np.full(len(starts), AUTOMATIC)
+    for start, end, judged, status in judgements:
+        if judged == kind:
+            near = slice(np.searchsorted(ends, start), np.searchsorted(starts, end))
+            shared = np.minimum(ends[near], end) - np.maximum(starts[near], start)
+            statuses[near][shared > np.minimum(ends[near] - starts[near], end - start) / 2] = status
+    return statuses
+
+
+def judge_events(events: Sequence[Event], judgements: Sequence[Judgement]) -> Sequence[Event]:
+    """`events` are of one kind, in order."""
+    if not events or all(judgement[2] != events[0].kind for judgement in judgements):
+        return events
+    starts, ends = np.array([event[:2] for event in events]).T
+    statuses = judge_spans(events[0].kind, starts, ends, judgements)
+    judged = list(events)
+    for row in np.flatnonzero(statuses != AUTOMATIC):
+        judged[row] = judged[row]._replace(status=str(statuses[row]))
+    return judged
+
+
+def describe_stretches(episodes: Iterable[Stretch], excluded: Iterable[Stretch]) -> Iterator[Event]:
+    for start, end, kind, manual in episodes:
+        yield Event(start, end, kind, duration_text(end - start), CONFIRMED if manual else AUTOMATIC, end - start)
+    for start, end, cause, manual in excluded:
+        detail = f"{duration_text(end - start)}, {_EXCLUSIONS.get(cause, cause)}"
+        yield Event(start, end, EXCLUDED, detail, CONFIRMED if manual else AUTOMATIC, end - start)
+
+
+def find_pauses(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[Event]:
+    """From beat to beat. One that ends an episode is the sinus node's, and so is held to the limit for sinus rhythm."""
+    rows = np.flatnonzero(beats.rr >= min(parameters.pause_s, parameters.af_pause_s))
+    starts, ends = beats.times[rows - 1], beats.times[rows]
+    certain = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
+    ongoing = _name_rhythms(certain, starts, ends)
+    ended = _name_conversions(beats, episodes, starts, ends)
+    limits = np.where((ongoing != "") & (ended == ""), parameters.af_pause_s, parameters.pause_s)
+    pauses = []
+    for start, end, rhythm, last in compress(
+        zip(starts.tolist(), ends.tolist(), ongoing.tolist(), ended.tolist(), strict=True), ends - starts >= limits
+    ):
+        setting = f", ends an episode of {last}" if last else f", in {rhythm}" if rhythm else ""
+        pauses.append(Event(start, end, PAUSE, f"{end - start:.1f} s{setting}", AUTOMATIC, end - start))
+    return pauses
+
+
+def _name_rhythms(episodes: Sequence[Stretch], starts: Floats, ends: Floats) -> Strings:
+    inside = [
+        Coverage(each for each in episodes if each.kind == kind).contains((starts + ends) / 2) for kind in (AF, FLUTTER)
+    ]
+    return np.select(inside, (AF, FLUTTER), "")
+
+
+def _name_conversions(beats: Beats, episodes: Sequence[Stretch], starts: Floats, ends: Floats) -> Strings:
+    """For each interval, the rhythm that it ends, if any. Of several intervals near one end, the longest does."""
+    names, reach = np.full(len(starts), "", "U16"), _CONVERSION_REACH_SECONDS
+    if not len(starts):
+        return names
+    certain = [episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
+    moments = np.array([episode.end for episode in certain])
+    # An episode that runs into another, an excluded stretch or the recording's end was not seen to end.
+    hidden = touches((*episodes, *(beats.excluded or ())), moments + 1e-6, moments + reach)
+    firsts, lasts = np.searchsorted(ends, moments - reach), np.searchsorted(starts, moments + reach)
+    for row in np.flatnonzero(~hidden & (moments < beats.times[-1]) & (lasts > firsts)):
+        near = slice(firsts[row], lasts[row])
+        names[near.start + np.argmax(ends[near] - starts[near])] = certain[row].kind
+    return names
+
+
+def find_ectopy(beats: Beats) -> Iterator[list[Event]]:
+    """Runs, couplets and bigeminy, a list for each kind. Each lasts from its first ectopic beat to its last."""
+    # linked[i]: nothing unreadable lies between beats i and i + 1.
+    linked = np.isfinite(beats.rr[1:])
+    ventricular = beats.labels == VENTRICULAR
+    groups = _find_groups(ventricular, linked)
+    is_run = groups[:, 1] - groups[:, 0] + 1 >= _FEWEST_IN_RUN
+    yield _describe_runs(beats, groups[is_run], VENTRICULAR_RUN)
+    yield _describe_runs(beats, groups[~is_run], COUPLET)
+    groups = _find_groups(beats.labels == SUPRAVENTRICULAR, linked)
+    yield _describe_runs(beats, groups[groups[:, 1] - groups[:, 0] + 1 >= _FEWEST_IN_RUN], SUPRAVENTRICULAR_RUN)
+
+    beside = np.pad(ventricular, 1)
+    single = np.flatnonzero(ventricular & ~beside[:-2] & ~beside[2:])
+    chains = find_runs((np.diff(single) == 2) & linked[single[:-1]] & linked[single[1:] - 1])
+    chains = chains[chains[:, 1] - chains[:, 0] + 1 >= _FEWEST_IN_RUN]
+    counts = chains[:, 1] - chains[:, 0] + 1
+    yield [
+        Event(start, end, BIGEMINY, f"{count:,} cycles, {duration_text(end - start)}", AUTOMATIC, end - start)
+        for (start, end), count in zip(beats.times[single[chains]].tolist(), counts.tolist(), strict=True)
+    ]
+
+
+def _find_groups(chosen: Bools, linked: Bools) -> Ints:
+    """(groups, 2): the first and the last of two or more chosen beats in a row."""
+    return find_runs(chosen[:-1] & chosen[1:] & linked)
+
+
+def _describe_runs(beats: Beats, groups: Ints, kind: str) -> list[Event]:
+    counts = groups[:, 1] - groups[:, 0] + 1
+    return [
+        Event(start, end, kind, f"{count} beats at {60 * (count - 1) / (end - start):.0f} /min", AUTOMATIC, count)
+        for (start, end), count in zip(beats.times[groups].tolist(), counts.tolist(), strict=True)
+    ]

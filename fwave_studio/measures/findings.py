@@ -1,0 +1,205 @@
+"""What the beats, the episodes and the reviewer's judgements say together. It is the same for every lead."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import chain
+from math import ceil
+from operator import itemgetter
+
+import numpy as np
+
+from fwave_studio.measures.coverage import Coverage
+from fwave_studio.measures.events import (
+    EPISODE_KINDS,
+    EXCLUDED,
+    FASTEST,
+    PAUSE,
+    REJECTED,
+    SLOWEST,
+    SUPRAVENTRICULAR_RUN,
+    VENTRICULAR_RUN,
+    Event,
+    Judgement,
+    describe_stretches,
+    find_ectopy,
+    find_pauses,
+    join_episodes,
+    judge_events,
+    judge_spans,
+)
+from fwave_studio.measures.trends import WINDOW_SECONDS
+from fwave_studio.model import Beats, Parameters, Span, Stretch
+from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
+from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
+
+# A window's rate needs this many intervals, which together fill this share of it.
+_FEWEST_INTERVALS, _LEAST_FILLED = 2, 0.6
+# A pause this many times the median of the intervals around it breaks the rhythm; a slow escape rhythm does not.
+_BREAK_RATIO, _INTERVALS_AROUND = 1.7, 30
+_DISOWNING = (PAUSE, VENTRICULAR_RUN, SUPRAVENTRICULAR_RUN)
+
+
+class Findings:
+    """`unsought` are the labels that whatever made the beats does not give. Each part is computed when first used."""
+
+    def __init__(
+        self,
+        beats: Beats,
+        episodes: Iterable[Stretch],
+        duration: float,
+        parameters: Parameters = DEFAULTS,
+        judgements: Sequence[Judgement] = (),
+        unsought: frozenset[str] = frozenset(),
+    ) -> None:
+        self.beats, self.duration, self.unsought = beats, duration, unsought
+        self.episodes = join_episodes(episodes)
+        self._parameters, self._judgements = parameters, judgements
+        self._coverages: dict[tuple[str, ...], Coverage] = {}
+        self.window_ends: Floats = np.minimum(
+            (np.arange(ceil(duration / WINDOW_SECONDS)) + 1.0) * WINDOW_SECONDS, duration
+        )
+        # A short last window reaches back to the full length.
+        self.window_starts: Floats = np.maximum(self.window_ends - WINDOW_SECONDS, 0)
+
+    @cached_property
+    def all_events(self) -> tuple[Event, ...]:
+        """In order of time, with the rejected ones."""
+        stretches = describe_stretches(self.episodes, self.beats.excluded or ())
+        return tuple(sorted(chain(stretches, self._beat_events, self._find_extremes()), key=itemgetter(0)))
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.all_events if event.status != REJECTED)
+
+    @cached_property
+    def rr(self) -> Floats:
+        """As the beats', but NaN within a rejected pause, run or extreme rate."""
+        rr, times = self.beats.rr.copy(), self.beats.times
+        rejected = [event[:2] for event in self._beat_events if event.status == REJECTED and event.kind in _DISOWNING]
+        for kind in (SLOWEST, FASTEST):
+            rows = judge_spans(kind, self.window_starts, self.window_ends, self._judgements) == REJECTED
+            rejected += zip(self.window_starts[rows], self.window_ends[rows], strict=True)
+        for span in rejected:
+            rr[slice(*np.searchsorted(times, span, "right"))] = np.nan
+        return rr
+
+    @cached_property
+    def window_rates(self) -> Floats:
+        """Beats per minute in each window; NaN where a beat may be missing or false, or the rate was rejected."""
+        return self._measure_window_rates(self.rr)
+
+    @cached_property
+    def excluded(self) -> Coverage:
+        return Coverage(self.beats.excluded or ())
+
+    def cover(self, *kinds: str) -> Coverage:
+        """Of the episodes of these kinds."""
+        if kinds not in self._coverages:
+            self._coverages[kinds] = Coverage(episode for episode in self.episodes if episode.kind in kinds)
+        return self._coverages[kinds]
+
+    def measure_rhythm_seconds(self, kind: str, span: Span) -> float:
+        """The time in that rhythm that is not excluded."""
+        key = (kind, EXCLUDED)
+        if key not in self._coverages:
+            self._coverages[key] = Coverage((*self.cover(kind).spans, *self.excluded.spans))
+        seconds = self._coverages[key].measure_seconds(span) - self.excluded.measure_seconds(span)
+        return seconds if seconds > 1e-6 else 0.0
+
+    def find_episodes(self, span: Span) -> Sequence[Stretch]:
+        """Those that overlap the span, whole."""
+        starts, ends = self._episode_edges
+        return (
+            self.episodes[np.searchsorted(ends, span[0], "right") : np.searchsorted(starts, span[1])]
+            if span[1] > span[0]
+            else []
+        )
+
+    def count_beats(self, span: Span) -> dict[str, int]:
+        """By label, without artefacts and excluded beats."""
+        rows = slice(*np.searchsorted(self.beats.times, span))
+        codes = self.beats.labels[rows].view(np.uint32)[self.beats.usable[rows]]
+        return {label: int(np.count_nonzero(codes == ord(label))) for label in LABEL_NAMES if label != ARTEFACT}
+
+    def select_window_rates(self, span: Span) -> Floats:
+        """The known rates of the windows whose middle lies in the span, or else of the one that holds the span."""
+        first, last = np.searchsorted(self._window_middles, span)
+        if first == last and span[1] > span[0]:
+            first = int(sum(span) / 2 // WINDOW_SECONDS)
+            last = first + 1
+        rates = self.window_rates[first:last]
+        return rates[np.isfinite(rates)]
+
+    @cached_property
+    def has_arrhythmia(self) -> bool:
+        return bool(self.cover(*ATRIAL_ARRHYTHMIAS).spans)
+
+    @cached_property
+    def usable_count(self) -> int:
+        return int(np.count_nonzero(self.beats.usable))
+
+    @cached_property
+    def _window_middles(self) -> Floats:
+        return (np.arange(len(self.window_ends)) * WINDOW_SECONDS + self.window_ends) / 2
+
+    @cached_property
+    def _episode_edges(self) -> Floats:
+        return np.array([episode[:2] for episode in self.episodes]).reshape(-1, 2).T.copy()
+
+    @cached_property
+    def _pauses(self) -> list[Event]:
+        return find_pauses(self.beats, self.episodes, self._parameters)
+
+    @cached_property
+    def _beat_events(self) -> list[Event]:
+        lists = (self._pauses, *find_ectopy(self.beats))
+        return [event for found in lists for event in judge_events(found, self._judgements)]
+
+    @cached_property
+    def _breaks(self) -> Bools:
+        """For each beat, whether a pause leads to it that may as well hide missed beats."""
+        rr, breaks = self.beats.rr, np.zeros(len(self.beats), bool)
+        rows = np.searchsorted(self.beats.times, [pause.end for pause in self._pauses])
+        if len(rows):
+            known = np.flatnonzero(np.isfinite(rr))
+            around = np.searchsorted(known, rows)[:, None] + np.arange(-_INTERVALS_AROUND, _INTERVALS_AROUND + 1)
+            breaks[rows] = rr[rows] > _BREAK_RATIO * np.median(rr[known[around % len(known)]], axis=1)
+        return breaks
+
+    def _measure_window_rates(self, rr: Floats) -> Floats:
+        """Each interval counts in the window in which it ends."""
+        starts, ends = self.window_starts, self.window_ends
+        first, last = np.searchsorted(self.beats.times, (starts, ends))
+
+        def add_up(values: Floats | Bools) -> Floats:
+            totals = np.concatenate(([0], np.cumsum(values)))
+            return np.asarray(totals[last] - totals[first])
+
+        known = np.isfinite(rr)
+        doubtful = ~known | self._breaks
+        doubtful[:1] = False
+        counts, seconds = add_up(known), add_up(np.where(known, rr, 0))
+        sound = (add_up(doubtful) == 0) & (self.excluded.measure_shares(starts, ends) < 1e-6)
+        sound &= (counts >= _FEWEST_INTERVALS) & (seconds >= _LEAST_FILLED * (ends - starts))
+        return np.asarray(np.divide(60 * counts, seconds, out=np.full(len(ends), np.nan), where=sound))
+
+    def _find_extremes(self) -> Iterable[Event]:
+        rates = self.window_rates
+        for kind, pick in ((SLOWEST, np.nanargmin), (FASTEST, np.nanargmax)):
+            statuses = judge_spans(kind, self.window_starts, self.window_ends, self._judgements)
+            if rejected := np.flatnonzero(statuses == REJECTED).tolist():
+                former = self._measure_window_rates(self.beats.rr)
+                yield from (
+                    self._describe_rate(kind, row, former[row], REJECTED) for row in rejected if former[row] > 0
+                )
+            if np.isfinite(rates).any():
+                row = int(pick(rates))
+                yield self._describe_rate(kind, row, rates[row], str(statuses[row]))
+
+    def _describe_rate(self, kind: str, row: int, rate: float, status: str) -> Event:
+        start, end = float(self.window_starts[row]), float(self.window_ends[row])
+        rhythms = (each for each in EPISODE_KINDS if self.cover(each).measure_seconds((start, end)) > (end - start) / 2)
+        setting = "".join(f", in {rhythm}" for rhythm in rhythms)
+        return Event(start, end, kind, f"{rate:.0f} /min{setting}", status, float(rate))
