@@ -1,6 +1,6 @@
 """Files in and out. Importing this needs NumPy alone."""
 
-from fwave_studio.formats.beat_files import beat_sources, read_beats
+from fwave_studio.formats.beat_files import Annotations, beat_sources, import_annotations, read_beats
 from fwave_studio.formats.core.atomic import atomic_files
 from fwave_studio.formats.core.provenance import provenance
 from fwave_studio.formats.core.tables import write_table
@@ -9,14 +9,19 @@ from fwave_studio.formats.exporting import (
     ExportOptions,
     export,
     export_beat_table,
+    export_episode_table,
     export_targets,
     write_signals,
 )
 from fwave_studio.formats.reading import Preview, PreviewChannel, preview, read_recording
+from fwave_studio.formats.registry import FORMAT_NAMES, RECORDING_ENDINGS
 from fwave_studio.model.recording import MissingOption
 
 __all__ = [
     "EXPORT_FORMATS",
+    "FORMAT_NAMES",
+    "RECORDING_ENDINGS",
+    "Annotations",
     "ExportOptions",
     "MissingOption",
     "Preview",
@@ -25,7 +30,9 @@ __all__ = [
     "beat_sources",
     "export",
     "export_beat_table",
+    "export_episode_table",
     "export_targets",
+    "import_annotations",
     "preview",
     "provenance",
     "read_beats",

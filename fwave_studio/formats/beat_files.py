@@ -1,113 +1,190 @@
-"""Existing beats, from the annotations that come with a recording."""
+"""Existing beats and rhythm episodes, from the annotations that come with a recording."""
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fwave_studio.formats import ishne
 from fwave_studio.formats.core.beat_labels import beat_label
 from fwave_studio.formats.core.dates import later, seconds_between
 from fwave_studio.formats.core.file_access import is_text, plain_errors, read_head
-from fwave_studio.formats.core.own_exports import shift_onto
+from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, Marks, join_changes, name_rhythm
+from fwave_studio.formats.core.scratch import ScratchFolder
 from fwave_studio.formats.edf.annotations import first_stamp, read_annotations
 from fwave_studio.formats.edf.header import EdfHeader, is_edf, read_edf_header
+from fwave_studio.formats.matlab import is_mat, read_mat_beats
+from fwave_studio.formats.own_exports import shift_onto
 from fwave_studio.formats.text.beat_table import ecg_rate, is_beat_table, read_beat_table
-from fwave_studio.formats.wfdb.annotations import decode_annotations
+from fwave_studio.formats.wfdb.annotations import is_annotation_file, read_wfdb_annotations
 from fwave_studio.formats.wfdb.header import read_wfdb_header
-from fwave_studio.model import Beats, Origin, RecordingError
+from fwave_studio.formats.workbooks import convert_sheet, is_workbook
+from fwave_studio.model import UNWATCHED, Beats, Origin, RecordingError, Stretch
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import ARTEFACT
 from fwave_studio.model.recording import Recording
+from fwave_studio.model.stretches import merge_spans
 
-_LARGEST_ANNOTATION_FILE = 1 << 26
+# Annotations take a few bytes a beat. Any file may have the first size, and a long recording's as much a second.
+_FREE_BYTES, _BYTES_PER_SECOND, _LARGEST_ANNOTATION_FILE = 1 << 21, 100, 1 << 26
 _FEWEST_EDF_BEATS, _EDF_RECORDS_SEARCHED = 3, 1800
 _REFERENCE_ENDINGS = (".atr", ".ann")
+_RHYTHM_CHANGE = re.compile(r"(?:\+ ?)?(\([A-Z]+)")
+# No ventricle beats again within this time, so only a few marks can be closer.
+_SHORTEST_RR, _MOST_CLOSE_SHARE, _FEWEST_CLOSE = 0.14, 0.25, 5
+
+
+class Annotations(NamedTuple):
+    """What a file says about a recording. `episodes` is None if it says nothing of rhythm. Ventricular flutter is in
+    the `excluded` stretches of the `beats`."""
+
+    beats: Beats
+    episodes: tuple[Stretch, ...] | None
+    notices: tuple[str, ...]
 
 
 def beat_sources(recording: Recording) -> list[Path]:
     """The recording's own file and those of the same name beside it that hold beats, reference annotations first."""
     if not recording.files:
         return []
-    stem = recording.path.stem.casefold()
-    found = []
-    try:
-        neighbours = sorted(recording.path.parent.iterdir())
-    except OSError:
-        neighbours = [recording.path]
-    for path in neighbours:
-        named = path.stem.casefold() in (stem, recording.path.name.casefold(), *(f"{stem}{m}beats" for m in "-_."))
-        try:
-            if named and path.is_file() and _may_hold_beats(recording, path):
-                found.append(path)
-        except (RecordingError, OSError):
-            continue
+    found = [path for main in (*recording.unpacked[:1], recording.path) for path in _list_namesakes(recording, main)]
     return sorted(found, key=lambda path: path.suffix.lower() not in _REFERENCE_ENDINGS)
 
 
 def read_beats(recording: Recording, path: str | os.PathLike[str]) -> Beats:
-    """The beats in WFDB, EDF+ or ISHNE annotations, or in a CSV file."""
+    """The beats in WFDB, EDF+ or ISHNE annotations, in a table, or in an export. Ventricular flutter is excluded."""
+    beats = import_annotations(recording, path).beats
+    if not len(beats):
+        raise RecordingError(f"{Path(path).name} holds no beats. Choose another file, or detect the beats.")
+    return beats
+
+
+def import_annotations(recording: Recording, path: str | os.PathLike[str]) -> Annotations:
+    """The beats and the rhythm episodes in a file. Either may be missing."""
     path = Path(path)
     with plain_errors(path):
         # Where its provenance places an export, the clock times need not.
         shift = shift_onto(recording, path)
-        times, labels = _marks(recording if shift is None else replace(recording, start=None), path)
-    seconds, first = np.unique(np.asarray(times, np.float64) + (shift or 0.0), return_index=True)
-    if not len(seconds):
-        raise RecordingError(f"{path.name} holds no beats. Choose another file, or detect the beats.")
-    inside = (seconds >= 0) & (seconds <= recording.duration)
+        marks = _read_marks(recording if shift is None else replace(recording, start=None), path)
+    shift, duration = shift or 0.0, recording.duration
+    seconds, first = np.unique(np.asarray(marks.times, np.float64) + shift, return_index=True)
+    labels = np.asarray(marks.labels, "U1")[first]
+    _check_density(path, seconds[labels != ARTEFACT])
+    inside = (seconds >= 0) & (seconds <= duration)
     # Annotations may outlast a recording that was cut short; those of another recording, or in another unit, miss it.
-    covered = np.ptp(seconds[inside]) / recording.duration if inside.any() else 0.0
-    if inside.mean() < 0.9 and (covered < 0.5 or inside.sum() < recording.duration / 6):
+    covered = np.ptp(seconds[inside]) / duration if inside.any() else 0.0
+    if len(seconds) and inside.mean() < 0.9 and (covered < 0.5 or inside.sum() < duration / 6):
         raise RecordingError(
             f"The beats in {path.name} run from {seconds[0]:,.1f} to {seconds[-1]:,.1f} s, but the recording lasts "
-            f"{recording.duration:,.1f} s. Check that they belong to it, and the unit of their times."
+            f"{duration:,.1f} s. Check that they belong to it, and the unit of their times."
         )
-    return Beats(seconds[inside], np.asarray(labels, "U1")[first][inside], origins=Origin.IMPORTED)
+    flutter = merge_spans(_place(marks.ventricular_flutter, shift, duration))
+    if flutter:
+        total = sum(end - start for start, end in flutter)
+        marks.notices.append(f"The file marks {total:,.0f} s as ventricular flutter or fibrillation. That is excluded.")
+    excluded = [Stretch(start, end, VENTRICULAR_FLUTTER) for start, end in flutter] or None
+    beats = Beats(seconds[inside], labels[inside], origins=Origin.IMPORTED, excluded=excluded)
+    episodes = None if marks.rhythms is None else tuple(_place(marks.rhythms, shift, duration))
+    if episodes == () and marks.rhythms:
+        raise RecordingError(f"The episodes in {path.name} lie outside the recording. Check that they belong to it.")
+    return Annotations(beats, episodes, tuple(marks.notices))
+
+
+def _place(stretches: list[Stretch], shift: float, duration: float) -> list[Stretch]:
+    moved = (
+        each._replace(start=max(each.start + shift, 0.0), end=min(each.end + shift, duration)) for each in stretches
+    )
+    return sorted(each for each in moved if each.start < each.end)
+
+
+def _check_density(path: Path, seconds: Floats) -> None:
+    close = np.count_nonzero(np.diff(seconds) < _SHORTEST_RR)
+    if close >= _FEWEST_CLOSE and close > _MOST_CLOSE_SHARE * len(seconds):
+        raise RecordingError(
+            f"{close:,} of the {len(seconds):,} marks in {path.name} follow another sooner than a heart can beat. "
+            "Check the unit of their times, and that each beat is marked once."
+        )
+
+
+def _list_namesakes(recording: Recording, main: Path) -> list[Path]:
+    stem = main.stem.casefold()
+    names = {stem, main.name.casefold(), *(f"{stem}{mark}beats" for mark in "-_.")}
+    try:
+        neighbours = sorted(path for path in main.parent.iterdir() if path.stem.casefold() in names)
+    except OSError:
+        neighbours = [main]
+    found = []
+    for path in neighbours:
+        with suppress(RecordingError, OSError):
+            if path.is_file() and _may_hold_beats(recording, path):
+                found.append(path)
+    return found
 
 
 def _may_hold_beats(recording: Recording, path: Path) -> bool:
     """Looks only at the beginning of a large file."""
-    head = read_head(path)
+    head, is_own = read_head(path), path in (*recording.files, *recording.unpacked)
     if is_edf(head):
         header = read_edf_header(path)
-        return len(_edf_beats(replace(header, records=min(header.records, _EDF_RECORDS_SEARCHED)))) >= _FEWEST_EDF_BEATS
+        first = replace(header, records=min(header.records, _EDF_RECORDS_SEARCHED))
+        return np.size(_read_edf_marks(first, 0.0).times) >= _FEWEST_EDF_BEATS
     if is_text(head) and not head.startswith(ishne.BEATS_MAGIC) and not head.endswith(b"\0\0"):
-        return is_beat_table(path, needs_labels=path in recording.files)
-    return path not in recording.files and len(read_beats(recording, path)) > 0
+        return is_beat_table(path, needs_labels=is_own)
+    if is_workbook(path, head):
+        return False  # converting it takes too long for a guess
+    return (not is_own or recording.format == "MAT") and len(read_beats(recording, path)) > 0
 
 
-def _marks(recording: Recording, path: Path) -> tuple[ArrayLike, ArrayLike]:
+def _read_marks(recording: Recording, path: Path) -> Marks:
     head = read_head(path)
     if head.startswith(ishne.BEATS_MAGIC):
-        return ishne.read_ishne_beats(path)
+        return Marks(*ishne.read_ishne_beats(path))
     if is_edf(head):
-        return _edf_marks(recording, path)
-    if path.stat().st_size <= _LARGEST_ANNOTATION_FILE and (marks := decode_annotations(path.read_bytes())):
-        return np.array(marks.samples) / (marks.fs or _frame_rate(recording)), marks.labels
+        header = read_edf_header(path)
+        # A separate file, such as the export of a selection, may start later than the recording.
+        return _read_edf_marks(header, seconds_between(recording.start, later(header.start, first_stamp(header))))
+    if is_mat(path, head):
+        return Marks(*read_mat_beats(path))
+    if is_workbook(path, head):
+        scratch = ScratchFolder()
+        return Marks(*read_beat_table(convert_sheet(path, scratch, UNWATCHED)[0], recording))
+    if path.stat().st_size <= _LARGEST_ANNOTATION_FILE and is_annotation_file(data := path.read_bytes()):
+        if len(data.rstrip(b"\0")) > max(_FREE_BYTES, _BYTES_PER_SECOND * recording.duration):
+            raise RecordingError(
+                f"{path.name} holds far more marks than this recording can have beats. Choose another."
+            )
+        return read_wfdb_annotations(path, data, _find_frame_rate(recording))
     if is_text(head):
-        return read_beat_table(path, recording)
+        return Marks(*read_beat_table(path, recording))
     raise RecordingError(
         f"{path.name} is not a whole file of beats. Choose WFDB, EDF+ or ISHNE annotations, or a CSV of beat times."
     )
 
 
-def _edf_marks(recording: Recording, path: Path) -> tuple[ArrayLike, ArrayLike]:
-    header = read_edf_header(path)
-    beats = _edf_beats(header)
-    # A separate file, such as the export of a selection, may start later than the recording.
-    shift = seconds_between(recording.start, later(header.start, first_stamp(header)))
-    return [onset + shift for onset, _ in beats], [label for _, label in beats]
+def _read_edf_marks(header: EdfHeader, shift: float) -> Marks:
+    """An episode is an annotation with a duration, or a change of rhythm as WFDB notes it."""
+    times, labels, episodes, changes = [], [], [], []
+    for onset, duration, text in read_annotations(header):
+        # An "R" that lasts is a sleep stage.
+        if duration < 1 and (label := beat_label(text)):
+            times.append(onset + shift)
+            labels.append(label)
+        elif duration and (kind := name_rhythm(text)):
+            episodes.append(Stretch(onset + shift, onset + shift + duration, kind))
+        elif change := _RHYTHM_CHANGE.fullmatch(text):
+            changes.append((onset + shift, change[1]))
+    marks = Marks(times, labels)
+    if episodes or changes:
+        marks.add_rhythms([*episodes, *join_changes(changes)])
+    return marks
 
 
-def _edf_beats(header: EdfHeader) -> list[tuple[float, str]]:
-    # An "R" that lasts is a sleep stage.
-    notes = (note for note in read_annotations(header) if note.duration < 1)
-    return [(note.onset, label) for note in notes if (label := beat_label(note.text))]
-
-
-def _frame_rate(recording: Recording) -> float:
+def _find_frame_rate(recording: Recording) -> float:
     """The rate at which sample numbers count. In a multi-rate WFDB record it is lower than the ECG's."""
-    if recording.format == "WFDB":
-        return read_wfdb_header(recording.path).fs or recording.channels[0].fs
+    if recording.format.startswith("WFDB"):
+        return read_wfdb_header((*recording.unpacked, recording.path)[0]).fs or recording.channels[0].fs
     return ecg_rate(recording)

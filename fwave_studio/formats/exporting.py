@@ -17,9 +17,9 @@ from fwave_studio.formats.core.tables import write_table
 from fwave_studio.formats.edf.writer import write_edf
 from fwave_studio.formats.matlab import write_mat
 from fwave_studio.formats.text.writer import write_csv
-from fwave_studio.formats.wfdb.writer import wfdb_targets, write_wfdb
+from fwave_studio.formats.wfdb.writer import list_wfdb_targets, write_wfdb
 from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Stretch, Task
-from fwave_studio.model.recording import Recording
+from fwave_studio.model.recording import Recording, start_text
 
 EXPORT_FORMATS = {".edf": "EDF+", ".hea": "WFDB", ".csv": "CSV", ".mat": "MATLAB"}
 _ONE_FILE_WRITERS = {".edf": write_edf, ".csv": write_csv, ".mat": write_mat}
@@ -84,7 +84,7 @@ def export(
         identity=recording.identity if options.identity else {},
         simulated=recording.simulated,
         first=part.start,
-        episodes=[Stretch(start - span[0], end - span[0], kind) for start, end, kind in _clip(episodes, span)],
+        episodes=[each._replace(start=each.start - span[0], end=each.end - span[0]) for each in _clip(episodes, span)],
     )
     return _write(Path(path), bundle, recording.files, task)
 
@@ -130,6 +130,40 @@ def export_beat_table(
     return [Path(path)]
 
 
+def export_episode_table(
+    path: Path,
+    recording: Recording,
+    extractions: Mapping[str, Extraction],
+    options: ExportOptions = _PLAIN,
+    task: Task = UNWATCHED,
+    *,
+    episodes: Iterable[Stretch] = (),
+    detection: Mapping[str, str] | None = None,
+) -> list[Path]:
+    """Write one CSV row per rhythm episode, cut to the selection. Times count from the start of the recording."""
+    if Path(path).suffix.lower() != ".csv":
+        raise ExportError("The episode table is a CSV file. Give it a name that ends in .csv.")
+    shared = _first_of(extractions)
+    span = _select(extractions, options.span)[1] if options.span else (0.0, recording.duration)
+
+    def describe(episode: Stretch) -> Sequence[object]:
+        first, last = np.searchsorted(shared.beats.times, episode[:2])
+        rr = shared.beats.rr[first + 1 : last]
+        rate = round(60 / float(np.nanmean(rr)), 1) if np.isfinite(rr).any() else None
+        clock = later(recording.start, episode.start)
+        seconds = (round(value, 3) for value in (episode.start, episode.end, episode.end - episode.start))
+        origin = "reviewed" if episode.manual else "detected"
+        count = int(shared.beats.usable[first:last].sum())
+        return [*seconds, clock and start_text(clock), episode.kind, origin, count, rate]
+
+    notes = provenance(recording, extractions, shared.parameters, identity=options.identity, detection=detection)
+    if options.span:
+        notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s"
+    header = ["start (s)", "end (s)", "duration (s)", "clock time", "rhythm", "origin", "beats", "heart rate (/min)"]
+    write_table(path, header, map(describe, _clip(episodes, span)), notes=notes, protect=recording.files, task=task)
+    return [Path(path)]
+
+
 def write_signals(
     path: Path,
     leads: Sequence[Lead],
@@ -166,7 +200,7 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     if ending not in EXPORT_FORMATS:
         choices = ", ".join(f"{ending} ({name})" for ending, name in EXPORT_FORMATS.items())
         raise ExportError(f"The ending of {path.name} names no export format. Use one of {choices}.")
-    targets = wfdb_targets(path) if ending == ".hea" else [path]
+    targets = list_wfdb_targets(path) if ending == ".hea" else [path]
     check_targets(targets, protect)
     # Only an earlier record of that name is replaced, never a file that merely has the name of one of its parts.
     if not targets[-1].exists() and (other := next((part for part in targets[:-1] if part.exists()), None)):
@@ -184,9 +218,9 @@ def _suffixes(extractions: Mapping[str, Extraction], options: ExportOptions) -> 
     return [f" {name}" for name in extractions] if options.named_leads or len(extractions) > 1 else [""]
 
 
-def _clip(episodes: Iterable[Stretch], span: Span) -> list[tuple[float, float, str]]:
-    parts = ((max(episode.start, span[0]), min(episode.end, span[1]), episode.kind) for episode in episodes)
-    return sorted(part for part in parts if part[0] < part[1])
+def _clip(episodes: Iterable[Stretch], span: Span) -> list[Stretch]:
+    parts = (each._replace(start=max(each.start, span[0]), end=min(each.end, span[1])) for each in episodes)
+    return sorted(part for part in parts if part.start < part.end)
 
 
 def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[slice, Span]:

@@ -21,6 +21,10 @@ _LEADS |= dict(enumerate(("V1", "V2", "V3", "V4", "V5", "V6", "ES", "AS", "AI"),
 _LABELS = {"N": "N", "B": "N", "U": "N", "V": "V", "S": "S", "P": "P", "X": "X"}
 
 
+def is_ishne(path: Path, head: bytes) -> bool:
+    return head.startswith(SIGNAL_MAGIC)
+
+
 def read_ishne(path: Path) -> Contents:
     header, offset = _header(path)
     (claimed,) = struct.unpack_from("<i", header, 14)

@@ -23,7 +23,7 @@ UNKNOWN_DATE = date(1985, 1, 1)
 _CLEAREST_FIRST = ("V1", "MCL1", "MV1", "V", "V2", "MV2", "II", "MLII", "AVF", "III", "MLIII")
 _LEAD_NAME = re.compile(r"(?<![A-Z0-9])(?:(?:ML)?I{1,3}|AV[RLF]|M?V[1-9]R?|MCL[1-6]?|V)(?![A-Z0-9])")
 _PROBES, _PROBE_SECONDS = 32, 3.0
-_PLAUSIBLE_MV = (0.03, 20.0)
+PLAUSIBLE_MV = (0.03, 20.0)
 _CHUNK = 1 << 16
 
 
@@ -64,12 +64,17 @@ class ChannelReader:
             samples[start : start + _CHUNK] = self.read(start, min(start + _CHUNK, self.length))
         return samples
 
-    def swings(self) -> Floats:
+    def probe_swings(self) -> Floats:
         """Peak-to-peak mV in short windows spread over the recording; 0 in a gap."""
         self.read(0, 0)
         width = max(1, min(round(_PROBE_SECONDS * self.channel.fs), self.length))
         starts = np.linspace(0, self.length - width, min(_PROBES, self.length // width)).astype(int).tolist()
         return np.array([_swing(self.read(start, start + width)) for start in starts])
+
+    def measure_swing(self) -> float:
+        """The median of the swings that are not 0; 0 if all are."""
+        swings = self.probe_swings()
+        return float(np.median(swings[swings > 0])) if swings.any() else 0.0
 
     def is_flat(self) -> bool:
         low, high = np.inf, -np.inf
@@ -85,7 +90,8 @@ class ChannelReader:
 class Recording:
     """What a file holds. `files` are all the files it is read from, `duration` is in seconds, `start` is the clock
     time of the first sample (on `UNKNOWN_DATE` if the file gives no date), and `notices` tell what was repaired or
-    assumed. `identity` may have the keys "name", "id", "birth date", "sex" and "age"."""
+    assumed. `identity` may have the keys "name", "id", "birth date", "sex" and "age". `unpacked` are the
+    temporary files that an archive or a workbook is read from, the main one first."""
 
     path: Path
     files: tuple[Path, ...]
@@ -94,6 +100,7 @@ class Recording:
     identity: Mapping[str, str] = field(default_factory=dict, repr=False)
     notices: tuple[str, ...] = ()
     simulated: bool = False
+    unpacked: tuple[Path, ...] = field(default=(), repr=False)
     _signals: tuple[ChannelReader, ...] = field(repr=False)
 
     @property
@@ -162,14 +169,14 @@ class Recording:
         faults = []
         for signal in candidates:
             try:
-                swings = signal.swings()
+                swings = signal.probe_swings()
             except RecordingError as fault:
                 faults.append(fault)
                 continue
             # A lead that is off often still flickers by a step or two of the converter.
-            if np.count_nonzero(swings >= _PLAUSIBLE_MV[0]) > len(swings) / 2:
+            if np.count_nonzero(swings >= PLAUSIBLE_MV[0]) > len(swings) / 2:
                 return signal
-            live_share.append((float(np.minimum(swings, _PLAUSIBLE_MV[0]).sum()), signal))
+            live_share.append((float(np.minimum(swings, PLAUSIBLE_MV[0]).sum()), signal))
         for _, signal in sorted(live_share, key=lambda pair: -pair[0]):
             if not signal.is_flat():
                 return signal
@@ -211,11 +218,8 @@ def _swing(values: Floats) -> float:
 
 
 def _amplitude_notices(signal: ChannelReader) -> list[str]:
-    swings = signal.swings()
-    if not (signal.channel.is_ecg and swings.any()):
-        return []
-    typical = float(np.median(swings[swings > 0]))
-    if _PLAUSIBLE_MV[0] <= typical <= _PLAUSIBLE_MV[1]:
+    typical = signal.measure_swing()
+    if not typical or PLAUSIBLE_MV[0] <= typical <= PLAUSIBLE_MV[1]:
         return []
     return [
         f"Lead {signal.channel.name} typically spans {typical:.3g} mV, which is implausible for an ECG. "

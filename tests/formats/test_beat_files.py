@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from fwave_studio.formats import beat_sources, read_beats, read_recording
+from fwave_studio.formats import beat_sources, import_annotations, read_beats, read_recording
 from fwave_studio.model import Origin, RecordingError
 from tests.formats.makers import edf, ishne, stamps, text, wfdb_pair
 
@@ -137,3 +137,55 @@ def test_only_files_that_hold_beats_are_offered_and_reference_beats_come_first(t
 def test_a_bare_column_of_samples_is_not_its_own_file_of_beats(tmp_path):
     (tmp_path / "bare.txt").write_text("12\n340\n-75\n" * 200)
     assert beat_sources(read_recording(tmp_path / "bare.txt", fs=200, unit="uV")) == []
+
+
+def annotate(folder, samples, symbols, **more):
+    wfdb.wrann("rec", "atr", np.array(samples), list(symbols), write_dir=str(folder), **more)
+    return folder / "rec.atr"
+
+
+def test_a_beat_that_is_marked_in_several_channels_is_one_beat(tmp_path, recording):
+    samples, channels = [98, 100, 103, 250, 252, 400, 555], np.array([1, 0, 2, 0, 1, 0, 2])
+    assert_beats(recording, annotate(tmp_path, samples, "NNNVVNN", chan=channels), [0.5, 1.25, 2, 2.775], "NVNN")
+
+
+def test_a_file_s_own_codes_are_honoured(tmp_path, recording):
+    own = [(1, "v", "pvc"), (42, "z", "normal"), (43, "y", "button pressed")]
+    path = annotate(tmp_path, [100, 250, 300, 400], "zvyz", custom_labels=own, fs=200)
+    assert_beats(recording, path, [0.5, 1.25, 2], "NVN")
+    assert "1 mark of its own" in import_annotations(recording, path).notices[0]
+
+
+def test_an_unknown_remark_at_the_start_is_passed_over(tmp_path, recording):
+    assert_beats(recording, annotate(tmp_path, [0, 0, 100], '"NN', aux_note=["## by hand", "", ""]), [0, 0.5], "NN")
+
+
+@pytest.mark.parametrize(("symbols", "spans"), [("N[!]N", [(2, 4)]), ("NNN[!", [(4, 10)]), ("!]NNN", [(0, 2)])])
+def test_ventricular_flutter_is_excluded(tmp_path, recording, symbols, spans):
+    beats = read_beats(recording, annotate(tmp_path, [200, 400, 600, 800, 1000], symbols))
+    assert [stretch[:2] for stretch in beats.excluded] == spans
+    assert len(beats) == symbols.count("N")
+
+
+def test_rhythm_is_imported_from_wfdb_even_without_beats(tmp_path, recording):
+    path = annotate(tmp_path, [0, 200, 400, 800, 1200], "+++++", aux_note=["(N", "(AFIB", "(AFIB\0", "(B", "(AFL"])
+    assert [episode[:3] for episode in import_annotations(recording, path).episodes] == [
+        (1, 4, "AF"),
+        (6, 10, "flutter"),
+    ]
+    assert import_annotations(recording, annotate(tmp_path, [100], "N")).episodes is None
+
+
+def test_rhythm_is_imported_from_edf(tmp_path):
+    notes = b"+1\x152\x14Atrial fibrillation\x14\0+5\x14(AFL\x14\0+7\x14(N\x14\0"
+    recording = read_recording(edf(tmp_path / "r.edf", lists=stamps(extra=notes)))
+    episodes = import_annotations(recording, recording.path).episodes
+    assert [episode[:3] for episode in episodes] == [(1, 3, "AF"), (5, 7, "flutter")]
+
+
+def test_an_impossible_density_is_refused(tmp_path, recording):
+    doubled = np.sort([*range(100, 1900, 160), *range(103, 1900, 160)])
+    (tmp_path / "flood.atr").write_bytes(struct.pack("<H", 1 << 10 | 1) * 2_000_000 + bytes(2))
+    for path in (annotate(tmp_path, doubled, "N" * len(doubled)), tmp_path / "flood.atr"):
+        with pytest.raises(RecordingError, match=r"than (a heart can beat|this recording can have)"):
+            read_beats(recording, path)

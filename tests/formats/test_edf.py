@@ -114,3 +114,22 @@ def test_the_patient_is_read_but_never_printed(path):
     recording = read_recording(edf(path, patient="P77 F 05-JUN-1950 Ada_Müller"))
     assert recording.identity == {"name": "Ada Müller", "id": "P77", "birth date": "1950-06-05", "sex": "F"}
     assert "Ada" not in repr(recording)
+
+
+@pytest.mark.parametrize("unit", [".V", "-V", "_V"])
+def test_a_damaged_unit_is_not_volts_and_can_be_given(tmp_path, unit):
+    path = edf(tmp_path / "r.edf", [edf_signal(unit=unit)])
+    with pytest.raises(RecordingError, match="--unit"):
+        read_recording(path)
+    assert_reads(path, unit="uV")
+
+
+def test_volts_that_have_lost_their_prefix_give_way_to_a_plausible_unit(tmp_path):
+    path = edf(tmp_path / "r.edf", [edf_signal(unit="V")])
+    assert "could be no ECG" in assert_reads(path, unit="uV")
+    assert "not used" in assert_reads(path, MILLIVOLTS * 1e6, unit="mV")
+
+
+def test_a_channel_chosen_by_hand_gets_the_amplitude_check(tmp_path):
+    path = edf(tmp_path / "r.edf", [edf_signal("left", "mV"), edf_signal("right", "mV")])
+    assert "implausible" in read_recording(path).lead("left").notices[0]

@@ -1,10 +1,14 @@
 import csv
+import os
+import re
+import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
+import edfio
 import numpy as np
-import pyedflib
 import pytest
 import scipy.io
 import wfdb
@@ -16,17 +20,19 @@ from fwave_studio.formats import (
     beat_sources,
     export,
     export_beat_table,
+    export_episode_table,
+    import_annotations,
     read_beats,
     read_recording,
     write_signals,
     write_table,
 )
-from fwave_studio.model import Beats, Cancelled, ExportError, Lead, Origin, Parameters, Task
+from fwave_studio.model import Beats, Cancelled, ExportError, Lead, Origin, Parameters, Stretch, Task
 from tests.formats.makers import MILLIVOLTS, assert_reads, edf, wfdb_pair
 from tests.measures import extractions
 
 EVERYTHING = ExportOptions(cleaned=True, ventricular=True)
-READABLE = [".edf", ".hea", ".csv"]
+READABLE = list(EXPORT_FORMATS)
 START = datetime(2024, 3, 2, 10, 20, 30)
 
 
@@ -51,6 +57,7 @@ def recording(tmp_path):
 
 
 def test_pyedflib_reads_back_signals_beats_gaps_and_the_true_end(tmp_path, recording):
+    pyedflib = pytest.importorskip("pyedflib")
     export(tmp_path / "out.edf", recording, {"ECG": RESULT}, EVERYTHING)
     with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
         assert reader.getSignalLabels() == ["f-wave", "cleaned ECG", "ventricular"]
@@ -122,12 +129,11 @@ def test_the_beats_of_an_exported_selection_go_back_to_their_place_in_the_source
 
 
 def test_over_100_000_beats_survive_in_edf_and_wfdb(tmp_path, recording):
-    result = extraction_of(seconds=10_100, rr=0.1)
+    result = extraction_of(seconds=15_100, rr=0.15)
     for ending in (".edf", ".hea"):
         again = read_recording(export(tmp_path / f"out{ending}", recording, {"ECG": result})[0])
         assert len(read_beats(again, beat_sources(again)[0])) == len(result.beats) > 100_000
-    with pyedflib.EdfReader(str(tmp_path / "out.edf")) as reader:
-        assert (np.char.str_len(reader.readAnnotations()[2]) == 1).sum() == len(result.beats)
+    assert sum(len(note.text) == 1 for note in edfio.read_edf(tmp_path / "out.edf").annotations) == len(result.beats)
 
 
 def test_a_pause_of_hours_between_beats_survives_in_wfdb(tmp_path):
@@ -332,3 +338,75 @@ def test_the_beat_table_names_each_lead_and_what_made_the_beats(tmp_path, record
     options, detection = ExportOptions(named_leads=True), {"refractory_ms": "123"}
     (path,) = export_beat_table(tmp_path / "b.csv", recording, {"V1": RESULT}, options, detection=detection)
     assert {"# refractory_ms,123", "time (s),label,origin,RR (ms),mVR V1"} < set(path.read_text().splitlines())
+
+
+EPISODES = [Stretch(0, 4, "AF"), Stretch(4, 6.5, "flutter", True), Stretch(9, 12, "possible AF"), Stretch(15, 30, "AF")]
+
+
+@pytest.mark.parametrize("ending", [".edf", ".hea"])
+def test_rhythm_episodes_are_exported_and_come_back(tmp_path, recording, ending):
+    options = ExportOptions(span=(2, 20))
+    path = export(tmp_path / f"out{ending}", recording, {"ECG": RESULT}, options, episodes=EPISODES)[0]
+    again = read_recording(path)
+    episodes = [episode[:3] for episode in import_annotations(again, beat_sources(again)[0]).episodes]
+    assert episodes == [(0, 2, "AF"), (2, 4.5, "flutter"), (7, 10, "possible AF"), (13, 18, "AF")]
+    if ending == ".hea":
+        notes = wfdb.rdann(str(tmp_path / "out"), "atr").aux_note
+        assert list(filter(None, notes)) == ["(AFIB", "(AFL", "(N", "(POSSAF", "(N", "(AFIB"]
+    else:
+        assert (2, 2.5, "Atrial flutter") in edfio.read_edf(path).annotations
+
+
+def test_the_episode_table_has_a_row_per_episode(tmp_path, recording):
+    result = replace(RESULT, beats=Beats(np.arange(0.25, 20, 0.5)))
+    (path,) = export_episode_table(tmp_path / "episodes.csv", recording, {"ECG": result}, episodes=EPISODES[:2])
+    assert [line for line in path.read_text().splitlines() if line[0] != "#"] == [
+        "start (s),end (s),duration (s),clock time,rhythm,origin,beats,heart rate (/min)",
+        "0,4,4,2024-03-02 10:20:30,AF,detected,8,120.0",
+        "4,6.5,2.5,2024-03-02 10:20:34,flutter,reviewed,5,120.0",
+    ]
+
+
+@pytest.mark.parametrize("name", ["out", "holter 07", "pat.01", "x" * 60])
+def test_a_wfdb_export_has_a_record_that_physionet_s_c_tools_accept(tmp_path, recording, name):
+    """They take letters, digits, "_" and "-" for a name, which must be that of the header's file."""
+    files = export(tmp_path / f"{name}.hea", recording, {"ECG": RESULT})
+    plain = files[0].read_text().split()[0]
+    assert files[0].name == f"{name}.hea"
+    assert re.fullmatch(r"[-\w]{1,50}", plain, re.ASCII)
+    assert {f"{plain}.{ending}" for ending in ("hea", "dat", "atr")} <= {file.name for file in files}
+    assert (tmp_path / f"{plain}.hea").read_bytes() == files[0].read_bytes()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows a name that is no Unicode")
+@pytest.mark.parametrize("ending", EXPORT_FORMATS)
+def test_an_export_works_in_a_folder_with_a_latin_1_name(tmp_path, recording, ending):
+    folder = tmp_path / os.fsdecode(b"M\xfcller")
+    folder.mkdir()
+    again = read_recording(export(folder / f"out{ending}", recording, {"ECG": RESULT})[0])
+    np.testing.assert_allclose(again.lead().samples, RESULT.fwave, atol=2e-5)
+    assert len(read_beats(again, beat_sources(again)[0])) == len(RESULT.beats)
+
+
+def test_an_edf_export_that_pyedflib_refuses_is_not_kept(tmp_path, recording, monkeypatch):
+    pytest.importorskip("pyedflib")
+    monkeypatch.setattr("fwave_studio.formats.edf.writer.MONTHS", ["???"] * 12)
+    with pytest.raises(ExportError, match="did not read back"):
+        export(tmp_path / "out.edf", recording, {"ECG": RESULT})
+    assert list(tmp_path.iterdir()) == [recording.path]
+
+
+@pytest.mark.parametrize("ending", EXPORT_FORMATS)
+def test_an_export_asks_for_its_signals_a_chunk_at_a_time(tmp_path, recording, ending):
+    class Lazy:
+        def __len__(self):
+            return 600_000
+
+        def __getitem__(self, part):
+            assert part.stop - part.start <= 1 << 18
+            return np.zeros(part.stop - part.start)
+
+    lazy = SimpleNamespace(
+        **{name: getattr(RESULT, name) for name in ("fs", "beats", "parameters")}, fwave_signal=Lazy()
+    )
+    assert read_recording(export(tmp_path / f"out{ending}", recording, {"ECG": lazy})[0]).duration == 3000

@@ -226,7 +226,7 @@ def test_an_ambiguous_table_is_refused_with_its_cause(path, parts, cause):
 
 
 def test_a_large_file_is_read_in_chunks_and_one_lead_at_a_time(path, monkeypatch):
-    monkeypatch.setattr(text_reader, "_LARGEST_READ_AT_ONCE", 0)
+    monkeypatch.setattr(text_reader, "LARGEST_READ_WHOLE", 0)
     monkeypatch.setattr(text_columns, "_CHARACTERS_AT_ONCE", 500)
     lines = rows("{t},{uv},{mv}")
     text(path, "t (s),II (uV),V1 (mV)", lines[:100], "", "# paused", lines[200:300], lines[100:200], lines[300:])

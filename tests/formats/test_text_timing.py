@@ -78,3 +78,81 @@ def test_missing_sample_numbers_are_gaps(tmp_path):
     lines = [f"{row},{STEPS[row]}" for row in range(2000) if row != 700]
     lead = read_recording(text(tmp_path / "r.csv", "sample,ECG (uV)", lines), fs=200).lead()
     assert np.flatnonzero(np.isnan(lead.samples)).tolist() == [700]
+
+
+def arrive(kind, taken, seed=0):
+    """When samples that were taken at those times reach the computer."""
+    rng = np.random.default_rng(seed)
+    if kind == "bursts":
+        flushes = np.cumsum(rng.uniform(0.1, 0.6, 400))
+        return flushes[np.searchsorted(flushes, taken)] + np.arange(len(taken)) * 1e-7
+    if kind == "one late stamp":
+        return taken + 0.05 * (np.arange(len(taken)) == 3000)
+    since = taken - 9
+    backlog = np.clip(0.4 - since * {"stall": 0.99, "slow recovery": 0.2}[kind], 0, None)
+    return taken + np.where(since >= 0, backlog, 0)
+
+
+@pytest.mark.parametrize("kind", ["bursts", "stall", "slow recovery", "one late stamp"])
+@pytest.mark.parametrize("lost", [0, 500])
+@pytest.mark.parametrize("seed", range(3))
+def test_late_stamps_make_no_gap_and_hide_none(kind, lost, seed):
+    stamps = arrive(kind, np.delete(ROWS, np.s_[4000 : 4000 + lost]) / 250, seed)
+    timing = find_timing(stamps, VALUES[: len(stamps)])
+    assert timing.rows is None
+    assert 1 / timing.period == pytest.approx(250, rel=2e-3)
+    assert len(timing.gaps) == bool(lost)
+    if lost:
+        assert timing.gaps[0] == pytest.approx((4000, lost), abs=3)
+
+
+def test_uneven_stamps_give_way_to_a_stated_or_given_rate(tmp_path):
+    rows = [f"{time:.7f},{step}" for time, step in zip(arrive("bursts", ROWS[:2000] / 203), STEPS, strict=True)]
+    assert assert_reads(text(tmp_path / "a.csv", "Sampling rate: 200 Hz", "time (s),ECG (uV)", rows)) == ""
+    assert read_recording(text(tmp_path / "a.csv", "time (s),ECG (uV)", rows), fs=200).channels[0].fs == 200
+
+
+@pytest.mark.parametrize(
+    ("start", "hours", "said"),
+    [("2024-10-27 02:59:55", -1, "back an hour at 03:00"), ("2024-03-10 01:59:55", 1, "forward an hour at 02:00")],
+)
+@pytest.mark.parametrize("form", ["date and time", "time", "spreadsheet"])
+def test_summer_time_is_named_and_the_samples_run_on(tmp_path, start, hours, said, form):
+    times = np.datetime64(start, "ms") + ROWS[:2000] * 5 + (ROWS[:2000] >= 1000) * hours * 3_600_000
+    days = (times - np.datetime64("1899-12-30")) / np.timedelta64(1, "D")
+    cells = {"date and time": times, "time": [str(time)[11:] for time in times], "spreadsheet": days}[form]
+    path = text(
+        tmp_path / "a.csv", "time,ECG (uV)", [f"{cell},{step}" for cell, step in zip(cells, STEPS, strict=True)]
+    )
+    assert said in assert_reads(path)
+    assert abs(read_recording(path).start.second - 55) <= 1
+
+
+def test_a_real_pause_of_an_hour_is_still_a_gap(tmp_path):
+    times = np.datetime64("2024-03-12 14:59:55", "ms") + ROWS[:2000] * 5 + (ROWS[:2000] >= 1000) * 3_600_000
+    path = text(
+        tmp_path / "a.csv", "time,ECG (uV)", [f"{cell},{step}" for cell, step in zip(times, STEPS, strict=True)]
+    )
+    assert read_recording(path).duration == 3610
+
+
+@pytest.mark.parametrize("size", [2, 16])
+@pytest.mark.parametrize("form", ["{}", '"[{}]"', "[{}]"])
+def test_a_row_may_hold_a_packet_of_samples(tmp_path, size, form):
+    names = ",".join(f"ecg_{number} (uV)" for number in range(size)) if form == "{}" else "ECG (uV)"
+    rows = [f"{at * size * 5},{form.format(','.join(map(str, row)))}" for at, row in enumerate(STEPS.reshape(-1, size))]
+    path = text(tmp_path / "a.csv", f"time (ms),{names}", rows[:20], rows[22:])
+    assert_reads(path, np.where((ROWS[:2000] // size - 20) // 2 == 0, np.nan, MILLIVOLTS))
+
+
+def test_numbered_leads_that_look_alike_are_no_packet(tmp_path):
+    rows = [f"{row * 5},{step},{step + row % 2},{step - 1}" for row, step in enumerate(STEPS)]
+    assert_reads(text(tmp_path / "a.csv", "time (ms),ECG1 (uV),ECG2 (uV),ECG3 (uV)", rows))
+
+
+@pytest.mark.parametrize(("heading", "empty", "count"), [("", '""', 1), ("", "", 4000), (",V1 (uV)", ",", 200)])
+def test_leading_empty_cells_keep_their_place(tmp_path, heading, empty, count):
+    path = text(tmp_path / "a.csv", f"II (uV){heading}", [empty] * count, [f"{s}{',1' * bool(heading)}" for s in STEPS])
+    np.testing.assert_allclose(
+        read_recording(path, fs=200).lead("II").samples, [*[np.nan] * count, *MILLIVOLTS], atol=1e-6
+    )

@@ -13,7 +13,7 @@ from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR, Cont
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.recording import Channel, ChannelReader, MissingOption, Recording
+from fwave_studio.model.recording import PLAUSIBLE_MV, Channel, ChannelReader, MissingOption, Recording
 
 _ASK = {
     "fs": "The file does not state its sampling rate. Give it in Hz (--fs, or fs=).",
@@ -83,7 +83,7 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
     if set(missing) - {"lead"}:
         channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
         raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)
-    signals = tuple(_signal(stored, fs, unit) for stored in contents.signals)
+    signals = tuple(_make_reader(stored, fs, unit, contents.scratch) for stored in contents.signals)
     _check_some_lead_reads([signal for signal in signals if signal.channel.is_ecg])
     return Recording(
         path=path,
@@ -93,11 +93,12 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
         identity={key: value for key, value in contents.identity.items() if value},
         notices=tuple(dict.fromkeys(contents.notices)),
         simulated=contents.simulated,
+        unpacked=tuple(contents.unpacked),
         _signals=signals,
     )
 
 
-def _signal(stored: RawChannel, fs: float | None, unit: str | None) -> ChannelReader:
+def _make_reader(stored: RawChannel, fs: float | None, unit: str | None, scratch: object) -> ChannelReader:
     given = {"fs": fs, "unit": unit}
     notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
     rate, scale = stored.fs, millivolts_per(stored.unit)
@@ -110,10 +111,13 @@ def _signal(stored: RawChannel, fs: float | None, unit: str | None) -> ChannelRe
     if unit is not None and scale != millivolts_per(unit):
         if scale is None or "unit" in stored.assumed:
             scale = millivolts_per(unit)
+        elif _has_lost_prefix(stored, unit):
+            scale = millivolts_per(unit)
+            notices.append(f"In {stored.unit}, as stated, {stored.name} could be no ECG. The given {unit} is used.")
         else:
             notices.append(f"The file states the unit {stored.unit}, so the given unit {unit} is not used.")
 
-    def read(start: int, stop: int) -> Floats:
+    def read(start: int, stop: int, _kept_alive: object = scratch) -> Floats:
         if stored.fault:
             raise RecordingError(stored.fault)
         limits.check_lead(stored.name, rate or 0.0, stored.length)
@@ -128,6 +132,17 @@ def _signal(stored: RawChannel, fs: float | None, unit: str | None) -> ChannelRe
 
     channel = Channel(stored.name, float(rate or 0), stored.is_ecg)
     return ChannelReader(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices]))
+
+
+def _has_lost_prefix(stored: RawChannel, unit: str) -> bool:
+    """Whether a lead in "V" is plausible only in the given unit, as when a program has dropped the µ of µV."""
+    if millivolts_per(stored.unit) != millivolts_per("V") or stored.fault or not stored.is_ecg:
+        return False
+    if not limits.rate_is_allowed(stored.fs or 0):
+        return False
+    swing = ChannelReader(Channel(stored.name, stored.fs or 0, True), stored.length, stored.read).measure_swing()
+    low, high = PLAUSIBLE_MV
+    return swing * 1000 > high and low <= swing * (millivolts_per(unit) or 0) <= high
 
 
 def _check_some_lead_reads(leads: list[ChannelReader]) -> None:

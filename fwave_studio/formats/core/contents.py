@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fwave_studio.formats.core.limits import check_gaps
+from fwave_studio.formats.core.scratch import ScratchFolder
+from fwave_studio.model import UNWATCHED, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.words import format_count
 
@@ -18,6 +20,15 @@ Read = Callable[[int, int], Floats]
 PRODUCT = "F-Wave Studio"
 FWAVE, CLEANED, VENTRICULAR = "f-wave", "cleaned ECG", "ventricular"
 SIMULATED = "Simulated signal, not from a patient"
+
+
+@dataclass(frozen=True)
+class ReadRequest:
+    """With `head_only`, for a preview, a reader may stop after the first few thousand samples."""
+
+    path: Path
+    task: Task = UNWATCHED
+    head_only: bool = False
 
 
 @dataclass
@@ -42,7 +53,10 @@ class RawChannel:
 
 @dataclass
 class Contents:
-    """With `numbered_leads`, channels that have only numbers for names count as ECG leads."""
+    """With `numbered_leads`, channels that have only numbers for names count as ECG leads.
+
+    An archive or a workbook is read from `unpacked` files, which last as long as their `scratch` folders are kept.
+    """
 
     format: str
     files: list[Path]
@@ -52,6 +66,8 @@ class Contents:
     notices: list[str] = field(default_factory=list)
     simulated: bool = False
     numbered_leads: bool = True
+    unpacked: list[Path] = field(default_factory=list)
+    scratch: list[ScratchFolder] = field(default_factory=list)
 
 
 class Piece(NamedTuple):
@@ -80,6 +96,10 @@ def stitch(pieces: Sequence[Piece], length: int) -> Read:
         return values
 
     return read
+
+
+def read_array(samples: Floats) -> Read:
+    return lambda start, stop: np.array(samples[start:stop], np.float64)
 
 
 def no_samples(start: int, stop: int) -> Floats:

@@ -1,5 +1,7 @@
 """The largest and smallest recordings that are read. Each is checked before any samples are."""
 
+from pathlib import Path
+
 from fwave_studio.model import RecordingError
 
 MOST_DAYS = 45
@@ -8,6 +10,10 @@ MOST_SAMPLES = 4_000_000_000
 LOWEST_HZ, HIGHEST_HZ = 100, 10_000
 # Gaps take memory that no bytes of the file vouch for.
 _FREE_GAP_SAMPLES, _GAP_SAMPLES_PER_STORED = 50_000_000, 100
+MOST_MEMBERS = 10_000
+# What an archive or a workbook may unpack to: any file the first, and a larger one that many times its own size.
+_FREE_UNPACKED, _UNPACKED_PER_PACKED, _MOST_UNPACKED = 1 << 26, 200, 1 << 34
+_LARGEST_WHOLE_FILE = 1 << 26
 
 
 def rate_is_allowed(fs: float) -> bool:
@@ -32,6 +38,23 @@ def check_lead(name: str, fs: float, length: int) -> None:
         raise RecordingError(
             f"{name} lasts {length / fs / 86400:,.1f} days, and the limit is {MOST_DAYS} days or {MOST_SAMPLES:,} "
             "samples. Split the recording."
+        )
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    if size > _FREE_UNPACKED and size > (most := min(_UNPACKED_PER_PACKED * path.stat().st_size, _MOST_UNPACKED)):
+        raise RecordingError(
+            f"{path.name} unpacks to over {max(most, _FREE_UNPACKED) / 2**20:,.0f} MiB, the limit for a file of its "
+            "size. If it is sound, unpack it yourself, or save it uncompressed."
+        )
+
+
+def check_whole_file(path: Path) -> None:
+    """For the formats that are held in memory whole."""
+    if path.stat().st_size > _LARGEST_WHOLE_FILE:
+        raise RecordingError(
+            f"{path.name} is larger than {_LARGEST_WHOLE_FILE >> 20} MiB, the limit for its format. "
+            "Export a long recording as EDF, WFDB or ISHNE."
         )
 
 

@@ -31,9 +31,10 @@ def seconds_per(unit: str) -> float | None:
 
 
 def _size(unit: str, table: dict[float, str]) -> float | None:
-    match = _MULTIPLE.fullmatch(unicodedata.normalize("NFKC", unit).lower().strip(" \t'\"()[]."))
+    # A dot or a dash in front is what some programs make of a µ, so ".V" is no unit.
+    match = _MULTIPLE.fullmatch(unicodedata.normalize("NFKC", unit).lower().strip(" \t'\"()[]").rstrip(" )]."))
     assert match is not None
-    word = match[2].replace(" ", "").replace("-", "")
+    word = re.sub(r"(?<=\w)-", "", match[2].replace(" ", ""))
     multiple = float(match[1].replace(",", ".")) if match[1] else 1.0
     for size, spellings in table.items():
         if 1e-12 < multiple < 1e12 and {word, word.removesuffix("s")} & set(spellings.split()):

@@ -14,7 +14,7 @@ from fwave_studio.formats.core.file_access import Bytes, field_text, read_bytes,
 from fwave_studio.model import RecordingError
 
 _BLOCK = 256
-_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _BYTES_AT_ONCE = 1 << 22
 
 
@@ -133,7 +133,7 @@ def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
 
 def _signals(table: bytes, count: int, width: int) -> list[EdfSignal]:
     columns, position = [], 0
-    for size in _SIGNAL_FIELDS:
+    for size in SIGNAL_FIELDS:
         columns.append([table[position + size * index : position + size * (index + 1)] for index in range(count)])
         position += size * count
     signals, offset = [], 0

@@ -1,21 +1,24 @@
-"""EDF+ export.
+"""EDF+ export, written in chunks, and then opened by pyedflib, whose reader is strict about the standard.
 
-pyedflib writes the header and the signals. The annotations are then filled into the room that it leaves for them:
-its own way keeps one per record, cuts texts short, and writes all in one call that cannot be cancelled.
+No library writes it: pyedflib keeps one annotation per record and signal, and edfio needs all samples at once.
 """
 
-import errno
 import math
+import os
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from datetime import datetime, time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from fwave_studio.formats.core.bundle import ExportContent, make_distinct, task_checked, to_ascii
+from fwave_studio.formats.core.dates import MONTHS
+from fwave_studio.formats.core.marks import RHYTHM_WORDS
 from fwave_studio.formats.edf.annotations import END, GAP, Annotation
-from fwave_studio.formats.edf.header import read_edf_header
+from fwave_studio.formats.edf.header import SIGNAL_FIELDS
 from fwave_studio.formats.edf.reader import EQUIPMENT, SIMULATED_FLAG
 from fwave_studio.model import ExportError, Task
 from fwave_studio.model.arrays import Floats
@@ -24,33 +27,92 @@ from fwave_studio.model.recording import UNKNOWN_DATE
 _DIGITAL_PEAK, _LARGEST_MICROVOLTS = 32767, 9_999_999
 _LABEL_LETTERS = 16
 _FILLER = re.compile(r" (?:e[ck]g|lead|channel|signal)[ _-]+(?=.)", re.IGNORECASE)
-# pyedflib's fixed size of one annotation signal in one data record, and its most such signals.
-_SLOT_BYTES, _MOST_SLOTS = 114, 64
+# The bytes that a data record may have for annotations. The least that holds them all is used.
+_ROOMS = tuple(114 << doubling for doubling in range(8))
 _NOTE_BYTES = 90
-_RECORDS_AT_ONCE = 600
+_SAMPLES_AT_ONCE = 1 << 17
+# pyedflib takes about 600 bytes for each annotation that it reads.
+_MOST_COUNTED_BACK = 150_000
+# pyedflib refuses a name that it has open already, and descriptors have few.
+_READING_BACK = threading.Lock()
 
 
 def write_edf(path: Path, bundle: ExportContent, task: Task) -> None:
     if not float(bundle.fs).is_integer():
         raise ExportError(f"EDF+ cannot hold a rate of {bundle.fs:g} Hz exactly. Use a whole rate, or another format.")
-    records = math.ceil(bundle.length / bundle.fs)
-    start = _start(bundle.start)
-    microvolts = np.maximum(np.ceil(bundle.peaks(task.part(0, 0.05)) * 1000), 1)
+    fs, records = int(bundle.fs), math.ceil(bundle.length / bundle.fs)
+    start = _choose_start(bundle.start)
+    microvolts = np.maximum(np.ceil(bundle.peaks(task.part(0, 0.1)) * 1000), 1)
     if microvolts.max() > _LARGEST_MICROVOLTS:
         raise ExportError("The signal exceeds 10 V, which no ECG does. Check the recording's unit, or export as MAT.")
-    annotations = [*_notes(bundle), *_gaps(bundle, task.part(0.05, 0.1))]
-    slots, per_record = _packed(bundle, annotations, records, start.microsecond / 1e6, task)
-    _write_signals(path, bundle, start, microvolts, per_record, task.part(0.15, 0.9))
-    _fill_annotations(path, slots, per_record, records, task.part(0.9, 1))
+    episodes = (Annotation(each.start, each.end - each.start, RHYTHM_WORDS[each.kind]) for each in bundle.episodes)
+    annotations = [*_list_notes(bundle), *episodes, *_list_gaps(bundle, task.part(0.1, 0.2))]
+    lists, room = _pack_annotations(bundle, annotations, records, start.microsecond / 1e6, task)
+    with path.open("wb") as file:
+        file.write(_encode_header(bundle, start, records, microvolts, room))
+        for first, values in bundle.chunks(task.part(0.3, 0.9), max(1, _SAMPLES_AT_ONCE // fs) * fs):
+            steps = np.rint(np.nan_to_num(values) * (1000 * _DIGITAL_PEAK / microvolts[:, None])).astype("<i2")
+            steps = np.pad(steps, ((0, 0), (0, -steps.shape[1] % fs)))
+            rows = np.hstack(list(steps.reshape(len(steps), -1, fs)))  # (records, signals * fs)
+            texts = np.array(lists[first // fs : first // fs + len(rows)], f"S{room}")
+            file.write(np.hstack([rows, texts.view("<i2").reshape(len(rows), -1)]).tobytes())
+    _read_back(path, records * fs, len(annotations) + len(bundle.times))
 
 
-def _start(start: datetime | None) -> datetime:
+def _choose_start(start: datetime | None) -> datetime:
     if start is None or not UNKNOWN_DATE.year <= start.year < UNKNOWN_DATE.year + 100:
         return datetime.combine(UNKNOWN_DATE, start.time() if start else time())
     return start
 
 
-def _labels(bundle: ExportContent) -> list[str]:
+def _encode_header(bundle: ExportContent, start: datetime, records: int, microvolts: Floats, room: int) -> bytes:
+    def spell(key: str, letters: int) -> str:
+        return to_ascii(bundle.identity.get(key, "")).replace(" ", "_")[:letters] or "X"
+
+    signals: list[Sequence[object]] = [
+        (label, "", "uV", -int(peak), int(peak), -_DIGITAL_PEAK, _DIGITAL_PEAK, "", int(bundle.fs), "")
+        for label, peak in zip(_make_labels(bundle), microvolts, strict=True)
+    ]
+    signals.append(("EDF Annotations", "", "", -1, 1, -32768, 32767, "", room // 2, ""))
+    day = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
+    fields: list[tuple[object, int]] = [
+        (0, 8),
+        (f"{spell('id', 20)} X X {spell('name', 36)}", 80),
+        (f"Startdate {day} X X {EQUIPMENT} {SIMULATED_FLAG if bundle.simulated else ''}", 80),
+        (f"{start:%d.%m.%y%H.%M.%S}", 16),
+        (256 * (len(signals) + 1), 8),
+        ("EDF+C", 44),
+        (records, 8),
+        (1, 8),
+        (len(signals), 4),
+    ]
+    fields += [(signal[index], size) for index, size in enumerate(SIGNAL_FIELDS) for signal in signals]
+    return "".join(str(value).ljust(size) for value, size in fields).encode("ascii")
+
+
+def _read_back(path: Path, samples: int, annotations: int) -> None:
+    """Skipped on a Python for which pyedflib has no wheel, and on Windows in a folder whose name it cannot take."""
+    if find_spec("pyedflib") is None or (os.name == "nt" and not str(path).isascii()):
+        return
+    import pyedflib
+
+    is_counted = annotations <= _MOST_COUNTED_BACK
+    mode = pyedflib.READ_ALL_ANNOTATIONS if is_counted else pyedflib.DO_NOT_READ_ANNOTATIONS
+    with path.open("rb") as file:
+        name = str(path) if str(path).isascii() else f"/dev/fd/{file.fileno()}"
+        if not Path(name).exists():
+            return
+        with _READING_BACK:
+            try:
+                with pyedflib.EdfReader(name, mode) as reader:
+                    found = reader.getNSamples()[0], reader.annotations_in_file if is_counted else annotations
+            except OSError:
+                found = 0, 0
+    if found != (samples, annotations):
+        raise ExportError("The EDF+ file did not read back as it was written, so it is not kept. Use another format.")
+
+
+def _make_labels(bundle: ExportContent) -> list[str]:
     return make_distinct((_shorten(to_ascii(trace.name)) for trace in bundle.traces), _LABEL_LETTERS, " #")
 
 
@@ -61,7 +123,7 @@ def _shorten(name: str) -> str:
     return name
 
 
-def _notes(bundle: ExportContent) -> Iterator[Annotation]:
+def _list_notes(bundle: ExportContent) -> Iterator[Annotation]:
     for key, value in bundle.notes.items():
         prefix = f"{key}: "
         while value:
@@ -72,107 +134,48 @@ def _notes(bundle: ExportContent) -> Iterator[Annotation]:
     yield Annotation(bundle.length / bundle.fs, 0.0, END)
 
 
-def _gaps(bundle: ExportContent, task: Task) -> Iterator[Annotation]:
+def _list_gaps(bundle: ExportContent, task: Task) -> Iterator[Annotation]:
     edges: list[list[int]] = [[] for _ in bundle.traces]
     for start, values in bundle.chunks(task):
         for found, missing in zip(edges, np.isnan(values), strict=True):
             found += (start + np.flatnonzero(np.diff(missing, prepend=len(found) % 2 == 1))).tolist()
     gaps = [set(zip(found[::2], [*found[1::2], bundle.length], strict=False)) for found in edges]
     shared = set.intersection(*gaps)
-    own = [(f"{GAP} in {label}", found - shared) for label, found in zip(_labels(bundle), gaps, strict=True)]
+    own = [(f"{GAP} in {label}", found - shared) for label, found in zip(_make_labels(bundle), gaps, strict=True)]
     for text, found_gaps in [(GAP, shared), *own]:
         for first, last in found_gaps:
             yield Annotation(first / bundle.fs, (last - first) / bundle.fs, text)
 
 
-def _packed(
+def _pack_annotations(
     bundle: ExportContent, others: list[Annotation], records: int, origin: float, task: Task
 ) -> tuple[list[bytes], int]:
-    """The bytes of every annotation signal of every record, and how many such signals a record needs."""
+    """The annotation bytes of every data record, and the room that a record needs for them."""
     onsets = np.concatenate([[note.onset for note in others], bundle.times])
     order = np.argsort(onsets, kind="stable")
 
-    def lists() -> Iterator[tuple[float, bytes]]:
+    def encode_lists() -> Iterator[tuple[float, bytes]]:
         for index in task_checked(map(int, order), task):
             onset = float(onsets[index])
             _, duration, text = others[index] if index < len(others) else (0, 0, bundle.labels[index - len(others)])
-            length = f"\x15{_decimal(duration)}" if duration else ""
-            yield onset, f"+{_decimal(onset + origin)}{length}\x14{text}\x14\0".encode()
+            length = f"\x15{_spell_seconds(duration)}" if duration else ""
+            yield onset, f"+{_spell_seconds(onset + origin)}{length}\x14{text}\x14\0".encode()
 
-    for per_record in (1, 2, 4, 8, 16, 32, _MOST_SLOTS):
-        slots = [b""] * (records * per_record)
-        for record in task_checked(range(records), task):
-            slots[record * per_record] = f"+{_decimal(record + origin)}\x14\x14\0".encode()
-        slot = 0
-        for onset, data in lists():
+    for room in _ROOMS:
+        lists = [f"+{_spell_seconds(each + origin)}\x14\x14\0".encode() for each in task_checked(range(records), task)]
+        record = 0
+        for onset, data in encode_lists():
             # Each goes in its own record or a later one; those of the last records may go a little earlier.
-            slot = max(slot, min(int(onset), records - 3) * per_record)
-            while slot < len(slots) and len(slots[slot]) + len(data) > _SLOT_BYTES:
-                slot += 1
-            if slot == len(slots):
+            record = max(record, min(int(onset), records - 3))
+            while record < records and len(lists[record]) + len(data) > room:
+                record += 1
+            if record == records:
                 break
-            slots[slot] += data
+            lists[record] += data
         else:
-            return slots, per_record
+            return lists, room
     raise ExportError("There are more beats and gaps per second than EDF+ can hold. Export as WFDB, CSV or MAT.")
 
 
-def _decimal(seconds: float) -> str:
+def _spell_seconds(seconds: float) -> str:
     return f"{seconds:.6f}".rstrip("0").rstrip(".")
-
-
-def _write_signals(
-    path: Path, bundle: ExportContent, start: datetime, microvolts: Floats, slots: int, task: Task
-) -> None:
-    import pyedflib
-
-    fs = int(bundle.fs)
-    headers: list[dict[str, str | int | float | None]] = [
-        {
-            "label": label,
-            "dimension": "uV",
-            "sample_frequency": fs,
-            "physical_min": -int(peak),
-            "physical_max": int(peak),
-            "digital_min": -_DIGITAL_PEAK,
-            "digital_max": _DIGITAL_PEAK,
-            "transducer": "",
-            "prefilter": "",
-        }
-        for label, peak in zip(_labels(bundle), microvolts, strict=True)
-    ]
-    writer = pyedflib.EdfWriter(str(path), len(headers), pyedflib.FILETYPE_EDFPLUS)
-    try:
-        writer.setSignalHeaders(headers)
-        writer.set_number_of_annotation_signals(slots)
-        writer.setStartdatetime(start.replace(microsecond=0))
-        writer.setEquipment(EQUIPMENT)
-        writer.setRecordingAdditional(SIMULATED_FLAG if bundle.simulated else "")
-        writer.setPatientName(to_ascii(bundle.identity.get("name", "")).replace(" ", "_")[:36])
-        writer.setPatientCode(to_ascii(bundle.identity.get("id", "")).replace(" ", "_")[:20])
-        for _, values in bundle.chunks(task, _RECORDS_AT_ONCE * fs):
-            steps = np.rint(np.nan_to_num(values) * (1000 * _DIGITAL_PEAK / microvolts[:, None])).astype(np.int16)
-            steps = np.pad(steps, ((0, 0), (0, -steps.shape[1] % fs)))
-            for record in steps.reshape(len(headers), -1, fs).swapaxes(0, 1).reshape(-1, len(headers) * fs):
-                if writer.blockWriteDigitalShortSamples(record) < 0:
-                    raise OSError(errno.ENOSPC, "the disk took only part of it")
-    finally:
-        writer.close()
-
-
-def _fill_annotations(path: Path, slots: list[bytes], per_record: int, records: int, task: Task) -> None:
-    # pyedflib does not report every failed write.
-    header = read_edf_header(path) if path.stat().st_size > 256 * (per_record + 2) else None
-    if header is None or header.records != records:
-        raise OSError(errno.ENOSPC, "the disk took only part of it")
-    room = next(signal.offset for signal in header.signals if signal.holds_annotations)
-    with path.open("r+b") as file:
-        for first in range(0, records, _RECORDS_AT_ONCE):
-            task.report(first / records)
-            count, position = min(_RECORDS_AT_ONCE, records - first), header.data_offset + first * header.record_bytes
-            file.seek(position)
-            data = np.frombuffer(file.read(count * header.record_bytes), np.uint8).reshape(count, -1).copy()
-            lists = np.array(slots[first * per_record : (first + count) * per_record], f"S{_SLOT_BYTES}")
-            data[:, room:] = lists.view(np.uint8).reshape(count, -1)
-            file.seek(position)
-            file.write(data.tobytes())

@@ -1,6 +1,7 @@
 """Read whole columns of a text table, a chunk of lines at a time."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from fwave_studio.formats.text.cells import (
     past_midnight,
     tidy,
 )
-from fwave_studio.formats.text.layout import ONE_COLUMN, SPACES, Table, TextColumn, split_row, upright
+from fwave_studio.formats.text.layout import ONE_COLUMN, SPACES, Table, TextColumn, split_row, spread_lists, upright
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
@@ -32,11 +33,13 @@ Row = tuple[int, list[str]]
 
 @dataclass
 class Values:
-    """A value per row, NaN where there is none. `bad` has the row, line number and text of each unreadable cell."""
+    """A value per row, NaN where there is none. `bad` has the row, line number and text of each unreadable cell,
+    and `restated` the row and the text of each line that repeats the header."""
 
     numbers: Floats
     bad: list[tuple[int, int, str]] = field(default_factory=list)
     empty_rows: int = 0
+    restated: list[tuple[int, str]] = field(default_factory=list)
 
 
 def chunks(table: Table, task: Task) -> Iterator[tuple[int, list[str]]]:
@@ -47,7 +50,7 @@ def chunks(table: Table, task: Task) -> Iterator[tuple[int, list[str]]]:
             task.report(file.buffer.tell() / max(size, file.buffer.tell()))
             lines = upright(lines) if table.sideways else lines
             skip = min(len(lines), max(0, table.skipped + 1 - number))
-            yield number + skip, lines[skip:]
+            yield number + skip, spread_lists(lines[skip:]) if table.has_lists else lines[skip:]
             number += len(lines)
 
 
@@ -60,6 +63,7 @@ def rows_of(table: Table, number: int, lines: list[str]) -> list[Row]:
         # A lone pair of quotes is how a missing value is written in a table of one column.
         if (line.strip(' \t\n,;|"\0\x1a\xa0\ufeff') or line.strip() == '""')
         and not _REMARK.match(line)
+        and not (table.restated and table.restated.match(line))
         and line.strip("\ufeff \t\n") not in headings
     ]
 
@@ -85,8 +89,14 @@ def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, hea
     results = [Values(np.empty(0)) for _ in columns]
     parts: list[list[Floats]] = [[np.empty(0)] for _ in columns]
     count = empty_rows = 0
+    restated: list[tuple[int, str]] = []
     quick = all(column.kind != "clock" and not column.typed_unit and not _has_groups(column) for column in columns)
     for number, lines in chunks(table, task):
+        if table.restated and table.restated.search("".join(lines)):
+            numbers = [row[0] - number for row in rows_of(table, number, lines)]
+            found = [(count + bisect(numbers, at), line) for at, line in enumerate(lines) if table.restated.match(line)]
+            restated += found
+            empty_rows -= len(found)
         while lines and not rows_of(table, number, lines[-1:]):
             lines.pop()
         block = _read_quickly(table, columns, lines) if quick and lines else None
@@ -100,7 +110,7 @@ def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, hea
         if head_only and count:
             break
     for result, column, part in zip(results, columns, parts, strict=True):
-        result.numbers, result.empty_rows = np.concatenate(part), empty_rows
+        result.numbers, result.empty_rows, result.restated = np.concatenate(part), max(empty_rows, 0), restated
         part.clear()
         if column.kind == "clock" and first_day(column) is None:
             result.numbers = past_midnight(result.numbers)

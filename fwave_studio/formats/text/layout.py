@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TextIO
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.file_access import open_text
@@ -20,6 +21,13 @@ SPACES, ONE_COLUMN = " ", ""
 VALUES = ("number", "clock", "date")
 
 _HEAD_CHARACTERS, _HEAD_LINES, _JUDGED_LINES = 1 << 19, 3000, 200
+_LONGEST_LINE = 1 << 27
+_NOTHING = ' \t\n,;|"'
+# Fewer empty rows below the headings are spacing.
+_FEWEST_EMPTY_SAMPLES, _MOST_EMPTY_ROWS = 5, 5_000_000
+_LISTED = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?|(?i:nan)")
+_ITEM = rf"(?>{_LISTED.pattern})"
+_LIST = re.compile(rf'"?\[ *{_ITEM}(?:[,; ]+{_ITEM})++ *\]"?|"{_ITEM}(?:[,; ]+{_ITEM}){{5,}}+"')
 _WORD = re.compile(r'"[^"]*"|[^ \t\n]+')
 # Where spaces separate headings, they end at any space, at two, or after a unit or the word "time".
 _HEADING_PATTERNS = (
@@ -45,7 +53,11 @@ class TextColumn:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows start after `skipped` lines. `preamble` is what stands above the `headings`."""
+    """The rows start after `skipped` lines. `preamble` is what stands above the `headings`.
+
+    `empty_first_rows` of the skipped lines may be samples without a value. With `has_lists`, one cell of each row
+    lists several samples. Lines that match `restated` repeat the header.
+    """
 
     path: Path
     separator: str
@@ -54,6 +66,9 @@ class Table:
     headings: list[str]
     columns: list[TextColumn]
     sideways: bool = False
+    empty_first_rows: int = 0
+    has_lists: bool = False
+    restated: re.Pattern[str] | None = None
 
 
 def split_row(line: str, separator: str) -> list[str]:
@@ -78,10 +93,37 @@ def upright(lines: list[str]) -> list[str]:
     return result
 
 
+def spread_lists(lines: list[str]) -> list[str]:
+    """A line for each number in a cell that lists a packet of samples."""
+    result = []
+    for line in lines:
+        cell = _LIST.search(line)
+        numbers = _LISTED.findall(cell[0]) if cell else []
+        result += [line[: cell.start()] + number + line[cell.end() :] for number in numbers] if cell else [line]
+    return result
+
+
+def read_first_lines(path: Path) -> list[str]:
+    with open_text(path) as file:
+        text = file.read(_HEAD_CHARACTERS)
+    lines = text.split("\n")
+    return lines[: min(len(lines) - (len(text) == _HEAD_CHARACTERS), _HEAD_LINES)]
+
+
+def make_columns(lines: list[str], separator: str, width: int) -> list[TextColumn]:
+    """Nameless columns, for rows whose headings are known otherwise."""
+    rows = ([tidy(cell) for cell in split_row(line, separator)] for line in lines)
+    return _make_columns(width, [], [], [row for row in rows if any(row)])
+
+
 def find_table(path: Path) -> Table:
     with open_text(path) as file:
-        lines = file.readlines(_HEAD_CHARACTERS)[:_HEAD_LINES]
+        lines, numbers = _read_head(file)
         sideways = not file.read(100).strip() and [len(upright([line])) > 1 for line in lines].count(True) == 1
+    lists = [cell for line in lines[-_JUDGED_LINES:] if (cell := _LIST.search(line)) and cell[0] != line.strip()]
+    has_lists = not sideways and len(lists) > max(2, len(lines[-_JUDGED_LINES:]) / 2)
+    if has_lists:
+        lines = [spread_lists([line])[0] for line in lines]
     if sideways:
         sideways = len(upright([line for line in lines if line.strip()][-1:])) > 1
         lines = upright(lines)[:_HEAD_LINES] if sideways else lines
@@ -100,11 +142,47 @@ def find_table(path: Path) -> Table:
     body = [row for row in rows[start:] if any(row)]
     above = [index for index in range(start) if any(rows[index])]
     used, names, units = _headings([lines[index] for index in above], separator, kinds, body)
-    columns = [_column(index, names, units, body) for index in range(max(len(kinds), len(names)))]
-    usual = evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
-    columns = [replace(c, mark=decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
+    columns = _make_columns(max(len(kinds), len(names)), names, units, body)
     texts = [lines[index] for index in above]
-    return Table(path, separator, start, texts[: len(texts) - used], texts[len(texts) - used :], columns, sideways)
+    table = Table(path, separator, start, texts[: len(texts) - used], texts[len(texts) - used :], columns, sideways)
+    if sideways:
+        return table
+    return replace(
+        table,
+        skipped=numbers[start],
+        has_lists=has_lists,
+        empty_first_rows=_count_empty_first_rows(lines, numbers, above[-1] if above else -1, start, bool(used)),
+    )
+
+
+def _read_head(file: TextIO) -> tuple[list[str], list[int]]:
+    """The first lines and their numbers from 0. Of a long run of empty rows, only the first few are kept."""
+    lines: list[str] = []
+    numbers: list[int] = []
+    size = run = 0
+    for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), "")):
+        run = 0 if line.strip(_NOTHING) else run + 1
+        if run <= _FEWEST_EMPTY_SAMPLES:
+            lines.append(line)
+            numbers.append(number)
+            size += len(line)
+        if size > _HEAD_CHARACTERS or len(lines) == _HEAD_LINES or run > _MOST_EMPTY_ROWS:
+            break
+    return lines, numbers
+
+
+def _count_empty_first_rows(lines: list[str], numbers: list[int], heading: int, start: int, is_headed: bool) -> int:
+    """The rows without a value above the first with one, if they are samples and not just spacing."""
+    count = numbers[start] - (numbers[heading] + 1 if heading >= 0 else 0)
+    # A lone pair of quotes is how a missing value is written in a table of one column.
+    is_quoted = start > heading + 1 and all(line.strip() == '""' for line in lines[heading + 1 : start])
+    return count if is_quoted or (is_headed and count >= _FEWEST_EMPTY_SAMPLES) else 0
+
+
+def _make_columns(width: int, names: list[str], units: list[str], body: list[list[str]]) -> list[TextColumn]:
+    columns = [_column(index, names, units, body) for index in range(width)]
+    usual = evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
+    return [replace(c, mark=decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
 
 
 def _unwrapped(lines: list[str]) -> list[str]:

@@ -21,7 +21,9 @@ _RATE = re.compile(
 _HERTZ = re.compile(rf"(?<![-\d.]){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples/s)", re.IGNORECASE)
 _INTERVAL = re.compile(rf"(?:^interval|sampl\w*[_ ]*(?:interval|period))\W*{_NUMBER}\s*(\w+)", re.IGNORECASE)
 _OTHER_HERTZ = re.compile(r"filt|notch|pass|band|mains|line|cut|[hl]pf?\b|netz|power", re.IGNORECASE)
-_UNIT = re.compile(r"(?<![a-z])(?<!per )(?:units?|einheit|unit[éà]|unidade?)\W+([^\s,;\"']+)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"(?<![a-z])(?<!per )(?:units?|einheit|unit[éà]|unidade?)\.?[\s:=,;\"'(\[]+([^\s,;\"']+)", re.IGNORECASE
+)
 _STATEMENT = re.compile(r"([^,;:=\t]*)[,;:=\t]*(.*)", re.DOTALL)
 _IDENTITY = {
     "name": r"(?:patient|subject)?[_ ]?name|patient|subject|nom|nombre",

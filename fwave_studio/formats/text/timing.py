@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from fwave_studio.formats.text.arrival import fit_arrivals, fit_period
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -17,12 +18,15 @@ _Array = TypeVar("_Array", Floats, Ints)
 _MOST_JUDGED = 100_000
 # How many rows a packet may arrive late, or its stamp be early.
 _LATEST_PACKET = 5000
+# Over this many stamps, the drift of a clock is far less than a sample.
+_STEADY_STAMPS = 256
 
 
 @dataclass
 class Timing:
     """`period` is in the stamps' unit, and known to the share `precision`. Where not None, `rows` are the rows to
-    keep, in order of time. Each of `gaps` is a position among those, and the number of samples lost before it."""
+    keep, in order of time. Each of `gaps` is a position among those, and the number of samples lost before it.
+    Stamps that came in bursts or late make it `is_blurred`."""
 
     period: float
     precision: float
@@ -30,6 +34,7 @@ class Timing:
     rows: Ints | None = None
     gaps: list[tuple[int, int]] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    is_blurred: bool = False
 
 
 def find_timing(stamps: Floats, values: Floats) -> Timing | None:
@@ -54,6 +59,9 @@ def find_timing(stamps: Floats, values: Floats) -> Timing | None:
     for _ in range(3):
         lost = _losses(steps, counts, period)
         period = float(steps.sum(where=~lost) / counts.sum(where=~lost)) if not lost.all() else period
+    if period > 0 and _is_blurred(steps, counts, lost, period):
+        period, precision, gaps = fit_arrivals(stamps, np.arange(len(stamps)), period)
+        return Timing(period, precision, float(stamps[0]), rows, gaps, notices, is_blurred=True) if period else None
     period, precision = _fitted(times, anchors, lost, period)
     if not period > 0:
         return None
@@ -102,7 +110,9 @@ def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None
         clashes = ((sorted_steps < 0.45 * usual) & ~same_time).any() or (
             same_time.any() and not repeats and same_time.sum() > (steps == 0).sum()
         )
-        if clashes:
+        # A stamp that is late lands between two others, where a packet that is late fills a hole.
+        spans = sorted_steps[1:] + sorted_steps[:-1]
+        if clashes or ((spans < 1.2 * usual) & ~same_time[1:] & ~same_time[:-1]).any():
             # Sorting would shuffle samples together, so it is the stamps that are off, not the order.
             _check_only_jitter(stamps, steps)
             return None
@@ -158,15 +168,15 @@ def _losses(steps: Floats, counts: Ints, period: float) -> Bools:
 def _fitted(times: Floats, anchors: Ints, lost: Bools, period: float) -> tuple[float, float]:
     """The period by least squares within the runs between gaps, and its relative precision."""
     chosen = _some(np.arange(len(times)))
-    _, run = np.unique(np.searchsorted(np.flatnonzero(lost), chosen), return_inverse=True)
-    rows, seconds = (
-        values - (np.bincount(run, values) / np.bincount(run))[run] for values in (anchors[chosen], times[chosen])
-    )
-    if not rows.any():
-        return period, 0.0
-    period = float(rows @ seconds / (rows @ rows))
-    scatter = float(np.std(seconds - period * rows))
-    return period, max(1e-7, 2 * scatter / abs(float(np.ptp(rows)) * period or 1))
+    return fit_period(times[chosen], anchors[chosen], np.searchsorted(np.flatnonzero(lost), chosen), period)
+
+
+def _is_blurred(steps: Floats, counts: Ints, lost: Bools, period: float) -> bool:
+    """Whether, between the seeming losses, the stamps stray from the rate by more than rounding explains."""
+    drift = np.append(0, np.cumsum(np.where(lost, 0, steps - counts * period)))
+    starts = np.union1d(np.arange(0, len(drift), _STEADY_STAMPS), np.flatnonzero(lost) + 1)
+    strays = np.maximum.reduceat(drift, starts) - np.minimum.reduceat(drift, starts)
+    return bool(strays.max() > (3 if np.median(_some(counts)) > 1 else 1.5) * period)
 
 
 def _some(values: _Array) -> _Array:

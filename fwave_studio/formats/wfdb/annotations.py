@@ -1,67 +1,151 @@
-"""WFDB annotation files in the MIT format: 16-bit words, each a 6-bit code and a 10-bit step in time."""
+"""WFDB annotation files, as annot(5) describes them. wfdb decodes and encodes them, in a private folder: it would take
+some paths for URLs, and refuses most names."""
 
+import math
 import re
 import struct
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fwave_studio.formats.core.beat_labels import SYMBOL_LABELS
+from fwave_studio.formats.core.beat_labels import SYMBOL_LABELS, beat_label
+from fwave_studio.formats.core.libraries import guard_parser
+from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, WFDB_RHYTHMS, Marks, join_changes
+from fwave_studio.formats.core.scratch import ScratchFolder
+from fwave_studio.model import Stretch
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
+from fwave_studio.model.words import format_count
 
-_NOTE, _SKIP, _TEXT = 22, 59, 63
-_LONGEST_STEP, _LONGEST_SKIP = 1023, 2**31 - 1
-_SYMBOLS = dict(enumerate("NLRaVFJASEj/Q", 1)) | {16: "|", 25: "B", 30: "?", 34: "e", 35: "n", 38: "f", 41: "r"}
-_CODES = {"N": 1, "V": 5, "S": 9, "P": 12, "X": 16}
-_RESOLUTION = re.compile(rb"## time resolution: (\d+\.?\d*)")
-
-
-class Marks(NamedTuple):
-    """The beats of a file. `fs` is the file's own time resolution, if it has one."""
-
-    samples: list[int]
-    labels: list[str]
-    fs: float | None
-
-
-def decode_annotations(data: bytes) -> Marks | None:
-    """None if the bytes are not an annotation file. Rhythm changes, waves and comments are left out."""
-    words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    samples: list[int] = []
-    labels: list[str] = []
-    fs = None
-    time = index = 0
-    while index < len(words):
-        code, step = divmod(words[index], 1024)
-        index += 1
-        if code == step == 0:
-            # Anything but padding after the end mark means that these are other data.
-            return None if any(words[index:]) else Marks(samples, labels, fs)
-        if code == _SKIP and index + 2 <= len(words):
-            time += ((words[index] << 16 | words[index + 1]) ^ 2**31) - 2**31
-            index += 2
-        elif code == _TEXT:
-            size = step & 0xFF
-            if time == 0 and (resolution := _RESOLUTION.match(data[2 * index : 2 * index + size])):
-                fs = float(resolution[1]) or None
-            index += (size + 1) // 2
-        elif code < _SKIP:
-            time += step
-            if code in _SYMBOLS:
-                samples.append(time)
-                labels.append(SYMBOL_LABELS[_SYMBOLS[code]])
-    return None
+_NOTE, _RHYTHM, _FLUTTER_ON, _FLUTTER_OFF, _SKIP, _TEXT = 22, 28, 32, 33, 59, 63
+_SYMBOLS = {"N": "N", "V": "V", "S": "S", "P": "/", "X": "|"}
+_OTHER_RHYTHM = "(N"
+# wfdb reads the notes at time 0 as definitions, and never returns from one that it does not know. So a copy starts
+# with a note this many samples before all else, and the definitions are read here.
+_HEAD_START = 2**31 - 1
+_FIRST_NOTE = struct.pack("<4H", _SKIP << 10, _HEAD_START >> 16, _HEAD_START & 0xFFFF, _NOTE << 10)
+_RESOLUTION = re.compile(r"## time resolution: (\d{1,9}\.?\d*)")
+_DEFINITION = re.compile(r"(\d\d?)[ \t]+(\S+)[ \t]*(.*)")
+# Marks in different channels that are this close are one beat.
+_SAME_BEAT_SECONDS = 0.15
 
 
-def encode_annotations(samples: Iterable[int], labels: Iterable[str], fs: float) -> bytes:
-    note = f"## time resolution: {fs:.12g}".encode()
-    data = bytearray(struct.pack("<2H", _NOTE << 10, _TEXT << 10 | len(note)) + note + bytes(len(note) % 2))
-    previous = 0
-    for sample, label in zip(samples, labels, strict=True):
-        step, previous = sample - previous, sample
-        while step > _LONGEST_STEP:
-            skip = min(step, _LONGEST_SKIP)
-            data += struct.pack("<3H", _SKIP << 10, skip >> 16, skip & 0xFFFF)
-            step -= skip
-        data += struct.pack("<H", _CODES[label] << 10 | step)
-    return bytes(data) + bytes(2)
+def is_annotation_file(data: bytes) -> bool:
+    """The words end with one of 0. Before that, a 0 can only belong to a long step or to a text."""
+    words = np.frombuffer(data, "<u2", len(data) // 2)
+    if not len(words) or words[-1]:
+        return False
+    words = np.trim_zeros(words, "b")
+    zeros = np.flatnonzero(words == 0)
+    reach = np.where(words >> 10 == _SKIP, 2, np.where(words >> 10 == _TEXT, ((words & 0xFF) + 1) // 2, 0))
+    return bool((np.maximum.accumulate(np.arange(len(words)) + reach)[zeros - 1] >= zeros).all() and zeros.all())
+
+
+def read_wfdb_annotations(path: Path, data: bytes, frame_rate: float) -> Marks:
+    """`frame_rate` is that of the sample numbers, unless the file has its own."""
+    import wfdb
+
+    scratch = ScratchFolder()
+    try:
+        (scratch.path / "copy.ann").write_bytes(_FIRST_NOTE + data[: len(data) // 2 * 2])
+        with guard_parser(path, "WFDB annotations, and is not a whole file of beats"):
+            found = wfdb.rdann(str(scratch.path / "copy"), "ann", return_label_elements=["label_store", "symbol"])
+            samples, codes = found.sample - _HEAD_START, np.asarray(found.label_store)
+            notes = np.array([note.partition("\0")[0] for note in found.aux_note], object).reshape(len(codes))
+            channels = np.asarray(found.chan).reshape(len(codes))
+    finally:
+        scratch.delete()
+    preamble = notes[(samples == 0) & (codes == _NOTE)].tolist()
+    rate = next((float(match[1]) for match in map(_RESOLUTION.match, preamble) if match), 0.0) or frame_rate
+    times = samples / rate
+    marks = Marks([], [])
+    labels, defined = _label_codes(codes, found.symbol, preamble, marks.notices)
+    is_beat = labels != ""
+    kept = _merge_channels(times[is_beat], channels[is_beat])
+    marks.times, marks.labels = times[is_beat][kept], labels[is_beat][kept]
+    codes = np.where(np.isin(codes, defined), 0, codes)
+    # Some databases put the change of rhythm on a beat.
+    changes = [at for at in np.flatnonzero(is_beat | (codes == _RHYTHM)).tolist() if notes[at].startswith("(")]
+    if changes:
+        marks.add_rhythms(join_changes((float(times[at]), notes[at]) for at in changes))
+    switches = np.flatnonzero((codes == _FLUTTER_ON) | (codes == _FLUTTER_OFF))
+    if len(switches):
+        turns = [(float(times[at]), VENTRICULAR_FLUTTER if codes[at] == _FLUTTER_ON else "") for at in switches]
+        marks.ventricular_flutter += join_changes(turns if turns[0][1] else [(0.0, VENTRICULAR_FLUTTER), *turns])
+    return marks
+
+
+def encode_annotations(samples: Ints, labels: Strings, episodes: Sequence[Stretch], fs: float, length: int) -> bytes:
+    """Beats at `samples`, and a change of rhythm at each end of the `episodes`, which are in seconds."""
+    import wfdb
+
+    changes: dict[int, str] = {0: _OTHER_RHYTHM} if episodes else {}
+    for episode in episodes:
+        changes[min(round(episode.start * fs), length - 1)] = WFDB_RHYTHMS[episode.kind]
+        if (end := round(episode.end * fs)) < length:
+            changes[end] = _OTHER_RHYTHM
+    if not len(samples) and not changes:
+        return bytes(2)
+    everything = np.concatenate([np.array(list(changes), np.int64), samples])
+    order = np.argsort(everything, kind="stable").tolist()
+    symbols = ["+"] * len(changes) + [_SYMBOLS[label] for label in labels.tolist()]
+    notes = [*changes.values(), *[""] * len(samples)]
+    texts: dict[str, Any] = {"aux_note": [notes[at] for at in order]} if changes else {}
+    scratch = ScratchFolder()
+    try:
+        wfdb.wrann(
+            "new", "atr", everything[order], [symbols[at] for at in order], fs=fs, write_dir=str(scratch.path), **texts
+        )
+        return (scratch.path / "new.atr").read_bytes()
+    finally:
+        scratch.delete()
+
+
+def _label_codes(
+    codes: Ints, symbols: list[object], preamble: list[str], notices: list[str]
+) -> tuple[Strings, list[int]]:
+    """A label for each mark, empty if it is no beat; and the codes to which the file gives a meaning of its own."""
+    used, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    usual = {int(code): symbols[at] for code, at in zip(used, first, strict=True)}
+    labels = {code: SYMBOL_LABELS.get(str(symbol), "") for code, symbol in usual.items()}
+    defined = []
+    for match in filter(None, map(_DEFINITION.fullmatch, preamble)):
+        code, symbol, words = int(match[1]), match[2], match[3]
+        if code in labels and code != _NOTE and (symbol != usual[code] or beat_label(words)):
+            defined.append(code)
+            labels[code] = beat_label(words) or ("" if symbol in "PX" else beat_label(symbol)) or ""
+            if (
+                not labels[code]
+                and re.search(r"(?i)\b(?:beat|qrs)\b", words)
+                and not re.search(r"(?i)\bno[nt]?\b", words)
+            ):
+                labels[code] = "N"
+    strange = [
+        code for code, label in labels.items() if not label and (code in defined or not isinstance(usual[code], str))
+    ]
+    if count := int(np.isin(codes, strange).sum()):
+        notices.append(
+            f"The file has {format_count(count, 'mark')} of its own kinds that name no beat. They are left out."
+        )
+    return np.array(list(labels.values()), "U1")[inverse], defined
+
+
+def _merge_channels(times: Floats, channels: Ints) -> Bools:
+    """Which marks to keep, one for each beat: that of the channel with the most marks, where it has one."""
+    kept = np.ones(len(times), bool)
+    numbers, counts = np.unique(channels, return_counts=True)
+    if len(numbers) < 2:
+        return kept
+    main, began, chosen = numbers[counts.argmax()], -math.inf, 0
+    seen: set[int] = set()
+    order = np.argsort(times, kind="stable")
+    for at, time, channel in zip(order.tolist(), times[order].tolist(), channels[order].tolist(), strict=True):
+        if time - began > _SAME_BEAT_SECONDS or channel in seen:
+            began, chosen, seen = time, at, set()
+        elif channel == main:
+            kept[chosen], chosen = False, at
+        else:
+            kept[at] = False
+        seen.add(channel)
+    return kept

@@ -10,7 +10,7 @@ from fwave_studio.formats.core.contents import SIMULATED, Contents, Piece, RawCh
 from fwave_studio.formats.core.file_access import find_beside
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.formats.wfdb.header import WfdbHeader, read_wfdb_header
-from fwave_studio.formats.wfdb.signals import DEFAULT_HZ, read_signals, signal_files
+from fwave_studio.formats.wfdb.signals import DEFAULT_HZ, find_signal_files, read_signals
 from fwave_studio.model import RecordingError
 
 _IDENTITY = re.compile(r"(?:^|<|\s(?=sex))(?:patient )?(name|id|birth date|sex|age)>?: *(.*?)(?= *<| sex:|$)", re.I)
@@ -28,13 +28,13 @@ def read_wfdb(path: Path) -> Contents:
     if header.segments:
         _join_segments(header, contents)
     else:
-        files = signal_files(header)
+        files = find_signal_files(header)
         contents.files += files.values()
         contents.signals = read_signals(header, files)
     return contents
 
 
-def header_of(path: Path, *, search: bool) -> Path | None:
+def find_header(path: Path, *, search: bool) -> Path | None:
     """The header whose signal file `path` is: the one of the same name or, with `search`, any in its folder."""
     namesake = find_beside(path, path.stem + ".hea")
     headers = [namesake] if namesake else []
@@ -42,7 +42,7 @@ def header_of(path: Path, *, search: bool) -> Path | None:
         headers += islice(sorted(path.parent.glob("*.[hH][eE][aA]")), _MOST_HEADERS_SEARCHED)
     for header in headers:
         try:
-            if any(path.samefile(file) for file in signal_files(read_wfdb_header(header)).values()):
+            if any(path.samefile(file) for file in find_signal_files(read_wfdb_header(header)).values()):
                 return header
         except RecordingError:
             continue
@@ -92,7 +92,7 @@ def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> l
     header = read_wfdb_header(path)
     if header.segments:
         raise RecordingError(f"The segment {name} has segments of its own, which WFDB forbids. Open it by itself.")
-    found = signal_files(header)
+    found = find_signal_files(header)
     files += found.values()
     return read_signals(replace(header, frames=frames, fs=header.fs or master.fs), found)
 

@@ -1,4 +1,8 @@
-"""The signals of a single-segment WFDB record."""
+"""The signals of a single-segment WFDB record.
+
+wfdb decodes them, but for three formats. Holters come in 16 and 212, where loading wfdb would delay the first picture
+(benchmarks/speed_wfdb.py). In format 8, wfdb starts every span from the record's first value.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,14 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from fwave_studio.formats.core.contents import Piece, RawChannel, no_samples, stitch
-from fwave_studio.formats.core.file_access import find_beside
-from fwave_studio.formats.core.packing import PACKINGS, Interleaved
+from fwave_studio.formats.core.file_access import find_beside, plain_errors
+from fwave_studio.formats.core.packing import PACKINGS, Interleaved, count_samples
 from fwave_studio.formats.wfdb.header import SignalLine, WfdbHeader
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats, Ints
 
 DEFAULT_HZ, _DEFAULT_GAIN = 250.0, 200.0
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
+# For each other format, the bits of a sample, and the bytes that hold 0, 1, ... samples, up to a whole group.
+_RARE_FORMATS = {
+    24: (24, (0, 3)),
+    32: (32, (0, 4)),
+    61: (16, (0, 2)),
+    80: (8, (0, 1)),
+    160: (16, (0, 2)),
+    310: (10, (0, 2, 4, 4)),
+    311: (10, (0, 2, 3, 4)),
+}
 _DIFFERENCES = 8
 _CHECKPOINT = 1 << 16
 
@@ -28,14 +42,14 @@ class _Digital(NamedTuple):
     missing: int | None
 
 
-def signal_files(header: WfdbHeader) -> dict[str, Path]:
+def find_signal_files(header: WfdbHeader) -> dict[str, Path]:
     """The files that the header's names stand for, where they exist."""
     found = {name: _find(header, name) for name in dict.fromkeys(line.file for line in header.signals)}
     return {name: path for name, path in found.items() if path}
 
 
 def read_signals(header: WfdbHeader, files: dict[str, Path]) -> list[RawChannel]:
-    return [_stored(header, index, files.get(line.file)) for index, line in enumerate(header.signals)]
+    return [_make_channel(header, index, files.get(line.file)) for index, line in enumerate(header.signals)]
 
 
 def _find(header: WfdbHeader, name: str) -> Path | None:
@@ -50,7 +64,7 @@ def _find(header: WfdbHeader, name: str) -> Path | None:
     return find_beside(header.path, header.path.stem + stated.suffix) or named
 
 
-def _stored(header: WfdbHeader, index: int, path: Path | None) -> RawChannel:
+def _make_channel(header: WfdbHeader, index: int, path: Path | None) -> RawChannel:
     line = header.signals[index]
     assumed = {} if line.unit else {"unit": ""}  # leaving out mV is the rule in WFDB, and no defect
     if not header.fs:
@@ -58,7 +72,7 @@ def _stored(header: WfdbHeader, index: int, path: Path | None) -> RawChannel:
     fs = (header.fs or DEFAULT_HZ) * line.per_frame
     stored = RawChannel(line.name, line.unit or "mV", fs, 0, no_samples, assumed=assumed)
     try:
-        digital = _digital(header, index, path)
+        digital = _open_digital(header, index, path)
     except RecordingError as fault:
         stored.fault = str(fault)
         return stored
@@ -96,7 +110,7 @@ def _stored(header: WfdbHeader, index: int, path: Path | None) -> RawChannel:
     return stored
 
 
-def _digital(header: WfdbHeader, index: int, path: Path | None) -> _Digital:
+def _open_digital(header: WfdbHeader, index: int, path: Path | None) -> _Digital:
     line = header.signals[index]
     if line.file == "~" or line.format == 0:
         raise RecordingError("This header only lays out signals, and has no samples. Open the record's main header.")
@@ -109,20 +123,25 @@ def _digital(header: WfdbHeader, index: int, path: Path | None) -> _Digital:
     if any(other.format != line.format for other in group):
         raise RecordingError(f"The header gives {line.file} more than one storage format. Correct the header.")
     if line.format in _FLAC_BITS:
-        return _flac(path, line, len(before), len(group))
-    if line.format not in PACKINGS:
-        known = ", ".join(map(str, [*PACKINGS, *_FLAC_BITS]))
+        return _open_flac(path, group, len(before))
+    if line.format not in (*PACKINGS, *_RARE_FORMATS):
+        known = ", ".join(map(str, sorted([*PACKINGS, *_RARE_FORMATS, *_FLAC_BITS])))
         raise RecordingError(f"{line.format} is not a WFDB storage format ({known}). Correct the header.")
-    packing, offset = PACKINGS[line.format], group[0].offset
+    offset = group[0].offset
     frame, first = sum(other.per_frame for other in group), sum(other.per_frame for other in before)
-    frames = packing.samples_in(path.stat().st_size - offset) // frame
+    if line.format in _RARE_FORMATS:
+        bits, needs = _RARE_FORMATS[line.format]
+        frames = count_samples(needs, path.stat().st_size - offset) // frame
+        return _Digital(_decode_with_wfdb(path, group, len(before), frames), frames, -(2 ** (bits - 1)))
+    packing = PACKINGS[line.format]
+    frames = count_samples(packing.needs, path.stat().st_size - offset) // frame
     read = Interleaved(path, offset, packing, frame, first, line.per_frame).read
     if line.format == _DIFFERENCES:
-        return _Digital(_summed(read, line.initial), frames, None)
+        return _Digital(_sum_up(read, line.initial), frames, None)
     return _Digital(read, frames, packing.missing)
 
 
-def _summed(differences: _ReadDigital, initial: int) -> _ReadDigital:
+def _sum_up(differences: _ReadDigital, initial: int) -> _ReadDigital:
     @cache
     def total(block: int) -> int:
         return int(differences(block * _CHECKPOINT, (block + 1) * _CHECKPOINT).sum(dtype=np.int64))
@@ -135,31 +154,57 @@ def _summed(differences: _ReadDigital, initial: int) -> _ReadDigital:
     return read
 
 
-def _flac(path: Path, line: SignalLine, channel: int, channels: int) -> _Digital:
-    import soundfile
-
-    bits = _FLAC_BITS[line.format]
-    damaged = RecordingError(f"The compressed signal file {path.name} is damaged or incomplete. Copy it again.")
+def _decode_with_wfdb(path: Path, group: list[SignalLine], channel: int, frames: int) -> _ReadDigital:
+    """`group` are the signals of one file. wfdb's public readers insist on parsing the header, which may need our
+    repairs, so this calls the function below them; its version is capped."""
+    count, per_frame = len(group), group[channel].per_frame
+    # To fsspec, through which wfdb opens files, "::" chains URLs.
+    if "::" in str(path):
+        raise RecordingError(f"The path of {path.name} has '::' in it, which wfdb takes for a URL. Rename it.")
 
     def read(start: int, stop: int) -> Ints:
-        try:
-            with soundfile.SoundFile(path) as file:
-                file.seek(line.offset + start)
-                steps: Ints = file.read(stop - start, "int32", always_2d=True)[:, channel]
-        except soundfile.SoundFileError:
-            raise damaged from None
-        if len(steps) < stop - start:
-            raise damaged
-        return steps >> (32 - stored_bits)
+        from wfdb.io._signal import _rd_segment
 
+        if start == stop:
+            return np.empty(0, np.int32)
+        first, last = start // per_frame, -(-stop // per_frame)
+        with plain_errors(path):
+            try:
+                steps: Ints = _rd_segment(
+                    file_name=[path.name] * count,
+                    dir_name=str(path.absolute().parent),
+                    pn_dir=None,
+                    fmt=[str(group[0].format)] * count,
+                    n_sig=count,
+                    sig_len=frames,
+                    byte_offset=[group[0].offset] * count,
+                    samps_per_frame=[line.per_frame for line in group],
+                    skew=[0] * count,
+                    init_value=[0] * count,
+                    sampfrom=first,
+                    sampto=last,
+                    channels=[channel],
+                    ignore_skew=True,
+                )[0][start - first * per_frame :][: stop - start]
+            except (ValueError, RuntimeError, IndexError):
+                steps = np.empty(0, np.int32)
+        if len(steps) < stop - start:
+            raise RecordingError(f"The signal file {path.name} is damaged or incomplete. Copy it again.")
+        return steps
+
+    return read
+
+
+def _open_flac(path: Path, group: list[SignalLine], channel: int) -> _Digital:
+    import soundfile
+
+    line = group[channel]
     try:
-        info = soundfile.info(path)
+        with plain_errors(path), path.open("rb") as file:
+            frames = max(0, soundfile.info(file).frames - group[0].offset) // line.per_frame
     except soundfile.SoundFileError:
-        raise damaged from None
-    stored_bits = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}.get(info.subtype, 32)
-    if info.format != "FLAC" or info.channels != channels or stored_bits > bits:
-        raise damaged
-    length = max(0, info.frames - line.offset)
-    if length:
+        raise RecordingError(f"The compressed signal file {path.name} is damaged. Copy it again.") from None
+    read = _decode_with_wfdb(path, group, channel, frames)
+    if length := frames * line.per_frame:
         read(length - 1, length)  # the length is only a claim until its last sample has been read
-    return _Digital(read, length // line.per_frame, -(2 ** (bits - 1)))
+    return _Digital(read, frames, -(2 ** (_FLAC_BITS[line.format] - 1)))

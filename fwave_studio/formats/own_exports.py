@@ -10,6 +10,7 @@ from fwave_studio.formats.core.file_access import decode, find_beside, is_text, 
 from fwave_studio.formats.core.provenance import source_checksum
 from fwave_studio.formats.edf.annotations import read_annotations
 from fwave_studio.formats.edf.header import is_edf, read_edf_header
+from fwave_studio.formats.matlab import is_mat, read_mat_notes
 from fwave_studio.model import RecordingError
 from fwave_studio.model.recording import Recording
 
@@ -50,6 +51,8 @@ def _notes(path: Path) -> dict[str, str]:
 
 def _remarks(path: Path) -> list[str]:
     head = read_head(path)
+    if is_mat(path, head) and (notes := read_mat_notes(path)):
+        return [f"{key}: {value}" for key, value in notes.items()]
     if is_edf(head):
         header = read_edf_header(path)
         first = replace(header, records=min(header.records, _EDF_RECORDS_SEARCHED))

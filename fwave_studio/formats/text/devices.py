@@ -1,0 +1,215 @@
+"""The headers that laboratory programs write above their samples: LabChart, AcqKnowledge, OpenSignals and OpenBCI."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from fwave_studio.formats.core.dates import parse_start
+from fwave_studio.formats.core.file_access import one_line
+from fwave_studio.formats.core.units import seconds_per
+from fwave_studio.formats.text.cells import kind_of, tidy
+from fwave_studio.formats.text.layout import split_row
+from fwave_studio.model import RecordingError
+
+LABCHART_LINE = re.compile(
+    r"^\"?(Interval|ExcelDateTime|TimeFormat|DateFormat|ChannelTitle|Range|UnitName|TopValue|BottomValue)=\"?(.?)(.*)",
+    re.MULTILINE,
+)
+_ACQKNOWLEDGE_RATE = re.compile(r"\"?([\d.,]+(?:e[-+]?\d+)?) ?(m?sec|[uµμ]sec)/sample\W*", re.IGNORECASE)
+_SEARCHED_LINES = 30
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+# The mV that the converter's whole range spans at an ECG sensor: its supply over the sensor's gain.
+_BITALINO_MV, _BIOSIGNALSPLUX_MV = 3300 / 1100, 3000 / 1019
+
+
+@dataclass
+class DeviceHeader:
+    """The rows start at line `first_row`, counted from 0. `channels` holds a name and a unit for each signal column.
+
+    `counter` is the column of a packet number that wraps round, and `stamps` one of times of arrival. `counts` are the
+    samples that each column claims. `assumed_units` has a notice for each column whose unit the file only implies.
+    """
+
+    format: str
+    separator: str
+    first_row: int
+    fs: float
+    channels: dict[int, tuple[str, str]]
+    start: datetime | None = None
+    counter: int | None = None
+    stamps: int | None = None
+    counts: dict[int, int] = field(default_factory=dict)
+    assumed_units: dict[int, str] = field(default_factory=dict)
+
+
+def read_device_header(lines: list[str]) -> DeviceHeader | None:
+    """None if no such program wrote these first lines of a file."""
+    readers = {
+        "LabChart": read_labchart_header,
+        "AcqKnowledge": _read_acqknowledge,
+        "OpenSignals": _read_opensignals,
+        "OpenBCI": _read_openbci,
+    }
+    for name, read in readers.items():
+        try:
+            header = read(lines)
+            if header and not (header.channels and 0 < header.fs < 1e9):
+                raise ValueError
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+            raise RecordingError(
+                f"The file begins like an export of {name}, but its header is damaged, or does not match the columns "
+                "below it. Export it again."
+            ) from None
+        if header:
+            return header
+    return None
+
+
+def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> DeviceHeader | None:
+    """Each block of a file has one. Those after the first are given without rows, and with the first as `like`."""
+    found = {index: match for index, line in enumerate(lines[:_SEARCHED_LINES]) if (match := LABCHART_LINE.match(line))}
+    stated: dict[str, re.Match[str]] = {}
+    for match in found.values():
+        stated.setdefault(match[1], match)
+    if not {"Interval", "ChannelTitle"} <= set(stated):
+        return None
+    separator = stated["ChannelTitle"][2]
+    if separator not in ("\t", ",", ";"):
+        raise ValueError
+    cells = {key: _split(match[3], separator) for key, match in stated.items()}
+    titles = cells["ChannelTitle"]
+    first_row = 0 if like else _find_numbers(lines, min(found), separator)
+    if like:
+        leading = min(like.channels)
+    else:
+        # A date and a time may come before the channels, and a comment after them.
+        rows = [_split(line, separator) for line in lines[first_row:][:50]]
+        widths = [len(row) - sum(kind_of(cell) == "text" or cell[:2] == "#*" for cell in row) for row in rows]
+        leading = max(widths) - len(titles)
+    if leading not in (0, 1, 2):
+        raise ValueError
+    channels = {}
+    for index, title in enumerate(titles):
+        converted, span = ([*cells.get(key, ())[index:], ""][0] for key in ("UnitName", "Range"))
+        unit = converted if converted not in ("", "*") else re.sub(r"^[-±\d.,\s]*", "", span)
+        channels[leading + index] = (title, unit)
+    interval = seconds_per(cells["Interval"][0]) or 0.0
+    header = DeviceHeader("LabChart", separator, first_row, _to_rate(interval), channels)
+    days = _to_number(day) if kind_of(day := [*cells.get("ExcelDateTime", ()), ""][0]) == "number" else 0
+    if 30_000 < days < 80_000:
+        header.start = _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))
+    return header
+
+
+def _read_acqknowledge(lines: list[str]) -> DeviceHeader | None:
+    """The interval, the number of channels, two lines for each, the headings, and a row that counts the samples."""
+    rates = ((index, _ACQKNOWLEDGE_RATE.fullmatch(tidy(line))) for index, line in enumerate(lines[:_SEARCHED_LINES]))
+    at, rate = next(((index, match) for index, match in rates if match), (0, None))
+    declared = re.match(r"\W*(\d{1,4}) channels?", " ".join(lines[at + 1 : at + 2]))
+    if rate is None or declared is None:
+        return None
+    count = int(declared[1])
+    texts = [one_line(tidy(line.rstrip("\t,; "))) for line in lines[at + 2 : at + 2 + 2 * count]]
+    end = at + 2 + 2 * count
+    separator = next((mark for mark in "\t;" if mark in "".join(lines[end : end + 5])), ",")
+    first_row = _find_numbers(lines, end, separator)
+    first, second = (_split(line, separator) for line in lines[first_row : first_row + 2])
+    leading = max(len(first), len(second)) - count
+    if leading not in (0, 1):
+        raise ValueError
+    channels = {leading + index: (texts[2 * index], texts[2 * index + 1]) for index in range(count)}
+    fs = _to_rate(_to_number(rate[1]) * (seconds_per(rate[2]) or 0))
+    header = DeviceHeader("AcqKnowledge", separator, first_row, fs, channels)
+    if all(cell.isdecimal() for cell in first[leading:]):
+        counts = dict(enumerate(map(int, first[leading:]), leading))
+        # Without a time column, whose cell it leaves empty, the row is known by counting at least the rows in view.
+        if not first[0] if leading else max(counts.values()) >= sum(map(bool, lines[first_row + 1 :])) / 2 > 1:
+            header.counts, header.first_row = counts, first_row + 1
+    return header
+
+
+def _read_opensignals(lines: list[str]) -> DeviceHeader | None:
+    """A line of JSON describes each device. Their columns stand side by side."""
+    at = next((index for index, line in enumerate(lines[:5]) if "OpenSignals Text File Format" in line), None)
+    if at is None:
+        return None
+    line = next(line for line in [*lines[at : at + 5], "{"] if "{" in line)
+    line = line.replace('""', '"') if line.startswith('"') else line  # a spreadsheet has quoted it
+    described, _ = json.JSONDecoder().raw_decode(line[line.index("{") :])
+    devices = sorted(described.values(), key=lambda device: device.get("position", 0))
+    separator = next((mark for mark in "\t;," if mark in "".join(lines[at + 4 : at + 9])), "\t")
+    first = devices[0]
+    header = DeviceHeader(
+        "OpenSignals", separator, _find_numbers(lines, at, separator), float(first["sampling rate"]), {}
+    )
+    header.start = parse_start(f"{first.get('date', '')} {first.get('time', '')}")
+    header.counter = 0 if first["column"][0] == "nSeq" else None
+    offset = 0
+    for device in devices:
+        _add_sensors(header, device, offset)
+        offset += len(device["column"])
+    if len(_split(lines[header.first_row], separator)) != offset:
+        raise ValueError
+    return header
+
+
+def _add_sensors(header: DeviceHeader, device: dict[str, Any], offset: int) -> None:
+    """The sensors' columns are a device's last, and their resolutions the last in its list."""
+    sensors, columns = device["sensor"], device["column"]
+    for back in range(-len(sensors), 0):
+        index, sensor = offset + len(columns) + back, one_line(sensors[back])
+        name, unit = one_line(columns[back]) if sensor in ("RAW", "") else sensor, ""
+        if sensor.upper().startswith("ECG"):
+            name, unit = "ECG", "mV"
+            if not device.get("convertedValues"):
+                span = _BITALINO_MV if "bitalino" in device.get("device", "").lower() else _BIOSIGNALSPLUX_MV
+                unit = f"{1000 * span / 2 ** min(int(device['resolution'][back]), 32):.10g} uV"
+                header.assumed_units[index] = f"The file holds converter steps. The ECG sensor's usual {unit} is used."
+        header.channels[index] = (name, unit)
+
+
+def _read_openbci(lines: list[str]) -> DeviceHeader | None:
+    """A packet number, the channels in µV, motion and other sensors, and the time of arrival."""
+    remarks = "\n".join(line for line in lines[:_SEARCHED_LINES] if line.lstrip('"').startswith("%"))
+    rate = re.search(r"Sample Rate\W+([\d.]+)", remarks)
+    if "%OpenBCI" not in remarks or rate is None:
+        return None
+    separator = next((mark for mark in "\t;" if mark in "".join(lines[-3:])), ",")
+    first_row = _find_numbers(lines, 0, separator)
+    cells, headings = (_split(lines[row], separator) for row in (first_row, first_row - 1))
+    clocks = [index for index, cell in enumerate(cells) if kind_of(cell) == "clock"]
+    if any("EXG" in heading for heading in headings[1:]):
+        channels = {index: (name, "uV") for index, name in enumerate(headings) if name.startswith("EXG")}
+    else:
+        room = min([*clocks, len(cells)]) - 1
+        declared = re.search(r"Number of channels\W+(\d+)", remarks)
+        count = int(declared[1]) if declared else next((count for count in (16, 8, 4) if count <= room), room)
+        channels = {index + 1: (f"EXG Channel {index}", "uV") for index in range(min(count, room))}
+    header = DeviceHeader("OpenBCI", separator, first_row, float(rate[1]), channels, counter=0)
+    if clocks:
+        header.stamps, header.start = clocks[0], parse_start(cells[clocks[0]])
+    return header
+
+
+def _find_numbers(lines: list[str], start: int, separator: str) -> int:
+    for index in range(start, len(lines)):
+        kinds = [kind_of(cell) for cell in _split(lines[index], separator)[:2]]
+        if {"number", "clock"} & set(kinds) and "text" not in kinds[:1]:
+            return index
+    raise ValueError
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """Without the empty cells at the end."""
+    return [one_line(tidy(cell)) for cell in split_row(line.rstrip("\t\n ,;"), separator)]
+
+
+def _to_number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _to_rate(interval: float) -> float:
+    """An interval of 2.77778 ms stands for 360 Hz."""
+    return float(round(1 / interval)) if abs(interval * round(1 / interval) - 1) < 2e-5 else 1 / interval
