@@ -5,7 +5,6 @@ removes single ones, the beats between them stay regular, and bigeminy and breat
 """
 
 import math
-from itertools import accumulate
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +14,7 @@ from fwave_studio.model import Beats, Span
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import NORMAL
+from fwave_studio.rhythm.search import find_likeliest_states
 
 _FEWEST_INTERVALS = 16
 _PATTERN_BEATS = 81
@@ -37,10 +37,10 @@ def find_af(beats: Beats) -> list[Span]:
     known = np.flatnonzero(np.isfinite(beats.rr[1:]) & normal[1:] & normal[:-1]) + 1
     if len(known) < _FEWEST_INTERVALS:
         return []
-    evidence = _evidence(np.log(beats.rr[known]).astype(np.float32))
+    evidence = _weigh_intervals(np.log(beats.rr[known]).astype(np.float32))
     # Intervals that ectopic beats keep apart differ more than neighbours do, in any rhythm.
     evidence[1:] -= _APART * (np.diff(known) > 1)
-    in_af = _likeliest_states(evidence, beats.times[known])
+    in_af = _find_groups_in_af(evidence, beats.times[known])
     usable = beats.times[beats.usable]
     holes = np.flatnonzero(np.diff(usable) > _LONGEST_HOLE)
     # Intervals are judged across a hole, but each side of it is an episode of its own.
@@ -52,11 +52,11 @@ def find_af(beats: Beats) -> list[Span]:
     return episodes
 
 
-def _evidence(rr: Floats) -> Floats:
+def _weigh_intervals(rr: Floats) -> Floats:
     """Log odds of AF that each interval adds. `rr` holds logarithms, so its differences are relative changes."""
-    earlier, later = _moved(rr, 1), _moved(rr, -1)
+    earlier, later = _shift(rr, 1), _shift(rr, -1)
     median = np.clip(rr, np.minimum(earlier, later), np.maximum(earlier, later))
-    over_two, over_three = (np.abs(_moved(median, 1) - _moved(median, lag)) for lag in (-1, -2))
+    over_two, over_three = (np.abs(_shift(median, 1) - _shift(median, lag)) for lag in (-1, -2))
     to_nearer = np.minimum(np.abs(rr - earlier), np.abs(rr - later))
     irregular = (
         0.7 * _ramp(over_two, 0.03, 0.1) + 0.7 * _ramp(over_three, 0.03, 0.1) + 0.2 * _ramp(to_nearer, 0.03, 0.1)
@@ -65,13 +65,13 @@ def _evidence(rr: Floats) -> Floats:
     jumps = _ramp(over_two, 0.25, 0.5)
     turning = median != rr
     # Without a pattern, intervals one to five beats apart all differ by as much.
-    changes = [np.minimum(np.abs(rr - _moved(rr, lag)), 0.6) for lag in range(1, 6)]
+    changes = [np.minimum(np.abs(rr - _shift(rr, lag)), 0.6) for lag in range(1, 6)]
     pattern = np.ptp(np.log(ndimage.uniform_filter1d(changes, _PATTERN_BEATS) + 0.005), axis=0)
     fast = -np.clip(rr, -0.55, 0.1)
     return np.asarray(irregular + 0.7 * turning + 0.7 * fast - 1.2 * jumps - 1.1 * pattern - 0.96)
 
 
-def _moved(values: Floats, lag: int) -> Floats:
+def _shift(values: Floats, lag: int) -> Floats:
     """The values `lag` places earlier, mirrored at the ends."""
     start = max(-lag, 0)
     return np.pad(values, (max(lag, 0), start), "reflect")[start : start + len(values)]
@@ -81,14 +81,7 @@ def _ramp(changes: Floats, low: float, high: float) -> Floats:
     return np.asarray(np.log(np.clip(changes, low, high) / low) / math.log(high / low))
 
 
-def _likeliest_states(evidence: Floats, times: Floats) -> Bools:
-    """Viterbi's search over two states, with a fixed cost for each change of rhythm."""
-    cost = _SWITCH_COST
+def _find_groups_in_af(evidence: Floats, times: Floats) -> Bools:
     firsts = np.flatnonzero(np.diff(np.floor(times / _GROUP_SECONDS), prepend=-np.inf))
-    sums = np.add.reduceat(evidence, firsts).tolist()
-    # How much better the best path that ends in AF is than the best that does not.
-    ahead = np.array(list(accumulate(sums, lambda a, gain: gain + (cost if a > cost else -cost if a < -cost else a))))
-    # Where neither is ahead by the cost of a change, the state is that of the next group.
-    decided = np.append(np.flatnonzero(np.abs(ahead[:-1]) > cost), len(ahead) - 1)
-    states = np.repeat(ahead[decided] > 0, np.diff(decided, prepend=-1))
+    states = find_likeliest_states(np.add.reduceat(evidence, firsts), _SWITCH_COST)
     return np.repeat(states, np.diff(firsts, append=len(times)))

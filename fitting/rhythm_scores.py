@@ -1,0 +1,55 @@
+"""Scores of the episodes found, as the tables of docs/rhythm.md give them."""
+
+from collections import defaultdict
+
+import numpy as np
+from rhythm_recordings import UNKNOWN, RhythmCase
+
+from fwave_studio.model import Stretch
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, within
+
+_KINDS = (AF, FLUTTER, POSSIBLE_AF)
+_SHORT_SOURCES = ("chapman", "cinc2017")
+
+
+def print_scores(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
+    print("| Beats | AF or flutter | Found, % | Possible, % | Other | Called, % | Possible, % | +P, % |")
+    by_source = defaultdict(list)
+    for case, episodes in results:
+        if case.source not in (*_SHORT_SOURCES, "hybrid"):
+            by_source[case.source].append((case, _tally_beats(case, episodes)))
+    by_source["mitdb and cpsc2021"] = by_source["mitdb"] + by_source["cpsc2021"]
+    for source, tallies in by_source.items():
+        other, true = sum(tally for _, tally in tallies)
+        cells = [
+            f"{row[0]} | {100 * row[1] / max(row[0], 1):.1f} | {100 * row[2] / max(row[0], 1):.1f}"
+            for row in (true, other)
+        ]
+        print(f"| {source} | {' | '.join(cells)} | {100 * true[1] / max(true[1] + other[1], 1):.1f} |")
+    for tallies in list(by_source.values())[:-1]:
+        for case, (other, true) in tallies:
+            if (beats := other[0] + true[0]) and other[1] + true[0] - true[1] > 0.04 * beats:
+                shares = np.array([true[0], true[1] + other[1], true[2] + other[2]]) / beats
+                print(f"{case.name}: {shares[0]:.0%} of the beats, called {shares[1]:.0%}, possible {shares[2]:.0%}")
+
+    print("| Recordings | Number | Mostly AF or flutter, % | Mostly flutter, % | Mostly possible AF, % |")
+    verdicts = defaultdict(list)
+    for case, episodes in results:
+        if case.source in (*_SHORT_SOURCES, "hybrid") and all(r.start == 0 for r in case.rhythms):
+            times = case.beats.times[case.beats.usable]
+            af, flutter, possible = (within([e for e in episodes if e.kind == kind], times).sum() for kind in _KINDS)
+            verdicts[case.source, case.group].append(np.array([af + flutter, flutter, possible]) > len(times) / 2)
+    for (source, group), rows in sorted(verdicts.items()):
+        print(
+            f"| {source}: {group} | {len(rows)} | " + " | ".join(f"{100 * x:.1f}" for x in np.mean(rows, axis=0)) + " |"
+        )
+
+
+def _tally_beats(case: RhythmCase, episodes: tuple[Stretch, ...]) -> np.ndarray:
+    """For beats without and with AF or flutter: how many there are, how many are called so, and how many possible."""
+    times = case.beats.times[case.beats.usable] if case.reference is None else case.reference
+    times = times[~within([r for r in case.rhythms if r.kind == UNKNOWN], times)]
+    true = within(case.rhythms, times)
+    called = within([episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS], times)
+    possible = within(episodes, times) & ~called
+    return np.array([[rows.sum(), called[rows].sum(), possible[rows].sum()] for rows in (~true, true)])
