@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fwave_studio.analysis.engine import Engine
+from fwave_studio.analysis.importing import import_beats, import_rhythm
 from fwave_studio.analysis.request import ALL, CLEAREST, Request
 from fwave_studio.analysis.study import Study
-from fwave_studio.beats import with_families
-from fwave_studio.formats import read_beats
 from fwave_studio.model import UNWATCHED, Lead, LeadSet, Parameters, RecordingError, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.parameters import DETECTION, SPECS
@@ -120,8 +119,10 @@ def _apply_request(recording: Recording, leads: LeadSet, request: Request, revie
     settings: dict[str, Any] = dict(request.settings)
     stored = review.parameters
     review.set_parameters(replace(stored, **settings))
+    if file := request.rhythm_file(recording):
+        import_rhythm(review, recording, file)
     if file := request.beat_file(recording):
-        review.use_imported(with_families(leads, read_beats(recording, file), task))
+        import_beats(review, recording, leads, file, task, request.beats_offset)
         return
     review.find_beats(task)
     made_with = review.beat_source.settings or stored.of_groups(DETECTION)

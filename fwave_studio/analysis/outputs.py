@@ -24,6 +24,13 @@ def write_beat_table(path: Path, study: Study, leads: Sequence[str], options: Ex
     return formats.export_beat_table(path, study.recording, extractions, options, task, detection=study.detection_notes)
 
 
+def write_episodes(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
+    extractions, notes = {name: study.extractions[name] for name in leads}, study.detection_notes
+    return formats.export_episode_table(
+        path, study.recording, extractions, options, task, episodes=study.episodes, detection=notes
+    )
+
+
 def write_trends(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
     """Times count from the start of the recording, also for a selection. Named leads add a last column, `lead`."""
     recording, named = study.recording, options.named_leads or len(leads) > 1

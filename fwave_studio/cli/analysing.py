@@ -25,6 +25,8 @@ def request_of(options: Namespace) -> Request:
         unit=options.unit,
         settings=settings_of(options),
         beats=options.beats,
+        beats_offset=options.beats_offset,
+        rhythm=options.rhythm,
         use_review=not options.no_review,
     )
 

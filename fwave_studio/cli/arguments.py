@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from fwave_studio.formats import EXPORT_FORMATS
+from fwave_studio.formats import EXPORT_FORMATS, FORMAT_NAMES
 from fwave_studio.model.parameters import SPECS, Spec, Value
 from fwave_studio.version import RESEARCH_NOTICE, __version__
 
@@ -52,6 +52,7 @@ def _extract(parser: ArgumentParser) -> None:
     _file(parser)
     _output(parser, f"the export; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
     parser.add_argument("--beat-table", type=_ending(".csv"), metavar="CSV", help="also write a row for each beat")
+    parser.add_argument("--episodes", type=_ending(".csv"), metavar="CSV", help="also write a row for each episode")
     parser.add_argument("--trends", type=_ending(".csv"), metavar="CSV", help="also write the measures of each window")
     parser.add_argument("--start", type=_seconds, metavar="TIME", help="export from this long after the start")
     parser.add_argument("--end", type=_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h")
@@ -72,6 +73,7 @@ def _batch(parser: ArgumentParser) -> None:
     parser.add_argument("--pattern", action="append", default=[], help="only files with such names, as in '*.edf'")
     formats = [ending[1:] for ending in EXPORT_FORMATS]
     parser.add_argument("--format", action="append", choices=formats, help="of the f-wave; repeatable (default: edf)")
+    parser.add_argument("--episodes", action="store_true", help="also write each recording's table of episodes")
     parser.add_argument("--report", action="store_true", help="also write each recording's PDF report")
     _paper(parser)
     where = parser.add_mutually_exclusive_group()
@@ -112,7 +114,7 @@ def _simulate(parser: ArgumentParser) -> None:
 
 
 def _file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a WFDB, EDF, BDF, ISHNE or text recording")
+    parser.add_argument("file", type=Path, metavar="FILE", help=f"a recording: {FORMAT_NAMES}")
 
 
 def _output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Path) -> None:
@@ -146,6 +148,10 @@ def _analysis(parser: ArgumentParser) -> None:
     )
     _reading(parser)
     parser.add_argument("--beats", metavar="FILE", help="take the beats from this file, or this ending (atr)")
+    parser.add_argument(
+        "--beats-offset", type=_offset, metavar="S", help="add this to their times, or 'auto'; 0 takes them as they are"
+    )
+    parser.add_argument("--rhythm", metavar="FILE", help="take AF and flutter from these annotations, or this ending")
     parser.add_argument("--no-review", action="store_true", help="ignore a stored review")
     titles = dict.fromkeys(spec.group for spec in SPECS.values())
     groups = {title: parser.add_argument_group(title.lower()) for title in titles}
@@ -187,6 +193,13 @@ def _seconds(text: str) -> float:
         if 0 <= (seconds := float(text.removesuffix(unit)) * _SECONDS_PER[unit]) < math.inf:
             return seconds
     raise ArgumentTypeError(f"{text!r} is not a length of time, such as 90 (seconds), 30min, 24h or 14d.")
+
+
+def _offset(text: str) -> float | str:
+    with suppress(ValueError):
+        if text == "auto" or math.isfinite(float(text)):
+            return text if text == "auto" else float(text)
+    raise ArgumentTypeError(f"it must be a number of seconds, or 'auto', not {text!r}.")
 
 
 def _size(text: str) -> float:

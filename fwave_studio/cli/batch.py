@@ -18,12 +18,14 @@ from fwave_studio.cli.console import Console
 from fwave_studio.cli.report import ReportWriter
 from fwave_studio.model import RecordingError
 from fwave_studio.model.words import format_count
+from fwave_studio.report.writing import start_qt
 
 
 def run(options: Namespace, console: Console) -> bool:
     """False if a recording failed."""
-    if options.beats and Path(options.beats).is_file():
-        raise RecordingError("One file of beats cannot serve a cohort. Give --beats the ending of each one's: atr.")
+    for option, file in (("beats", options.beats), ("rhythm", options.rhythm)):
+        if file and Path(file).is_file():
+            raise RecordingError(f"One file cannot serve a cohort. Give --{option} the ending of each one's: atr.")
     with console.working("Searching") as task:
         recordings = find_recordings(options.folder, options.pattern, task)
     if not recordings:
@@ -34,6 +36,8 @@ def run(options: Namespace, console: Console) -> bool:
         tuple(f".{name}" for name in dict.fromkeys(options.format or ["edf"])),
         make_export_options(options),
         ReportWriter(options.paper, options.identity) if options.report else None,
+        episodes=options.episodes,
+        start_reports=start_qt if options.report else None,
     )
     runner = (
         partial(on_cluster, address=options.scheduler, tell=console.notice)

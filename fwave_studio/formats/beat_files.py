@@ -63,14 +63,14 @@ def read_beats(recording: Recording, path: str | os.PathLike[str]) -> Beats:
     return beats
 
 
-def import_annotations(recording: Recording, path: str | os.PathLike[str]) -> Annotations:
-    """The beats and the rhythm episodes in a file. Either may be missing."""
+def import_annotations(recording: Recording, path: str | os.PathLike[str], offset: float = 0.0) -> Annotations:
+    """The beats and the rhythm episodes in a file, `offset` seconds later than it says. Either may be missing."""
     path = Path(path)
     with plain_errors(path):
         # Where its provenance places an export, the clock times need not.
         shift = shift_onto(recording, path)
         marks = _read_marks(recording if shift is None else replace(recording, start=None), path)
-    shift, duration = shift or 0.0, recording.duration
+    shift, duration = (shift or 0.0) + offset, recording.duration
     seconds, first = np.unique(np.asarray(marks.times, np.float64) + shift, return_index=True)
     labels = np.asarray(marks.labels, "U1")[first]
     _check_density(path, seconds[labels != ARTEFACT])
@@ -83,9 +83,6 @@ def import_annotations(recording: Recording, path: str | os.PathLike[str]) -> An
             f"{duration:,.1f} s. Check that they belong to it, and the unit of their times."
         )
     flutter = merge_spans(_place(marks.ventricular_flutter, shift, duration))
-    if flutter:
-        total = sum(end - start for start, end in flutter)
-        marks.notices.append(f"The file marks {total:,.0f} s as ventricular flutter or fibrillation. That is excluded.")
     excluded = [Stretch(start, end, VENTRICULAR_FLUTTER) for start, end in flutter] or None
     beats = Beats(seconds[inside], labels[inside], origins=Origin.IMPORTED, excluded=excluded)
     episodes = None if marks.rhythms is None else tuple(_place(marks.rhythms, shift, duration))

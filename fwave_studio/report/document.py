@@ -84,6 +84,12 @@ def _draw_page(painter: QPainter, content: ReportContent, pages: list[Page], ind
         block.draw(sheet.moved(0, _TOP + top))
 
 
+def start_application() -> None:
+    if QApplication.instance() is None:
+        with _start_qt():
+            pass
+
+
 @contextmanager
 def _start_qt() -> Iterator[None]:
     """Fonts need an application. One started by another thread than the main one must end before that thread does."""

@@ -1,5 +1,6 @@
 """Write a report to a file, or paint it for a preview. Qt is loaded only then."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,3 +36,11 @@ def write_report(path: Path | str, content: ReportContent, task: Task = UNWATCHE
         ) from None
     with atomic_files([Path(path)], content.recording.files) as (temporary,):
         temporary.write_bytes(print_pdf(content, task))
+
+
+def start_qt() -> None:
+    """Call this in the main thread of a process whose other threads write reports. Qt warns if they start it."""
+    with suppress(ImportError):  # writing the report names the cause
+        from fwave_studio.report.document import start_application
+
+        start_application()

@@ -3,7 +3,7 @@
 from fwave_studio.review.beat_sets import BeatSource
 from fwave_studio.review.doubts import Doubt, find_doubts
 from fwave_studio.review.history import Entry
-from fwave_studio.review.location import Locator, own_reviews
+from fwave_studio.review.location import Locator, describe_place, own_reviews
 from fwave_studio.review.painting import overlay_rhythm
 from fwave_studio.review.review import Review, reviewed_lead
 from fwave_studio.review.state import EventVerdict, Note
@@ -16,6 +16,7 @@ __all__ = [
     "Locator",
     "Note",
     "Review",
+    "describe_place",
     "find_doubts",
     "overlay_rhythm",
     "own_reviews",

@@ -7,8 +7,9 @@ import numpy as np
 from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, nearest_family, with_families
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
+from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import DETECTION
-from fwave_studio.model.stretches import merge_spans, within
+from fwave_studio.model.stretches import clip_stretches, merge_spans, within
 from fwave_studio.review.beat_sets import (
     FIRST,
     FOUND,
@@ -31,6 +32,8 @@ from fwave_studio.storage import Arrays, ResultCache, digest
 
 IMPORT = BeatSource("imported", (), {})
 _GAP = "gap"
+# Stored beats that end this many seconds early, with nothing excluded there, may be those of a shorter recording.
+_LONGEST_BARE_END = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +59,13 @@ class AutomaticBeats:
         self._in_use: dict[int, BeatSet] = {}
         self._lead_keys: dict[str, LeadKey] = {}
         self._lead_faults: LeadFaults | None = None
+        self._fitted: dict[int, tuple[BeatSet, tuple[str, ...]]] = {}
+        self.notices: tuple[str, ...] = ()
 
     def correct(self, state: ReviewState, marks: Rows, task: Task = UNWATCHED) -> CorrectedBeats:
         included = [(span, number) for span, number in state.included if self._serves(number)]
         base, *found = self._load([self._find_base(state, task), *(number for _, number in included)])
+        base = self._fit_to_length(base, state.parameters, task)
         result = overlay(_with_found(base, found), marks, base.heading.id)
         families = result.beats["family"]
         merges = [merge for merge in state.merges if merge["beat_set"] == base.heading.id]
@@ -105,6 +111,45 @@ class AutomaticBeats:
         return self._store.keep(
             make_beat_set(make_beats(_space_out(rows), None), FOUND, self.key, source, now.beat_set)
         )
+
+    def _fit_to_length(self, base: BeatSet, parameters: Parameters, task: Task) -> BeatSet:
+        """A WFDB header is no part of the fingerprint, so its length may have been corrected since the beats were
+        stored. The stored set stays as it is."""
+        if base.heading.id not in self._fitted:
+            duration, times = self.leads.duration, base.rows["time"]
+            end = max([*times[-1:].tolist(), *(stretch.end for stretch in base.unusable)], default=0.0)
+            fitted: tuple[BeatSet, tuple[str, ...]] = base, ()
+            if len(times) and times[-1] > duration + 1:
+                unusable = tuple(clip_stretches(base.unusable, (0.0, duration)))
+                cut = replace(base, rows=take(base.rows, times < duration), unusable=unusable)
+                fitted = cut, ("The recording is now shorter than its review. Beats beyond its end are left out.",)
+            elif duration - end > _LONGEST_BARE_END and self._store.is_saved(base.heading.id):
+                fitted = self._complete(base, end, parameters, task)
+            self._fitted = {base.heading.id: fitted}
+        base, self.notices = self._fitted[base.heading.id]
+        return base
+
+    def _complete(
+        self, base: BeatSet, end: float, parameters: Parameters, task: Task
+    ) -> tuple[BeatSet, tuple[str, ...]]:
+        rest, old = (end + SAME_HEARTBEAT, self.leads.duration), make_beats(base.rows, base.unusable)
+        shortfall = f"The stored beats end {duration_text(self.leads.duration - end)} before the recording does."
+        if base.heading.kind == IMPORTED:
+            unusable = without_unmarked(old, self.leads.duration).excluded or ()
+            notices = (f"{shortfall} The rest is excluded: import them again, or take it back.",)
+            return (base, ()) if unusable == base.unusable else (replace(base, unusable=unusable), notices)
+        fresh = self.detect(FIRST, parameters, task)
+        found = make_beats(take(fresh.rows, fresh.rows["time"] > rest[0]), None)
+        unusable = (*base.unusable, *clip_stretches(fresh.unusable, rest))
+        if not len(found):
+            return replace(base, unusable=unusable), ()
+        rows = make_beat_set(self._sort_into_families(found, old), FOUND, self.key, IMPORT).rows
+        faults = base.lead_faults and {
+            name: (*base.lead_faults.get(name, ()), *clip_stretches(own, rest))
+            for name, own in (fresh.lead_faults or {}).items()
+        }
+        whole = replace(base, rows=join_rows([base.rows, rows], BEAT), unusable=unusable, lead_faults=faults)
+        return whole, (f"{shortfall} Its length may have been corrected. The beats of the rest have been detected.",)
 
     def _sort_into_families(self, found: Beats, beats: Beats) -> Beats:
         _, firsts, groups = np.unique(found.families, return_index=True, return_inverse=True)

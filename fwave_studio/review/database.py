@@ -1,32 +1,60 @@
 """Connections to a review file. None outlives one read or one edit, so nothing is locked in between."""
 
+import errno
 import glob
 import os
 import secrets
 import shutil
 import sqlite3
 import stat
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeVar
 from urllib.parse import quote
 
+from fwave_studio.formats.core.atomic import clear_stale
 from fwave_studio.model import ReviewError
 from fwave_studio.review.records import APPLICATION_ID, FORMAT_VERSION, Damaged
 
 _WAIT_SECONDS = 5.0
+_PAUSES_SECONDS = (0.05, 0.15, 0.3, 0.5)
+_NO_ACCESS = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
-class ReadOnly(ReviewError):
-    """This account may not write there."""
+_Result = TypeVar("_Result")
+
+
+class OutOfReach(ReviewError):
+    """The file could not be opened. A virus scanner or a share that has dropped does that for a moment."""
+
+
+class ReadOnly(OutOfReach):
+    """The file is marked as read-only, or its folder takes no new file from this account."""
+
+
+def retry(attempt: Callable[[], _Result]) -> _Result:
+    """Tries again for a second while the file is out of reach."""
+    for pause in _PAUSES_SECONDS:
+        with suppress(OutOfReach):
+            return attempt()
+        time.sleep(pause)
+    return attempt()
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """One consistent view of the file. Nothing in its folder is created or changed."""
-    with _explained(path, "The review cannot be read"), ExitStack() as stack:
+    with ExitStack() as stack:
+        yield retry(lambda: stack.enter_context(_read_once(path)))
+
+
+@contextmanager
+def _read_once(path: Path) -> Iterator[sqlite3.Connection]:
+    with explain_errors(path, "The review cannot be read"), ExitStack() as stack:
         try:
             database = stack.enter_context(_transaction(path, "ro", "BEGIN"))
         except sqlite3.OperationalError as error:
@@ -44,22 +72,25 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 @contextmanager
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
     """One transaction, which is on disk when the block has ended."""
-    with _explained(path, "The edit was not made"):
-        _check_writable(path, path.parent)
-        with _transaction(path, "rw", "BEGIN IMMEDIATE") as database:
-            yield database
-            database.execute("COMMIT")
+    with explain_errors(path, "The edit was not made"):
+        if is_marked_read_only(path):
+            raise ReadOnly(f"The edit was not made: {path} is read-only. Allow your account to change it.")
+        try:
+            with _transaction(path, "rw", "BEGIN IMMEDIATE") as database:
+                yield database
+                database.execute("COMMIT")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF in _NO_ACCESS:
+                _create_draft(path.resolve()).unlink()  # SQLite needs the folder, for its journal
+            raise
 
 
 @contextmanager
 def creating(path: Path) -> Iterator[sqlite3.Connection]:
     """A new file that appears whole or not at all. If another window gets there first, its file stays."""
-    prefix = f".{path.name}."
-    draft = path.with_name(f"{prefix}{secrets.token_hex(4)}.part")
-    with _explained(path, "The edit was not made"):
-        _check_writable(path.parent)
+    with explain_errors(path, "The edit was not made"):
+        draft = _create_draft(path)
         try:
-            draft.touch()  # with the account's usual permissions, so that colleagues who share the folder may edit
             with closing(_connect(draft, "rw")) as database:
                 database.execute("PRAGMA journal_mode = OFF")
                 yield database
@@ -71,31 +102,44 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
             except OSError:  # also where the file system has no links
                 if not path.exists():
                     draft.rename(path)
-            with suppress(OSError):  # drafts that a crash left behind
-                for stale in path.parent.glob(f"{glob.escape(prefix)}*.part"):
-                    stale.unlink()
         finally:
             with suppress(OSError):
                 draft.unlink()
 
 
-def is_writable(*paths: Path) -> bool:
-    """A read-only flag is respected even where the account could override it."""
-    return all(os.access(path, os.W_OK) and path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP) for path in paths)
+def clear_drafts(path: Path) -> None:
+    """Deletes what crashes left: any draft of this review, which now exists, and stale ones of its neighbours."""
+    with suppress(OSError):
+        for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+            draft.unlink()
+    clear_stale(path.parent, f".*{path.suffix}.*.part")
 
 
-def _check_writable(*paths: Path) -> None:
-    for path in paths:
-        path.stat()  # a file that has gone is not a read-only one
-    if not is_writable(*paths):
-        raise PermissionError("read-only")
+def is_marked_read_only(path: Path) -> bool:
+    """For a file. The flag is respected even where the account could override it."""
+    return not (path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP) and os.access(path, os.W_OK))
+
+
+def _create_draft(path: Path) -> Path:
+    """Only writing tells whether a folder is writable: Windows flags Documents as read-only, and a share may flag
+    nothing. The draft has the account's usual permissions, so that colleagues who share the folder may edit."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        draft.touch()
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise
+        raise ReadOnly(
+            f"The edit was not made: {path.parent} is read-only. Allow your account to write there."
+        ) from None
+    return draft
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     # Path.as_uri would make a network share's server the URI's host, which SQLite refuses.
     name = quote(os.fsencode(path.absolute().as_posix()), safe="/:")
     uri = f"file://{'' if name.startswith('/') else '/'}{name}?mode={mode}"
-    return sqlite3.connect(uri, _WAIT_SECONDS, isolation_level=None, uri=True)
+    return sqlite3.connect(uri, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
 
 
 @contextmanager
@@ -118,7 +162,7 @@ def _transaction(path: Path, mode: str, begin: str) -> Iterator[sqlite3.Connecti
 
 
 @contextmanager
-def _explained(path: Path, failure: str) -> Iterator[None]:
+def explain_errors(path: Path, failure: str) -> Iterator[None]:
     try:
         yield
     except (Damaged, UnicodeDecodeError, sqlite3.Error, OSError) as error:
@@ -129,10 +173,11 @@ def _explained(path: Path, failure: str) -> Iterator[None]:
                 f"The review {path} is damaged, and was left as it is. "
                 "Restore it from a backup, or move it to another folder to begin a new review."
             ) from None
-        if isinstance(error, PermissionError) or code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
-            raise ReadOnly(
+        if isinstance(error, PermissionError | FileNotFoundError) or code in _NO_ACCESS:
+            raise OutOfReach(
                 f"{failure}: {path} is out of reach ({cause}). "
-                "Check that its drive is connected, and that your account may use the file and its folder."
+                "Check that its drive is connected, that no other program holds the file, and that your account may "
+                "use it. Then try again."
             ) from None
         remedy = "Check that the file is still there, that its drive is connected and that the disk is not full."
         if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):

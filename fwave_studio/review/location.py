@@ -1,7 +1,9 @@
 """Finds the review file of a recording, and a place for a new one."""
 
+import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -10,9 +12,9 @@ from typing import NamedTuple
 from fwave_studio.folders import user_folder
 from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
-from fwave_studio.review.database import is_writable, reading
+from fwave_studio.review.database import is_marked_read_only, reading
 from fwave_studio.review.fingerprint import fingerprint
-from fwave_studio.review.records import Damaged, Record, entry_of, verify_checksum
+from fwave_studio.review.records import Record, entry_of, read_owner
 
 REVIEW_ENDING = ".fwreview"
 _TAG_LENGTH = 12
@@ -47,7 +49,7 @@ class Locator:
         self.rate = float(max(channel.fs for channel in recording.channels))
         self.notices: list[str] = []
         self.ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
-        self._stem = recording.path.stem[:_LONGEST_STEM]
+        self._places = _list_places(recording)
 
     def find(self) -> StoredReview | None:
         """Of several reviews of this recording, the one edited last."""
@@ -55,7 +57,7 @@ class Locator:
         found = [stored for path in self._candidates() if (stored := self._examine(path))]
         if not found:
             return None
-        chosen = max(found, key=lambda stored: (_last_edit(stored), is_writable(stored.path, stored.path.parent)))
+        chosen = max(found, key=lambda stored: (_last_edit(stored), _seems_writable(stored.path)))
         self.notices = [
             f"This recording has a second review, {other.path}, with other edits. The more recent one is in use."
             for other in found
@@ -63,40 +65,46 @@ class Locator:
         ]
         return chosen
 
-    def new_path(self, *, beside: bool) -> Path:
+    def propose_paths_beside(self) -> Iterator[Path]:
+        return (self._propose(place.parent, place.stem[:_LONGEST_STEM]) for place in self._places)
+
+    def propose_own_path(self) -> Path:
+        folder = _own_folder()
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise ReviewError(
+                f"The edit was not made: neither the recording's folder nor {folder} can be written "
+                f"({error.strerror}). Copy the recording to a folder of your own."
+            ) from None
+        return self._propose(folder, "review")
+
+    def _propose(self, folder: Path, stem: str) -> Path:
         """A name that is free, or whose file another window has just made for the same review."""
-        folder, stem = (self._recording.path.parent, self._stem) if beside else (_own_folder(), "review")
-        if not beside:
-            try:
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            except OSError as error:
-                raise ReviewError(
-                    f"The edit was not made: neither the recording's folder nor {folder} can be written "
-                    f"({error.strerror}). Copy the recording to a folder of your own."
-                ) from None
         paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{self.ending}" for number in count(1))
         return next(path for path in paths if not path.exists())
 
     def _candidates(self) -> Iterator[Path]:
         """A name that carries another recording's tag saves opening the file."""
-        for path in _reviews_in(self._recording.path.parent):
-            if self._is_named_for_it(path) or not _TAGGED.search(path.name):
-                yield path
+        for folder in dict.fromkeys(place.parent for place in self._places):
+            for path in _reviews_in(folder):
+                if self._is_named_for_it(path) or not _TAGGED.search(path.name):
+                    yield path
         yield from (path for path in own_reviews() if path.name.endswith(self.ending))
 
     def _is_named_for_it(self, path: Path) -> bool:
         plain_name = _TAGGED.sub("", path.name).removesuffix(REVIEW_ENDING)
-        return path.name.endswith(self.ending) or plain_name in (self._stem, self._recording.path.name)
+        return path.name.endswith(self.ending) or any(
+            plain_name in (place.stem[:_LONGEST_STEM], place.name) for place in self._places
+        )
 
     def _examine(self, path: Path) -> StoredReview | None:
         try:
             with reading(path) as database:
-                owner, rate, _ = verify_checksum(database.execute("SELECT * FROM recording").fetchone())
-                if not isinstance(owner, str):  # the checksum does not tell text from the same bytes
-                    raise Damaged
+                owner, rate = read_owner(database.execute("SELECT * FROM recording").fetchone())
                 last = database.execute("SELECT * FROM history ORDER BY id DESC LIMIT 1").fetchone()
                 if last:
-                    verify_checksum(last)
+                    entry_of(last)
         except ReviewError as error:
             if self._is_named_for_it(path):
                 raise
@@ -117,6 +125,34 @@ class Locator:
         return StoredReview(path, last)
 
 
+def describe_place(recording: Recording, review: Path | None) -> list[str]:
+    """A notice for the window, if the review is not beside the file that was opened."""
+    if review is None or review.parent == recording.path.parent:
+        return []
+    if review.parent == _own_folder():
+        return [
+            f"The review is not beside the recording, but in your own folder: {review}. Other accounts do not see its "
+            "edits, and it does not move with the recording."
+        ]
+    return [f"The review is beside the file that this link leads to: {review}."]
+
+
+def _list_places(recording: Recording) -> list[Path]:
+    """The recording's path; before it, if it is a link, the file that it leads to, which all links share."""
+    path = recording.path
+    target = Path(os.path.realpath(path))
+    if not path.is_symlink():
+        return [path]
+    return [path.with_name(target.name) if target.parent == path.parent.resolve() else target, path]
+
+
+def _seems_writable(path: Path) -> bool:
+    """Without writing, so that opening changes nothing."""
+    with suppress(OSError):
+        return not is_marked_read_only(path) and os.access(path.parent, os.W_OK)
+    return False
+
+
 def own_reviews() -> list[Path]:
     """The review files in the user's folder."""
     return _reviews_in(_own_folder())
@@ -128,7 +164,7 @@ def _own_folder() -> Path:
 
 def _reviews_in(folder: Path) -> list[Path]:
     try:
-        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == REVIEW_ENDING)
+        paths = sorted(folder / name for name in os.listdir(folder) if name.lower().endswith(REVIEW_ENDING))  # noqa: PTH208 (a cohort's folder is large)
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:

@@ -2,9 +2,11 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from types import UnionType
 from typing import Any
 
 import numpy as np
@@ -47,6 +49,15 @@ FORMAT_2_STATEMENTS = (
     "PRAGMA user_version = 2",
 )
 SCHEMA = f"{_FORMAT_1_SCHEMA}{'; '.join(FORMAT_2_STATEMENTS)};"
+_NUMBER = int | float
+# What the keys in an edit's data hold.
+_DATA_TYPES: dict[str, type | UnionType] = {
+    **dict.fromkeys(("start", "end"), _NUMBER),
+    **dict.fromkeys(("beat_set", "number", "into"), int),
+    **dict.fromkeys(("rhythm", "kind", "text", "verdict"), str),
+    **dict.fromkeys(("families", "stretches", "notices"), list),
+    "time": _NUMBER | None,
+}
 
 
 class Damaged(Exception):
@@ -59,10 +70,49 @@ def add_checksum(*values: object) -> Record:
     return (*row, _checksum(row))
 
 
-def verify_checksum(record: Record | None) -> Record:
+def verify_checksum(record: Record | None, *types: type | UnionType) -> Record:
+    """The checksum does not tell a number or a text from the same bytes, so the values' `types` are checked too."""
     if record is None or _checksum(record[:-1]) != record[-1]:
         raise Damaged
+    if types and not (len(types) == len(record) - 1 and all(map(isinstance, record, types))):
+        raise Damaged
     return record[:-1]
+
+
+@contextmanager
+def parsing() -> Iterator[None]:
+    """Whatever cannot be made of stored values means that they are damaged."""
+    try:
+        yield
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError):
+        raise Damaged from None
+
+
+def read_owner(record: Record | None) -> tuple[str, float]:
+    """The fingerprint and the rate of the recording."""
+    owner, rate, _ = verify_checksum(record, str, float, str)
+    return owner, rate
+
+
+def _check_data(action: str, data: Mapping[str, Any]) -> None:
+    if action != "parameters" and not all(isinstance(data[key], _DATA_TYPES.get(key, object)) for key in data):
+        raise Damaged
+    _read_stretches(data.get("stretches", ()))
+    texts = (*data.get("fields", {}).values(), *data.get("notices", ()))
+    if not all(isinstance(text, str) for text in texts) or not all(
+        isinstance(n, int) for n in data.get("families", ())
+    ):
+        raise Damaged
+
+
+def _read_stretches(rows: Iterable[Sequence[Any]]) -> tuple[Stretch, ...]:
+    stretches = tuple(Stretch(*row) for row in rows)
+    if not all(
+        isinstance(start, _NUMBER) and isinstance(end, _NUMBER) and isinstance(kind, str)
+        for start, end, kind, _ in stretches
+    ):
+        raise Damaged
+    return stretches
 
 
 def _checksum(values: Sequence[object]) -> int:
@@ -83,9 +133,13 @@ def entry_record(number: int, entry: Entry) -> Record:
     )
 
 
+@parsing()
 def entry_of(record: Record) -> Entry:
-    _, made, account, lead, action, description, time, data, dropped, added = verify_checksum(record)
+    _, made, account, lead, action, description, time, data, dropped, added = verify_checksum(
+        record, int, str, str, str, str, str, float | None, str, bytes, bytes
+    )
     edit = Edit(action, description, time, json.loads(data), np.frombuffer(dropped, MARK), np.frombuffer(added, MARK))
+    _check_data(action, edit.data)
     return Entry(datetime.fromisoformat(made), account, lead, edit)
 
 
@@ -94,7 +148,7 @@ def heading_record(heading: BeatSetHeader) -> Record:
 
 
 def heading_of(record: Record) -> BeatSetHeader:
-    number, kind, name, spread, parent = verify_checksum(record)
+    number, kind, name, spread, parent = verify_checksum(record, int, str, str, float, int | None)
     return BeatSetHeader(number, kind, LeadKey(name, spread), parent)
 
 
@@ -109,13 +163,14 @@ def source_record(beats: BeatSet) -> Record:
     )
 
 
+@parsing()
 def beat_set_of(heading: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
-    _, unusable, rows = verify_checksum(data)
-    beats = BeatSet(heading, np.frombuffer(rows, BEAT), tuple(Stretch(*stretch) for stretch in json.loads(unusable)))
+    _, unusable, rows = verify_checksum(data, int, str, bytes)
+    beats = BeatSet(heading, np.frombuffer(rows, BEAT), _read_stretches(json.loads(unusable)))
     if source is None and not heading.lead.name.startswith(ALL_LEADS):
         return beats
-    _, detector, leads, settings, faults = verify_checksum(source)
-    made_by = BeatSource(detector, tuple(json.loads(leads)), json.loads(settings))
+    _, detector, leads, settings, faults = verify_checksum(source, int, str, str, str, str)
+    made_by = BeatSource(detector, tuple(map(str, json.loads(leads))), dict(json.loads(settings)))
     return replace(beats, source=made_by, lead_faults=load_faults(faults))
 
 
@@ -126,4 +181,4 @@ def dump_faults(faults: LeadFaults) -> str:
 
 
 def load_faults(text: str) -> LeadFaults:
-    return {name: tuple(Stretch(*stretch) for stretch in own) for name, own in json.loads(text).items()}
+    return {name: _read_stretches(own) for name, own in json.loads(text).items()}

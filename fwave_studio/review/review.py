@@ -146,7 +146,7 @@ class Review:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return (*self._store.notices, *self._state.notices)
+        return (*self._store.notices, *self._state.notices, *self._state.import_notices, *self._automatic.notices)
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:
         self._commit(lambda: beat_edits.add(self._now, self._leads, float(time), label))
@@ -216,12 +216,12 @@ class Review:
             raise ReviewError("No beats were found, so the old ones stay. Check the detection parameters.")
         self._use("detect", f"Detect {format_count(len(found.rows), 'beat')} again", found)
 
-    def use_imported(self, beats: Beats) -> None:
-        """Puts beats from `with_families` under the corrections."""
+    def use_imported(self, beats: Beats, notices: Iterable[str] = ()) -> None:
+        """Puts beats from `with_families` under the corrections. The `notices` are shown while they are in use."""
         if not len(beats):
             raise ReviewError("There are no beats to import, so the old ones stay.")
         imported = make_beat_set(without_unmarked(beats, self._leads.duration), IMPORTED, self._automatic.key, IMPORT)
-        self._use("import", f"Import {format_count(len(beats), 'beat')}", imported)
+        self._use("import", f"Import {format_count(len(beats), 'beat')}", imported, notices=list(notices))
 
     def add_bookmark(self, time: float, text: str = "") -> None:
         self._add_note(BOOKMARK, time, text)
@@ -269,8 +269,8 @@ class Review:
         self._commit(make)
         return True
 
-    def _use(self, action: str, description: str, new: BeatSet) -> None:
-        self._commit(lambda: Edit(action, description, data={"beat_set": self._store.keep(new)}))
+    def _use(self, action: str, description: str, new: BeatSet, **more: object) -> None:
+        self._commit(lambda: Edit(action, description, data={"beat_set": self._store.keep(new), **more}))
 
     def _add_note(self, kind: str, time: float | None, text: str) -> None:
         if time is not None and not 0 <= (time := float(time)) <= self._leads.duration:

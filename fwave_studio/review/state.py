@@ -40,6 +40,7 @@ class ReviewState:
     def __init__(self, edits: Iterable[Edit] = ()) -> None:
         self.detections: list[int] = []
         self.imported: int | None = None
+        self.import_notices: list[str] = []
         self.merges: list[Mapping[str, Any]] = []
         self.excluded: list[Stretch] = []
         self.included: list[tuple[Span, int]] = []
@@ -75,9 +76,9 @@ class ReviewState:
         match edit.action:
             case "detect":
                 self.detections.append(data["beat_set"])
-                self.imported = None
+                self.imported, self.import_notices = None, []
             case "import":
-                self.imported = data["beat_set"]
+                self.imported, self.import_notices = data["beat_set"], data.get("notices", [])
             case "merge":
                 self.merges.append(data)
             case "exclude":

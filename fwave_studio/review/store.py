@@ -3,16 +3,18 @@
 import sqlite3
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import records
 from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader
-from fwave_studio.review.database import ReadOnly, creating, reading, writing
-from fwave_studio.review.history import Entry
+from fwave_studio.review.database import ReadOnly, clear_drafts, creating, reading, retry, writing
+from fwave_studio.review.history import Entry, History
 from fwave_studio.review.location import Locator
 from fwave_studio.review.records import Damaged, Record
+from fwave_studio.review.state import ReviewState
 from fwave_studio.version import __version__
 
 
@@ -26,6 +28,7 @@ class ReviewStore:
         self.scratch = scratch
         self._locator = Locator(recording) if recording.files else None
         self._last: Record | None = None
+        self._has_written = False
         self._unsaved: dict[int, BeatSet] = {}
         self._open: sqlite3.Connection | None = None
         self.headings: dict[int, BeatSetHeader] = {}
@@ -44,13 +47,18 @@ class ReviewStore:
         with reading(self.path) as database:
             if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise Damaged
-            return self._new_entries(database)
+            entries = self._new_entries(database)
+            _check_replays(entries)
+            return entries
 
     def keep(self, beats: BeatSet) -> int:
         """The set is written along with the next entry."""
         if beats.heading.id not in self.headings:
             self.headings[beats.heading.id], self._unsaved[beats.heading.id] = beats.heading, beats
         return beats.heading.id
+
+    def is_saved(self, number: int) -> bool:
+        return number not in self._unsaved
 
     def beat_sets(self, numbers: Iterable[int]) -> list[BeatSet]:
         numbers = list(numbers)
@@ -69,10 +77,10 @@ class ReviewStore:
             make()  # an edit that is refused leaves no file
             self.path = self._first_file(self._locator)
         try:
-            return self._write(self.path, make, catch_up)
+            return retry(partial(self._write, self.path, make, catch_up))
         except ReadOnly:
             self.path = self._own_copy(self._locator, self.path)
-            return self._write(self.path, make, catch_up)
+            return retry(partial(self._write, self.path, make, catch_up))
 
     def _write(self, path: Path, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         try:
@@ -91,6 +99,9 @@ class ReviewStore:
         finally:
             self._open = None
         self._last, self._unsaved = record, {}
+        if not self._has_written:
+            self._has_written = True
+            clear_drafts(path)
         return entry
 
     def _migrate(self, database: sqlite3.Connection) -> None:
@@ -130,7 +141,7 @@ class ReviewStore:
         if _read_version(database) == 1:
             self.format_1_lead = self.format_1_lead or entries[-1].lead
         elif row := database.execute("SELECT * FROM format_1_lead").fetchone():
-            (self.format_1_lead,) = records.verify_checksum(row)
+            (self.format_1_lead,) = records.verify_checksum(row, str)
         self._last = rows[-1]
         return entries
 
@@ -144,13 +155,14 @@ class ReviewStore:
         return records.beat_set_of(self.headings[number], fetch("beat_data"), source)
 
     def _first_file(self, locator: Locator) -> Path:
-        with suppress(ReadOnly):
-            return _found_or_new(locator, beside=True)
-        return _found_or_new(locator, beside=False)
+        for path in locator.propose_paths_beside():
+            with suppress(ReadOnly):
+                return retry(partial(_find_or_create, locator, path))
+        return retry(partial(_find_or_create, locator, locator.propose_own_path()))
 
     def _own_copy(self, locator: Locator, original: Path) -> Path:
         """A review that may only be read carries on in the user's folder."""
-        path = locator.new_path(beside=False)
+        path = locator.propose_own_path()
         if original.parent == path.parent:
             return original
         stored = locator.find()
@@ -161,9 +173,8 @@ class ReviewStore:
         return path
 
 
-def _found_or_new(locator: Locator, *, beside: bool) -> Path:
+def _find_or_create(locator: Locator, path: Path) -> Path:
     # The name is chosen before the search, so that two windows that race both end up with the same file.
-    path = locator.new_path(beside=beside)
     if stored := locator.find():
         return stored.path
     with creating(path) as database:
@@ -171,6 +182,15 @@ def _found_or_new(locator: Locator, *, beside: bool) -> Path:
         _insert(database, "recording", records.add_checksum(locator.fingerprint, locator.rate, __version__))
         database.execute("COMMIT")
     return path
+
+
+def _check_replays(entries: list[Entry]) -> None:
+    """An undo with nothing to undo, or the deletion of a note that was never made, is damage too."""
+    history = History()
+    with records.parsing():
+        for entry in entries:
+            history.append(entry)
+        ReviewState(history.done).parameters  # noqa: B018 (it is worked out when first asked for)
 
 
 def _read_version(database: sqlite3.Connection) -> int:

@@ -1,3 +1,6 @@
+import gzip
+import re
+import shutil
 import socket
 from dataclasses import replace
 from functools import partial
@@ -7,7 +10,10 @@ import pytest
 
 import fwave_studio as fw
 from fwave_studio.analysis.batch import Products, cluster, on_cluster, on_processes
+from fwave_studio.cli.report import ReportWriter
+from fwave_studio.formats import ExportOptions
 from fwave_studio.model import Cancelled, ExportError, FWaveError, Task
+from fwave_studio.report.writing import start_qt
 from tests.analysis.cohorts import QUICK, FatalReport, batch, files, here, holter, summary, write_holter
 from tests.review.pulses import contents
 
@@ -107,14 +113,17 @@ def test_a_fault_of_the_program_costs_one_recording(folder, out):
     assert summary(out)["sub/a.hea"]["status"] == "ok"
 
 
-def test_a_worker_that_cannot_see_the_users_own_review_does_not_pass_over_it(folder, out, tmp_path, monkeypatch):
+def test_a_worker_that_cannot_see_the_users_own_review_does_not_pass_over_it(
+    folder, out, tmp_path, user_folder, monkeypatch
+):
     def elsewhere(jobs, task):
         monkeypatch.setenv("FWAVE_HOME", str(tmp_path / "other machine"))
         return here(jobs, task)
 
-    with monkeypatch.context() as patch:
-        patch.setattr("os.access", lambda path, _: path != folder)
-        correct(folder / "a.edf")
+    correct(folder / "a.edf")
+    (user_folder / "reviews").mkdir()
+    (review,) = folder.glob("*.fwreview")
+    review.rename(user_folder / "reviews" / review.name)
     problems = [outcome.problem for outcome in batch(folder, out, runner=elsewhere).values()]
     assert "FWAVE_HOME" in problems[0]
     assert problems[1] is None
@@ -159,3 +168,49 @@ def test_a_scheduler_that_does_not_answer_is_reported(folder, out, monkeypatch):
         unheard.bind(("127.0.0.1", 0))
         with pytest.raises(FWaveError, match="--scheduler"):
             batch(folder, out, runner=partial(on_cluster, address=f"tcp://127.0.0.1:{unheard.getsockname()[1]}"))
+
+
+def write_named_report(path, analysis, task):
+    path.write_text(analysis.study.recording.identity["name"])
+
+
+@pytest.mark.parametrize("from_the_release", [False, True])
+def test_a_run_without_identity_leaves_nothing_named_behind(tmp_path, out, from_the_release):
+    source = write_holter(tmp_path / "in" / "a.edf")
+    data = source.read_bytes()
+    source.write_bytes(data[:8] + b"P1 F X Lovelace".ljust(80) + data[88:])
+    batch(source.parent, out, products=Products((".csv", ".hea"), ExportOptions(identity=True), write_named_report))
+    assert b"Lovelace" in (out / "a_fwave.hea").read_bytes()
+    if from_the_release:
+        next(out.rglob("*.named")).unlink()
+    batch(source.parent, out)
+    assert results(out) == ["a_beats.csv", "a_fwave.edf", "a_trends.csv", "summary.csv"]
+    assert not any(b"Lovelace" in (out / name).read_bytes() for name in files(out))
+
+
+def test_archives_are_analysed_and_those_that_cannot_be_read_are_listed(folder, out):
+    (folder / "b.edf.gz").write_bytes(gzip.compress((folder / "a.edf").read_bytes()))
+    shutil.make_archive(folder / "c", "zip", folder / "sub")
+    for name in ("d.zip", "e.7z"):
+        (folder / name).write_bytes(b"PK\3\4 cut short" if name == "d.zip" else b"7z\xbc\xaf\x27\x1c\0\0")
+    batch(folder, out, products=Products(episodes=True))
+    failed = [name for name, row in summary(out).items() if row["status"] != "ok"]
+    assert failed == ["d.zip", "e.7z"]
+    assert {"b_fwave.edf", "c_fwave.edf", "c_episodes.csv"} < set(results(out))
+
+
+def test_a_dask_worker_writes_reports_without_a_warning_from_qt(folder, out, tmp_path, capfd):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=1,
+        threads_per_worker=2,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address=None,
+        local_directory=tmp_path / "dask",
+    ) as local:
+        products = Products(report=ReportWriter("A4", False), start_reports=start_qt)
+        batch(folder, out, products=products, runner=partial(on_cluster, address=local.scheduler_address))
+    assert (out / "a_report.pdf").read_bytes().startswith(b"%PDF")
+    assert not re.search("QApplication|QObject|main.* thread", capfd.readouterr().err)

@@ -6,6 +6,7 @@ from fwave_studio.analysis.batch import find_recordings
 from fwave_studio.analysis.batch.inventory import result_names
 from fwave_studio.model import RecordingError
 from tests.analysis.cohorts import write_holter
+from tests.formats.device_makers import dicom, muse, scp
 
 
 def found(folder, *patterns):
@@ -43,3 +44,16 @@ def test_results_get_names_of_their_own_on_any_file_system():
     paths = [Path("in", name) for name in ("a.edf", "A.EDF", "a.hea", "a_hea.csv", "b.1.edf", "b.2.edf", "x/a.edf")]
     names = [name.as_posix() for name in result_names(paths, Path("in"))]
     assert names == ["a_edf", "A_EDF_2", "a_hea_2", "a_hea", "b.1", "b.2", "x/a"]
+
+
+def test_every_format_is_found_and_paperwork_is_not(tmp_path):
+    for name, make in {"IM0001": dicom, "b.scp": scp, "c.xml": muse}.items():
+        make(tmp_path / name)
+    write_holter(tmp_path / "holter 07.hea")
+    write_holter(tmp_path / "d.mat")
+    for name in ("e.xlsx", "~$e.xlsx", "f.acq", "g.edf.gz", "h.rar", "letter.docx"):
+        (tmp_path / name).write_text("rubbish")
+    (tmp_path / "settings.xml").write_text("<?xml version='1.0'?><settings/>")
+    (tmp_path / "strange.xml").write_text("<?xml version='1.0'?><ECG maker='other'/>")
+    expected = "IM0001|b.scp|c.xml|d.mat|e.xlsx|f.acq|g.edf.gz|h.rar|holter 07.hea|strange.xml"
+    assert found(tmp_path) == expected.split("|")

@@ -15,11 +15,11 @@ PARAMETERS = """
     bandwidth_rank before_ms after_ms taper_ms block_beats sweeps fwave_highpass_hz pause_s af_pause_s
 """
 METHOD_NAMES = "abs local-pca nonlocal-pca local-asvc nonlocal-asvc nlem dd-nlem dd-nlem-refined"
-ANALYSING = f"quiet output identity lead leads fs unit beats no_review {PARAMETERS}"
+ANALYSING = f"quiet output identity lead leads fs unit beats beats_offset rhythm no_review {PARAMETERS}"
 FLAGS = {
-    "extract": f"beat_table trends start end cleaned ventricular {ANALYSING}",
+    "extract": f"beat_table episodes trends start end cleaned ventricular {ANALYSING}",
     "report": f"paper {ANALYSING}",
-    "batch": f"pattern format report paper jobs scheduler cleaned ventricular {ANALYSING}",
+    "batch": f"pattern format episodes report paper jobs scheduler cleaned ventricular {ANALYSING}",
     "info": "fs unit rank_leads identity",
     "cache": "quiet clear limit",
     "simulate": "quiet output kind duration seed fs truth donor lead",

@@ -150,9 +150,16 @@ def test_numbered_leads_that_look_alike_are_no_packet(tmp_path):
     assert_reads(text(tmp_path / "a.csv", "time (ms),ECG1 (uV),ECG2 (uV),ECG3 (uV)", rows))
 
 
-@pytest.mark.parametrize(("heading", "empty", "count"), [("", '""', 1), ("", "", 4000), (",V1 (uV)", ",", 200)])
+@pytest.mark.parametrize(
+    ("heading", "empty", "count"), [("", '""', 1), ("", "", 4000), (",V1 (uV)", ",", 200), (",note", ",off", 20)]
+)
 def test_leading_empty_cells_keep_their_place(tmp_path, heading, empty, count):
-    path = text(tmp_path / "a.csv", f"II (uV){heading}", [empty] * count, [f"{s}{',1' * bool(heading)}" for s in STEPS])
+    path = text(
+        tmp_path / "a.csv",
+        f"II (uV){heading}",
+        [empty] * count,
+        [f"{s}{',x' if 'note' in heading else ',1' * bool(heading)}" for s in STEPS],
+    )
     np.testing.assert_allclose(
         read_recording(path, fs=200).lead("II").samples, [*[np.nan] * count, *MILLIVOLTS], atol=1e-6
     )

@@ -1,17 +1,25 @@
+import errno
 import os
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from fwave_studio.formats import read_recording, write_signals
 from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, ReviewError
-from fwave_studio.review import Review, database, reviewed_lead
+from fwave_studio.review import Review, database, describe_place, records, reviewed_lead
 from fwave_studio.review.history import Edit
 from tests.review.pulses import TIMES, contents, detect_as, known_beats, listed, opened, write_pulses
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(database, "_PAUSES_SECONDS", (0,) * len(database._PAUSES_SECONDS))
 
 
 @pytest.fixture
@@ -29,8 +37,16 @@ def read_only(*paths):
     modes = [path.stat().st_mode for path in paths]
     for path, mode in zip(paths, modes, strict=True):
         path.chmod(mode & ~0o222)
+    touch = Path.touch
+
+    def refuse(path):
+        if path.parent in paths:  # root would be let in
+            raise PermissionError(errno.EACCES, "Permission denied")
+        touch(path)
+
     try:
-        yield
+        with mock.patch.object(Path, "touch", refuse):
+            yield
     finally:
         for path, mode in zip(paths, modes, strict=True):
             path.chmod(mode)
@@ -348,3 +364,122 @@ def test_a_stored_setting_that_this_version_lacks_gives_way_with_a_notice(path, 
     reopened = opened(path)
     assert reopened.parameters == Parameters(neighbours=9)
     assert ["withdrawn" in reopened.notices[0], "unheard_of" in reopened.notices[1]] == [True, True]
+
+
+def fail_to_open(monkeypatch, times):
+    """As when a virus scanner holds the file."""
+    connect, left = database._connect, iter(range(times))
+    monkeypatch.setattr(
+        database, "_connect", lambda path, mode: connect(path if next(left, None) is None else path / "held", mode)
+    )
+
+
+@pytest.mark.parametrize("first_edit", [True, False])
+def test_a_failed_open_is_tried_again_and_moves_no_review(path, review, user_folder, monkeypatch, first_edit):
+    if not first_edit:
+        review.relabel(TIMES[1], "S")
+    fail_to_open(monkeypatch, 2)
+    review.relabel(TIMES[0], "P")
+    fail_to_open(monkeypatch, 2)
+    assert has_the_edit(opened(path))
+    assert (review.path.parent, contents(user_folder)) == (path.parent, {})
+
+
+def test_an_open_that_keeps_failing_refuses_the_edit_and_moves_no_review(path, edited, user_folder, monkeypatch):
+    fail_to_open(monkeypatch, 5)
+    with pytest.raises(ReviewError, match=r"not made.*out of reach"):
+        edited.relabel(TIMES[1], "S")
+    edited.relabel(TIMES[2], "V")
+    assert opened(path).beats.labels[:3].tolist() == list("PNV")
+    assert (edited.path.parent, contents(user_folder)) == (path.parent, {})
+
+
+def test_a_folder_that_only_claims_to_be_read_only_takes_the_review(path, review, monkeypatch):
+    """Windows marks Documents so."""
+    access = os.access
+    monkeypatch.setattr(os, "access", lambda name, mode: Path(name) != path.parent and access(name, mode))
+    review.relabel(TIMES[0], "P")
+    review.relabel(TIMES[1], "P")
+    assert review.path.parent == path.parent
+    assert describe_place(read_recording(path), review.path) == []
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege")
+@pytest.mark.parametrize("made_through_link", [True, False])
+def test_a_review_is_shared_by_a_file_and_a_link_to_it(path, tmp_path, made_through_link):
+    link = tmp_path / "case 7.hea"
+    link.symlink_to(path)
+    first, second = (link, path) if made_through_link else (path, link)
+    opened(first).relabel(TIMES[0], "P")
+    review = opened(second)
+    assert has_the_edit(review)
+    assert review.path.parent == path.parent
+    assert str(review.path) in describe_place(read_recording(link), review.path)[0]
+
+
+def test_stored_beats_follow_a_header_whose_length_was_corrected(path, monkeypatch):
+    whole = path.read_text()
+    path.write_text(whole.replace(" 3000", " 1200", 1))
+    with monkeypatch.context() as patch:
+        patch.setattr("fwave_studio.review.corrected.find_beats", lambda *_: Beats(TIMES[TIMES < 12]))
+        opened(path).relabel(TIMES[0], "P")
+    path.write_text(whole)
+    review = opened(path)
+    assert (review.beats.times.tolist(), review.beats.excluded) == (
+        known_beats().times.tolist(),
+        known_beats().excluded,
+    )
+    assert has_the_edit(review)
+    assert "before the recording does" in review.notices[0]
+    review.remove_beats(TIMES[-1])
+    assert listed(opened(path)) == listed(review)
+    path.write_text(whole.replace(" 3000", " 800", 1))
+    review = opened(path)
+    assert review.beats.times.max() < 8
+    assert "now shorter" in review.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [
+        ("recording", 1, "fast"),
+        ("history", 1, "yesterday"),
+        ("history", 4, "undo"),
+        ("history", 6, "soon"),
+        ("history", 7, "[1]"),
+        ("history", 7, '{"start": "3", "end": "4"}'),
+        ("history", 8, "no marks"),
+        ("beat_sets", 3, "wide"),
+        ("beat_data", 1, '[["a", "b", "c"]]'),
+        ("beat_data", 2, 7),
+        ("beat_sources", 3, "7"),
+    ],
+)
+def test_a_value_of_the_wrong_type_is_damage_even_with_a_right_checksum(path, review, table, column, value):
+    review.exclude(3, 4)
+    with closing(sqlite3.connect(review.path)) as connection, connection:
+        *row, _ = connection.execute(f"SELECT * FROM {table}").fetchone()
+        row[column] = value
+        connection.execute(f"DELETE FROM {table}")
+        connection.execute(
+            f"INSERT INTO {table} VALUES ({', '.join('?' * (len(row) + 1))})", records.add_checksum(*row)
+        )
+    with pytest.raises(ReviewError, match="damaged"):
+        opened(path)
+
+
+def test_stale_drafts_are_cleared_and_a_neighbour_s_fresh_one_is_not(path, edited):
+    names = [
+        f".{edited.path.name}.1.part",
+        ".old.fwreview.1.part",
+        ".fwave-1.part",
+        ".new.fwreview.1.part",
+        ".fwave-2.part",
+    ]
+    for name in names:
+        path.with_name(name).touch()
+    for name in names[1:3]:
+        os.utime(path.with_name(name), (0, 0))
+    opened(path).remove_beats(TIMES[1])
+    write_signals(path.with_name("out.csv"), [Lead(np.zeros(100), 100)])
+    assert {file.name for file in path.parent.glob(".*")} == set(names[3:])

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from importlib import import_module
@@ -12,7 +13,7 @@ from fwave_studio.analysis.batch.work import BatchJob, Outcome, run_job
 from fwave_studio.dsp.parallel import THREADS_VARIABLE
 from fwave_studio.model import FWaveError, Task
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _START_SECONDS = 10, 60
 _POLL_SECONDS = 0.1
 
 
@@ -65,4 +66,21 @@ def on_cluster(
 def _run_on_worker(job: BatchJob) -> Outcome:
     # Dask already runs a job on each of the worker's threads.
     os.environ.setdefault(THREADS_VARIABLE, "1")
+    if job.products.start_reports is not None:
+        _call_in_main_thread(job.products.start_reports)
     return run_job(job)
+
+
+def _call_in_main_thread(start: Callable[[], None]) -> None:
+    """A worker's main thread runs its event loop, unless the worker lives inside another program."""
+    done = threading.Event()
+
+    def call() -> None:
+        try:
+            if threading.current_thread() is threading.main_thread():
+                start()
+        finally:
+            done.set()
+
+    import_module("distributed").get_worker().loop.add_callback(call)
+    done.wait(_START_SECONDS)

@@ -12,11 +12,13 @@ from pathlib import Path
 from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER
 from fwave_studio.analysis.batch.table import Row, make_row
 from fwave_studio.analysis.job import Analysis, run_request
-from fwave_studio.analysis.outputs import write_beat_table, write_fwaves, write_trends
+from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_fwaves, write_trends
 from fwave_studio.analysis.request import Request
 from fwave_studio.dsp.parallel import single_blas_thread
-from fwave_studio.formats import ExportOptions
+from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
+from fwave_studio.formats.core.file_access import read_head
+from fwave_studio.formats.wfdb.writer import list_wfdb_targets
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Locator, own_reviews
@@ -25,11 +27,14 @@ from fwave_studio.version import __version__
 
 @dataclass(frozen=True)
 class Products:
-    """`endings` are the formats of the f-wave. `report` writes a PDF; it pickles, and its repr states its options."""
+    """`endings` are the formats of the f-wave. `report` writes a PDF; it pickles, and its repr states its options.
+    `start_reports` is for a process whose jobs run in other threads: it is called in the main one, before any."""
 
     endings: tuple[str, ...] = (".edf",)
     options: ExportOptions = field(default_factory=ExportOptions)
     report: Callable[[Path, Analysis, Task], None] | None = None
+    episodes: bool = False
+    start_reports: Callable[[], None] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -83,10 +88,11 @@ def _run(job: BatchJob, task: Task) -> Outcome:
         raise FWaveError(f"The worker has F-Wave Studio {__version__}. Install {job.version} on the whole cluster.")
     if not job.drafts.is_dir():
         raise ExportError(f"The worker cannot see {job.output}. All workers need the folders under the same paths.")
-    recording = job.request.read(job.source, task.part(0, 0.05))
-    stamp = _stamp(job, recording)
     folder = job.output / job.name.parent
     record = job.output / RECORDS_FOLDER / f"{hashlib.sha256(os.fsencode(job.name.as_posix())).hexdigest()[:32]}.json"
+    _track_identity(job, folder, record.with_suffix(".named"))
+    recording = job.request.read(job.source, task.part(0, 0.05))
+    stamp = _stamp(job, recording)
     if rows := _load_finished_rows(record, stamp, folder):
         return Outcome(rows, resumed=True)
     record.unlink(missing_ok=True)
@@ -119,11 +125,30 @@ def _write(folder: Path, job: BatchJob, analysis: Analysis, task: Task) -> list[
         part = task.part(index / len(products.endings), (index + 1) / len(products.endings))
         files += write_fwaves(folder / f"{stem}_fwave{ending}", *content, part)
     files += write_beat_table(folder / f"{stem}_beats.csv", *content, quiet)
+    if products.episodes:
+        files += write_episodes(folder / f"{stem}_episodes.csv", *content, quiet)
     files += write_trends(folder / f"{stem}_trends.csv", *content, quiet)
     if products.report:
         files.append(folder / f"{stem}_report.pdf")
         products.report(files[-1], analysis, quiet)
     return files
+
+
+def _track_identity(job: BatchJob, folder: Path, marker: Path) -> None:
+    """Results that name the patient are deleted once they are asked for without, whether or not they are made again.
+
+    `marker` exists while there may be any. Release 1.0.0 kept none, but its beat table tells.
+    """
+    if job.products.options.identity:
+        marker.touch()
+        return
+    stem = job.name.name
+    table = folder / f"{stem}_beats.csv"
+    if marker.exists() or (table.is_file() and b"\n# patient " in read_head(table)):
+        exports = [folder / f"{stem}_fwave{ending}" for ending in EXPORT_FORMATS]
+        others = [folder / f"{stem}_{name}" for name in ("report.pdf", "trends.csv", "episodes.csv", "events.csv")]
+        for file in (*list_wfdb_targets(folder / f"{stem}_fwave.hea"), *exports, *others, table, marker):
+            file.unlink(missing_ok=True)
 
 
 def _stamp(job: BatchJob, recording: Recording) -> str:

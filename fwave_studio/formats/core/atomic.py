@@ -3,11 +3,15 @@
 import errno
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fwave_studio.model import ExportError
+
+_PREFIX, _ENDING = ".fwave-", ".part"
+_STALE_AFTER_SECONDS = 3600
 
 
 @contextmanager
@@ -16,9 +20,10 @@ def atomic_files(targets: Sequence[Path], protect: Iterable[Path] = ()) -> Itera
 
     No target may be one of the files to `protect`. An OSError becomes an ExportError.
     """
-    temporaries = [_temporary(target) for target in targets]
+    temporaries = [_name_draft(target) for target in targets]
     try:
         check_targets(targets, protect)
+        clear_stale(targets[-1].parent, f"{_PREFIX}*{_ENDING}")
         for temporary in temporaries:
             temporary.touch(exist_ok=False)
         yield temporaries
@@ -37,8 +42,17 @@ def atomic_files(targets: Sequence[Path], protect: Iterable[Path] = ()) -> Itera
                 temporary.unlink()
 
 
-def _temporary(target: Path) -> Path:
-    return target.parent / f".fwave-{secrets.token_hex(6)}.part"
+def clear_stale(folder: Path, pattern: str) -> None:
+    """Deletes the drafts that a crash left behind. One that is being written is touched far more often."""
+    with suppress(OSError):
+        for draft in folder.glob(pattern):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > _STALE_AFTER_SECONDS:
+                    draft.unlink()
+
+
+def _name_draft(target: Path) -> Path:
+    return target.parent / f"{_PREFIX}{secrets.token_hex(6)}{_ENDING}"
 
 
 def check_targets(targets: Sequence[Path], protect: Iterable[Path]) -> None:
@@ -70,7 +84,7 @@ def _rename_all(temporaries: Sequence[Path], targets: Sequence[Path]) -> None:
     done: list[tuple[Path, Path | None]] = []
     try:
         for temporary, target in zip(temporaries[:-1], targets[:-1], strict=True):
-            done.append((target, target.replace(_temporary(target)) if target.exists() else None))
+            done.append((target, target.replace(_name_draft(target)) if target.exists() else None))
             temporary.replace(target)
         temporaries[-1].replace(targets[-1])
     except OSError:

@@ -1,6 +1,7 @@
 """Reading bytes and text from files that may be in any encoding, short or gone."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -93,7 +94,12 @@ def open_text(path: Path) -> Iterator[TextIO]:
 
 
 def find_beside(path: Path, name: str) -> Path | None:
-    """The file of that name in the folder of `path`, in whatever case it was copied."""
+    """The file of that name in the folder of `path`, in whatever case it was copied; or beside what a link leads to."""
+    found = _find_in_folder(path, name)
+    return found or (_find_in_folder(Path(os.path.realpath(path)), name) if path.is_symlink() else None)
+
+
+def _find_in_folder(path: Path, name: str) -> Path | None:
     try:
         if (path.parent / name).is_file():
             return path.parent / name

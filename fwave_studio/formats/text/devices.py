@@ -10,7 +10,7 @@ from fwave_studio.formats.core.dates import parse_start
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.formats.core.units import seconds_per
 from fwave_studio.formats.text.cells import kind_of, tidy
-from fwave_studio.formats.text.layout import split_row
+from fwave_studio.formats.text.layout import VALUES, split_row
 from fwave_studio.model import RecordingError
 
 LABCHART_LINE = re.compile(
@@ -86,8 +86,8 @@ def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> 
     else:
         # A date and a time may come before the channels, and a comment after them.
         rows = [_split(line, separator) for line in lines[first_row:][:50]]
-        widths = [len(row) - sum(kind_of(cell) == "text" or cell[:2] == "#*" for cell in row) for row in rows]
-        leading = max(widths) - len(titles)
+        widths = [len(row) - sum(cell[:1] == "#" and kind_of(cell) == "text" for cell in row) for row in rows]
+        leading = sorted(widths)[len(widths) * 3 // 4] - len(titles)
     if leading not in (0, 1, 2):
         raise ValueError
     channels = {}
@@ -195,15 +195,19 @@ def _read_openbci(lines: list[str]) -> DeviceHeader | None:
 
 def _find_numbers(lines: list[str], start: int, separator: str) -> int:
     for index in range(start, len(lines)):
-        kinds = [kind_of(cell) for cell in _split(lines[index], separator)[:2]]
-        if {"number", "clock"} & set(kinds) and "text" not in kinds[:1]:
+        kinds = [kind_of(cell) for cell in _split(lines[index], separator)]
+        is_header = LABCHART_LINE.match(lines[index]) or lines[index].lstrip('"').startswith(("#", "%"))
+        if not is_header and sum(kind in VALUES for kind in kinds) >= max(kinds.count("text"), 1):
             return index
     raise ValueError
 
 
 def _split(line: str, separator: str) -> list[str]:
     """Without the empty cells at the end."""
-    return [one_line(tidy(cell)) for cell in split_row(line.rstrip("\t\n ,;"), separator)]
+    cells = [one_line(tidy(cell)) for cell in split_row(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def _to_number(text: str) -> float:

@@ -134,13 +134,13 @@ def find_table(path: Path) -> Table:
     kinds = _column_kinds([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
     wanted = [index for index, kind in enumerate(kinds) if kind in VALUES]
     start = _first_row(rows, wanted)
-    if start is None:
+    if start is None or start == len(rows):
         raise RecordingError(
             f"{path.name} holds no table of numbers, so no signal or beats. "
             "Choose a file with one row per sample, or export the ECG again."
         )
     body = [row for row in rows[start:] if any(row)]
-    above = [index for index in range(start) if any(rows[index])]
+    above = [index for index in range(_find_first_empty_row(rows, numbers, wanted, start)) if any(rows[index])]
     used, names, units = _headings([lines[index] for index in above], separator, kinds, body)
     columns = _make_columns(max(len(kinds), len(names)), names, units, body)
     texts = [lines[index] for index in above]
@@ -171,12 +171,23 @@ def _read_head(file: TextIO) -> tuple[list[str], list[int]]:
     return lines, numbers
 
 
+def _find_first_empty_row(rows: list[list[str]], numbers: list[int], wanted: list[int], start: int) -> int:
+    """Rows without a value may still have a remark, or a dash. A long run of them is no part of the headings."""
+    first = start
+    while first and all(kind_of(cell) == "missing" for index, cell in enumerate(rows[first - 1]) if index in wanted):
+        first -= 1
+    is_long = start < len(numbers) and numbers[start] - numbers[first] >= _FEWEST_EMPTY_SAMPLES
+    return first if first and is_long else start
+
+
 def _count_empty_first_rows(lines: list[str], numbers: list[int], heading: int, start: int, is_headed: bool) -> int:
     """The rows without a value above the first with one, if they are samples and not just spacing."""
     count = numbers[start] - (numbers[heading] + 1 if heading >= 0 else 0)
     # A lone pair of quotes is how a missing value is written in a table of one column.
-    is_quoted = start > heading + 1 and all(line.strip() == '""' for line in lines[heading + 1 : start])
-    return count if is_quoted or (is_headed and count >= _FEWEST_EMPTY_SAMPLES) else 0
+    texts = [line.strip() for line in lines[heading + 1 : start]]
+    if '""' in texts:
+        return count - texts.count("")
+    return count if is_headed and count >= _FEWEST_EMPTY_SAMPLES else 0
 
 
 def _make_columns(width: int, names: list[str], units: list[str], body: list[list[str]]) -> list[TextColumn]:

@@ -25,6 +25,7 @@ def find_packet(columns: Sequence[TextColumn]) -> tuple[list[TextColumn], TextCo
     (stem, _), group = max(groups.items(), key=lambda item: len(item[1]), default=(("", ""), []))
     if len(group) < 2:
         return None
+    group.sort(key=lambda column: int(re.findall(r"\d+", column.name)[-1]))
     values = np.stack([parse_cells(column.first[:1000], column) for column in group], axis=1)  # (rows, packet)
     values = values[np.isfinite(values).all(axis=1)]
     if len(values) < _FEWEST_ROWS:

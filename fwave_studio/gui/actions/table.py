@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from fwave_studio.formats import FORMAT_NAMES
 from fwave_studio.model.beats import ARTEFACT, LABEL_NAMES
 
 
@@ -33,7 +34,7 @@ _BEATS, _STRETCH = Needs.BEATS_TO_EDIT, Needs.SPAN_TO_EDIT
 MENUS: dict[str, list[list[MenuEntry]]] = {
     "&File": [
         [
-            MenuEntry("open", "&Open…", "Ctrl+O", "Open a WFDB, EDF, BDF, ISHNE or text recording.", _ALWAYS),
+            MenuEntry("open", "&Open…", "Ctrl+O", f"Open a recording: {FORMAT_NAMES}.", _ALWAYS),
             MenuEntry("recent", "Open &recent", "", "Open a recording again.", _ALWAYS),
             MenuEntry("demo", "Open the &demo", "", "Open a simulated AF Holter.", _ALWAYS),
             MenuEntry("reimport", "Change rate or &unit…", "", "Correct what you entered when this file was imported."),
@@ -44,6 +45,7 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
                 "export", "&Export f-wave…", "Ctrl+E", "Write the f-wave and beats as EDF+, WFDB, CSV or MAT.", _REVIEW
             ),
             MenuEntry("beat_table", "Export &beat table…", "", "Write each beat's time, label, RR and mVR.", _REVIEW),
+            MenuEntry("episode_table", "Export epis&ode table…", "", "Write each episode's times and rate.", _REVIEW),
             MenuEntry("trend_table", "Export &trends…", "", "Write the measures of each window as CSV.", _REVIEW),
             MenuEntry("report", "Re&port…", "Ctrl+P", "Write a PDF report, with the bookmarked strips.", _REVIEW),
             MenuEntry("picture", "Save as p&icture", "", "Save one view, or the whole window, as a PNG picture."),

@@ -4,20 +4,27 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject
+from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QMenu, QWidget
 
-from fwave_studio.beats import with_families
-from fwave_studio.formats import beat_sources, read_beats
+from fwave_studio.analysis.importing import MisfitBeats, import_beats, import_rhythm
+from fwave_studio.formats import beat_sources
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.files import ask_source
+from fwave_studio.gui.dialogs.importing import MisfitDialog
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
+from fwave_studio.model import Task
+from fwave_studio.model.recording import Recording
+from fwave_studio.review import Review
 
-_BEAT_FILES = "Beats (*.atr *.qrs *.ann *.edf *.csv *.txt)"
+_BEAT_FILES = "Beats (*.atr *.qrs *.ann *.edf *.csv *.txt *.xlsx *.mat)"
+_RHYTHM_FILES = "Rhythm annotations (*.atr *.ari *.edf)"
 
 
 class Analysing(QObject):
+    _misfit_found = Signal(object, object, object)
+
     def __init__(self, window: QWidget, session: Session, workers: Sequence[Worker], actions: Actions) -> None:
         super().__init__(window)
         self._window, self._session, self._workers = window, session, workers
@@ -28,6 +35,7 @@ class Analysing(QObject):
         actions.bind("best_lead", self._show_best_lead, lambda: bool(session.study and session.study.leads[1:]))
         actions.bind_menu("load_beats", self._list_sources)
         session.opened.connect(self._find_sources)
+        self._misfit_found.connect(self._ask_about_misfit, Qt.ConnectionType.QueuedConnection)
 
     def extract(self) -> None:
         """Does whatever is left to do. Changed detection parameters mean new beats."""
@@ -60,13 +68,28 @@ class Analysing(QObject):
         else:
             session.status_message.emit("No lead shows a measurable f-wave.")
 
-    def _load(self, path: Path) -> None:
-        if (study := self._session.study) is not None:
+    def _load(self, path: Path, offset: float | None = None) -> None:
+        if (study := self._session.study) is None:
+            return
+
+        def load(review: Review, task: Task) -> None:
+            try:
+                import_beats(review, study.recording, study.lead_set, path, task, offset)
+            except MisfitBeats as misfit:
+                self._misfit_found.emit(study.recording, path, misfit)
+
+        self._session.edit.apply_slowly(load, "Loading the beats")
+
+    def _ask_about_misfit(self, recording: Recording, path: Path, misfit: MisfitBeats) -> None:
+        if recording is self._session.recording:
+            dialog = MisfitDialog(self._window, misfit)
+            dialog.accepted.connect(lambda: self._load(path, misfit.offset or 0.0))
+            dialog.open()
+
+    def _load_rhythm(self, path: Path) -> None:
+        if (recording := self._session.recording) is not None:
             self._session.edit.apply_slowly(
-                lambda review, task: review.use_imported(
-                    with_families(study.lead_set, read_beats(study.recording, path), task)
-                ),
-                "Loading the beats",
+                lambda review, _: import_rhythm(review, recording, path), "Loading the rhythm"
             )
 
     def _find_sources(self) -> None:
@@ -85,3 +108,6 @@ class Analysing(QObject):
         if (recording := self._session.recording) is not None:
             ask = partial(ask_source, self._window, "Load beats", recording.path.parent, [_BEAT_FILES], self._load)
             add_item(menu, "From another file…", ask)
+            menu.addSeparator()
+            place = (self._window, "Load rhythm episodes", recording.path.parent, [_RHYTHM_FILES])
+            add_item(menu, "Rhythm episodes from a file…", partial(ask_source, *place, self._load_rhythm))

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QMenu
 
+from fwave_studio.formats import RECORDING_ENDINGS
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.app.answers import Choices, keep_answers, kept_answers
 from fwave_studio.gui.dialogs.files import ask_source
@@ -15,7 +16,7 @@ from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.opener import Opener, Question
 from fwave_studio.gui.state.session import Session
 
-_RECORDINGS = "Recordings (*.hea *.dat *.edf *.bdf *.ecg *.ishne *.csv *.tsv *.txt)"
+_RECORDINGS = f"Recordings ({' '.join('*' + ending for ending in RECORDING_ENDINGS)})"
 
 
 class Files(QObject):

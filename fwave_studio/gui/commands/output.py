@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
 from fwave_studio.analysis import Study
-from fwave_studio.analysis.outputs import Writer, write_beat_table, write_fwaves, write_trends
+from fwave_studio.analysis.outputs import Writer, write_beat_table, write_episodes, write_fwaves, write_trends
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions.binding import Actions, add_item
@@ -37,6 +37,7 @@ class Output(QObject):
         self._folder: Path | None = None
         actions.bind("export", self._ask_export)
         actions.bind("beat_table", self._ask_beat_table)
+        actions.bind("episode_table", self._ask_episode_table)
         actions.bind("trend_table", self._ask_trend_table)
         actions.bind("report", self._ask_report)
         actions.bind_menu("picture", self._list_views)
@@ -65,6 +66,11 @@ class Output(QObject):
         about = "One row for each beat: time, label, origin, RR and mVR."
         dialog = OutputDialog(self._window, self._session, "Export beat table", about, _CSV, selectable=True)
         self._ask_path(dialog, "beats", write_beat_table)
+
+    def _ask_episode_table(self) -> None:
+        about = "One row for each episode of AF or flutter: its times, its origin and its heart rate."
+        dialog = OutputDialog(self._window, self._session, "Export episode table", about, _CSV, selectable=True)
+        self._ask_path(dialog, "episodes", write_episodes)
 
     def _ask_trend_table(self) -> None:
         about = "One row for each window: its verdict, the f-wave measures and the heart rate."

@@ -1,4 +1,5 @@
-"""Asks for what a file does not state, with a preview that shows whether the answer is plausible."""
+"""Asks for what a file does not state, with a preview that shows whether the answer is plausible; and what to do with
+beats that do not fit."""
 
 from collections.abc import Callable
 
@@ -6,6 +7,7 @@ import numpy as np
 from PySide6.QtGui import QColor, QFontDatabase, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
+from fwave_studio.analysis.importing import MisfitBeats
 from fwave_studio.formats import PreviewChannel
 from fwave_studio.formats.core.assembly import check_options
 from fwave_studio.formats.core.units import millivolts_per
@@ -110,6 +112,20 @@ class ImportDialog(Dialog):
         else:
             self.verdict.setText(_meaning(self._preview.channels[index], self._plot.values, choices))
             self.default_button.setEnabled(True)
+
+
+class MisfitDialog(Dialog):
+    """Accepting it removes the beats' offset or, if they have none, loads them as they are."""
+
+    def __init__(self, parent: QWidget, misfit: MisfitBeats) -> None:
+        super().__init__(parent, "Load beats", "Remove the offset" if misfit.offset else "Load them anyway")
+        self.finding = label(misfit.finding, wrap=True)
+        self.body.addWidget(self.finding)
+        self.setMinimumWidth(420)
+        if not misfit.offset:
+            self.buttons.buttons()[-1].setFocus()
+            self.default_button.setDefault(False)
+            self.default_button.setAutoDefault(False)
 
 
 def _meaning(channel: PreviewChannel, values: Floats, choices: Choices) -> str:

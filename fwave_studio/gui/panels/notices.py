@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QMessageBox
 
 from fwave_studio.gui.kit.widgets import ElidedLabel, button, show_message
 from fwave_studio.gui.state.session import Session
+from fwave_studio.review import describe_place
 
 _SINGLE_LEAD_BEATS = (
     "This review's beats were found in fewer leads than the recording has. Detecting from all of them keeps your "
@@ -45,7 +46,15 @@ class NoticeBar(QFrame):
     @property
     def notices(self) -> list[str]:
         study = self._session.study
-        return [] if study is None else [*[_SINGLE_LEAD_BEATS] * self._has_single_lead_beats, *study.notices]
+        return (
+            []
+            if study is None
+            else [
+                *[_SINGLE_LEAD_BEATS] * self._has_single_lead_beats,
+                *describe_place(study.recording, study.review.path),
+                *study.notices,
+            ]
+        )
 
     @property
     def _has_single_lead_beats(self) -> bool:

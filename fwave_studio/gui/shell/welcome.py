@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
+from fwave_studio.formats import FORMAT_NAMES
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME, button, label, menu_text, tooltip
 from fwave_studio.gui.shell.appearance import application_icon
 from fwave_studio.version import RESEARCH_NOTICE
@@ -39,7 +40,7 @@ class Welcome(QWidget):
             icon,
             label(APPLICATION_NAME, "title"),
             label("Open a Holter ECG, or drop it here, to see its atrial f-wave."),
-            label("WFDB, EDF, BDF, ISHNE, CSV and other text. The recording itself is never changed.", "muted"),
+            label(f"{FORMAT_NAMES}.\nThe recording itself is never changed.", "muted"),
         ):
             column.addWidget(widget, 0, _CENTRE)
         column.addSpacing(8)
