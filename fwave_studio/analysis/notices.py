@@ -1,17 +1,21 @@
-"""What the reader should know about the leads and the excluded stretches."""
+"""What the reader should know about the leads and the excluded stretches, and notices without names."""
+
+import re
+from pathlib import Path
 
 from fwave_studio.model import Beats, LeadSet
 from fwave_studio.model.clock import duration_text
+from fwave_studio.model.recording import Recording
 from fwave_studio.model.stretches import covered
 from fwave_studio.model.words import format_count
 
-_NOT_AN_ECG, _VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
+_NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
 _SHARE_WORTH_TELLING = 0.2
 
 
 def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
     whole, excluded, notices = (0.0, leads.duration), beats.excluded or (), []
-    if flutter := [stretch for stretch in excluded if stretch.kind == _VENTRICULAR_FLUTTER]:
+    if flutter := [stretch for stretch in excluded if stretch.kind == VENTRICULAR_FLUTTER]:
         notices.append(
             f"Look at {format_count(len(flutter), 'stretch', 'stretches')} of fast, wide oscillation "
             f"({duration_text(covered(flutter, whole))}, the first {duration_text(flutter[0].start)} into the "
@@ -28,3 +32,22 @@ def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
                 "Beats and rhythm come from the other leads."
             )
     return notices
+
+
+def withhold_names(notice: str, recording: Recording, review: Path | None, *, file_too: bool) -> str:
+    """Without the patient's name and ID, and without folders, which are often named after patients.
+
+    With `file_too`, every word of the names of the recording's files goes as well.
+    """
+    names = [recording.identity.get(key, "") for key in ("name", "id", "birth date")]
+    if file_too:
+        names += [file.stem for file in (recording.path, *recording.files)]
+    # A lone number or letter of a name tells nothing, and may be a figure or a lead in the notice.
+    words = [word for name in names for word in re.findall(r"[^\W\d_]{3,}|\d{5,}", name)]
+    folders = [str(file.absolute().parent) for file in (*recording.files, *filter(None, [review]))]
+    secrets = sorted(
+        {text for text in (*folders, *names, *words) if len(text) > 1}, key=lambda text: (-len(text), text)
+    )
+    if not secrets:
+        return notice
+    return re.sub(rf"(?<![^\W_])(?:{'|'.join(map(re.escape, secrets))})(?![^\W_])", "…", notice, flags=re.IGNORECASE)

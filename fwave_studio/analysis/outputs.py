@@ -7,6 +7,8 @@ from fwave_studio import formats
 from fwave_studio.analysis.study import Study
 from fwave_studio.formats import ExportOptions
 from fwave_studio.measures import trend_table
+from fwave_studio.measures.events import EVENT_TITLES
+from fwave_studio.measures.trends import format_clock_time
 from fwave_studio.model import Task
 
 # Given a path, a study, the leads to include and the options, writes the files and returns them.
@@ -41,4 +43,31 @@ def write_trends(path: Path, study: Study, leads: Sequence[str], options: Export
         recording, leads, study.parameters, identity=options.identity, detection=study.detection_notes
     )
     formats.write_table(path, [*tables[0][0], *["lead"] * named], rows, notes=notes, protect=recording.files, task=task)
+    return [path]
+
+
+def write_events(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
+    """Those that overlap the selection, whole. Times count from the start of the recording."""
+    recording, start = study.recording, study.recording.start
+    first, last = options.span or (0.0, study.duration)
+    header = ["start_s", "end_s", *["clock_time"] * bool(start), "kind", "duration_s", "detail", "status"]
+    rows = (
+        [
+            round(event.start, 3),
+            round(event.end, 3),
+            *([format_clock_time(start, event.start)] if start else []),
+            event.kind,
+            round(event.end - event.start, 3),
+            event.detail,
+            event.status,
+        ]
+        for event in study.events
+        if event.end > first and event.start < last
+    )
+    notes = formats.provenance(
+        recording, leads, study.parameters, identity=options.identity, detection=study.detection_notes
+    )
+    if unsought := [kind for kind in EVENT_TITLES if not study.was_sought(kind)]:
+        notes["not looked for"] = ", ".join(unsought)
+    formats.write_table(path, header, rows, notes=notes, protect=recording.files, task=task)
     return [path]

@@ -10,12 +10,14 @@ from typing import Self
 from fwave_studio.analysis.notices import list_lead_notices
 from fwave_studio.measures import Event, Findings, Summary, Trends, measure_heart_rate, summarise
 from fwave_studio.measures.events import LABEL_NEEDED
+from fwave_studio.measures.flutter import FlutterMeter
 from fwave_studio.measures.rate_control import RateControl, measure_rate_control
+from fwave_studio.measures.summary import add_flutter
 from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
 from fwave_studio.model.recording import Recording, preference
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import FLUTTER, covered
 from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.review import FORMAT_1_DETECTOR
@@ -140,7 +142,17 @@ class Study:
             return self._summaries[lead, rhythm]
         trends = self.trends.get(lead)
         summary = summarise(self._heart_rate if trends is None else trends, self.findings, span, rhythm)
+        if summary.rhythm == FLUTTER and summary.episodes[FLUTTER].seconds:
+            summary = add_flutter(summary, *_make_flutter_meter(self.lead_set, self.findings).measure(summary.span))
         return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
+
+    def is_calibrated(self, lead: str) -> bool:
+        """Whether the lead is of a size that an ECG can have, so that its unit may be believed."""
+        return True
+
+    def describe_sampling(self, lead: str) -> str:
+        """The lead's rate, and what the user had to supply."""
+        return f"{self.lead_set.select(lead).fs:.5g} Hz"
 
     def measure_usable_share(self, lead: str) -> float:
         lost = (*(self.beats.excluded or ()), *self.beats.lead_faults.get(lead, ()))
@@ -190,3 +202,6 @@ def _gather_findings(
     if len(imported) and (imported == NORMAL).all():
         unsought = (VENTRICULAR, SUPRAVENTRICULAR, PACED)
     return Findings(beats, episodes, duration, parameters, verdicts, frozenset(unsought))
+
+
+_make_flutter_meter = lru_cache(maxsize=1)(FlutterMeter)

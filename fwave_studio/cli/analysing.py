@@ -2,16 +2,19 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from math import isfinite
 from pathlib import Path
 
-from fwave_studio.analysis import Analysis, Request, run_request
+from fwave_studio.analysis import Analysis, Request, Study, run_request
 from fwave_studio.cli.arguments import settings_of
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.measures import MEASURES, median_mvr, percent
+from fwave_studio.measures.events import EVENT_TITLES, PAUSE, VENTRICULAR_RUN
 from fwave_studio.model import ExportError, Span
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.beats import VENTRICULAR
+from fwave_studio.model.clock import Clock, duration_text
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.model.recording import Recording
 from fwave_studio.model.words import format_count
@@ -68,15 +71,34 @@ def show_figures(analysis: Analysis, span: Span | None, console: Console) -> Non
     console.fact("Lead", analysis.lead + " (simulated)" * study.recording.simulated)
     console.fact("Method", METHODS[study.parameters.method])
     console.fact("Analysed", f"{duration_text(summary.analysed_seconds)} of {duration_text(summary.seconds)}")
-    console.fact("Beats", f"{summary.beat_count:,} ({summary.beat_counts['V']:,} ventricular)")
+    ventricular = (
+        f"{summary.beat_counts[VENTRICULAR]:,} ventricular" if study.was_sought(VENTRICULAR_RUN) else "unlabelled"
+    )
+    console.fact("Beats", f"{summary.beat_count:,} ({ventricular})")
     console.fact("Heart rate", MEASURES["heart_rate"].text(summary.heart_rate))
     console.fact("AF burden", percent(summary.af_burden))
+    if summary.burden_note:
+        console.say(summary.burden_note)
+    if summary.episode_count:
+        console.fact("Episodes", summary.arrhythmia.text)
+    _show_events(study, summary.span, console)
     mvr = median_mvr(study.extractions[analysis.lead], study.episodes, summary.span)
     console.fact("Median mVR in AF", "not scored" if mvr is None else f"{mvr:.2f}")
-    for name in () if summary.reason else ("rate", "rms"):
-        console.fact(MEASURES[name].label, MEASURES[name].text(summary.measures[name].median))
+    for name, label in (("rate", summary.rate_label), ("rms", MEASURES["rms"].label)):
+        if isfinite(median := summary.measures[name].median):
+            console.fact(label, MEASURES[name].text(median))
+    if summary.conduction:
+        console.fact("Conduction", summary.conduction)
     console.say(summary.basis)
     for lead in (name for name in analysis.leads if name != analysis.lead):
         other = study.summarise(lead, span)
         figures = (MEASURES[name].text(other.measures[name].median) for name in ("rate", "rms"))
         console.fact(f"Lead {lead}", other.basis if other.reason else "{}, {} RMS".format(*figures))
+
+
+def _show_events(study: Study, span: Span, console: Console) -> None:
+    for kind in (PAUSE, VENTRICULAR_RUN):
+        if events := [event for event in study.events if event.kind == kind and span[0] <= event.start < span[1]]:
+            longest = max(events, key=lambda event: event.size)
+            at = Clock(study.recording.start).text(longest.start)
+            console.fact(EVENT_TITLES[kind], f"{len(events):,}; the longest {longest.detail}, at {at}")

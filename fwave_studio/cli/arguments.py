@@ -54,6 +54,7 @@ def _extract(parser: ArgumentParser) -> None:
     parser.add_argument("--beat-table", type=_ending(".csv"), metavar="CSV", help="also write a row for each beat")
     parser.add_argument("--episodes", type=_ending(".csv"), metavar="CSV", help="also write a row for each episode")
     parser.add_argument("--trends", type=_ending(".csv"), metavar="CSV", help="also write the measures of each window")
+    parser.add_argument("--events", type=_ending(".csv"), metavar="CSV", help="also write a row for each event")
     parser.add_argument("--start", type=_seconds, metavar="TIME", help="export from this long after the start")
     parser.add_argument("--end", type=_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h")
     _signals(parser)
@@ -64,6 +65,10 @@ def _report(parser: ArgumentParser) -> None:
     _file(parser)
     _output(parser, "the PDF file", _ending(".pdf"))
     _paper(parser)
+    parser.add_argument("--full-disclosure", action="store_true", help="add the lead's whole ECG, a minute to a row")
+    parser.add_argument("--patient", metavar="TEXT", help="print this name; the review's own needs --identity")
+    for name in ("indication", "reader", "conclusion"):
+        parser.add_argument(f"--{name}", metavar="TEXT", help=f"print this {name}, and not the review's")
     _analysis(parser)
 
 

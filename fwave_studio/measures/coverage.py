@@ -26,5 +26,13 @@ class Coverage:
         before, after = np.interp((starts, ends), self._edges, self._covered)
         return np.asarray((after - before) / (ends - starts))
 
+    def clip(self, span: Span) -> list[Span]:
+        """The parts that lie within the span."""
+        first, last = (
+            np.searchsorted(self._edges, span[0], "right") // 2,
+            (np.searchsorted(self._edges, span[1]) + 1) // 2,
+        )
+        return [(max(start, span[0]), min(end, span[1])) for start, end in self.spans[first:last]]
+
     def contains(self, times: Floats) -> Bools:
         return np.asarray(np.searchsorted(self._edges, times, "right") % 2 == 1)

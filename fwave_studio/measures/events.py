@@ -45,7 +45,8 @@ SHORT_EPISODE_SECONDS = 30
 _FEWEST_IN_RUN = 3
 # An episode's end is known only to a few beats.
 _CONVERSION_REACH_SECONDS = 3.0
-_EXCLUSIONS = {"manual": "by hand", "rail": "off scale", "no beats": "no beats: asystole or lost signal"}
+# No detector can tell a heart that has stopped from electrodes that have all come off.
+_EXCLUSIONS = {"manual": "by hand", "rail": "off scale", "lead off": "lead off or asystole"}
 
 # A start, an end, the kind of event, and CONFIRMED or REJECTED.
 Judgement = tuple[float, float, str, str]

@@ -1,7 +1,7 @@
 """The figures of a whole recording, or of any span of it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import nan
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ _REGULAR_ENOUGH_TO_WARN = 0.2
 # With fewer beats no episode is found whatever the rhythm, so that none says nothing.
 _FEWEST_BEATS_FOR_RHYTHM = 17
 _RHYTHM_UNKNOWN = "There are too few beats to tell the rhythm. Mark the episode if it is AF or flutter."
+_UNCALIBRATED = "Amplitudes are withheld, since the lead's unit or gain is implausible."
 _OUTSIDE_AF = (Verdict.EXCLUDED, Verdict.NOT_ANALYSED, Verdict.NOT_AF)
 # A burden needs half of the time, or an hour; with less than nine tenths it says what it rests on.
 _LEAST_ANALYSED_SHARE, _ENOUGH_ANALYSED_SECONDS, _WHOLE_SHARE = 0.5, 3600, 0.9
@@ -88,6 +89,8 @@ class Summary:
     clarity: float
     # Why some of the measures are withheld although others are given.
     caveat: str = ""
+    # Of flutter: such as "4:1" or "variable"; empty if unknown.
+    conduction: str = ""
 
     @property
     def seconds(self) -> float:
@@ -165,6 +168,13 @@ class Summary:
         return "Flutter rate" if self.rhythm == FLUTTER else MEASURES["rate"].label
 
     @property
+    def main_fault(self) -> Verdict:
+        """What kept most of the time in AF from being measured, or else why there is no such time."""
+        faults = [verdict for verdict in Verdict if verdict != Verdict.MEASURED]
+        seconds = self.verdict_seconds
+        return max(faults, key=lambda verdict: (verdict not in _OUTSIDE_AF and seconds[verdict] > 0, seconds[verdict]))
+
+    @property
     def measured_share(self) -> float:
         return self.measured_seconds / self.seconds if self.seconds else 0.0
 
@@ -234,8 +244,23 @@ def summarise(trends: Trends, findings: Findings, span: Span | None = None, rhyt
         verdict_seconds=add_up(overlap),
         regular_seconds=float(overlap[windows.regular].sum()),
         reason=reason,
+        caveat=_UNCALIBRATED if not reason and np.isnan(spreads["rms"].median) else "",
         clarity=0.0 if reason else float(np.sum(1 - 1 / windows.prominence[measured])) / len(windows),
     )
+
+
+def add_flutter(summary: Summary, rates: Sequence[float], conduction: str) -> Summary:
+    """With the rates that all leads together show, which hold also where this lead's wave cannot be measured."""
+    if not rates:
+        return replace(summary, conduction=conduction)
+    rate = _measure_spread(np.array(rates))
+    measures = {**summary.measures, "rate": rate, "frequency": Spread(*(value / 60 for value in rate))}
+    caveat = (
+        f"The rate comes from all leads; the other measures are withheld. {summary.reason}"
+        if summary.reason
+        else summary.caveat
+    )
+    return replace(summary, measures=measures, reason=None, caveat=caveat, conduction=conduction)
 
 
 def median_mvr(extraction: Extraction, episodes: Iterable[Stretch], span: Span) -> float | None:

@@ -98,7 +98,7 @@ def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str
         return [
             first,
             last,
-            *([] if start is None else [_clock_text(start, first)]),
+            *([] if start is None else [format_clock_time(start, first)]),
             trends.verdict(index).label,
             int(trends.regular[index]),
             *(round(float(values[index]), digits) if isfinite(values[index]) else "" for values, digits in columns),
@@ -107,5 +107,6 @@ def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str
     return header, map(row, range(len(trends)))
 
 
-def _clock_text(start: datetime, time: float) -> str:
+def format_clock_time(start: datetime, time: float) -> str:
+    """For a table: with the date, if the recording states one."""
     return Clock(start).text(time) if start.date() == UNKNOWN_DATE else start_text(start + timedelta(seconds=time))

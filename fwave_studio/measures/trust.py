@@ -24,10 +24,12 @@ _FAINTEST_UV = 5.0
 # Baseline removal empties the spectrum below this, which would make any peak nearby look prominent.
 _LOWEST_FLANK_HZ = 1.0
 _MOST_UNEVEN = 3.0
+# Flutter is hardly ever so fast that 3:1 conduction would give more beats a minute.
+_FASTEST_3_TO_1, _FEWEST_CYCLES_PER_BEAT = 120, 2.4
 
 
 class Verdict(IntEnum):
-    """Of several faults, a window is given the first."""
+    """Why a window's measures are given or withheld."""
 
     MEASURED = 0
     EXCLUDED = 1
@@ -37,6 +39,7 @@ class Verdict(IntEnum):
     HEART_HARMONIC = 5
     BAND_EDGE = 6
     NOISE = 7
+    FAST_CONDUCTION = 8
 
     @property
     def label(self) -> str:
@@ -59,11 +62,17 @@ _WORDS = {
     ),
     Verdict.BAND_EDGE: ("peak at band edge", "The spectrum is highest at the edge of the band of atrial rates."),
     Verdict.NOISE: ("no clear peak", "No spectral peak stands clear of the noise."),
+    Verdict.FAST_CONDUCTION: ("2:1 flutter", "At 2:1 conduction the flutter wave cannot be told from the QRST."),
 }
 
 
 def at_band_edge(frequency: Floats, lowest: Floats) -> Bools:
     return (frequency < lowest + _EDGE_HZ) | (frequency > BAND_HZ[1] - _EDGE_HZ)
+
+
+def is_conducted_fast(frequency: Floats, heart_rate: Floats) -> Bools:
+    """In flutter: whether no whole cycle lies between one T wave and the next QRS."""
+    return (heart_rate > _FASTEST_3_TO_1) | (60 * frequency < _FEWEST_CYCLES_PER_BEAT * heart_rate)
 
 
 def is_disturbed(waves: Floats) -> Bools:

@@ -105,6 +105,7 @@ class _Meter:
             Verdict.EXCLUDED: self._excluded.measure_shares(starts, ends) > 1e-6,
             Verdict.NOT_ANALYSED: ~present,
             Verdict.NOT_AF: self._episodes.measure_shares(starts, ends) < _LEAST_AF,
+            Verdict.FAST_CONDUCTION: flutter & trust.is_conducted_fast(frequency, beats.heart_rate),
             Verdict.DISTURBED: beats.has_artefact | trust.is_disturbed(waves),
         }
         sound = ~np.any(list(faults.values()), axis=0)

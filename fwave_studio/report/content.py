@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import NamedTuple
 
 from fwave_studio.analysis import Study
-from fwave_studio.measures import Summary, Trends
-from fwave_studio.model import Extraction, Span, Stretch
+from fwave_studio.analysis.notices import withhold_names
+from fwave_studio.formats.core.provenance import NAME_WITHHELD, provenance
+from fwave_studio.measures import Event, Summary, Trends
+from fwave_studio.model import Extraction
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.recording import Recording
 
@@ -15,13 +18,7 @@ PATIENT, INDICATION, READER, CONCLUSION = "patient", "indication", "reader", "co
 # What the reader types, with its title. A review stores the texts under these names.
 REPORT_FIELDS = {PATIENT: "Patient", INDICATION: "Indication", READER: "Reader", CONCLUSION: "Conclusion"}
 
-
-class Remark(Protocol):
-    @property
-    def time(self) -> float | None: ...
-
-    @property
-    def text(self) -> str: ...
+_LONGEST_BRIEF_SECONDS = 45
 
 
 class Caption(NamedTuple):
@@ -33,9 +30,10 @@ class Caption(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReportContent:
-    """The figures are those of `lead`, and the strips show `leads`. `full_disclosure` adds all of `lead`'s ECG.
+    """The figures are those of `lead`. The strips and the leads' table have `leads`, by default all that were analysed.
 
     `fields` outrank those of the review. The file's and the review's name for the patient need `identity`.
+    `full_disclosure` adds all of `lead`'s ECG. `remarks` are printed with the study's notices.
     """
 
     study: Study
@@ -45,6 +43,7 @@ class ReportContent:
     paper: str = "A4"
     fields: Mapping[str, str] = field(default_factory=dict)
     full_disclosure: bool = False
+    remarks: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.paper not in PAPERS:
@@ -67,10 +66,6 @@ class ReportContent:
         return self.study.trends[self.lead]
 
     @property
-    def episodes(self) -> Sequence[Stretch]:
-        return self.study.episodes
-
-    @property
     def clock(self) -> Clock:
         return Clock(self.recording.start)
 
@@ -78,5 +73,36 @@ class ReportContent:
     def summary(self) -> Summary:
         return self.study.summarise(self.lead)
 
-    def summary_of(self, span: Span) -> Summary:
-        return self.study.summarise(self.lead, span)
+    @property
+    def is_brief(self) -> bool:
+        """A resting or hand-held ECG, which is printed whole and has no course in time."""
+        return self.study.duration <= _LONGEST_BRIEF_SECONDS
+
+    @property
+    def title(self) -> str:
+        return "ECG and f-wave report" if self.is_brief else "Holter and f-wave report"
+
+    @cached_property
+    def shown_leads(self) -> list[str]:
+        """In the file's order."""
+        wanted = (self.lead, *(self.leads or self.study.leads))
+        return [name for name in self.study.leads if name in wanted and name in self.study.trends]
+
+    @cached_property
+    def source(self) -> str:
+        """The file's name, unless that may be the patient's."""
+        notes = provenance(self.recording, [self.lead], self.study.parameters, identity=self.identity)
+        if notes["source"] == NAME_WITHHELD and "source checksum" in notes:
+            return f"name withheld, checksum {notes['source checksum']}"
+        return notes["source"]
+
+    @property
+    def notices(self) -> list[str]:
+        notices = list(dict.fromkeys((*self.remarks, *self.study.notices)))
+        if self.identity:
+            return notices
+        file_too = self.source != self.recording.path.name
+        return [withhold_names(text, self.recording, self.study.review.path, file_too=file_too) for text in notices]
+
+    def list_events(self, kind: str) -> list[Event]:
+        return [event for event in self.study.events if event.kind == kind]

@@ -4,14 +4,25 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import chain
 from threading import Lock, current_thread, main_thread
+from typing import BinaryIO
 
 from PySide6.QtCore import QBuffer, QIODevice, QMarginsF
 from PySide6.QtGui import QFontDatabase, QImage, QPageSize, QPainter, QPdfWriter
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio.model import ExportError, Task
-from fwave_studio.report import front_page, method, periods, strips, trend_charts
+from fwave_studio.report import (
+    disclosure,
+    front_page,
+    fwave_section,
+    method,
+    periods,
+    rate_section,
+    strips,
+    trend_charts,
+)
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Page, paginate
 from fwave_studio.report.sheet import DOTS_PER_INCH, RULE, SMALL, WARNING, Sheet, Style
@@ -21,23 +32,31 @@ _TOP, _BOTTOM = 17.0, 18.0
 _ONE_AT_A_TIME = Lock()
 
 
-def print_pdf(content: ReportContent, task: Task) -> bytes:
+def print_pdf(file: BinaryIO, content: ReportContent, task: Task) -> None:
     with _start_qt():
         pages, buffer = _lay_out(content, task.part(0, 0.3)), QBuffer()
         buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+
+        def empty_buffer() -> None:
+            # The writer counts its own bytes, so that a week's pages need not stay in memory.
+            file.write(buffer.data().data()[: buffer.pos()])
+            buffer.seek(0)
+
         writer = QPdfWriter(buffer)
         writer.setPageSize(_choose_paper(content))
         writer.setPageMargins(QMarginsF())
         writer.setResolution(DOTS_PER_INCH)
-        writer.setTitle(front_page.TITLE)
+        writer.setTitle(content.title)
         writer.setCreator(f"F-Wave Studio {__version__}")
         with QPainter(writer) as painter:
             for index in range(len(pages)):
                 if index:
                     writer.newPage()
                 _draw_page(painter, content, pages, index, task)
-                task.report(0.3 + 0.7 * (index + 1) / len(pages))
-        return bytes(buffer.data().data())
+                empty_buffer()
+                task.report(0.3 + 0.7 * index / len(pages))
+        empty_buffer()
+        task.report(1)
 
 
 def paint_pages(content: ReportContent, wanted: range, dpi: float, task: Task) -> tuple[list[QImage], int]:
@@ -50,7 +69,7 @@ def paint_pages(content: ReportContent, wanted: range, dpi: float, task: Task) -
             images.append(QImage(size, QImage.Format.Format_RGB32))
             images[-1].fill("white")
             with QPainter(images[-1]) as painter:
-                painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+                painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
                 painter.scale(dpi / DOTS_PER_INCH, dpi / DOTS_PER_INCH)
                 _draw_page(painter, content, pages, index, task)
             task.report(0.5 + 0.5 * len(images) / len(indices))
@@ -64,14 +83,17 @@ def _choose_paper(content: ReportContent) -> QPageSize:
 def _lay_out(content: ReportContent, task: Task) -> list[Page]:
     if not QFontDatabase.families():
         raise ExportError("A report needs a font, and none is installed. Install one, such as DejaVu Sans.")
-    blocks = [
-        *front_page.blocks(content),
-        *strips.example(content),
-        *trend_charts.blocks(content, task.part(0, 0.6)),
-        *strips.bookmarked(content),
-        *periods.blocks(content, task.part(0.6, 1)),
-        *method.blocks(content),
-    ]
+    sections = [front_page.lay_out(content)]
+    if content.is_brief:
+        sections += [fwave_section.lay_out(content), strips.lay_out(content)]
+    else:
+        sections += [
+            rate_section.lay_out(content),
+            fwave_section.lay_out(content),
+            trend_charts.lay_out_fwave_trends(content),
+        ]
+        sections += [strips.lay_out(content), periods.lay_out(content, task)]
+    blocks = chain(*sections, method.lay_out(content), disclosure.lay_out(content))
     return paginate(blocks, _choose_paper(content).size(QPageSize.Unit.Millimeter).height() - _TOP - _BOTTOM)
 
 
@@ -107,7 +129,7 @@ def _start_qt() -> Iterator[None]:
 
 def _draw_margins(sheet: Sheet, content: ReportContent, page: str, height: float) -> None:
     """A loose page still says what it belongs to."""
-    sheet.text(0, 10, front_page.subject(content), SMALL, width=0.62 * WIDTH)
+    sheet.text(0, 10, front_page.name_subject(content), SMALL, width=0.62 * WIDTH)
     if content.recording.simulated:
         sheet.text(WIDTH, 10, "SIMULATED RECORDING, NOT A PATIENT", Style(SMALL.size, WARNING, bold=True), "right")
     else:

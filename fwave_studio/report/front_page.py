@@ -1,54 +1,86 @@
-"""What a reader needs first: whose recording, the main figures, the f-wave measures and the comments."""
+"""What a reader signs: whose recording, the main figures, the events, and the conclusion."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
+from operator import attrgetter
 
 import numpy as np
 
-from fwave_studio.formats.core.provenance import NAME_WITHHELD, provenance
-from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, median_mvr, percent
+from fwave_studio.measures import MEASURES, Event, Summary, percent
+from fwave_studio.measures.events import (
+    AUTOMATIC,
+    CONFIRMED,
+    COUPLET,
+    EPISODE_KINDS,
+    EVENT_TITLES,
+    EXCLUDED,
+    FASTEST,
+    PAUSE,
+    REJECTED,
+    SLOWEST,
+)
+from fwave_studio.measures.summary import NOT_SOUGHT
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.recording import start_text
-from fwave_studio.report.content import ReportContent
-from fwave_studio.report.evidence import evidence
-from fwave_studio.report.layout import WIDTH, Block, Column, heading, paragraph, row, spaced, table, warning
-from fwave_studio.report.sheet import ACCENT, LABEL, MUTED, STRONG, TINT, Sheet, Style
+from fwave_studio.model.stretches import AF, FLUTTER
+from fwave_studio.model.words import format_count
+from fwave_studio.report import trend_charts
+from fwave_studio.report.content import CONCLUSION, INDICATION, PATIENT, READER, REPORT_FIELDS, ReportContent
+from fwave_studio.report.layout import (
+    WIDTH,
+    Block,
+    Column,
+    heading,
+    kept_with_next,
+    paragraph,
+    row,
+    spaced,
+    table,
+    warning,
+)
+from fwave_studio.report.sheet import ACCENT, INK, LABEL, MUTED, RULE, SMALL, STRONG, TINT, Sheet, Style
 
-TITLE = "Holter f-wave report"
 _TITLE, _FIGURE = Style(19, bold=True), Style(17, ACCENT, bold=True)
+_CELL = Style(8.5)
 _TILE_HEIGHT, _TILE_GAP = 20.0, 3.0
-_FACT_COLUMNS = (Column(31, style=LABEL), Column(56), Column(40, style=LABEL), Column(53))
-_PATIENT_LABELS = {"id": "Patient ID", "name": "Patient"}
-_WIDE_COLUMNS = (_FACT_COLUMNS[0], Column(149))
+_FACT_COLUMNS = (Column(25, style=LABEL), Column(72), Column(33, style=LABEL), Column(50))
+_WIDE_COLUMNS = (_FACT_COLUMNS[0], Column(155))
+_EVENT_COLUMNS = (
+    Column(38, "Event", _CELL),
+    Column(34, "Number", _CELL),
+    Column(46, "Longest, or the rate over 10 s", _CELL),
+    Column(25, "At", _CELL),
+    Column(37, "Review", _CELL),
+)
+_BLANK_LINES, _LINE_SPACING = 3, 6.5
 
 Facts = Sequence[tuple[str, str]]
 
 
-def subject(content: ReportContent) -> str:
+def name_subject(content: ReportContent) -> str:
     """The patient if that is asked for, or else the recording."""
     identity = content.recording.identity if content.identity else {}
-    names = [identity[key] for key in _PATIENT_LABELS if identity.get(key)] or [_source(content)]
+    names = list(filter(None, (content.read_field(PATIENT) or identity.get("name"), identity.get("id"))))
     # Isolates keep a right-to-left name from reordering its neighbours.
-    return " · ".join([TITLE, *(f"\u2068{name}\u2069" for name in names)])
+    return " · ".join([content.title, *(f"\u2068{name}\u2069" for name in names or [content.source])])
 
 
-def blocks(content: ReportContent) -> Iterator[Block]:
+def lay_out(content: ReportContent) -> Iterator[Block]:
     summary = content.summary
-    yield Block(_TITLE.leading + 1, lambda sheet: sheet.text(0, 0, TITLE, _TITLE))
-    if content.identity:
-        yield from _patient(content.recording.identity)
-    yield Block(_TILE_HEIGHT, lambda sheet: _draw_tiles(sheet, summary), gap=2)
-    for text in _notices(content):
+    yield Block(_TITLE.leading + 1, lambda sheet: sheet.text(0, 0, content.title, _TITLE))
+    yield from _lay_out_patient(content)
+    yield from _set_side_by_side(_list_recording_facts(content), _list_beat_facts(content))
+    yield Block(_TILE_HEIGHT, lambda sheet: _draw_tiles(sheet, content), gap=2.5)
+    if summary.burden_note:
+        yield from paragraph(summary.burden_note, Style(8.5, bold=True))
+    for text in content.notices:
         yield from warning(text)
-    yield heading("Recording and rhythm")
-    yield from _side_by_side(_recording_facts(content), _rhythm_facts(summary))
-    yield heading("F-wave")
-    yield from paragraph(summary.basis, STRONG)
-    if not summary.reason:
-        yield from spaced(_measures(summary), 1)
-    yield evidence(content)
+    if not content.is_brief:
+        yield from trend_charts.lay_out_overview(content)
+    yield from _lay_out_events(content)
+    yield from _lay_out_conclusion(content)
     if content.study.review.comments:
         yield heading("Comments")
     for comment in content.study.review.comments:
@@ -58,50 +90,80 @@ def blocks(content: ReportContent) -> Iterator[Block]:
             yield from spaced(row(_WIDE_COLUMNS, (content.clock.text(comment.time), comment.text), 0), 1.2)
 
 
-def _patient(identity: Mapping[str, str]) -> Iterator[Block]:
-    facts = {key: (_PATIENT_LABELS.get(key, key.capitalize()), text) for key, text in identity.items()}
-    if "name" in facts:
-        yield from row((_FACT_COLUMNS[0], Column(149, style=STRONG)), facts.pop("name"), 0.3)
-    others = list(facts.values())
-    yield from _side_by_side(others[::2], others[1::2])
+def _lay_out_patient(content: ReportContent) -> Iterator[Block]:
+    identity = dict(content.recording.identity) if content.identity else {}
+    stated = identity.pop("name", "")
+    if name := content.read_field(PATIENT) or stated:
+        yield from row((_FACT_COLUMNS[0], Column(155, style=STRONG)), (REPORT_FIELDS[PATIENT], name), 0.3)
+    facts = [("Patient ID" if key == "id" else key.capitalize(), text) for key, text in identity.items()]
+    if stated not in ("", name):
+        facts.append(("Name in file", stated))
+    yield from _set_side_by_side(facts[::2], facts[1::2])
+    if indication := content.read_field(INDICATION):
+        yield from row(_WIDE_COLUMNS, (REPORT_FIELDS[INDICATION], indication), 0.3)
 
 
-def _source(content: ReportContent) -> str:
-    notes = provenance(content.recording, [content.lead], content.extraction.parameters, identity=content.identity)
-    if notes["source"] == NAME_WITHHELD and "source checksum" in notes:
-        return f"name withheld, checksum {notes['source checksum']}"
-    return notes["source"]
-
-
-def _notices(content: ReportContent) -> Iterator[str]:
-    recording = content.recording
-    name_withheld = _source(content) != recording.path.name
-    file_name = re.compile(rf"(?<![^\W_]){re.escape(recording.path.stem)}(?![^\W_])", re.IGNORECASE)
-    for notice in content.study.notices:
-        yield file_name.sub("…", notice) if name_withheld else notice
-
-
-def _side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
+def _set_side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
     for first, second in zip_longest(left, right, fillvalue=("", "")):
         yield from row(_FACT_COLUMNS, (*first, *second), 0.3)
 
 
-def _draw_tiles(sheet: Sheet, summary: Summary) -> None:
-    def median(name: str) -> str:
+def _list_recording_facts(content: ReportContent) -> Facts:
+    recording, summary = content.recording, content.summary
+    start = start_text(recording.start) if recording.start else "not stated; times run from 00:00:00"
+    share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
+    names = content.study.lead_set.names
+    leads = ", ".join(names) if len(names) <= 4 else format_count(len(names), "lead")
+    return (
+        ("Source", content.source),
+        ("Start", start),
+        (
+            "Recorded",
+            f"{duration_text(summary.seconds)}; analysed {duration_text(summary.analysed_seconds)} ({percent(share)})",
+        ),
+        ("Leads", f"{leads}; {content.study.describe_sampling(content.lead)}"),
+    )
+
+
+def _list_beat_facts(content: ReportContent) -> Facts:
+    summary = content.summary
+    return (
+        ("Beats", f"{summary.beat_count:,}"),
+        ("Ventricular", summary.describe_count(VENTRICULAR)),
+        ("Supraventricular", summary.describe_count(SUPRAVENTRICULAR)),
+        ("Paced", summary.describe_count(PACED)),
+    )
+
+
+def _describe_burden(summary: Summary) -> str:
+    if summary.burden_reason:
+        return "withheld"
+    kinds = " or ".join(kind for kind in (AF, FLUTTER) if summary.episodes[kind].seconds)
+    return f"{duration_text(summary.af_seconds)} in {kinds}" if kinds else "no episode of AF or flutter"
+
+
+def _draw_tiles(sheet: Sheet, content: ReportContent) -> None:
+    summary, heart = content.summary, MEASURES["heart_rate"]
+
+    def state(name: str) -> str:
         return MEASURES[name].text(summary.measures[name].median)
 
-    no_af = "no episode" if summary.rhythm_known else "too few beats to tell"
-    in_af = f"{duration_text(summary.af_seconds)} in AF or flutter" if summary.af_seconds else no_af
-    basis = f"from {percent(summary.measured_share)} of the time"
+    def explain(name: str, detail: str) -> str:
+        return detail if np.isfinite(summary.measures[name].median) else "not given; see F-wave"
+
+    basis = f"{content.lead}, {percent(summary.measured_share)} of the time"
+    extremes = f"slowest {heart.number(summary.slowest_heart_rate)}, fastest {heart.number(summary.fastest_heart_rate)}"
     tiles = (
-        ("AF burden", percent(summary.af_burden), in_af),
-        ("Fibrillatory rate", median("rate"), "not given" if summary.reason else f"{median('frequency')}, {basis}"),
+        ("AF burden", percent(summary.af_burden), _describe_burden(summary)),
+        ("Mean heart rate", heart.text(summary.heart_rate), "" if content.is_brief else extremes),
         (
-            "F-wave amplitude",
-            median("rms"),
-            "not given" if summary.reason else f"RMS; {median('peak_to_peak')} peak to peak",
+            summary.rate_label,
+            state("rate"),
+            explain(
+                "rate", f"conduction {summary.conduction}" if summary.conduction else f"{state('frequency')}; {basis}"
+            ),
         ),
-        ("Mean heart rate", MEASURES["heart_rate"].text(summary.heart_rate), f"{summary.beat_count:,} beats"),
+        ("F-wave amplitude", state("rms"), explain("rms", f"RMS; {state('peak_to_peak')} peak to peak")),
     )
     width = (WIDTH + _TILE_GAP) / len(tiles) - _TILE_GAP
     for index, (label, figure, detail) in enumerate(tiles):
@@ -112,50 +174,68 @@ def _draw_tiles(sheet: Sheet, summary: Summary) -> None:
         tile.text(2, 14.6, detail, Style(7, MUTED), width=width - 2.5)
 
 
-def _recording_facts(content: ReportContent) -> Facts:
-    recording, summary = content.recording, content.summary
-    start = start_text(recording.start) if recording.start else "not stated; times run from 00:00:00"
-    analysed_share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
-    corrections = content.study.review.correction_count
-    mvr = median_mvr(content.extraction, content.episodes, summary.span)
-    return (
-        ("Source", _source(content)),
-        ("Start", start),
-        ("Lead", f"{content.lead}, recorded at {content.study.lead_set.select(content.lead).fs:.5g} Hz"),
-        ("Recording time", duration_text(summary.seconds)),
-        ("Analysed time", f"{duration_text(summary.analysed_seconds)} ({percent(analysed_share)})"),
-        ("QRST residue", "not scored" if mvr is None else f"median mVR {mvr:.2f} in AF (1 is ideal)"),
-        ("Corrections", f"{corrections:,} made by hand" if corrections else "none made by hand"),
+def _lay_out_events(content: ReportContent) -> Iterator[Block]:
+    study = content.study
+    judged = Counter((event.kind, event.status) for event in study.findings.all_events)
+    rows = []
+    for kind, title in EVENT_TITLES.items():
+        events = content.list_events(kind)
+        if not (content.is_brief and (kind in (SLOWEST, FASTEST) or not (events or kind == AF))):
+            review = ", ".join(
+                f"{judged[kind, each]:,} {each}" for each in (CONFIRMED, AUTOMATIC, REJECTED) if judged[kind, each]
+            )
+            rows.append((title, _count_events(content, kind, events), *_describe_longest(content, events), review))
+    yield heading("Events")
+    yield from kept_with_next(table(_EVENT_COLUMNS, rows, 0.25))
+    corrections, limits = study.review.correction_count, study.parameters
+    yield from paragraph(
+        f"A pause is at least {limits.pause_s:g} s, or {limits.af_pause_s:g} s in AF and flutter; a run has three or "
+        "more beats. The reader has not confirmed automatic findings, and rejected ones are not counted. "
+        + (f"Corrections: {corrections:,} made by hand." if corrections else "No correction was made by hand."),
+        SMALL,
     )
 
 
-def _rhythm_facts(summary: Summary) -> Facts:
-    def beats(label: str) -> str:
-        count = summary.beat_counts[label]
-        return f"{count:,} ({percent(count / summary.beat_count)})" if count else "none labelled"
-
-    rate = MEASURES["heart_rate"]
-    return (
-        ("Slowest heart rate, 10 s", rate.text(summary.slowest_heart_rate)),
-        ("Fastest heart rate, 10 s", rate.text(summary.fastest_heart_rate)),
-        ("Ventricular ectopics", beats(VENTRICULAR)),
-        ("Supraventricular ectopics", beats(SUPRAVENTRICULAR)),
-        ("Paced beats", beats(PACED)),
-        ("AF or flutter episodes", f"{summary.episode_count:,}"),
-        ("Longest episode", duration_text(summary.arrhythmia.longest) if summary.episode_count else "–"),
-    )
+def _count_events(content: ReportContent, kind: str, events: Sequence[Event]) -> str:
+    summary = content.summary
+    if kind in (SLOWEST, FASTEST):
+        return "" if events else "not measurable"
+    if not content.study.was_sought(kind):
+        return f"{len(events):,} marked by hand" if events else NOT_SOUGHT
+    if kind in EPISODE_KINDS:
+        if not events and summary.burden_reason:
+            return "cannot be told"
+        return summary.episodes[kind].text
+    if kind == PAUSE and not np.isfinite(summary.heart_rate) and not events:
+        return "cannot be told"
+    return f"{len(events):,}"
 
 
-def _measures(summary: Summary) -> list[Block]:
-    def cells(name: str) -> tuple[str, ...]:
-        measure, spread = MEASURES[name], summary.measures[name]
-        quartiles = f"{measure.number(spread.low)} to {measure.number(spread.high)}"
-        return measure.label, measure.text(spread.median), quartiles, measure.help
+def _describe_longest(content: ReportContent, events: Sequence[Event]) -> tuple[str, str]:
+    if not events:
+        return "", ""
+    event = max(events, key=attrgetter("size"))
+    if event.kind == COUPLET:
+        return "the first", content.clock.text(event.start)
+    is_whole = event.kind != EXCLUDED and event.end - event.start >= content.study.duration - 2
+    return event.detail + ", throughout" * is_whole, content.clock.text(event.start)
 
-    columns = (
-        Column(40, "Measure"),
-        Column(20, "Median", STRONG),
-        Column(24, "Quartiles"),
-        Column(96, "Meaning", Style(7, MUTED)),
-    )
-    return table(columns, map(cells, FWAVE_MEASURES), 0.4)
+
+def _lay_out_conclusion(content: ReportContent) -> Iterator[Block]:
+    def draw_blank(sheet: Sheet) -> None:
+        for line in range(1, _BLANK_LINES + 1):
+            sheet.line(0, line * _LINE_SPACING, WIDTH, line * _LINE_SPACING, RULE)
+
+    reader = content.read_field(READER)
+
+    def draw_signature(sheet: Sheet) -> None:
+        for left, width, label in ((0, 75, REPORT_FIELDS[READER]), (80, 65, "Signature"), (150, 30, "Date")):
+            sheet.line(left, 9, left + width, 9, INK, 0.2)
+            sheet.text(left, 9.4, label, SMALL)
+        sheet.text(0, 4.2, reader, STRONG, width=75)
+
+    yield heading(REPORT_FIELDS[CONCLUSION])
+    text = content.read_field(CONCLUSION)
+    # A signature never stands on a page without some of what it signs.
+    yield from kept_with_next(paragraph(text) if text else [Block(_BLANK_LINES * _LINE_SPACING, draw_blank)])
+    yield Block(13, draw_signature, gap=2)

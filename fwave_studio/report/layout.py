@@ -26,6 +26,7 @@ class Block:
     gap: float = 0.0
     sticky: bool = False
     heads: tuple["Block", ...] = ()
+    starts_page: bool = False
 
 
 # Each block with its distance from the top.
@@ -49,7 +50,7 @@ def paginate(blocks: Iterable[Block], height: float) -> list[Page]:
         group.append(block)
         if block.sticky:
             continue
-        if used and used + sum(member.gap + member.height for member in group) > height:
+        if used and (group[0].starts_page or used + sum(member.gap + member.height for member in group) > height):
             pages.append([])
             used, group = 0.0, [*group[0].heads, *group]
         for member in group:
@@ -65,7 +66,7 @@ def heading(text: str) -> Block:
         sheet.text(0, 0, text, _HEADING)
         sheet.line(0, _HEADING.leading + 0.3, WIDTH, _HEADING.leading + 0.3, ACCENT, 0.25)
 
-    return Block(_HEADING.leading + 1.5, draw, gap=5, sticky=True)
+    return Block(_HEADING.leading + 1.5, draw, gap=4, sticky=True)
 
 
 def spaced(blocks: list[Block], gap: float) -> list[Block]:

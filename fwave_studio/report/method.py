@@ -1,38 +1,54 @@
 """How the figures were made, in enough detail to make them again."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from itertools import groupby
 
-from fwave_studio.model import Parameters
-from fwave_studio.model.parameters import METHOD, METHODS, SPECS
+from fwave_studio.model.parameters import DETECTION, METHOD, METHODS, REFINEMENT, SPECS, Value
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, row, spaced
 from fwave_studio.report.sheet import Style
+from fwave_studio.review.corrected import IMPORT
 from fwave_studio.version import __version__
 
 _TEXT, _STRONG = Style(8), Style(8, bold=True)
+_REFINED = "dd-nlem-refined"
+_PAPER = "Malik, Reed, Wang and Wu, Single-lead f-wave extraction using diffusion geometry, 2017"
 
 
-def blocks(content: ReportContent) -> Iterator[Block]:
-    parameters = content.extraction.parameters
+def lay_out(content: ReportContent) -> Iterator[Block]:
+    parameters, source = content.study.parameters, content.study.review.beat_source
+    origin = "this program's extension of" if parameters.method == _REFINED else "see"
     yield heading("Method and parameters")
     yield from paragraph(
-        f"F-Wave Studio {__version__} cancelled the QRST complexes by the method “{METHODS[parameters.method]}” (see "
-        "Malik, Reed, Wang and Wu, Single-lead f-wave extraction using diffusion geometry, 2017). AF is found from the "
-        "RR intervals. The f-wave is measured in 10-second windows that lie in AF or flutter, are free of artefact, "
-        "and have a clear spectral peak that is neither at the edge of the band nor, in AF, a harmonic of the heart "
-        "rate. Amplitudes depend on the lead. Parameters that differ from the defaults are marked *.",
+        f"F-Wave Studio {__version__}. {_describe_beats(content)} AF and flutter were sought in the irregularity of "
+        "the RR intervals and in the P waves and atrial waves of the usable leads; where these conflict or are thin, "
+        "the rhythm is possible AF, which is not in the burden. The reader's corrections outrank automatic results. "
+        f"The QRST complexes were cancelled by the method “{METHODS[parameters.method]}” ({origin} {_PAPER}). The "
+        "f-wave is measured in 10-second windows that lie in AF or flutter, are free of artefact, and have a clear "
+        "spectral peak that is neither at the edge of the band nor, in AF, a harmonic of the heart rate. Amplitudes "
+        "depend on the lead. Parameters that differ from the defaults are marked *.",
         _TEXT,
     )
+    # The beats may have been found with other settings than the present ones.
+    values = {name: value for name, value in asdict(parameters).items() if SPECS[name].group != DETECTION}
+    values |= source.settings if source else {}
     columns = (Column(25, style=_STRONG), Column(155, style=_TEXT))
-    for group, names in groupby(SPECS, lambda name: SPECS[name].group):
-        if group != METHOD:
-            settings = "; ".join(_setting(parameters, name) for name in names)
+    for group, names in groupby((name for name in SPECS if name in values), lambda name: SPECS[name].group):
+        if group != METHOD and (group != REFINEMENT or parameters.method == _REFINED):
+            settings = "; ".join(_describe_setting(name, values[name]) for name in names)
             yield from spaced(kept_with_next(row(columns, (group, settings), 0)), 0.8)
     yield from paragraph("These results come from research software and have not been clinically validated.", _STRONG)
 
 
-def _setting(parameters: Parameters, name: str) -> str:
-    spec, value = SPECS[name], getattr(parameters, name)
+def _describe_beats(content: ReportContent) -> str:
+    source = content.study.review.beat_source
+    if source is None or source == IMPORT:
+        return "The beats were imported, not detected."
+    return f"The beats were detected in {', '.join(source.leads)} (detector: {source.detector})."
+
+
+def _describe_setting(name: str, value: Value) -> str:
+    spec = SPECS[name]
     amount = f"{value if isinstance(value, str) else format(value, 'g')}\u00a0{spec.unit}".strip()
     return f"{spec.label} {amount}{'*' * (value != spec.default)}"

@@ -1,124 +1,150 @@
-"""Tables of the episodes, the days and the hours."""
+"""Tables of the episodes, pauses and runs, and of the days and the hours."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from fwave_studio.measures import MEASURES, Summary, percent
+from fwave_studio.measures import MEASURES, Event, Summary, percent
+from fwave_studio.measures.events import PAUSE, VENTRICULAR_RUN
 from fwave_studio.model import Span, Task
 from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.clock import DAY, duration_text
+from fwave_studio.model.clock import DAY
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, table
 from fwave_studio.report.sheet import SMALL, Style
 
 _HOUR = 3600
-_MOST_EPISODES = 12
+_MOST_EPISODES, _MOST_EVENTS = 20, 8
 _CELL = Style(8)
 _PADDING = 0.3
 
 
-def _number(share: float, title: str) -> Column:
+def _make_column(share: float, title: str) -> Column:
     return Column(share, title, _CELL, "right")
 
 
 _FWAVE_COLUMNS = (
-    _number(16, "Fib. rate\n/min"),
-    _number(12, "RMS\nµV"),
-    _number(13, "Org.\nindex"),
-    _number(17, "Time\nmeasured"),
+    _make_column(18, "Atrial rate\n/min"),
+    _make_column(12, "RMS\nµV"),
+    _make_column(13, "Org.\nindex"),
+    _make_column(17, "Time\nmeasured"),
 )
 _PERIOD_COLUMNS = (
     Column(26, "From", _CELL),
-    _number(17, "Analysed\nmin"),
-    _number(15, "Beats"),
-    _number(13, "Mean\n/min"),
-    _number(13, "Min\n/min"),
-    _number(13, "Max\n/min"),
-    _number(13, "VE"),
-    _number(12, "SVE"),
-    _number(15, "AF\nburden"),
+    _make_column(17, "Analysed\nmin"),
+    _make_column(15, "Beats"),
+    _make_column(13, "Mean\n/min"),
+    _make_column(13, "Min\n/min"),
+    _make_column(13, "Max\n/min"),
+    _make_column(13, "VE"),
+    _make_column(12, "SVE"),
+    _make_column(15, "AF\nburden"),
     *_FWAVE_COLUMNS,
 )
+_EPISODE_COLUMNS = (
+    Column(27, "From", _CELL),
+    Column(27, "Rhythm", _CELL),
+    Column(20, "Review", _CELL),
+    _make_column(24, "Duration"),
+    _make_column(14, "Mean\n/min"),
+    _make_column(13, "Max\n/min"),
+    *_FWAVE_COLUMNS,
+)
+_EVENT_COLUMNS = (Column(27, "At", _CELL), Column(61, "Finding", _CELL), Column(97, "Review", _CELL))
 _LEGEND = (
     "Min and Max: the slowest and fastest heart rate over 10 s. VE, SVE: beats labelled as ventricular and "
-    "supraventricular ectopics. Fibrillatory rate, RMS amplitude and organisation index are medians."
+    "supraventricular ectopics. Atrial rate, RMS amplitude and organisation index are medians in {}; F marks "
+    "those of flutter. *: there is also possible AF. A dash is a figure that is withheld or was not looked for."
 )
 
 
-def blocks(content: ReportContent, task: Task) -> Iterator[Block]:
-    yield from _episodes(content)
+def lay_out(content: ReportContent, task: Task) -> Iterator[Block]:
+    yield from _lay_out_episodes(content)
+    yield from _lay_out_pauses(content)
     if content.summary.seconds > 1.5 * DAY:
         yield heading("Day by day")
-        yield from _period_table(content, DAY, task.part(0, 0.2))
+        yield from _lay_out_periods(content, DAY, task.part(0, 0.2))
     yield heading("Hour by hour")
-    yield from kept_with_next(_period_table(content, _HOUR, task.part(0.2, 1)))
-    yield from paragraph(_LEGEND, SMALL)
+    yield from kept_with_next(_lay_out_periods(content, _HOUR, task.part(0.2, 1)))
+    yield from paragraph(_LEGEND.format(content.lead), SMALL)
 
 
-def _episodes(content: ReportContent) -> Iterator[Block]:
-    episodes = [item for item in content.episodes if item.start < content.summary.span[1]]
-    if not episodes:
-        return
-    longest = sorted(sorted(episodes, key=lambda item: item.start - item.end)[:_MOST_EPISODES])
-    yield heading(
-        "Episodes" if len(longest) == len(episodes) else f"The {len(longest)} longest of {len(episodes):,} episodes"
+def _choose_longest(events: Sequence[Event], most: int, noun: str) -> tuple[list[Event], Block]:
+    """In order of time, with a heading that says whether they are all."""
+    longest = sorted(sorted(events, key=lambda event: -event.size)[:most])
+    return longest, heading(
+        noun.capitalize() if len(events) <= most else f"The {most} longest of {len(events):,} {noun}"
     )
-    columns = (
-        Column(28, "From", _CELL),
-        Column(18, "Rhythm", _CELL),
-        Column(26, "Marked", _CELL),
-        _number(26, "Duration"),
-        _number(26, "Mean heart rate\n/min"),
-        _number(13, "Max\n/min"),
-        *_FWAVE_COLUMNS,
-    )
-    rows = []
-    for episode in longest:
-        summary = content.summary_of((episode.start, episode.end))
-        rates = map(MEASURES["heart_rate"].number, (summary.heart_rate, summary.fastest_heart_rate))
-        marked = "by hand" if episode.manual else "automatically"
-        start = _dated(content, episode.start)
-        rows.append((start, episode.kind, marked, duration_text(summary.seconds), *rates, *_fwave_cells(summary)))
-    yield from table(columns, rows, _PADDING)
 
 
-def _period_table(content: ReportContent, length: int, task: Task) -> list[Block]:
-    spans = _periods(content, length)
+def _lay_out_episodes(content: ReportContent) -> Iterator[Block]:
+    """Possible AF has a table of its own, as it has a count of its own."""
+    for kinds, noun in ((ATRIAL_ARRHYTHMIAS, "episodes"), ((POSSIBLE_AF,), "possible episodes")):
+        if episodes := [event for kind in kinds for event in content.list_events(kind)]:
+            longest, title = _choose_longest(episodes, _MOST_EPISODES, noun)
+            yield title
+            yield from table(_EPISODE_COLUMNS, (_make_episode_cells(content, each) for each in longest), _PADDING)
+
+
+def _make_episode_cells(content: ReportContent, episode: Event) -> tuple[str, ...]:
+    summary = content.study.summarise(content.lead, (episode.start, episode.end))
+    rates = map(MEASURES["heart_rate"].number, (summary.heart_rate, summary.fastest_heart_rate))
+    rhythm = ", ".join(filter(None, (episode.kind, summary.conduction)))
+    return _date(content, episode.start), rhythm, episode.status, episode.detail, *rates, *_make_fwave_cells(summary)
+
+
+def _lay_out_pauses(content: ReportContent) -> Iterator[Block]:
+    for kind, noun in ((PAUSE, "pauses"), (VENTRICULAR_RUN, "ventricular runs")):
+        if len(events := content.list_events(kind)) > 1:
+            longest, title = _choose_longest(events, _MOST_EVENTS, noun)
+            yield title
+            yield from table(
+                _EVENT_COLUMNS, ((_date(content, each.start), each.detail, each.status) for each in longest), _PADDING
+            )
+
+
+def _lay_out_periods(content: ReportContent, length: int, task: Task) -> list[Block]:
+    spans = _cut_periods(content, length)
     rows = []
     for index, span in enumerate(spans):
         task.report(index / len(spans))
-        summary = content.summary_of(span)
-        counts = (f"{summary.beat_counts[label]:,}" for label in (VENTRICULAR, SUPRAVENTRICULAR))
+        summary = content.study.summarise(content.lead, span)
+        counts = (_count_label(summary, label) for label in (VENTRICULAR, SUPRAVENTRICULAR))
         rates = (summary.heart_rate, summary.slowest_heart_rate, summary.fastest_heart_rate)
         minutes = summary.analysed_seconds / 60
         rows.append(
             (
-                _dated(content, span[0]).rpartition(":")[0],
+                _date(content, span[0]).rpartition(":")[0],
                 f"{minutes:,.{1 if 0 < minutes < 10 else 0}f}",
                 f"{summary.beat_count:,}",
                 *map(MEASURES["heart_rate"].number, rates),
                 *counts,
-                percent(summary.af_burden),
-                *_fwave_cells(summary),
+                percent(summary.af_burden) + "*" * bool(summary.episodes[POSSIBLE_AF].seconds),
+                *_make_fwave_cells(summary),
             )
         )
     return table(_PERIOD_COLUMNS, rows, _PADDING)
 
 
-def _periods(content: ReportContent, length: int) -> list[Span]:
+def _cut_periods(content: ReportContent, length: int) -> list[Span]:
     """The recording, cut at each full hour or at each midnight of its clock."""
     offset, end = content.clock.offset, content.summary.span[1]
     return list(pairwise([0.0, *np.arange(length - offset % length, end - 1, length).tolist(), end]))
 
 
-def _dated(content: ReportContent, time: float) -> str:
+def _date(content: ReportContent, time: float) -> str:
     """The clock time; in a recording that passes midnight the first day is numbered too, so that rows line up."""
     text, last = (content.clock.text(moment) for moment in (time, content.summary.span[1] - 1))
     return f"day 1 {text}" if last.startswith("day") and not text.startswith("day") else text
 
 
-def _fwave_cells(summary: Summary) -> tuple[str, ...]:
-    medians = (MEASURES[name].number(summary.measures[name].median) for name in ("rate", "rms", "organisation"))
-    return (*medians, percent(summary.measured_share))
+def _make_fwave_cells(summary: Summary) -> tuple[str, ...]:
+    rate, *others = (MEASURES[name].number(summary.measures[name].median) for name in ("rate", "rms", "organisation"))
+    return rate + " F" * (summary.rhythm == FLUTTER and not summary.reason), *others, percent(summary.measured_share)
+
+
+def _count_label(summary: Summary, label: str) -> str:
+    count = summary.beat_counts[label]
+    return f"{count:,}" if count or (label not in summary.unsought and summary.beat_count) else "–"

@@ -1,22 +1,26 @@
 """Drawing and plain text on paper, in millimetres."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from string import ascii_lowercase
 from typing import Literal, NamedTuple
 from unicodedata import bidirectional
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen, QTextLayout, QTextOption
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPen, QTextLayout, QTextOption
 
 from fwave_studio.dsp.series import find_runs
-from fwave_studio.model.arrays import Floats
+from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.stretches import FLUTTER, POSSIBLE_AF
 
 DOTS_PER_INCH = 1270
 _DOTS = DOTS_PER_INCH / 25.4
 INK, MUTED, RULE, TINT = "#1d2730", "#56636f", "#c5cdd4", "#f1f4f7"
 ACCENT, ACCENT_TINT, EPISODE, WARNING, WARNING_TINT = "#0b63a5", "#c3dbee", "#8467c4", "#7a4b00", "#fff3d6"
+FLUTTER_COLOUR, FLUTTER_TINT, POSSIBLE_TINT = "#12998c", "#bfe6e2", "#ebe5f7"
+_HATCH_SPACING = 1.0
 
 _FAMILIES = ("Segoe UI", "Helvetica Neue", "Liberation Sans", "Arial", "Nimbus Sans", "Noto Sans", "DejaVu Sans")
 # The width of a to z in ems, regular and bold. The columns are laid out for these.
@@ -59,7 +63,7 @@ class Style(NamedTuple):
 
 
 BODY, STRONG, LABEL = Style(9), Style(9, bold=True), Style(9, MUTED)
-SMALL, TINY = Style(7.5, MUTED), Style(6.5, MUTED)
+CAPTION, SMALL, TINY = Style(7.5, bold=True), Style(7.5, MUTED), Style(6.5, MUTED)
 
 
 class Line(NamedTuple):
@@ -127,11 +131,29 @@ class Sheet(NamedTuple):
         self.put(x, y, wrap(fitted, style)[0], align)
 
     def line(self, x: float, y: float, to_x: float, to_y: float, colour: str, weight: float = 0.15) -> None:
-        self.painter.setPen(QPen(QColor(colour), weight * _DOTS, c=Qt.PenCapStyle.FlatCap))
-        self.painter.drawLine(self._point(x, y), self._point(to_x, to_y))
+        self.lines([(x, y, to_x, to_y)], colour, weight)
+
+    def lines(self, ends: Sequence[tuple[float, float, float, float]], colour: str, weight: float = 0.15) -> None:
+        if ends:
+            self.painter.setPen(QPen(QColor(colour), weight * _DOTS, c=Qt.PenCapStyle.FlatCap))
+            self.painter.drawLines([QLineF(self._point(*line[:2]), self._point(*line[2:])) for line in ends])
 
     def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
         self.painter.fillRect(QRectF(self._point(x, y), self._point(x + width, y + height)), QColor(colour))
+
+    def rhythm_box(self, x: float, y: float, width: float, height: float, kind: str) -> None:
+        """Possible AF is hatched, so that it differs from AF also in black and white."""
+        self.box(x, y, width, height, {FLUTTER: FLUTTER_COLOUR, POSSIBLE_AF: POSSIBLE_TINT}.get(kind, EPISODE))
+        if kind == POSSIBLE_AF:
+            places = np.arange(x + min(width, _HATCH_SPACING) / 2, x + width, _HATCH_SPACING).tolist()
+            self.lines([(at, y, at, y + height) for at in places], EPISODE, 0.25)
+
+    def stencil(self, x: float, y: float, width: float, height: float, ink: Bools) -> None:
+        """A bitmap, (lines, columns), black on white. Its columns are a multiple of 32."""
+        bits = np.packbits(ink, axis=1).tobytes()
+        image = QImage(bits, ink.shape[1], ink.shape[0], QImage.Format.Format_Mono).copy()
+        image.setColorTable([QColor("white").rgb(), QColor("black").rgb()])
+        self.painter.drawImage(QRectF(self._point(x, y), self._point(x + width, y + height)), image)
 
     def curve(self, xs: Floats, ys: Floats, colour: str, weight: float = 0.25) -> None:
         """Broken wherever `ys` is NaN."""

@@ -1,137 +1,232 @@
-"""ECG and f-wave strips on true ECG paper."""
+"""Which strips a report shows, and their captions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import zip_longest
 from math import ceil
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.measures import MEASURES, Verdict
-from fwave_studio.model.arrays import Floats
-from fwave_studio.model.beats import LABEL_NAMES, NORMAL, Origin
-from fwave_studio.report.content import Caption, Remark, ReportContent
+from fwave_studio.analysis.notices import VENTRICULAR_FLUTTER
+from fwave_studio.measures import MEASURES, Event, Verdict
+from fwave_studio.measures.events import COUPLET, FASTEST, PAUSE, SLOWEST, SUPRAVENTRICULAR_RUN, VENTRICULAR_RUN
+from fwave_studio.model import Span
+from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.recording import preference
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, covered
+from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Block, Column, heading, kept_with_next, paragraph, row, spaced
-from fwave_studio.report.sheet import ACCENT, INK, SMALL, STRONG, TINY, WARNING, Sheet, Style
+from fwave_studio.report.paper import HEAD_HEIGHT, MM_PER_SECOND, PULSE_WIDTH, Lane, draw_grid, draw_head, place_time
+from fwave_studio.report.sheet import INK, SMALL, STRONG, TINY, Sheet
 
-_MM_PER_SECOND = 25
-_PULSE_WIDTH = 10.0
-_SECONDS = (WIDTH - _PULSE_WIDTH) / _MM_PER_SECOND
-_ECG_GAINS, _FWAVE_GAINS = (10, 5, 2.5), (40, 20, 10, 5, 2.5)
-_BOX = 5
-_MARKS_HEIGHT = 4.0
-_FINE_GRID, _BOLD_GRID, _EXCLUDED = "#f9e0db", "#eeb0a7", "#e3e6e9"
+_SECONDS = (WIDTH - PULSE_WIDTH) / MM_PER_SECOND
+_HALF_SECONDS = (WIDTH / 2 - PULSE_WIDTH) / MM_PER_SECOND
+_MOST_LEADS, _MOST_ROWS = 3, 3
+# Moments this close share a strip, and an episode's edge this near to something unreadable was not seen.
+_NEAR_SECONDS = 3.0
 _LEGEND = (
-    "Print at actual size: a large box is 5 mm and 0.2 s. The ECG is shown filtered, as it was analysed. Above it are "
-    f"the RR intervals in ms and the beat labels ({', '.join(f'{key} {name}' for key, name in LABEL_NAMES.items())}; "
-    "* set by hand). Grey stretches are excluded. The tick below marks the time stated."
+    "Print at actual size: 25 mm/s, so a large box is 5 mm and 0.2 s. The ECG is filtered as for analysis. Above it "
+    f"are the RR intervals in ms and the beat labels ({', '.join(f'{key} {name}' for key, name in LABEL_NAMES.items())}"
+    "; * set by hand). What is left after cancelling the QRST is an f-wave only in AF and flutter, and is grey "
+    "elsewhere. Grey paper is excluded. A tick at the foot marks the time stated."
 )
+_NOTABLE = {
+    PAUSE: "Longest pause",
+    VENTRICULAR_RUN: "Longest ventricular run",
+    SUPRAVENTRICULAR_RUN: "Longest supraventricular run",
+    SLOWEST: "Slowest rate over 10 s",
+    FASTEST: "Fastest rate over 10 s",
+}
 
 
-def example(content: ReportContent) -> Iterator[Block]:
-    yield heading("Example strip")
-    yield from kept_with_next(_captioned(content, _example(content)))
-    yield from paragraph(_LEGEND, TINY)
+class _Moment(NamedTuple):
+    """What a strip has to show, from `start` to `end`."""
+
+    start: float
+    end: float
+    text: str
 
 
-def bookmarked(content: ReportContent) -> Iterator[Block]:
+def lay_out(content: ReportContent) -> Iterator[Block]:
+    typical = _find_typical(content)
+    yield heading("The ECG" if content.is_brief else "Strips")
+    yield from kept_with_next(paragraph(_LEGEND, TINY))
+    if content.is_brief:
+        yield from _lay_out_rows(content, 0.0, ceil((content.study.duration - 0.2) / _SECONDS) or 1, None)
+    else:
+        for moment in (*typical, *_merge(sorted([*_find_episode_moments(content), *_find_notable(content)]))):
+            yield from _lay_out_strip(content, moment)
+    if len(content.shown_leads) > _MOST_LEADS:
+        yield from _lay_out_all_leads(content, typical[0].start)
     if content.study.review.bookmarks:
         yield heading("Bookmarked strips")
     for mark in sorted(content.study.review.bookmarks, key=lambda mark: mark.time or 0):
-        yield from spaced(_captioned(content, mark), 2)
+        yield from _lay_out_strip(content, _Moment(mark.time or 0.0, mark.time or 0.0, mark.text))
 
 
-def _captioned(content: ReportContent, mark: Remark) -> list[Block]:
-    time = mark.time or 0.0
-    caption = row((Column(31, style=STRONG), Column(149)), (content.clock.text(time), mark.text), 0.3)
-    strip = _Strip(content, time)
-    return [*kept_with_next(caption), Block(strip.height, strip.draw)]
-
-
-def _example(content: ReportContent) -> Remark:
-    """A typical window, not a flattering one."""
-    trends = content.trends
-    if not content.summary.reason:
-        rows = np.flatnonzero(trends.measured)
-        middle = rows[np.argsort(trends.prominence[rows])[len(rows) // 2]]
-        return Caption(float(trends.times[middle]), "Chosen automatically: a measured window of median clarity.")
+def _find_typical(content: ReportContent) -> list[_Moment]:
+    """For each of AF and flutter a typical window, not a flattering one; without either, the middle."""
+    trends, findings, moments = content.trends, content.study.findings, []
+    for kind in ATRIAL_ARRHYTHMIAS:
+        inside = (findings.cover(kind).measure_shares(trends.starts, trends.ends) > 0.8) & (
+            trends.verdicts != Verdict.EXCLUDED
+        )
+        if len(rows := np.flatnonzero(inside & trends.measured)):
+            time = float(trends.times[rows[np.argsort(trends.prominence[rows])[len(rows) // 2]]])
+            moments.append(_Moment(time, time, f"Typical {kind}: a measured window of median clarity."))
+        elif len(rows := np.flatnonzero(inside)):
+            time = float(trends.times[rows[len(rows) // 2]])
+            moments.append(_Moment(time, time, f"The middle of the time in {kind}."))
     usable = trends.times[~np.isin(trends.verdicts, (Verdict.EXCLUDED, Verdict.NOT_ANALYSED))]
     if not len(usable):
-        return Caption(0.0, "The start of the recording.")
-    return Caption(float(usable[len(usable) // 2]), "Chosen automatically: the middle of the analysed time.")
+        return moments or [_Moment(0.0, 0.0, "The start of the recording.")]
+    time = float(usable[len(usable) // 2])
+    return moments or [_Moment(time, time, "The middle of the analysed time.")]
 
 
-class _Trace:
-    """A signal at the first of `gains` that fits in `tallest` millimetres; it is cut off if none does."""
+def _find_episode_moments(content: ReportContent) -> Iterator[_Moment]:
+    findings = content.study.findings
 
-    def __init__(self, millivolts: Floats, gains: tuple[float, ...], pulse_mm: float, tallest: int) -> None:
-        self._millivolts, self._pulse_mm = millivolts, pulse_mm
-        low, high = float(np.fmin.reduce(millivolts, initial=0)), float(np.fmax.reduce(millivolts, initial=0))
-        for self.gain in gains:
-            above = _BOX * ceil((max(high * self.gain, pulse_mm) + 0.5) / _BOX)
-            below = _BOX * ceil((1.5 - low * self.gain) / _BOX)
-            if above + below <= tallest:
+    def was_seen(time: float) -> bool:
+        around = (time - _NEAR_SECONDS, time + _NEAR_SECONDS)
+        return around[0] > 0 and around[1] < findings.duration and not findings.excluded.measure_seconds(around)
+
+    episodes = [event for kind in ATRIAL_ARRHYTHMIAS for event in content.list_events(kind)]
+    episodes.sort(key=attrgetter("size"), reverse=True)
+    for edge, word in ((0, "Onset"), (1, "End")):
+        for episode in episodes:
+            if was_seen(time := (episode.start, episode.end)[edge]):
+                yield _Moment(time, time, f"{word} of {episode.kind} that lasts {episode.detail} ({episode.status}).")
                 break
-        self._baseline = min(above, tallest - _BOX)
-        self.height = min(above + below, tallest)
-
-    def draw(self, sheet: Sheet, xs: Floats, colour: str, name: str) -> None:
-        pulse = self._baseline - self._pulse_mm * np.array([0, 0, 1, 1, 0, 0.0])
-        sheet.curve(np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5]), pulse, colour, 0.22)
-        sheet.curve(xs, np.clip(self._baseline - self.gain * self._millivolts, 0, self.height), colour, 0.22)
-        sheet.text(5, self._baseline + 0.6, name, Style(6.5, colour, bold=True), "centre")
-        sheet.text(5, self._baseline + 3, f"{self._pulse_mm / self.gain:g} mV", Style(5.5, colour), "centre")
+    if possible := content.list_events(POSSIBLE_AF):
+        longest = max(possible, key=attrgetter("size"))
+        middle = (longest.start + longest.end) / 2
+        yield _Moment(
+            middle, middle, f"The middle of the longest possible AF, {longest.detail}: for the reader to judge."
+        )
 
 
-class _Strip:
-    def __init__(self, content: ReportContent, time: float) -> None:
-        self._content, self._time = content, time
-        extraction, fs = content.extraction, content.extraction.fs
-        self._start = max(min(time - _SECONDS / 2, extraction.length / fs - _SECONDS), 0)
-        part = slice(ceil(self._start * fs), min(int((self._start + _SECONDS) * fs), extraction.length))
-        samples = np.arange(part.start, part.stop)
-        self._xs = _PULSE_WIDTH + (samples / fs - self._start) * _MM_PER_SECOND
-        self._ecg = _Trace(extraction.cleaned_signal[part], _ECG_GAINS, 10, 45)
-        self._fwave = _Trace(extraction.fwave_signal[part], _FWAVE_GAINS, 4, 25)
-        self._paper_height = self._ecg.height + self._fwave.height
-        self.height = _MARKS_HEIGHT + self._paper_height + SMALL.leading + 0.8
+def _find_notable(content: ReportContent) -> Iterator[_Moment]:
+    def show(event: Event, title: str) -> _Moment:
+        text = f"{title}: {event.detail} ({event.status})."
+        if event.kind in (SLOWEST, FASTEST):
+            middle = (event.start + event.end) / 2
+            return _Moment(middle, middle, text)
+        return _Moment(event.start, event.end, text)
 
-    def _x(self, time: float) -> float:
-        return _PULSE_WIDTH + min(max(time - self._start, 0), _SECONDS) * _MM_PER_SECOND
+    for kind, title in _NOTABLE.items():
+        if events := content.list_events(kind):
+            yield show(max(events, key=attrgetter("size")), title)
+        elif kind == VENTRICULAR_RUN and (couplets := content.list_events(COUPLET)):
+            yield show(couplets[0], "First ventricular couplet")
+    for stretch in content.study.beats.excluded or ():
+        if stretch.kind == VENTRICULAR_FLUTTER:
+            yield _Moment(stretch.start, stretch.end, "Fast, wide oscillation: it may be ventricular flutter.")
+            break
 
-    def draw(self, sheet: Sheet) -> None:
-        self._draw_marks(sheet)
-        paper = sheet.moved(0, _MARKS_HEIGHT)
-        for start, end, *_ in self._content.extraction.beats.excluded or ():
-            if self._x(end) > self._x(start):
-                paper.box(self._x(start), 0, self._x(end) - self._x(start), self._paper_height, _EXCLUDED)
-        for step, colour, weight in ((1, _FINE_GRID, 0.07), (_BOX, _BOLD_GRID, 0.15)):
-            for x in range(0, int(WIDTH) + 1, step):
-                paper.line(x, 0, x, self._paper_height, colour, weight)
-            for y in range(0, self._paper_height + 1, step):
-                paper.line(0, y, WIDTH, y, colour, weight)
-        paper.line(self._x(self._time), self._paper_height - 2.5, self._x(self._time), self._paper_height, INK, 0.5)
-        self._ecg.draw(paper, self._xs, INK, "ECG")
-        self._fwave.draw(paper.moved(0, self._ecg.height), self._xs, ACCENT, "f-wave")
 
-        scales = f"{_MM_PER_SECOND} mm/s · ECG {self._ecg.gain:g} mm/mV · f-wave {self._fwave.gain:g} mm/mV"
-        paper.text(0, self._paper_height + 0.6, scales, SMALL)
-        paper.text(WIDTH, self._paper_height + 0.6, self._reading(), SMALL, "right")
+def _merge(moments: Sequence[_Moment]) -> list[_Moment]:
+    merged: list[_Moment] = []
+    for moment in moments:
+        if merged and moment.start - merged[-1].start < _NEAR_SECONDS:
+            last = merged.pop()
+            moment = _Moment(last.start, max(last.end, moment.end), f"{last.text} {moment.text}")
+        merged.append(moment)
+    return merged
 
-    def _draw_marks(self, sheet: Sheet) -> None:
-        beats = self._content.extraction.beats
-        first, last = np.searchsorted(beats.times, (self._start, self._start + _SECONDS))
-        for index in range(first, last):
-            x, label, rr = self._x(beats.times[index]), str(beats.labels[index]), beats.rr[index]
-            style = Style(7, INK) if label == NORMAL else Style(7, WARNING, bold=True)
-            sheet.text(x, 0.4, label + "*" * int(beats.origins[index] == Origin.MANUAL), style, "centre")
-            if index > first and rr * _MM_PER_SECOND > 7:
-                sheet.text(x - rr * _MM_PER_SECOND / 2, 0.6, f"{1000 * rr:.0f}", TINY, "centre")
 
-    def _reading(self) -> str:
-        trends = self._content.trends
-        index = trends.index_at(self._time)
-        if index is None:
-            return ""
-        heart, rate, rms = (MEASURES[name].text(trends.values(name)[index]) for name in ("heart_rate", "rate", "rms"))
-        if trends.measured[index]:
-            return f"Heart rate {heart} · fibrillatory rate {rate} · RMS {rms}"
-        return f"Heart rate {heart} · no fibrillatory rate: {trends.verdict(index).label}"
+def _lay_out_strip(content: ReportContent, moment: _Moment) -> list[Block]:
+    """An event too long for one row runs on in the next."""
+    needed = ceil((moment.end - moment.start + 1) / _SECONDS)
+    count = min(needed, _MOST_ROWS)
+    start = moment.start - 1 if needed > count else (moment.start + moment.end - count * _SECONDS) / 2
+    start = max(min(start, content.study.duration - count * _SECONDS), 0)
+    text = moment.text + " Its beginning is shown." * (needed > count)
+    caption = row((Column(27, style=STRONG), Column(153)), (content.clock.text(moment.start), text), 0.3)
+    return spaced([*kept_with_next(caption), *_lay_out_rows(content, start, count, moment.start)], 2.5)
+
+
+def _lay_out_rows(content: ReportContent, start: float, count: int, marked: float | None) -> Iterator[Block]:
+    leads = _choose_leads(content, (start, start + count * _SECONDS))
+    for index in range(count):
+        span = (start + index * _SECONDS, start + (index + 1) * _SECONDS)
+        lanes = [Lane(content, lead, span, tallest=35 if len(leads) > 1 else 45) for lead in leads]
+        lanes.append(Lane(content, content.lead, span, fwave=True))
+        height = sum(lane.height for lane in lanes)
+        yield Block(
+            HEAD_HEIGHT + height + SMALL.leading + 0.8, partial(_draw_row, content, span, lanes, marked), gap=0.5
+        )
+
+
+def _choose_leads(content: ReportContent, span: Span) -> list[str]:
+    """The report's lead, and of the others those that can be read there."""
+    if len(content.shown_leads) <= _MOST_LEADS:
+        return content.shown_leads
+    faults = content.study.beats.lead_faults
+
+    def rank(name: str) -> tuple[bool, bool, bool, int]:
+        # Lead II shows the P waves, which V1 and V2 would leave out.
+        return (
+            name != content.lead,
+            covered(faults.get(name, ()), span) > 0,
+            preference(name) != preference("II"),
+            preference(name),
+        )
+
+    chosen = sorted(content.shown_leads, key=rank)[: _MOST_LEADS - 1]
+    return [name for name in content.shown_leads if name in chosen]
+
+
+def _draw_row(content: ReportContent, span: Span, lanes: Sequence[Lane], marked: float | None, sheet: Sheet) -> None:
+    draw_head(sheet, content, span)
+    paper, height = sheet.moved(0, HEAD_HEIGHT), sum(lane.height for lane in lanes)
+    draw_grid(paper, content, span, height)
+    if marked is not None and span[0] <= marked <= span[1]:
+        paper.line(place_time(marked, span), height - 2.5, place_time(marked, span), height, INK, 0.5)
+    for lane in lanes:
+        lane.draw(paper)
+        paper = paper.moved(0, lane.height)
+    paper.text(0, 0.6, f"{MM_PER_SECOND} mm/s from {content.clock.text(span[0], 1)}", SMALL)
+    paper.text(WIDTH, 0.6, _describe_row(content, span), SMALL, "right")
+
+
+def _describe_row(content: ReportContent, span: Span) -> str:
+    study, middle = content.study, (span[0] + min(span[1], content.study.duration)) / 2
+    rr = study.beats.rr[slice(*np.searchsorted(study.beats.times, span))][1:]
+    parts = [f"Heart rate in this strip {60 / np.nanmean(rr):.0f} /min"] if np.isfinite(rr).any() else []
+    index = content.trends.index_at(middle)
+    if index is not None and study.findings.cover(*ATRIAL_ARRHYTHMIAS).contains(np.array([middle]))[0]:
+        summary = study.summarise(content.lead, (content.trends.starts[index], content.trends.ends[index]))
+        rate, rms = (summary.measures[name].median for name in ("rate", "rms"))
+        if np.isfinite(rate):
+            parts.append(f"{summary.rate_label.lower()} {MEASURES['rate'].text(rate)}")
+        elif (verdict := content.trends.verdict(index)) != Verdict.NOT_AF:
+            parts.append(f"no {summary.rate_label.lower()}: {verdict.label}")
+        if summary.rhythm == FLUTTER and summary.conduction:
+            parts.append(f"conduction {summary.conduction}")
+        if np.isfinite(rms):
+            parts.append(f"RMS {MEASURES['rms'].text(rms)}")
+    return " · ".join(parts)
+
+
+def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
+    """The same seconds of every lead in two columns, and in AF or flutter their f-waves too."""
+    start = max(min(time - _HALF_SECONDS / 2, content.study.duration - _HALF_SECONDS), 0)
+    span, leads = (start, start + _HALF_SECONDS), content.shown_leads
+    half = ceil(len(leads) / 2)
+
+    def draw(lanes: Sequence[Lane], sheet: Sheet) -> None:
+        for column, lane in enumerate(lanes):
+            draw_grid(sheet.moved(column * WIDTH / 2, 0), content, span, max(each.height for each in lanes))
+            lane.draw(sheet.moved(column * WIDTH / 2, 0))
+
+    is_atrial = content.study.findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(span) > 0
+    for fwave in (False, True)[: 1 + is_atrial]:
+        yield heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
+        for index, pair in enumerate(zip_longest(leads[:half], leads[half:])):
+            lanes = [Lane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]
+            # Twelve leads stay on one page.
+            sticky = index < half - 1 and index % 6 < 5
+            yield Block(max(lane.height for lane in lanes), partial(draw, lanes), sticky=sticky)

@@ -1,103 +1,171 @@
-"""Fibrillatory rate, amplitude and heart rate over the recording, under its AF episodes."""
+"""Heart rate, fibrillatory rate and amplitude over the recording, under its rhythm."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from math import ceil
 
 import numpy as np
 
-from fwave_studio.measures import MEASURES, WINDOW_SECONDS, Summary
-from fwave_studio.model import Task
+from fwave_studio.measures import MEASURES, WINDOW_SECONDS
+from fwave_studio.measures.events import EPISODE_KINDS, EVENT_TITLES, PAUSE, VENTRICULAR_RUN
+from fwave_studio.model.arrays import Floats
 from fwave_studio.model.clock import duration_text
+from fwave_studio.model.stretches import FLUTTER
 from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Block, heading, paragraph
-from fwave_studio.report.sheet import ACCENT, ACCENT_TINT, EPISODE, INK, MUTED, RULE, SMALL, TINT, TINY, Sheet, Style
+from fwave_studio.report.sheet import (
+    ACCENT,
+    ACCENT_TINT,
+    CAPTION,
+    FLUTTER_COLOUR,
+    FLUTTER_TINT,
+    INK,
+    MUTED,
+    RULE,
+    SMALL,
+    TINT,
+    TINY,
+    WARNING,
+    Sheet,
+)
 
-_LEFT, _PLOT_WIDTH, _PLOT_HEIGHT = 14.0, WIDTH - 20, 20.0
-_RIBBON_HEIGHT = 3.5
+_LEFT, _PLOT_WIDTH, _PLOT_HEIGHT = 16.0, WIDTH - 21, 19.0
+_RIBBON_HEIGHT, _RIBBON_STEP = 2.6, 3.3
 _MOST_POINTS = 300
 _POINT_SECONDS = (WINDOW_SECONDS, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800)
-_CAPTION = Style(7.5, bold=True)
-# For each measure: its colours, and the least range of its axis, so that a steady value looks steady.
-_CHARTS = {"rate": (ACCENT, ACCENT_TINT, 100), "rms": (ACCENT, ACCENT_TINT, 20), "heart_rate": (INK, RULE, 30)}
+# The least range of each axis, so that a steady value looks steady.
+_LEAST_RANGES = {"rate": 100, "rms": 20, "heart_rate": 30}
+_MARKED = {PAUSE: "Pauses", VENTRICULAR_RUN: "V runs"}
+
+# (points, 3): the middle, the bottom and the top; and the colours of line and band.
+_Series = tuple[Floats, str, str]
 
 
-def blocks(content: ReportContent, task: Task) -> Iterator[Block]:
-    seconds = content.summary.seconds
-    step = next((step for step in _POINT_SECONDS if seconds <= step * _MOST_POINTS), _POINT_SECONDS[-1])
-    points = []
-    for index in range(ceil(seconds / step)):
-        task.report(index * step / seconds)
-        points.append(content.summary_of((index * step, (index + 1) * step)))
-    charts = _Charts(content, points)
-    yield heading("Trends")
-    yield Block(2 * _RIBBON_HEIGHT + 2, charts.draw_ribbons, gap=1, sticky=True)
-    for name in _CHARTS:
-        if any(np.isfinite(point.measures[name].median) for point in points):
-            yield charts.block(name)
+def lay_out_overview(content: ReportContent) -> Iterator[Block]:
+    """The rhythm, the gravest events and the heart rate."""
+    charts = _Charts(content)
+    yield from charts.lay_out_ribbons(with_events=True)
+    rates = charts.pool(content.study.findings.window_rates, (0, 1))
+    if np.isfinite(rates).any():
+        band = f": median and range of each {charts.step_text}" if charts.step > WINDOW_SECONDS else " over each 10 s"
+        yield charts.lay_out("heart_rate", [(rates, INK, RULE)], band)
+    yield Block(3, charts.draw_times)
+
+
+def lay_out_fwave_trends(content: ReportContent) -> Iterator[Block]:
+    """AF and flutter are separate series, so that no point is a blend of the two."""
+    charts, trends, study = _Charts(content), content.trends, content.study
+    flutter = study.findings.cover(FLUTTER).measure_shares(trends.starts, trends.ends) > 0.5
+    rhythms = (("AF", ~flutter, ACCENT, ACCENT_TINT), (FLUTTER, flutter, FLUTTER_COLOUR, FLUTTER_TINT))
+    trusted = [each for each in rhythms if study.summarise(content.lead, rhythm=each[0]).measured_seconds]
+    blocks = []
+    for name in ("rate", "rms"):
+        series = [
+            (charts.pool(np.where(rows, trends.values(name), np.nan), (0.25, 0.75)), line, band)
+            for _, rows, line, band in trusted
+        ]
+        if any(np.isfinite(points).any() for points, *_ in series):
+            blocks.append(charts.lay_out(name, series, f" in {content.lead}"))
+    if not blocks:
+        return
+    yield heading("F-wave trends")
+    yield from charts.lay_out_ribbons(with_events=False)
+    yield from blocks
     yield Block(4, charts.draw_times, sticky=True)
-    each = "one 10-second window"
-    if step > WINDOW_SECONDS:
-        each = f"the median of {duration_text(step).replace('.0', '')}, on a band from quartile to quartile"
-    times = "Clock time" if content.recording.start else "Time from the start"
+    each = f"the median of {charts.step_text}, on a band from quartile to quartile"
     yield from paragraph(
-        f"{times}. The ribbons are as high as their share of the time. Each point is {each}. "
-        "Values that cannot be trusted are left out.",
+        f"Each point is {each if charts.step > WINDOW_SECONDS else 'one 10-second window'}"
+        f"{'; flutter is green' * bool(flutter.any())}. Values that cannot be trusted are left out.",
         SMALL,
     )
 
 
 class _Charts:
-    def __init__(self, content: ReportContent, points: list[Summary]) -> None:
-        self._content, self._points = content, points
-        self._seconds = max(content.summary.seconds, 1.0)
-        self._step, self._ticks = content.clock.ticks(0, self._seconds, 7 * _PLOT_WIDTH)
+    def __init__(self, content: ReportContent) -> None:
+        self._content, self._seconds = content, max(content.study.duration, 1.0)
+        self.step = next((step for step in _POINT_SECONDS if self._seconds <= step * _MOST_POINTS), _POINT_SECONDS[-1])
+        self.step_text = duration_text(self.step).replace(".0", "")
+        self._edges = np.minimum(np.arange(ceil(self._seconds / self.step) + 1.0) * self.step, self._seconds)
+        self._xs = self._edges * (_PLOT_WIDTH / self._seconds)
+        self._tick_step, self._ticks = content.clock.ticks(0, self._seconds, 7 * _PLOT_WIDTH)
 
-    def _x(self, time: float) -> float:
+    def pool(self, values: Floats, band: tuple[float, float]) -> Floats:
+        """(points, 3): the median and those two quantiles of each point's windows."""
+        count, size = len(self._edges) - 1, self.step // WINDOW_SECONDS
+        rows = np.pad(values.astype(np.float64), (0, count * size - len(values)), constant_values=np.nan).reshape(
+            count, size
+        )
+        pooled, known = np.full((count, 3), np.nan), np.isfinite(rows).any(axis=1)
+        if known.any():
+            pooled[known] = np.nanquantile(rows[known], (0.5, *band), axis=1).T
+        return pooled
+
+    def _place(self, time: float) -> float:
         return _PLOT_WIDTH * min(max(time / self._seconds, 0), 1)
 
-    def draw_ribbons(self, sheet: Sheet) -> None:
-        def ribbon(top: float, label: str, seconds: Callable[[Summary], float], colour: str) -> None:
-            line = sheet.moved(_LEFT, top)
-            line.text(-1.2, 0.2, label, TINY, "right")
-            line.box(0, 0, _PLOT_WIDTH, _RIBBON_HEIGHT, TINT)
-            # Heights, since thousands of brief stretches drawn one by one would fill the ribbon.
-            for share, run in groupby(self._points, lambda point: round(seconds(point) / point.seconds, 4)):
-                if share:
-                    edges = [self._x(edge) for point in run for edge in point.span]
-                    height = max(share * _RIBBON_HEIGHT, 0.15)
-                    line.box(edges[0], _RIBBON_HEIGHT - height, edges[-1] - edges[0], height, colour)
+    def lay_out_ribbons(self, *, with_events: bool) -> Iterator[Block]:
+        findings, edges = self._content.study.findings, self._edges
+        ribbons = [(EVENT_TITLES[kind], kind, findings.cover(kind)) for kind in EPISODE_KINDS]
+        ribbons = [each for each in (*ribbons, ("Excluded", "", findings.excluded)) if each[2].spans] or ribbons[:1]
+        for index, (title, kind, coverage) in enumerate(ribbons):
+            draw = partial(self._draw_ribbon, title, kind, coverage.measure_shares(edges[:-1], edges[1:]))
+            yield Block(_RIBBON_STEP, draw, gap=0 if index else 3 if with_events else 1, sticky=True)
+        for kind, title in _MARKED.items():
+            if with_events and (events := self._content.list_events(kind)):
+                yield Block(
+                    _RIBBON_STEP, partial(self._draw_marks, title, [each.start for each in events]), sticky=True
+                )
 
-        ribbon(0, "AF, flutter", lambda point: point.af_seconds, EPISODE)
-        ribbon(_RIBBON_HEIGHT + 1, "Excluded", lambda point: point.seconds - point.analysed_seconds, MUTED)
+    def _draw_track(self, sheet: Sheet, title: str) -> Sheet:
+        line = sheet.moved(_LEFT, 0)
+        line.text(-1.2, -0.3, title, TINY, "right")
+        line.box(0, 0, _PLOT_WIDTH, _RIBBON_HEIGHT, TINT)
+        return line
 
-    def block(self, name: str) -> Block:
-        return Block(_PLOT_HEIGHT + 7, lambda sheet: self._draw_chart(sheet.moved(_LEFT, 0), name), sticky=True)
+    def _draw_ribbon(self, title: str, kind: str, shares: Floats, sheet: Sheet) -> None:
+        line, first = self._draw_track(sheet, title), 0
+        # Heights, since thousands of brief stretches drawn one by one would fill the ribbon.
+        for share, run in groupby(shares.round(4).tolist()):
+            last = first + len(list(run))
+            if share:
+                height = max(share * _RIBBON_HEIGHT, 0.4)
+                box = (self._xs[first], _RIBBON_HEIGHT - height, self._xs[last] - self._xs[first], height)
+                if kind:
+                    line.rhythm_box(*box, kind)
+                else:
+                    line.box(*box, MUTED)
+            first = last
 
-    def _draw_chart(self, sheet: Sheet, name: str) -> None:
-        colour, tint, least_range = _CHARTS[name]
-        sheet.text(0, 1.2, f"{MEASURES[name].label} ({MEASURES[name].unit})", _CAPTION)
-        chart = sheet.moved(0, 6)
-        spreads = np.array([point.measures[name] for point in self._points])
-        low, high = float(np.nanmin(spreads)), float(np.nanmax(spreads))
-        margin = max(least_range - (high - low), 0) / 2
+    def _draw_marks(self, title: str, times: list[float], sheet: Sheet) -> None:
+        xs = sorted({round(self._place(time), 1) for time in times})
+        self._draw_track(sheet, title).lines([(x, 0, x, _RIBBON_HEIGHT) for x in xs], WARNING, 0.3)
+
+    def lay_out(self, name: str, series: list[_Series], remark: str) -> Block:
+        return Block(_PLOT_HEIGHT + 6, partial(self._draw_chart, name, series, remark), sticky=True)
+
+    def _draw_chart(self, name: str, series: list[_Series], remark: str, sheet: Sheet) -> None:
+        sheet.text(_LEFT, 0.8, f"{MEASURES[name].label} ({MEASURES[name].unit}){remark}", CAPTION, width=_PLOT_WIDTH)
+        chart, everything = sheet.moved(_LEFT, 5.3), np.array([points for points, *_ in series])
+        low, high = float(np.nanmin(everything)), float(np.nanmax(everything))
+        margin = max(_LEAST_RANGES[name] - (high - low), 0) / 2
         axis = ChartAxis(0 if name == "rms" else max(low - margin, 0), high + margin, _PLOT_HEIGHT)
-        for tick in self._ticks:
-            chart.line(self._x(tick), 0, self._x(tick), _PLOT_HEIGHT, GRID)
+        chart.lines([(self._place(tick), 0, self._place(tick), _PLOT_HEIGHT) for tick in self._ticks], GRID)
         axis.draw(chart, _PLOT_WIDTH)
-
-        edges = np.array([[self._x(edge) for edge in point.span] for point in self._points])
-        xs, (medians, lows, highs) = edges.mean(axis=1), axis.y(spreads).T
-        known = np.flatnonzero(np.isfinite(medians))
-        for index in known:
-            left, right = edges[index]
-            if lows[index] > highs[index]:
+        xs = (self._xs[:-1] + self._xs[1:]) / 2
+        for points, colour, tint in series:
+            medians, lows, highs = axis.y(points).T
+            known = np.flatnonzero(np.isfinite(medians))
+            for index in known[lows[known] > highs[known]]:
+                left, right = self._xs[index : index + 2]
                 chart.box(left, highs[index], right - left + 0.03, lows[index] - highs[index], tint)
-        chart.curve(xs, medians, colour, 0.22)
-        for index in known:
-            chart.dot(xs[index], medians[index], 0.5 if len(xs) <= 60 else 0.22, colour)
+            chart.curve(xs, medians, colour, 0.22)
+            for index in known:
+                chart.dot(xs[index], medians[index], 0.5 if len(xs) <= 60 else 0.22, colour)
 
     def draw_times(self, sheet: Sheet) -> None:
+        clock = self._content.clock
+        sheet.text(0, 0, "Clock" if clock.start else "Elapsed", TINY)
         for tick in self._ticks:
-            sheet.text(_LEFT + self._x(tick), 0, self._content.clock.tick_text(tick, self._step), TINY, "centre")
+            sheet.text(_LEFT + self._place(tick), 0, clock.tick_text(tick, self._tick_step), TINY, "centre")

@@ -34,8 +34,8 @@ def write_report(path: Path | str, content: ReportContent, task: Task = UNWATCHE
         raise ExportError(
             f"A report needs Qt, which could not be loaded ({error}). Install the system library that it names."
         ) from None
-    with atomic_files([Path(path)], content.recording.files) as (temporary,):
-        temporary.write_bytes(print_pdf(content, task))
+    with atomic_files([Path(path)], content.recording.files) as (temporary,), temporary.open("wb") as file:
+        print_pdf(file, content, task)
 
 
 def start_qt() -> None:

@@ -17,8 +17,8 @@ PARAMETERS = """
 METHOD_NAMES = "abs local-pca nonlocal-pca local-asvc nonlocal-asvc nlem dd-nlem dd-nlem-refined"
 ANALYSING = f"quiet output identity lead leads fs unit beats beats_offset rhythm no_review {PARAMETERS}"
 FLAGS = {
-    "extract": f"beat_table episodes trends start end cleaned ventricular {ANALYSING}",
-    "report": f"paper {ANALYSING}",
+    "extract": f"beat_table episodes trends events start end cleaned ventricular {ANALYSING}",
+    "report": f"paper full_disclosure patient indication reader conclusion {ANALYSING}",
     "batch": f"pattern format episodes report paper jobs scheduler cleaned ventricular {ANALYSING}",
     "info": "fs unit rank_leads identity",
     "cache": "quiet clear limit",

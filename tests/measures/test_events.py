@@ -44,7 +44,7 @@ def test_an_unreadable_stretch_is_no_pause_and_ends_no_episode():
     excluded = [Stretch(15, 19, "lead off")]
     findings = findings_of([*[1] * 10, 3.5, 1, 5, 1, 1], [Stretch(0, 15, "AF")], excluded=excluded)
     assert [event.detail for event in of_kind(findings, "pause")] == ["3.5 s, in AF"]
-    assert [event.detail for event in of_kind(findings, "excluded")] == ["4.0 s, lead off"]
+    assert [event.detail for event in of_kind(findings, "excluded")] == ["4.0 s, lead off or asystole"]
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -12,7 +12,7 @@ from pathlib import Path
 from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER
 from fwave_studio.analysis.batch.table import Row, make_row
 from fwave_studio.analysis.job import Analysis, run_request
-from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_fwaves, write_trends
+from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_events, write_fwaves, write_trends
 from fwave_studio.analysis.request import Request
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
@@ -128,6 +128,7 @@ def _write(folder: Path, job: BatchJob, analysis: Analysis, task: Task) -> list[
     if products.episodes:
         files += write_episodes(folder / f"{stem}_episodes.csv", *content, quiet)
     files += write_trends(folder / f"{stem}_trends.csv", *content, quiet)
+    files += write_events(folder / f"{stem}_events.csv", *content, quiet)
     if products.report:
         files.append(folder / f"{stem}_report.pdf")
         products.report(files[-1], analysis, quiet)

@@ -1,0 +1,111 @@
+"""Signals on true ECG paper, with the rhythm and the beats above them."""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+
+from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES
+from fwave_studio.model import Span
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import NORMAL, Origin
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, clip_stretches
+from fwave_studio.report.content import ReportContent
+from fwave_studio.report.sheet import ACCENT, INK, MUTED, TINY, WARNING, Sheet, Style
+
+MM_PER_SECOND = 25
+PULSE_WIDTH = 10.0
+HEAD_HEIGHT = 7.5
+
+_ECG_GAINS, _FWAVE_GAINS = (10, 5, 2.5), (40, 20, 10, 5, 2.5)
+_ECG_PULSE_MV, _FWAVE_PULSE_MM = 1.0, 4.0
+_BOX, _TALLEST_FWAVE = 5, 25
+_FINE_GRID, _BOLD_GRID, _EXCLUDED, _RESIDUE = "#f9e0db", "#eeb0a7", "#e3e6e9", "#9aa3ab"
+_NAME, _SCALE = Style(7, bold=True), Style(6, MUTED)
+
+
+class Lane:
+    """One lead's ECG or f-wave from `span`, at the first gain that fits; it is cut off if none does."""
+
+    def __init__(
+        self, content: ReportContent, lead: str, span: Span, *, fwave: bool = False, tallest: int = 35
+    ) -> None:
+        study, extraction = content.study, content.study.extractions[lead]
+        part = slice(ceil(span[0] * extraction.fs), min(int(span[1] * extraction.fs), extraction.length))
+        times = np.arange(part.start, part.stop) / extraction.fs
+        self._xs = PULSE_WIDTH + (times - span[0]) * MM_PER_SECOND
+        self._millivolts = (extraction.fwave_signal if fwave else extraction.cleaned_signal)[part]
+        self._calibrated = study.is_calibrated(lead)
+        if not self._calibrated:
+            self._millivolts = self._millivolts / (_measure_swing(extraction.cleaned_signal[part]) or 1.0)
+        self._is_fwave, self._atrial = fwave, study.findings.cover(*ATRIAL_ARRHYTHMIAS).contains(times)
+        self._name = lead
+        if fwave:
+            self._name += " f-wave" if self._atrial.any() else " residue, not an f-wave"
+        self._fit(_FWAVE_GAINS if fwave else _ECG_GAINS, _TALLEST_FWAVE if fwave else tallest)
+
+    def _fit(self, gains: Sequence[float], tallest: int) -> None:
+        values = self._millivolts
+        low, high = float(np.fmin.reduce(values, initial=0)), float(np.fmax.reduce(values, initial=0))
+        for self._gain in gains:
+            self._pulse_mm = _FWAVE_PULSE_MM if self._is_fwave else _ECG_PULSE_MV * self._gain
+            above = _BOX * ceil(max(high * self._gain + 0.5, self._pulse_mm, _BOX + 1) / _BOX)
+            below = _BOX * ceil((1 - low * self._gain) / _BOX)
+            if above + below <= tallest:
+                break
+        self._baseline = min(above, tallest - _BOX)
+        self.height = min(above + below, tallest)
+
+    def draw(self, sheet: Sheet) -> None:
+        ys = np.clip(self._baseline - self._gain * self._millivolts, 0, self.height)
+        colour = INK if not self._is_fwave else ACCENT if self._atrial.any() else MUTED
+        if self._is_fwave:
+            sheet.curve(self._xs, np.where(self._atrial, np.nan, ys), _RESIDUE, 0.18)
+            ys = np.where(self._atrial, ys, np.nan)
+        sheet.curve(self._xs, ys, colour, 0.22)
+        if self._calibrated:
+            pulse = self._baseline - self._pulse_mm * np.array([0, 0, 1, 1, 0, 0.0])
+            sheet.curve(np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5]), pulse, colour, 0.22)
+        sheet.text(
+            5,
+            self._baseline + 0.3,
+            f"{self._pulse_mm / self._gain:g} mV" if self._calibrated else "no scale",
+            _SCALE,
+            "centre",
+        )
+        gain = f" · {self._gain:g} mm/mV" * self._calibrated
+        sheet.text(PULSE_WIDTH + 0.5, 0, self._name + gain, _NAME._replace(colour=colour), width=75)
+
+
+def _measure_swing(values: Floats) -> float:
+    return float(np.fmax.reduce(values, initial=0) - np.fmin.reduce(values, initial=0))
+
+
+def draw_grid(sheet: Sheet, content: ReportContent, span: Span, height: int) -> None:
+    """With room for the calibration pulse before the span."""
+    width = round(PULSE_WIDTH + (span[1] - span[0]) * MM_PER_SECOND)
+    for start, end in content.study.findings.excluded.clip(span):
+        sheet.box(place_time(start, span), 0, (end - start) * MM_PER_SECOND, height, _EXCLUDED)
+    for step, colour, weight in ((1, _FINE_GRID, 0.07), (_BOX, _BOLD_GRID, 0.15)):
+        upright = [(x, 0, x, height) for x in range(0, width + 1, step)]
+        sheet.lines([*upright, *((0, y, width, y) for y in range(0, height + 1, step))], colour, weight)
+
+
+def draw_head(sheet: Sheet, content: ReportContent, span: Span) -> None:
+    """The episodes as bars, and below them each beat's label and RR interval."""
+    for start, end, kind, manual in clip_stretches(content.study.findings.find_episodes(span), span):
+        left, width = place_time(start, span), (end - start) * MM_PER_SECOND
+        sheet.rhythm_box(left, 2.7, width, 0.9, kind)
+        sheet.text(left, -0.4, EVENT_TITLES[kind] + f", {CONFIRMED}" * manual, TINY, width=width)
+    beats = content.study.beats
+    first, last = np.searchsorted(beats.times, span)
+    for index in range(first, last):
+        x, label, rr = place_time(beats.times[index], span), str(beats.labels[index]), beats.rr[index]
+        style = Style(7, INK) if label == NORMAL else Style(7, WARNING, bold=True)
+        sheet.text(x, 3.9, label + "*" * int(beats.origins[index] == Origin.MANUAL), style, "centre")
+        if index > first and rr * MM_PER_SECOND > 7:
+            sheet.text(x - rr * MM_PER_SECOND / 2, 4.1, f"{1000 * rr:.0f}", TINY, "centre")
+
+
+def place_time(time: float, span: Span) -> float:
+    return PULSE_WIDTH + (min(max(time, span[0]), span[1]) - span[0]) * MM_PER_SECOND

@@ -1,0 +1,99 @@
+"""Rate control: the ventricular rate in and out of AF, by day and night, and its histogram."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fwave_studio.measures import MEASURES, percent
+from fwave_studio.measures.rate_control import (
+    ALL_HOURS,
+    DAY_HOURS,
+    DAYTIME,
+    FAST_RATE,
+    HISTOGRAM_EDGES,
+    IN_AF,
+    NIGHT,
+    OUTSIDE_AF,
+    RateFigures,
+)
+from fwave_studio.model.clock import duration_text
+from fwave_studio.report.axes import ChartAxis
+from fwave_studio.report.content import ReportContent
+from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, table
+from fwave_studio.report.sheet import CAPTION, EPISODE, INK, MUTED, RULE, SMALL, TINY, Sheet, Style
+
+_CELL = Style(8.5)
+_COLUMNS = (
+    Column(32, "Rhythm", _CELL),
+    Column(36, "Hours", _CELL),
+    *(
+        Column(share, title, _CELL, "right")
+        for share, title in (
+            (24, "Time rated"),
+            (17, "Mean\n/min"),
+            (17, "Slowest\n/min"),
+            (17, "Fastest\n/min"),
+            (37, f"Time over {FAST_RATE} /min"),
+        )
+    ),
+)
+_PERIODS = {
+    ALL_HOURS: "all",
+    DAYTIME: "day, {:02d}:00 to {:02d}:00".format(*DAY_HOURS),
+    NIGHT: "night, {1:02d}:00 to {0:02d}:00".format(*DAY_HOURS),
+}
+_TITLES = {IN_AF: "In AF or flutter", OUTSIDE_AF: "Outside AF"}
+_CHART_WIDTH, _CHART_HEIGHT = 76.0, 18.0
+
+
+def lay_out(content: ReportContent) -> Iterator[Block]:
+    control = content.study.rate_control
+    figures = {key: each for key, each in control.figures.items() if np.isfinite(each.mean)}
+    if not figures:
+        return
+    rows = [
+        (_TITLES[rhythm] * (period == ALL_HOURS), _PERIODS[period], *_make_cells(each))
+        for (rhythm, period), each in figures.items()
+    ]
+    charted = [(rhythm, each) for (rhythm, period), each in figures.items() if period == ALL_HOURS and each.seconds]
+
+    def draw(sheet: Sheet) -> None:
+        for index, (rhythm, each) in enumerate(charted):
+            _draw_histogram(sheet.moved(1.5 + 92 * index, 0), rhythm, each)
+
+    yield heading("Rate control")
+    yield from kept_with_next(table(_COLUMNS, rows, 0.25))
+    if charted:
+        yield Block(_CHART_HEIGHT + 10, draw, gap=2, sticky=True)
+    yield from paragraph(
+        "The mean is of all intervals. The rest is of 10-second windows that lie in one rhythm and hold no pause, "
+        f"artefact or unreadable stretch. Possible AF is in neither rhythm. {control.reason or ''}",
+        SMALL,
+    )
+
+
+def _make_cells(figures: RateFigures) -> tuple[str, ...]:
+    rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
+    if not figures.seconds:
+        return "–", *rates, "–"
+    fast = f"{duration_text(figures.fast_seconds)} ({percent(figures.fast_share)})" if figures.fast_seconds else "none"
+    return duration_text(figures.seconds), *rates, fast
+
+
+def _draw_histogram(sheet: Sheet, rhythm: str, figures: RateFigures) -> None:
+    sheet.text(0, 0, f"{_TITLES[rhythm]}: % of the time at each heart rate (/min)", CAPTION)
+    chart, shares = sheet.moved(7, 6), 100 * figures.histogram / figures.seconds
+    axis = ChartAxis(0, float(shares.max()), _CHART_HEIGHT)
+    axis.draw(chart, _CHART_WIDTH)
+    edges = np.linspace(0, _CHART_WIDTH, len(HISTOGRAM_EDGES))
+    for left, right, top in zip(edges, edges[1:], axis.y(shares), strict=False):
+        if top < _CHART_HEIGHT:
+            height = max(_CHART_HEIGHT - top, 0.2)
+            chart.box(
+                left + 0.2, _CHART_HEIGHT - height, right - left - 0.4, height, EPISODE if rhythm == IN_AF else MUTED
+            )
+    for rate, x in zip(HISTOGRAM_EDGES[::3], edges[::3], strict=True):
+        chart.line(x, _CHART_HEIGHT, x, _CHART_HEIGHT + 0.8, RULE)
+        chart.text(x, _CHART_HEIGHT + 0.8, f"{rate:g}", TINY, "centre")
+    limit = float(np.interp(FAST_RATE, HISTOGRAM_EDGES, edges))
+    chart.line(limit, 0, limit, _CHART_HEIGHT, INK)
