@@ -13,6 +13,8 @@ from fwave_studio.measures.events import LABEL_NEEDED
 from fwave_studio.measures.flutter import FlutterMeter
 from fwave_studio.measures.rate_control import RateControl, measure_rate_control
 from fwave_studio.measures.summary import add_flutter
+from fwave_studio.measures.trends import withhold_amplitudes
+from fwave_studio.measures.windows import is_short, measure_together
 from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
@@ -145,6 +147,19 @@ class Study:
         if summary.rhythm == FLUTTER and summary.episodes[FLUTTER].seconds:
             summary = add_flutter(summary, *_make_flutter_meter(self.lead_set, self.findings).measure(summary.span))
         return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
+
+    @property
+    def needs_every_lead(self) -> bool:
+        """Whether the figures of one lead depend on the others' f-waves, as they do in a short recording."""
+        return is_short(self.duration) and len(self.lead_set) > 1
+
+    def revise_trends(self, lead: str, trends: Trends, *, is_last: bool) -> dict[str, Trends]:
+        """The trends that change once that lead has been measured alone. `is_last` if no other lead is stale."""
+        revised = {lead: trends}
+        if is_last and self.needs_every_lead:
+            together = measure_together([self.extractions[name] for name in self.leads], self.episodes)
+            revised = dict(zip(self.leads, together, strict=True))
+        return {name: each if self.is_calibrated(name) else withhold_amplitudes(each) for name, each in revised.items()}
 
     def is_calibrated(self, lead: str) -> bool:
         """Whether the lead is of a size that an ECG can have, so that its unit may be believed."""

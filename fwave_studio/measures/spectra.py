@@ -29,7 +29,7 @@ def welch(windows: Floats) -> Floats:
     return np.asarray((terms.real**2 + terms.imag**2).mean(axis=1) * (2 / (SPECTRUM_FS * np.sum(taper**2))))
 
 
-def dominant_frequency(power: Floats, lowest: Floats) -> Floats:
+def find_dominant_frequency(power: Floats, lowest: Floats) -> Floats:
     """The highest point from each row's `lowest` frequency to the top of the band, refined between bins."""
     smooth = ndimage.gaussian_filter1d(power[:, : len(FREQUENCIES)], _SMOOTHING_HZ / STEP_HZ, axis=1)
     in_band = (lowest[:, None] <= FREQUENCIES) & (BAND_HZ[1] >= FREQUENCIES)
@@ -60,7 +60,7 @@ class BandPowers:
         return np.asarray(lower + (upper - lower) * (position - left))
 
 
-def organisation_index(bands: BandPowers, frequency: Floats) -> Floats:
+def measure_organisation(bands: BandPowers, frequency: Floats) -> Floats:
     peaks = sum(
         bands.between(*np.clip((order * frequency - _PEAK_REACH_HZ, order * frequency + _PEAK_REACH_HZ), *WAVE_BAND_HZ))
         for order in range(1, 5)
@@ -68,6 +68,6 @@ def organisation_index(bands: BandPowers, frequency: Floats) -> Floats:
     return peaks / bands.between(*WAVE_BAND_HZ)
 
 
-def harmonic_decay(bands: BandPowers, frequency: Floats) -> Floats:
+def measure_harmonic_decay(bands: BandPowers, frequency: Floats) -> Floats:
     # A wavering frequency spreads the overtone twice as wide.
     return 0.5 * np.log(bands.around(frequency, _PEAK_REACH_HZ) / bands.around(2 * frequency, 2 * _PEAK_REACH_HZ))

@@ -14,10 +14,11 @@ from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
 from fwave_studio.model import Extraction, Span, Stretch
 from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import SUPRAVENTRICULAR
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, clip_stretches, within
 
-NOT_SOUGHT = "not looked for"
+NOT_SOUGHT, NOT_SOUGHT_IN_AF = "not looked for", "not counted in AF"
 
 # One measured window, or fewer than this share of those in AF, could be luck.
 _LEAST_MEASURED = 0.2
@@ -113,6 +114,11 @@ class Summary:
         return self.arrhythmia.seconds
 
     @property
+    def is_all_af(self) -> bool:
+        """Whether there is no other rhythm, in which a beat could be premature."""
+        return self.af_seconds > 0.99 * self.analysed_seconds
+
+    @property
     def episode_count(self) -> int:
         return self.arrhythmia.total
 
@@ -161,6 +167,8 @@ class Summary:
         count = self.beat_counts[label]
         if label in self.unsought:
             return f"{count:,} marked by hand" if count else NOT_SOUGHT
+        if label == SUPRAVENTRICULAR and not count and self.is_all_af:
+            return NOT_SOUGHT_IN_AF
         return f"{count:,} ({percent(count / self.beat_count)})" if count else "0"
 
     @property

@@ -1,7 +1,7 @@
 """The measures of a recording, window by window."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime, timedelta
 from math import isfinite
 
@@ -85,6 +85,11 @@ class Trends:
 
 def join_trends(parts: Sequence[Trends]) -> Trends:
     return Trends(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Trends)))
+
+
+def withhold_amplitudes(trends: Trends) -> Trends:
+    """For a lead whose unit cannot be believed. The other measures do not depend on it."""
+    return replace(trends, rms=np.full_like(trends.rms, np.nan), peak_to_peak=np.full_like(trends.rms, np.nan))
 
 
 def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:

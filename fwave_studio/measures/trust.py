@@ -19,8 +19,10 @@ CONTEXT = 3
 _EDGE_HZ = 0.5
 _PEAK_HZ, _FLANK_HZ = 0.625, (1.0, 2.5)
 _CLEAR_ALONE, _CLEAR_IN_COMPANY, _CLEAR_AROUND = 6.0, 2.0, 1.8
+# Higher than in the company of windows, since each of twelve leads has its chance.
+_CLEAR_AMONG_LEADS = 2.5
 # About one step of a Holter recorder's converter.
-_FAINTEST_UV = 5.0
+FAINTEST_UV = 5.0
 # Baseline removal empties the spectrum below this, which would make any peak nearby look prominent.
 _LOWEST_FLANK_HZ = 1.0
 _MOST_UNEVEN = 3.0
@@ -66,7 +68,7 @@ _WORDS = {
 }
 
 
-def at_band_edge(frequency: Floats, lowest: Floats) -> Bools:
+def is_at_band_edge(frequency: Floats, lowest: Floats) -> Bools:
     return (frequency < lowest + _EDGE_HZ) | (frequency > BAND_HZ[1] - _EDGE_HZ)
 
 
@@ -81,7 +83,7 @@ def is_disturbed(waves: Floats) -> Bools:
     return np.asarray(power.mean(axis=1) > _MOST_UNEVEN * np.median(power, axis=1))
 
 
-def prominence(power: Floats, frequency: Floats) -> Floats:
+def measure_prominence(power: Floats, frequency: Floats) -> Floats:
     """The power density at `frequency` over the geometric mean of that to either side, which a slope leaves near 1."""
     bands = BandPowers(power)
     near, far = _FLANK_HZ
@@ -92,11 +94,13 @@ def prominence(power: Floats, frequency: Floats) -> Floats:
     return np.asarray(bands.around(frequency, _PEAK_HZ) / (2 * _PEAK_HZ) / np.sqrt(below * above))
 
 
-def is_noise(spectra: Floats, frequency: Floats, rms: Floats, sound: Bools) -> Bools:
-    """Noise has peaks too, but low ones that move. A modest peak counts only if the `sound` windows nearby share it."""
+def is_noise(spectra: Floats, frequency: Floats, rms: Floats, sound: Bools, support: Floats) -> Bools:
+    """Noise has peaks too, but low ones that move. A modest peak counts only if the `sound` windows nearby share it,
+    or the other leads: `support` is its prominence in those."""
     shapes = np.where(sound[:, None], spectra, 0) / BandPowers(spectra).between(*BAND_HZ)[:, None]
     padded = np.pad(shapes, ((CONTEXT, CONTEXT), (0, 0)))
     company = np.sum([padded[at : at + len(shapes)] for at in range(2 * CONTEXT + 1) if at != CONTEXT], axis=0)
-    own = prominence(spectra, frequency)
-    shared = (own >= _CLEAR_IN_COMPANY) & (prominence(company, frequency) >= _CLEAR_AROUND)
-    return np.asarray((rms < _FAINTEST_UV) | ~((own >= _CLEAR_ALONE) | shared))
+    own = measure_prominence(spectra, frequency)
+    shared = (own >= _CLEAR_IN_COMPANY) & (measure_prominence(company, frequency) >= _CLEAR_AROUND)
+    shared |= (own >= _CLEAR_AMONG_LEADS) & (support >= _CLEAR_AROUND)
+    return np.asarray((rms < FAINTEST_UV) | ~((own >= _CLEAR_ALONE) | shared))

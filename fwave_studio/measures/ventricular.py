@@ -26,23 +26,23 @@ class WindowBeats:
 
     @property
     def heart_rate(self) -> Floats:
-        return 60 / _mean(self._rr, 2)
+        return 60 / _average(self._rr, 2)
 
     @property
     def regular(self) -> Bools:
-        mean = _mean(self._rr, _FEWEST_INTERVALS)
-        return np.sqrt(_mean((self._rr - mean[:, None]) ** 2, _FEWEST_INTERVALS)) < _REGULAR_VARIATION * mean
+        mean = _average(self._rr, _FEWEST_INTERVALS)
+        return np.sqrt(_average((self._rr - mean[:, None]) ** 2, _FEWEST_INTERVALS)) < _REGULAR_VARIATION * mean
 
-    def locked_to(self, frequency: Floats) -> Bools:
+    def is_locked_to(self, frequency: Floats) -> Bools:
         """Whether beats, or pairs of beats as in bigeminy, recur after whole numbers of cycles at `frequency`."""
         single, paired = (
-            _mean(np.cos(2 * np.pi * frequency[:, None] * intervals), _FEWEST_INTERVALS)
+            _average(np.cos(2 * np.pi * frequency[:, None] * intervals), _FEWEST_INTERVALS)
             for intervals in (self._rr, self._rr[:, 1:] + self._rr[:, :-1])
         )
         return (single > _LOCKED) | (paired > _LOCKED)
 
 
-def _mean(rows: Floats, fewest: int) -> Floats:
+def _average(rows: Floats, fewest: int) -> Floats:
     """Each row's mean, or NaN if it has fewer than `fewest` numbers."""
     counts = np.isfinite(rows).sum(axis=1)
     return np.where(counts >= fewest, np.nansum(rows, axis=1) / np.maximum(counts, 1), np.nan)

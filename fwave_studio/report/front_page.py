@@ -19,8 +19,9 @@ from fwave_studio.measures.events import (
     PAUSE,
     REJECTED,
     SLOWEST,
+    SUPRAVENTRICULAR_RUN,
 )
-from fwave_studio.measures.summary import NOT_SOUGHT
+from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.recording import start_text
@@ -202,6 +203,8 @@ def _count_events(content: ReportContent, kind: str, events: Sequence[Event]) ->
         return "" if events else "not measurable"
     if not content.study.was_sought(kind):
         return f"{len(events):,} marked by hand" if events else NOT_SOUGHT
+    if kind == SUPRAVENTRICULAR_RUN and summary.is_all_af and not events:
+        return NOT_SOUGHT_IN_AF
     if kind in EPISODE_KINDS:
         if not events and summary.burden_reason:
             return "cannot be told"

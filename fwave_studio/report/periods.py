@@ -147,4 +147,5 @@ def _make_fwave_cells(summary: Summary) -> tuple[str, ...]:
 
 def _count_label(summary: Summary, label: str) -> str:
     count = summary.beat_counts[label]
-    return f"{count:,}" if count or (label not in summary.unsought and summary.beat_count) else "–"
+    unsought = label in summary.unsought or not summary.beat_count or (label == SUPRAVENTRICULAR and summary.is_all_af)
+    return "–" if unsought and not count else f"{count:,}"

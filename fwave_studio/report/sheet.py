@@ -150,9 +150,10 @@ class Sheet(NamedTuple):
 
     def stencil(self, x: float, y: float, width: float, height: float, ink: Bools) -> None:
         """A bitmap, (lines, columns), black on white. Its columns are a multiple of 32."""
-        bits = np.packbits(ink, axis=1).tobytes()
+        bits = np.packbits(~ink, axis=1).tobytes()
         image = QImage(bits, ink.shape[1], ink.shape[0], QImage.Format.Format_Mono).copy()
-        image.setColorTable([QColor("white").rgb(), QColor("black").rgb()])
+        # With any other table, a PDF would store it as a photograph.
+        image.setColorTable([QColor("black").rgb(), QColor("white").rgb()])
         self.painter.drawImage(QRectF(self._point(x, y), self._point(x + width, y + height)), image)
 
     def curve(self, xs: Floats, ys: Floats, colour: str, weight: float = 0.25) -> None:

@@ -112,8 +112,7 @@ def _find_notable(content: ReportContent) -> Iterator[_Moment]:
     def show(event: Event, title: str) -> _Moment:
         text = f"{title}: {event.detail} ({event.status})."
         if event.kind in (SLOWEST, FASTEST):
-            middle = (event.start + event.end) / 2
-            return _Moment(middle, middle, text)
+            return _Moment(event.start, event.start + _SECONDS - 1.2, text)
         return _Moment(event.start, event.end, text)
 
     for kind, title in _NOTABLE.items():
@@ -130,7 +129,7 @@ def _find_notable(content: ReportContent) -> Iterator[_Moment]:
 def _merge(moments: Sequence[_Moment]) -> list[_Moment]:
     merged: list[_Moment] = []
     for moment in moments:
-        if merged and moment.start - merged[-1].start < _NEAR_SECONDS:
+        if merged and moment.start - merged[-1].start < _NEAR_SECONDS and moment.end - merged[-1].start < _SECONDS - 1:
             last = merged.pop()
             moment = _Moment(last.start, max(last.end, moment.end), f"{last.text} {moment.text}")
         merged.append(moment)
