@@ -17,7 +17,7 @@ from fwave_studio.measures import (
     measure_windows,
     trend_table,
 )
-from fwave_studio.measures.waveform import sample_entropy
+from fwave_studio.measures.waveform import measure_sample_entropy
 from fwave_studio.model import Beats, Cancelled, Stretch, Task
 from fwave_studio.model.recording import UNKNOWN_DATE
 from fwave_studio.simulation import Scenario, simulate
@@ -64,7 +64,9 @@ def test_sample_entropy_agrees_with_counting_every_pair(seed, count, tied):
     wave = np.round(wave) if tied else wave
     patterns = np.lib.stride_tricks.sliding_window_view(wave, 3)
     twos, threes = (np.sum(pdist(patterns[:, :m], "chebyshev") <= 0.2 * wave.std()) for m in (2, 3))
-    assert sample_entropy(wave[None])[0] == pytest.approx(np.log(twos / threes) if threes else np.nan, nan_ok=True)
+    assert measure_sample_entropy(wave[None])[0] == pytest.approx(
+        np.log(twos / threes) if threes else np.nan, nan_ok=True
+    )
 
 
 def test_the_spectrum_of_a_window_is_welchs():
