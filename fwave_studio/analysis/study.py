@@ -24,6 +24,9 @@ from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.review import FORMAT_1_DETECTOR
 
+# From the notice that a recording gives of a lead's size.
+_IMPLAUSIBLE = "implausible for an ECG"
+
 
 @dataclass(frozen=True, eq=False)
 class ReviewSnapshot:
@@ -69,6 +72,16 @@ class Study:
     rhythm_found: bool = False
     extractions: Mapping[str, Extraction] = field(default_factory=dict)
     trends: Mapping[str, Trends] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """The engine measures each lead alone. Here the trends get what depends on the other leads and on the file."""
+        trends, names = dict(self.trends), self.lead_set.names
+        if is_short(self.duration) and len(names) > 1 and all(name in trends for name in names):
+            extractions = tuple(self.extractions[name] for name in names)
+            if all(extraction.complete for extraction in extractions):
+                trends = dict(zip(names, _measure_together(extractions, self.episodes), strict=True))
+        trends |= {name: withhold_amplitudes(each) for name, each in trends.items() if not self.is_calibrated(name)}
+        object.__setattr__(self, "trends", trends)
 
     def extraction(self, lead: str | None = None) -> Extraction:
         """The f-wave of that lead as `extract` returns it; with no name, of the lead that shows it best."""
@@ -148,22 +161,9 @@ class Study:
             summary = add_flutter(summary, *_make_flutter_meter(self.lead_set, self.findings).measure(summary.span))
         return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
 
-    @property
-    def needs_every_lead(self) -> bool:
-        """Whether the figures of one lead depend on the others' f-waves, as they do in a short recording."""
-        return is_short(self.duration) and len(self.lead_set) > 1
-
-    def revise_trends(self, lead: str, trends: Trends, *, is_last: bool) -> dict[str, Trends]:
-        """The trends that change once that lead has been measured alone. `is_last` if no other lead is stale."""
-        revised = {lead: trends}
-        if is_last and self.needs_every_lead:
-            together = measure_together([self.extractions[name] for name in self.leads], self.episodes)
-            revised = dict(zip(self.leads, together, strict=True))
-        return {name: each if self.is_calibrated(name) else withhold_amplitudes(each) for name, each in revised.items()}
-
     def is_calibrated(self, lead: str) -> bool:
         """Whether the lead is of a size that an ECG can have, so that its unit may be believed."""
-        return True
+        return not any(_IMPLAUSIBLE in notice for notice in self.lead_set.select(lead).notices)
 
     def describe_sampling(self, lead: str) -> str:
         """The lead's rate, and what the user had to supply."""
@@ -219,4 +219,5 @@ def _gather_findings(
     return Findings(beats, episodes, duration, parameters, verdicts, frozenset(unsought))
 
 
+_measure_together = lru_cache(maxsize=1)(measure_together)
 _make_flutter_meter = lru_cache(maxsize=1)(FlutterMeter)

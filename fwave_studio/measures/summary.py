@@ -24,7 +24,7 @@ NOT_SOUGHT, NOT_SOUGHT_IN_AF = "not looked for", "not counted in AF"
 _LEAST_MEASURED = 0.2
 _REGULAR_ENOUGH_TO_WARN = 0.2
 # With fewer beats no episode is found whatever the rhythm, so that none says nothing.
-_FEWEST_BEATS_FOR_RHYTHM = 17
+_FEWEST_BEATS_FOR_RHYTHM = 5
 _RHYTHM_UNKNOWN = "There are too few beats to tell the rhythm. Mark the episode if it is AF or flutter."
 _UNCALIBRATED = "Amplitudes are withheld, since the lead's unit or gain is implausible."
 _OUTSIDE_AF = (Verdict.EXCLUDED, Verdict.NOT_ANALYSED, Verdict.NOT_AF)

@@ -89,6 +89,8 @@ def join_trends(parts: Sequence[Trends]) -> Trends:
 
 def withhold_amplitudes(trends: Trends) -> Trends:
     """For a lead whose unit cannot be believed. The other measures do not depend on it."""
+    if np.isnan(trends.rms).all():
+        return trends
     return replace(trends, rms=np.full_like(trends.rms, np.nan), peak_to_peak=np.full_like(trends.rms, np.nan))
 
 

@@ -50,7 +50,7 @@ def test_each_recording_gets_its_exports_and_a_row_and_a_bad_file_stops_nothing(
     correct(folder / "a.edf")
     before = contents(folder)
     batch(folder, out)
-    names = ("a_beats.csv", "a_fwave.edf", "a_trends.csv")
+    names = ("a_beats.csv", "a_events.csv", "a_fwave.edf", "a_trends.csv")
     assert results(out) == [*names, *(f"sub/{name}" for name in names), "summary.csv"]
     assert contents(folder) == before
     bad, reviewed, plain = summary(out).values()
@@ -68,7 +68,7 @@ def test_an_interrupted_batch_resumes_where_it_stopped(folder, out):
     heard = []
     with pytest.raises(Cancelled):
         batch(folder, out, task=Task(cancel=lambda: bool(heard)), tell=lambda *news: heard.append(news))
-    assert results(out) == ["a_beats.csv", "a_fwave.edf", "a_trends.csv"]
+    assert results(out) == ["a_beats.csv", "a_events.csv", "a_fwave.edf", "a_trends.csv"]
     assert redone(batch(folder, out)) == ["sub/a.hea"]
     table = summary(out)
     assert redone(batch(folder, out)) == []
@@ -158,7 +158,7 @@ def test_a_dask_cluster_finishes_although_a_worker_is_lost(folder, out, tmp_path
     assert (tmp_path / "died").exists()
     batch(folder, tmp_path / "local")
     assert summary(out) == summary(tmp_path / "local")
-    assert len(results(out)) == 3 * 4 + 1
+    assert len(results(out)) == 3 * 5 + 1
 
 
 def test_a_scheduler_that_does_not_answer_is_reported(folder, out, monkeypatch):
@@ -184,7 +184,7 @@ def test_a_run_without_identity_leaves_nothing_named_behind(tmp_path, out, from_
     if from_the_release:
         next(out.rglob("*.named")).unlink()
     batch(source.parent, out)
-    assert results(out) == ["a_beats.csv", "a_fwave.edf", "a_trends.csv", "summary.csv"]
+    assert results(out) == ["a_beats.csv", "a_events.csv", "a_fwave.edf", "a_trends.csv", "summary.csv"]
     assert not any(b"Lovelace" in (out / name).read_bytes() for name in files(out))
 
 

@@ -87,7 +87,7 @@ def test_figures_are_never_rounded_to_none_or_all():
 
 
 def test_too_few_beats_to_tell_the_rhythm_give_no_burden_until_it_is_marked():
-    beats = Beats(np.cumsum(np.random.default_rng(0).uniform(0.5, 1.0, 12)))
+    beats = Beats(np.cumsum(np.random.default_rng(0).uniform(2, 2.4, 4)))
     unmarked = summary_of(tone(10), [], beats)
     assert np.isnan(unmarked.af_burden)
     assert "too few beats" in unmarked.reason

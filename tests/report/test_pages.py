@@ -1,12 +1,14 @@
 """The report as an independent PDF reader sees it."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from unicodedata import normalize
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QFont, QFontMetrics, QImage
 
 import fwave_studio as fw
@@ -14,7 +16,9 @@ from fwave_studio.analysis import Study
 from fwave_studio.measures import measure_windows
 from fwave_studio.model import Beats, Lead, LeadSet, Stretch
 from fwave_studio.model.recording import UNKNOWN_DATE
-from fwave_studio.report import Caption, ReportContent
+from fwave_studio.report import Caption, ReportContent, preview_report
+from fwave_studio.review import BeatSource, EventVerdict
+from fwave_studio.review.review import FORMAT_1_DETECTOR
 from fwave_studio.simulation import Scenario, simulate
 from fwave_studio.version import RESEARCH_NOTICE
 from tests.measures.extractions import extraction_of, tone
@@ -50,16 +54,15 @@ def of_patient(content, name, file="holter.edf", **more):
 
 
 def test_it_gives_the_figures_the_method_and_the_notices(content, printed):
-    extraction = replace(content.extraction, parameters=fw.Parameters(neighbours=21))
-    changed = with_study(content, extractions={"V1": extraction}, parameters=extraction.parameters)
+    changed = with_study(content, parameters=fw.Parameters(neighbours=21))
     text = printed(with_review(changed, correction_count=7))
     beats = content.extraction.beats
     for expected in (
         f"Fibrillatory rate {60 * np.nanmedian(content.trends.frequency):.0f} /min",
-        f"{len(beats)} beats",
-        f"Ventricular ectopics {np.sum(beats.labels == 'V')} ",
+        f"Beats {len(beats)} ",
+        f"Ventricular {np.sum(beats.labels == 'V')} ",
         "Start 2024-03-01 23:59:00",
-        "Recording time 2 min",
+        "Recorded 2 min",
         "rest on 100 % of the time",
         "7 made by hand",
         "DD-NLEM, refined",
@@ -109,7 +112,7 @@ def test_words_can_be_searched_for_in_a_font_with_ligatures(content, printed, mo
 def test_a_wide_font_breaks_no_label_or_heading(content, printed, monkeypatch):
     monkeypatch.setattr("fwave_studio.report.sheet._FAMILIES", ("DejaVu Sans",))
     text = printed(content)
-    assert "Slowest heart rate, 10 s" in text and "Amplitude, peak to peak" in text
+    assert "Supraventricular runs" in text and "Amplitude, peak to peak" in text
     assert not re.search(r"\bmeasure?\b", text)
 
 
@@ -120,11 +123,11 @@ def test_a_comment_longer_than_a_page_loses_no_word(content, printed):
 
 
 def test_every_hour_has_a_row_and_only_the_longest_episodes_do(printed):
-    episodes = [Stretch(500 * number, 500 * number + 20 + number, "AF") for number in range(20)]
+    episodes = [Stretch(400 * number, 400 * number + 20 + number, "AF") for number in range(28)]
     text = printed(content_of(tone(3.5 * 3600), episodes=episodes))
     assert re.findall(r" (0\d):00 (\d\d) [\d,]{5} ", text) == [("00", "60"), ("01", "60"), ("02", "60"), ("03", "30")]
-    assert "The 12 longest of 20 episodes" in text
-    assert "39.0 s" in text and "27.0 s" not in text
+    assert "The 20 longest of 28 episodes" in text
+    assert "47.0 s" in text and "28.0 s" in text and "27.0 s" not in text
 
 
 @pytest.mark.parametrize(("paper", "size"), [("A4", "595 x 842"), ("Letter", "612 x 792")])
@@ -166,3 +169,93 @@ def test_a_strip_measures_25_mm_a_second_and_10_mm_a_millivolt_on_the_page(poppl
 )
 def test_an_odd_recording_prints_no_nonsense(printed, odd):
     assert not re.search(r"\b(nan|inf|None)\b", printed(odd))
+
+
+def test_the_typed_fields_are_printed_but_a_stored_patient_only_with_identity(content, printed):
+    typed = {"patient": "Jane Roe", "indication": "Syncope", "reader": "Dr Poe", "conclusion": "Slow AF.\nNo pause."}
+    stored = with_review(content, report_fields=typed)
+    text = printed(stored)
+    assert "Indication Syncope" in text and "Conclusion Slow AF. No pause. Dr Poe Reader Signature Date" in text
+    assert "Roe" not in text
+    assert "Patient Jane Roe" in printed(replace(stored, identity=True))
+    assert "Patient J. Doe" in printed(replace(stored, fields={"patient": "J. Doe"}))
+
+
+def test_every_notice_is_printed_and_none_quotes_a_name_or_folder(content, printed, tmp_path):
+    file = tmp_path / "Family Poe" / "holter.edf"
+    notices = ("The header of ROE, Jane (H-4711) is damaged.", f"{file} is cut short.")
+    named = of_patient(content, "Jane Roe", path=file, files=(file,), notices=notices)
+    text = printed(replace(named, remarks=["No lead is clear."]))
+    assert all(words in text for words in ("(…) is damaged.", "holter.edf is cut short.", "No lead is clear."))
+    assert not re.search("roe|jane|4711|poe", text, re.IGNORECASE)
+
+
+@pytest.fixture(scope="module")
+def eventful():
+    """AF with flutter marked inside it, which ends in a pause; then a run of four, and possible AF."""
+    intervals = [*[0.7] * 170, 3.1, *[1] * 20, *[0.4] * 4, *[1] * 95]
+    labels = np.where(np.isin(np.arange(len(intervals)), range(191, 195)), "V", "N")
+    episodes = [(0, 40, "AF"), (40, 70, "flutter", True), (70, 119, "AF"), (200, 220, "possible AF")]
+    fwave = np.concatenate([tone(40, 6.1), tone(30, 4.5), tone(170, 6.1)])
+    return content_of(fwave, Beats(np.cumsum(intervals), labels), [Stretch(*each) for each in episodes])
+
+
+def test_the_events_are_counted_shown_and_listed_alike(eventful, printed):
+    text = printed(eventful)
+    for expected in (
+        "AF 2 49.0 s 00:01:10 2 automatic Flutter 1 30.0 s 00:00:40 1 confirmed Possible AF 1 under 30 s",
+        "Pauses 1 3.1 s, ends an episode of AF 00:01:59",
+        "Possible AF, not included: 20.0 s (8 %).",
+        "End of AF that lasts 49.0 s (automatic).",
+        "Longest pause: 3.1 s",
+        "Longest ventricular run: 4 beats at 150 /min",
+        "Fibrillatory rate 366 /min",
+        "Flutter rate 270 /min",
+        "ECG residue, not an f-wave",
+        "day and night cannot be told apart",
+    ):
+        assert expected in text
+    assert re.findall(r"\d\d:\d\d (AF|flutter)\S* (?:automatic|confirmed)", text) == ["AF", "flutter", "AF"]
+
+
+def test_a_rejected_pause_is_neither_counted_nor_shown(eventful, printed):
+    text = printed(with_review(eventful, event_verdicts=(EventVerdict(119, 122.1, "pause", "rejected"),)))
+    assert "Pauses 0 1 rejected" in text and "3.1 s" not in text
+
+
+def test_what_an_old_reviews_detector_did_not_look_for_is_not_zero(eventful, printed):
+    text = printed(with_review(eventful, beat_source=BeatSource(FORMAT_1_DETECTOR, ("ECG",), {})))
+    assert all(f"{name} not looked for" in text for name in ("Supraventricular", "Paced", "Supraventricular runs"))
+
+
+def test_the_strips_and_the_table_have_the_leads_asked_for(content, printed):
+    other = next(name for name in content.study.leads if name != "V1")
+    assert f"{other} · 10 mm/mV" in printed(content)
+    assert f"{other} ·" not in printed(replace(content, leads=["V1"]))
+
+
+def test_full_disclosure_has_a_row_for_every_minute_with_each_beat_in_its_place(poppler):
+    cleaned = np.where(np.arange(40 * 60 * 200) % 1200 == 600, 1.0, 0.0)
+    content = content_of(np.zeros(len(cleaned)), cleaned=cleaned, full_disclosure=True)
+    rows = [line.split() for line in poppler(content, "pdfimages", "-list").decode().splitlines()[2:]]
+    assert [row[7] for row in rows] == ["1"] * 40  # bits a dot
+    (image,) = preview_report(content, range(int(rows[-1][0]) - 1, 999), dpi=254).images
+    grey = image.convertToFormat(QImage.Format.Format_Grayscale8)
+    ink = np.frombuffer(grey.constBits(), np.uint8).reshape(grey.height(), -1)[300:600, 300:1950] < 200
+    # At 10 pixels a millimetre a minute takes 1650, and has a spike every 6 s from the third on.
+    spikes = np.flatnonzero(np.diff(ink.mean(axis=0) > 0.3, prepend=False))[::2]
+    assert spikes == pytest.approx(82 + 165 * np.arange(10), abs=2)
+
+
+def test_the_preview_from_a_worker_thread_has_the_pages_of_the_pdf(content, poppler):
+    with ThreadPoolExecutor(1) as pool:
+        images, count = pool.submit(preview_report, content, range(1, 2), 20).result()
+    assert re.search(rf"Pages: +{count}\n", poppler(content, "pdfinfo").decode())
+    page = QImage.fromData(poppler(content, "pdftoppm", "-r", "20", "-f", "2", "-l", "2"))
+    coarse = (
+        each.scaled(16, 24, mode=Qt.TransformationMode.SmoothTransformation).convertToFormat(
+            QImage.Format.Format_Grayscale8
+        )
+        for each in (*images, page)
+    )
+    assert np.corrcoef([np.array(each.constBits()) for each in list(coarse)])[0, 1] > 0.8
