@@ -6,11 +6,14 @@ from fwave_studio.model.arrays import Bools, Floats
 
 
 def interpolate_gaps(values: Floats, keep: Bools) -> Floats:
-    """Straight lines in place of the samples not kept."""
-    if keep.all():
+    """Straight lines in place of the samples not kept. Both arrays are (samples,)."""
+    missing = np.flatnonzero(~keep)
+    if not len(missing):
         return values
-    if not keep.any():
+    if len(missing) == len(values):
         return np.zeros_like(values)
+    changes = np.flatnonzero(keep[1:] != keep[:-1])
+    edges = changes + keep[changes + 1]
     filled = values.copy()
-    filled[~keep] = np.interp(np.flatnonzero(~keep), np.flatnonzero(keep), values[keep])
+    filled[missing] = np.interp(missing, edges, values[edges])
     return filled

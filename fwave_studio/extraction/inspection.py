@@ -8,7 +8,7 @@ from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.dsp.interpolation import REACH
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.extraction.prepare.patches import PatchWindow
-from fwave_studio.extraction.prepare.shapes import align, find_shapes, qrs_band
+from fwave_studio.extraction.prepare.shapes import QrsBand
 from fwave_studio.extraction.published.diffusion import diffusion_map, surrogate_patches
 from fwave_studio.model import UNWATCHED, Extraction, Task
 from fwave_studio.model.arrays import Floats, Ints, Sliceable
@@ -61,8 +61,8 @@ def embed_block(extraction: Extraction, block: int, source: str, task: Task = UN
     fwave, ecg = np.where(valid, fwave, 0), np.where(valid, _padded(extraction.cleaned_signal, first, last), 0)
     marks, kinds = beats.times[indices] * rate - first, (beats.labels[indices] == VENTRICULAR).astype(int)
     with single_blas_thread():
-        band = qrs_band(ecg, rate)
-        positions, _ = align(find_shapes(band, marks, kinds, valid, rate), band, marks, kinds, rate)
+        band = QrsBand(ecg[None], valid[None], rate)
+        positions, _ = band.align(band.find_shapes(marks, kinds), marks, kinds)
         graph = replace(extraction.parameters, dimensions=3)
         if source == "surrogates":
             points = surrogate_patches(ecg, positions, graph)

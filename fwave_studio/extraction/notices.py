@@ -1,11 +1,28 @@
 """What the reader of an f-wave should know about the beats that it came from."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fwave_studio.model import Beats
+from fwave_studio.extraction.published.methods import RECIPES
+from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.clock import duration_text
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import AF, FLUTTER, covered, within
 from fwave_studio.model.words import format_count
+
+FEW_BEATS = "There are few beats to learn the QRST complex from, so the f-wave is less exact than in a long recording."
+UNREFINED = (
+    "Only a few seconds of the ECG can be read at a stretch, so the f-wave is a rough estimate: it may hold remains of "
+    "QRS complexes and T waves."
+)
+FLUTTER_HIDDEN = (
+    "Where the flutter conducts 2:1 or faster, its waves lie under the QRS complexes and T waves and cannot be told "
+    "from them. No flutter wave is drawn or measured there."
+)
+FLUTTER_ABSENT = (
+    "In part of what is called flutter, no regular flutter wave shows between the beats in this lead. Check the rhythm "
+    "there: the trace may understate the atrial activity."
+)
 
 _REGULAR_VARIATION = 0.05
 _BEATS_PER_RUN = 30
@@ -29,16 +46,25 @@ def coverage_notices(beats: Beats, duration: float) -> list[str]:
     return notices
 
 
-def rhythm_notices(beats: Beats) -> tuple[str, ...]:
-    rr = beats.rr[np.isfinite(beats.rr)]
-    size = min(_BEATS_PER_RUN, len(rr))
-    if size < 2:
-        return ()
-    runs = rr[: len(rr) // size * size].reshape(-1, size)
-    regular = runs[runs.std(axis=1) < _REGULAR_VARIATION * runs.mean(axis=1)].sum() / runs.sum()
-    if regular < _SHARE_WORTH_TELLING:
-        return ()
-    return (
-        f"The rhythm is regular for {100 * regular:.0f} % of the time. There, atrial activity that is locked to the "
-        "QRS (P waves, flutter with fixed conduction) is cancelled with it.",
-    )
+def rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[str]:
+    """Atrial activity that keeps time with the QRS is cancelled with it, but for the default method's flutter wave."""
+    notices = []
+    in_flutter = within([each for each in episodes if each.kind == FLUTTER], beats.times)
+    if in_flutter.any() and not RECIPES[parameters.method].refined:
+        notices.append(
+            "This method removes a flutter wave that keeps time with the QRS, so the trace understates the flutter. "
+            "The default method keeps it."
+        )
+    # An f-wave keeps no time even with regular ventricles.
+    elsewhere = ~in_flutter & ~within([each for each in episodes if each.kind == AF], beats.times)
+    rr = beats.rr[np.isfinite(beats.rr) & elsewhere]
+    if (size := min(_BEATS_PER_RUN, len(rr))) >= 2:
+        runs = rr[: len(rr) // size * size].reshape(-1, size)
+        regular = runs[runs.std(axis=1) < _REGULAR_VARIATION * runs.mean(axis=1)].sum()
+        share = regular / runs.sum() * rr.sum() / np.nansum(beats.rr)
+        if share >= _SHARE_WORTH_TELLING:
+            notices.append(
+                f"For {100 * share:.0f} % of the time the rhythm is regular, and not called AF or flutter. There, "
+                "P waves are removed with the QRS complexes, and so is any flutter that has not been marked as such."
+            )
+    return notices

@@ -5,7 +5,6 @@ import pytest
 from scipy import signal
 
 import fwave_studio as fw
-from fwave_studio.extraction.refinement.sweeps import _better_of
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.simulation import Scenario, simulate
 
@@ -93,12 +92,3 @@ def test_an_fwave_that_triples_for_a_while_is_kept(compare):
     fwave[loud] *= 3
     result = fw.extract(fw.Lead(case.lead.samples + fwave - case.fwave, 200), case.beats)
     assert compare(fwave[loud], result.fwave[loud])[1] > 0.9
-
-
-def test_dd_nlem_is_kept_only_where_the_refinement_leaves_far_more():
-    published = 0.05 * np.sin(2 * np.pi * 6 * np.arange(12_000) / 200)
-    refined = 1.2 * published
-    refined[4000:6000] *= 5
-    chosen = _better_of(refined, published, published.var(), 200)
-    np.testing.assert_allclose(chosen[4200:5800], published[4200:5800], atol=1e-6)
-    np.testing.assert_allclose(chosen[7000:], refined[7000:], atol=1e-6)

@@ -139,7 +139,7 @@ def test_a_rare_ectopic_shape_draws_on_other_blocks():
 def test_a_short_recording_falls_back_to_nlem_and_says_so():
     case = simulate("holter", 40, 1)
     result = fw.extract(case.lead, case.beats, method="dd-nlem")
-    assert "NLEM" in result.notices[0]
+    assert "few beats" in result.notices[0]
     np.testing.assert_array_equal(result.fwave, fw.extract(case.lead, case.beats, method="nlem").fwave)
 
 

@@ -11,7 +11,8 @@ from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published import templates
 from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import nearest
-from fwave_studio.extraction.refinement.atrial import fit_whitening
+from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
+from fwave_studio.extraction.refinement.basis import make_basis
 from fwave_studio.model import UNWATCHED, LeadSet
 
 
@@ -82,12 +83,14 @@ def test_a_waveform_between_samples_is_cut_out_and_taken_away():
     assert np.abs(values).max() < 2e-3
 
 
-def test_whitened_patches_of_coloured_noise_have_unit_covariance(rng):
-    noise = signal.lfilter([1], [1, -1.3, 0.5], rng.normal(size=400_000)).astype(np.float32)
-    window = PatchWindow(20, 20)
-    whitening = fit_whitening(noise, np.ones(len(noise), bool), window, 200)
-    white = noise[: len(noise) // 41 * 41].reshape(-1, 41) @ whitening.forward
-    np.testing.assert_allclose(np.cov(white.T), np.eye(white.shape[1]), atol=0.08)
+def test_whitened_patches_of_coloured_noise_in_two_related_leads_have_unit_covariance(rng):
+    shared, own = signal.lfilter([1], [1, -0.8], rng.normal(size=(2, 800_000))).astype(np.float32)
+    noise, basis = np.array([shared, 0.8 * np.roll(shared, 3) + 0.6 * own]), make_basis(fw.Parameters())
+    whitening = Whitening.of(estimate_covariance(noise, np.ones(800_000, bool), basis))
+    patches = noise[:, : 3700 * len(basis.window)].reshape(2, 3700, -1) @ basis.analysis
+    variances = np.linalg.eigvalsh(np.cov((np.hstack(list(patches)) @ whitening.forward).T))
+    # Two directions, each lead's level, are left out on purpose. The rest have the spread of a sample of this size.
+    assert 0.5 < variances[2] < variances[-1] < 1.6
 
 
 @pytest.mark.parametrize("fs", [100, 128, 200, 360, 511.422, 1000])

@@ -1,6 +1,6 @@
 """How a recording is divided into blocks, and all that the f-wave of one block depends on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -34,11 +34,16 @@ class BlockInput:
     episodes: tuple[Stretch, ...]
     key: str
 
-    def for_lead(self, name: str, faults: Sequence[Stretch], rate: int) -> "BlockInput":
-        """With the stretches excluded in which that lead cannot be read."""
-        own = [part for start, stop in self.pieces for part in clip_stretches(faults, (start / rate, stop / rate))]
-        beats = replace(self.beats, excluded=(*(self.beats.excluded or ()), *own)) if own else self.beats
-        return replace(self, beats=beats, key=digest(self.key, name, [fault[:2] for fault in own]))
+    def for_leads(
+        self, names: Sequence[str], faults: Mapping[str, Sequence[Stretch]], rate: int
+    ) -> tuple["BlockInput", ...]:
+        """For each of the leads that are solved together, with the stretches excluded in which it cannot be read."""
+        spans = [(start / rate, stop / rate) for start, stop in self.pieces]
+        own = [[part for span in spans for part in clip_stretches(faults.get(name, ()), span)] for name in names]
+        key = digest(self.key, tuple(names), [[fault[:2] for fault in each] for each in own])
+        excluded = self.beats.excluded or ()
+        beats = [replace(self.beats, excluded=(*excluded, *each)) if each else self.beats for each in own]
+        return tuple(replace(self, beats=each, key=digest(key, name)) for name, each in zip(names, beats, strict=True))
 
 
 def plan_inputs(beats: Beats, episodes: Sequence[Stretch], length: int, parameters: Parameters) -> list[BlockInput]:

@@ -50,7 +50,8 @@ def patch_chunk(old: Chunk, block: BlockInput, excerpt: Excerpt, solution: Solut
     pools, kept = new.pools[:].copy(), old_rows >= 0
     kept[solved] = False
     pools[kept] = moved[old.pools[:][old_rows[kept]]]
-    return replace(new, key=digest(block.key, old.key), exact=False, fwave=fwave, mvr=read_only(scores), pools=pools)
+    key, notices = digest(block.key, old.key), tuple(dict.fromkeys((*old.notices, *new.notices)))
+    return replace(new, key=key, exact=False, fwave=fwave, mvr=read_only(scores), pools=pools, notices=notices)
 
 
 def spill_chunk(chunk: Chunk, file: SpillFile) -> Chunk:
@@ -78,12 +79,11 @@ def _cut_chunk(block: BlockInput, excerpt: Excerpt, solution: Solution | None, r
     low, high = np.searchsorted(block.beats.times, np.array(block.samples) / rate)
     embedding, pools = np.full((high - low, 3), np.nan, np.float32), np.full((high - low, 1), -1, np.int32)
     if solution:
-        # The solution names beats by their rows in the block's beats, the chunk by their rows in the excerpt.
-        in_excerpt = np.full(len(block.beats) + 1, -1, np.int32)
+        in_excerpt = np.full(len(block.beats), -1)
         in_excerpt[excerpt.indices] = np.arange(len(excerpt.indices))
         rows = in_excerpt[low:high]
         embedding[rows >= 0] = solution.embedding[rows[rows >= 0]]
-        pools = np.where(rows[:, None] >= 0, in_excerpt[solution.neighbours[rows]], np.int32(-1))
+        pools = np.where(rows[:, None] >= 0, solution.pools[rows], np.int32(-1))
     return Chunk(
         key=block.key,
         exact=True,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain
 from threading import Lock
 from typing import NamedTuple
 
@@ -12,12 +13,15 @@ from fwave_studio.extraction.incremental.changes import find_changed_spans
 from fwave_studio.extraction.incremental.chunks import make_chunk, pack_chunk, patch_chunk, spill_chunk, unpack_chunk
 from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
 from fwave_studio.extraction.prepare.clean import length_at
-from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Samples, make_excerpt, read_signal
+from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Excerpt, Samples, make_excerpt, read_signal
+from fwave_studio.extraction.prepare.stack import partition_leads
+from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, solve
 from fwave_studio.model import UNWATCHED, Beats, Extraction, LeadSet, Parameters, RecordingError, Stretch, Task
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.extraction import Chunk
 from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.model.stretches import merge_spans
 from fwave_studio.model.words import format_count
 from fwave_studio.storage import NO_CACHE, ResultCache, SpillFile
 
@@ -26,24 +30,31 @@ OnChunk = Callable[[str, Extraction], object]
 
 # A quick update gains little over a full one once it covers this share of a block.
 _QUICK_SHARE = 0.1
-# How many blocks keep their model, and their cleaned signal too, for quick updates: those nearest to the view.
-_MODELS_KEPT, _SIGNALS_KEPT = 72, 12
+# How many blocks of a set of leads keep their model, and their cleaned signals too, for quick updates: those nearest
+# to the view.
+_MODELS_KEPT, _SIGNALS_KEPT = 30, 4
 # With more samples than this in all its leads, a recording's results go to disk.
 _SAMPLES_IN_MEMORY = 10_000_000
 
 
 class _Job(NamedTuple):
-    lead: str
-    block: BlockInput
+    """One block of the `leads` that are solved together, with its input for each of them."""
+
+    leads: tuple[str, ...]
+    blocks: tuple[BlockInput, ...]
+
+    @property
+    def samples(self) -> Samples:
+        return self.blocks[0].samples
 
 
 @dataclass(frozen=True)
 class _Memory:
-    """What a block's chunk was last made from."""
+    """What a job's chunks were last made from."""
 
-    block: BlockInput
+    blocks: tuple[BlockInput, ...]
     block_model: BlockModel
-    signal: CleanedSignal | None
+    signals: list[CleanedSignal] | None
 
 
 class Extractor:
@@ -59,8 +70,10 @@ class Extractor:
         self._notices: tuple[str, ...] = ()
         self._plan: dict[str, list[BlockInput]] = {name: [] for name in leads.names}
         self._chunks: dict[str, dict[Samples, Chunk]] = {name: {} for name in leads.names}
-        self._memory: dict[tuple[str, Samples], _Memory] = {}
+        self._memory: dict[tuple[tuple[str, ...], Samples], _Memory] = {}
         self._lock = Lock()
+        refined = RECIPES[parameters.method].refined
+        self._lead_groups = partition_leads(leads.names) if refined else [(name,) for name in leads.names]
 
     def set_input(self, beats: Beats, episodes: Sequence[Stretch]) -> None:
         """Raises `RecordingError` if there are too few usable beats."""
@@ -73,11 +86,11 @@ class Extractor:
                 f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Check that it is an ECG, or mark its beats."
             )
         blocks = plan_inputs(beats, episodes, self._length, self.parameters)
-        for name in self.leads.names:
-            faults = beats.lead_faults.get(name, ())
-            self._plan[name] = [block.for_lead(name, faults, self.parameters.rate_hz) for block in blocks]
+        for names in self._lead_groups:
+            inputs = [block.for_leads(names, beats.lead_faults, self.parameters.rate_hz) for block in blocks]
+            self._plan |= {name: [each[number] for each in inputs] for number, name in enumerate(names)}
         self._beats, self._episodes = beats, tuple(episodes)
-        self._notices = (*coverage_notices(beats, duration), *rhythm_notices(beats))
+        self._notices = (*coverage_notices(beats, duration), *rhythm_notices(beats, episodes, self.parameters))
 
     def result(self, lead: str) -> Extraction:
         """The lead as far as it has been done. An outdated chunk stands in until it is replaced."""
@@ -100,111 +113,142 @@ class Extractor:
     def update(
         self, leads: Sequence[str], task: Task = UNWATCHED, first: float = 0.0, on_chunk: OnChunk | None = None
     ) -> None:
-        """Makes the results of these leads complete: the block at the time `first` in each, then lead by lead."""
-        jobs = self._find_jobs(leads, first)
-        share_done = 1 - len(jobs) / max(sum(len(self._plan[name]) for name in leads), 1)
-        self._run(jobs, lambda job, part: self._solve(job, part, first), task.part(share_done, 1), on_chunk)
+        """Makes the results of these leads complete: the block at the time `first` in each, then lead by lead.
+
+        Leads that are solved with them are completed too, but `on_chunk` does not hear of those.
+        """
+        jobs, planned = self._find_jobs(leads, first), len(self._list_jobs(leads))
+        task = task.part(1 - len(jobs) / max(planned, 1), 1)
+        self._run(jobs, lambda job, part: self._solve(job, part, first), task, leads, on_chunk)
 
     def update_quickly(
         self, leads: Sequence[str], task: Task = UNWATCHED, first: float = 0.0, on_chunk: OnChunk | None = None
     ) -> None:
         """Patches the block at the time `first` around small changes, with the model of its last full run."""
-        jobs = [job for job in self._find_jobs(leads, first) if self._distance(job.block.samples, first) <= 0]
-        self._run(jobs, self._patch, Task(cancel=task.cancel), on_chunk)
+        jobs = [job for job in self._find_jobs(leads, first) if self._distance(job.samples, first) <= 0]
+        self._run(jobs, self._patch, Task(cancel=task.cancel), leads, on_chunk)
+
+    def _list_jobs(self, leads: Sequence[str]) -> list[_Job]:
+        """All that make these leads, in their order."""
+        groups = dict.fromkeys(names for lead in leads for names in self._lead_groups if lead in names)
+        return [
+            _Job(names, blocks) for names in groups for blocks in zip(*map(self._plan.__getitem__, names), strict=True)
+        ]
 
     def _find_jobs(self, leads: Sequence[str], first: float) -> list[_Job]:
+        """The stale ones, the most urgent first."""
+
         def is_stale(job: _Job) -> bool:
-            chunk = self._chunks[job.lead].get(job.block.samples)
-            return chunk is None or chunk.key != job.block.key
+            chunks = (self._chunks[lead].get(job.samples) for lead in job.leads)
+            return any(chunk is None or chunk.key != block.key for chunk, block in zip(chunks, job.blocks, strict=True))
 
-        def urgency(job: _Job) -> tuple[bool, int, float]:
-            distance = self._distance(job.block.samples, first)
-            return distance > 0, leads.index(job.lead), distance
+        def rank(job: _Job) -> tuple[bool, int, float]:
+            distance = self._distance(job.samples, first)
+            return distance > 0, min(leads.index(lead) for lead in job.leads if lead in leads), distance
 
-        return sorted(
-            filter(is_stale, (_Job(name, block) for name in leads for block in self._plan[name])), key=urgency
-        )
+        return sorted(filter(is_stale, self._list_jobs(leads)), key=rank)
 
     def _distance(self, samples: Samples, time: float) -> float:
         """In samples; not above 0 if the time lies in them."""
         return max(samples[0] - time * self.parameters.rate_hz, time * self.parameters.rate_hz - samples[1])
 
-    def _run(self, jobs: list[_Job], work: Callable[[_Job, Task], bool], task: Task, on_chunk: OnChunk | None) -> None:
+    def _run(
+        self,
+        jobs: list[_Job],
+        work: Callable[[_Job, Task], bool],
+        task: Task,
+        leads: Sequence[str],
+        on_chunk: OnChunk | None,
+    ) -> None:
         watched = list(zip(jobs, side_by_side(task, len(jobs)), strict=True))
         with closing(as_finished(lambda pair: work(*pair), watched, Task(cancel=task.cancel))) as finished:
             for position, changed in finished:
-                if on_chunk and changed:
-                    lead = jobs[position].lead
-                    on_chunk(lead, self.result(lead))
+                for lead in leads:
+                    if on_chunk and changed and lead in jobs[position].leads:
+                        on_chunk(lead, self.result(lead))
 
     def _solve(self, job: _Job, task: Task, first: float) -> bool:
-        block, rate = job.block, self.parameters.rate_hz
-        if (arrays := self._cache.load(block.key)) is not None:
-            chunk, memory = unpack_chunk(block, arrays), self._memory.get((job.lead, block.samples))
-            memory = memory and replace(memory, block=block)
+        if chunks := self._load_chunks(job):
+            memory = self._memory.get((job.leads, job.samples))
+            memory = memory and replace(memory, blocks=job.blocks)
         else:
-            signal = self._read_signal(job.lead, block.samples, block.pieces, task)
-            excerpt = make_excerpt(signal, block.beats, block.episodes, rate)
+            signals, excerpts = self._read_excerpts(job, task)
             task.report(0.1)
-            enough = len(excerpt.indices) >= FEWEST_BEATS
-            solution = solve(excerpt, self.parameters, task.part(0.1, 0.9)) if enough else None
-            chunk = make_chunk(block, excerpt, solution, rate)
-            memory = _Memory(block, solution.block_model, signal) if solution else None
-            self._cache.store(block.key, pack_chunk(chunk))
-        self._keep(job, chunk, memory)
+            solutions, block_model = solve(excerpts, self.parameters, task.part(0.1, 0.9))
+            for block, excerpt, solution in zip(job.blocks, excerpts, solutions, strict=True):
+                chunks.append(make_chunk(block, excerpt, solution, self.parameters.rate_hz))
+                self._cache.store(block.key, pack_chunk(chunks[-1]))
+            memory = _Memory(job.blocks, block_model, signals)
+        self._keep(job, chunks, memory)
         self._forget_far_from(first)
         task.report(1)
         return True
 
+    def _load_chunks(self, job: _Job) -> list[Chunk]:
+        """All of the job's from the cache, or none."""
+        chunks = []
+        for block in job.blocks:
+            if (arrays := self._cache.load(block.key)) is None:
+                return []
+            chunks.append(unpack_chunk(block, arrays))
+        return chunks
+
     def _patch(self, job: _Job, task: Task) -> bool:
         """False if the block needs a full run."""
-        block, rate = job.block, self.parameters.rate_hz
-        memory, old = self._memory.get((job.lead, block.samples)), self._chunks[job.lead].get(block.samples)
-        if memory is None or old is None:
+        rate, (start, stop) = self.parameters.rate_hz, job.samples
+        if (memory := self._memory.get((job.leads, job.samples))) is None:
             return False
-        start, stop = block.samples
-        spans = [(int(low * rate), int(high * rate)) for low, high in find_changed_spans(memory.block, block)]
+        changed = merge_spans(chain.from_iterable(map(find_changed_spans, memory.blocks, job.blocks)))
+        spans = [(int(low * rate), int(high * rate)) for low, high in changed]
         spans = [(max(low, start), min(high, stop)) for low, high in spans if high > start and low < stop]
         if not spans or spans[-1][1] - spans[0][0] > _QUICK_SHARE * max(stop - start, 600 * rate):
             return False
         part = spans[0][0], spans[-1][1]
-        signal = self._read_signal(job.lead, block.samples, block.pieces, task)
-        excerpt = make_excerpt(signal, block.beats, block.episodes, rate)
-        if len(excerpt.indices) < FEWEST_BEATS:
+        signals, excerpts = self._read_excerpts(job, task)
+        around = with_context(part, self._length, rate)
+        solutions, block_model = solve(excerpts, self.parameters, task, memory.block_model, around)
+        if not any(solutions):
             return False
-        solution = solve(excerpt, self.parameters, task, memory.block_model, with_context(part, self._length, rate))
-        self._keep(
-            job, patch_chunk(old, block, excerpt, solution, part, rate), replace(memory, block=block, signal=signal)
-        )
+        chunks = []
+        for lead, block, excerpt, solution in zip(job.leads, job.blocks, excerpts, solutions, strict=True):
+            old = self._chunks[lead][job.samples]
+            chunks.append(patch_chunk(old, block, excerpt, solution, part, rate) if solution else old)
+        self._keep(job, chunks, _Memory(job.blocks, block_model, signals))
         return True
 
-    def _read_signal(self, lead: str, samples: Samples, pieces: tuple[Samples, ...], task: Task) -> CleanedSignal:
-        memory = self._memory.get((lead, samples))
-        if memory and memory.signal and memory.signal.pieces == pieces:
-            return memory.signal
-        return read_signal(self.leads.select(lead), pieces, self.parameters, task)
+    def _read_excerpts(self, job: _Job, task: Task) -> tuple[list[CleanedSignal], list[Excerpt]]:
+        memory, pieces = self._memory.get((job.leads, job.samples)), job.blocks[0].pieces
+        if memory and memory.signals and memory.signals[0].pieces == pieces:
+            signals = memory.signals
+        else:
+            signals = [read_signal(self.leads.select(lead), pieces, self.parameters, task) for lead in job.leads]
+        pairs = zip(signals, job.blocks, strict=True)
+        return signals, [
+            make_excerpt(each, block.beats, block.episodes, self.parameters.rate_hz) for each, block in pairs
+        ]
 
-    def _keep(self, job: _Job, chunk: Chunk, memory: _Memory | None) -> None:
+    def _keep(self, job: _Job, new: list[Chunk], memory: _Memory | None) -> None:
         if self._spill is not None:
-            chunk = spill_chunk(chunk, self._spill)
+            new = [spill_chunk(chunk, self._spill) for chunk in new]
         with self._lock:
-            chunks, planned = self._chunks[job.lead], {block.samples for block in self._plan[job.lead]}
-            chunks[chunk.samples] = chunk
-            # When an edit has moved the blocks' edges, a former chunk stays until new ones cover it.
-            missing = planned - chunks.keys()
-            for start, stop in chunks.keys() - planned:
-                if not any(low < stop and high > start for low, high in missing):
-                    del chunks[start, stop]
-                    self._memory.pop((job.lead, (start, stop)), None)
+            for lead, chunk in zip(job.leads, new, strict=True):
+                chunks, planned = self._chunks[lead], {block.samples for block in self._plan[lead]}
+                chunks[chunk.samples] = chunk
+                # When an edit has moved the blocks' edges, a former chunk stays until new ones cover it.
+                missing = planned - chunks.keys()
+                for start, stop in chunks.keys() - planned:
+                    if not any(low < stop and high > start for low, high in missing):
+                        del chunks[start, stop]
+                        self._memory.pop((job.leads, (start, stop)), None)
             if memory is None:
-                self._memory.pop((job.lead, chunk.samples), None)
+                self._memory.pop((job.leads, job.samples), None)
             else:
-                self._memory[job.lead, chunk.samples] = memory
+                self._memory[job.leads, job.samples] = memory
 
     def _forget_far_from(self, time: float) -> None:
         with self._lock:
             by_distance = sorted(self._memory, key=lambda place: self._distance(place[1], time))
             for place in by_distance[_SIGNALS_KEPT:_MODELS_KEPT]:
-                self._memory[place] = replace(self._memory[place], signal=None)
+                self._memory[place] = replace(self._memory[place], signals=None)
             for place in by_distance[_MODELS_KEPT:]:
                 del self._memory[place]

@@ -7,14 +7,17 @@ from scipy import ndimage, signal
 
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.dsp.interpolation import REACH, interpolate
+from fwave_studio.dsp.multirate import decimate_by_mean, expand_linearly
+from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.model import LeadSet, Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats
 
 _LOWPASS_SECONDS = 0.06  # the paper's order 60 at 1000 Hz
 _NOTCH_WIDTH_HZ = 1.5
 _MAINS_PROMINENCE = 4.0
+_BASELINE_RATE_HZ, _WANDER_RATE_HZ = 50, 25
 _RAW_CHUNK = 1 << 19
-_MEDIAN_CHUNK = 1 << 12
+_MEDIAN_CHUNK = 1 << 14
 
 
 def length_at(lead: LeadSet, rate: int) -> int:
@@ -27,11 +30,11 @@ def resample(lead: LeadSet, start: int, stop: int, parameters: Parameters, task:
     parts = []
     for first in range(start, stop, step):
         task.check()
-        parts.append(_resampled(lead, first, min(first + step, stop), parameters))
+        parts.append(_resample_piece(lead, first, min(first + step, stop), parameters))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
-def _resampled(lead: LeadSet, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
+def _resample_piece(lead: LeadSet, start: int, stop: int, parameters: Parameters) -> tuple[Floats, Bools]:
     rate = parameters.rate_hz
     ratio = lead.fs / rate
     margin = round(2 * _LOWPASS_SECONDS * rate) + REACH
@@ -44,16 +47,22 @@ def _resampled(lead: LeadSet, start: int, stop: int, parameters: Parameters) -> 
     recorded = known.take(np.rint(positions[margin:-margin]).astype(np.intp), mode="clip")
     values = interpolate_gaps(raw, known).astype(np.float32)
     if ratio > 1:
-        values = interpolate(_lowpassed(values, lead.fs, parameters.lowpass_hz), positions)
+        values = interpolate(_lowpass(values, lead.fs, parameters.lowpass_hz), positions)
     else:
         values = interpolate(values, positions) if ratio < 1 else values.take(positions.astype(np.intp), mode="clip")
-        values = _lowpassed(values, rate, parameters.lowpass_hz)
+        values = _lowpass(values, rate, parameters.lowpass_hz)
     return values[margin:-margin], recorded
 
 
-def _lowpassed(values: Floats, fs: float, cutoff: float) -> Floats:
+def _lowpass(values: Floats, fs: float, cutoff: float) -> Floats:
+    return np.asarray(ndimage.convolve1d(values, _design_lowpass(fs, cutoff), mode="nearest"))
+
+
+@lru_cache(maxsize=16)
+def _design_lowpass(fs: float, cutoff: float) -> Floats:
+    """The paper's FIR filter, forwards and backwards in one."""
     taps = signal.firwin(2 * round(_LOWPASS_SECONDS * fs / 2) + 1, cutoff, fs=fs)
-    return np.asarray(ndimage.convolve1d(values, np.convolve(taps, taps), mode="nearest"))
+    return np.convolve(taps, taps)
 
 
 def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
@@ -81,36 +90,60 @@ def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
 def remove_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
     for frequency in frequencies:
         notch = signal.tf2sos(*signal.iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, rate))
-        values = _zero_phase(notch, values, rate)
+        values = _ZeroPhaseFilter(notch, rate)(values)
     return values
 
 
 def remove_baseline(values: Floats, parameters: Parameters) -> Floats:
-    """The paper's baseline: a moving median, smoothed by a moving mean."""
-    reach = round(parameters.baseline_ms * parameters.rate_hz / 2000)
-    padded = np.pad(values, reach, "symmetric")
+    """The paper's baseline of (samples,): a moving median, smoothed by a moving mean.
+
+    The refinement only starts from the result, so for it the baseline is found at a lower rate.
+    """
+    factor = parameters.rate_hz // _BASELINE_RATE_HZ if RECIPES[parameters.method].refined else 1
+    slow = decimate_by_mean(values, factor) if factor > 1 else values
+    reach = round(parameters.baseline_ms * parameters.rate_hz / (2000 * factor))
+    padded = np.pad(slow, reach, "symmetric")
     # In pieces, since SciPy's median filter holds the interpreter lock.
     median = np.concatenate(
         [
             ndimage.median_filter(padded[start : start + _MEDIAN_CHUNK + 2 * reach], 2 * reach + 1)[reach:-reach]
-            for start in range(0, len(values), _MEDIAN_CHUNK)
+            for start in range(0, len(slow), _MEDIAN_CHUNK)
         ]
     )
-    return np.asarray(values - ndimage.uniform_filter1d(median, 2 * reach + 1))
-
-
-def _zero_phase(sections: Floats, values: Floats, rate: int) -> Floats:
-    return np.asarray(signal.sosfiltfilt(sections, values, padlen=min(rate, len(values) - 1)), np.float32)
+    baseline = ndimage.uniform_filter1d(median, 2 * reach + 1)
+    return np.asarray(values - (expand_linearly(baseline, factor, len(values)) if factor > 1 else baseline))
 
 
 def bandpass(values: Floats, rate: int, low: float, high: float) -> Floats:
-    return _zero_phase(_butterworth(3, (low, high), "band", rate), values, rate)
+    """Third-order Butterworth, forwards and backwards along the last axis; edges in Hz."""
+    return _design_butterworth(3, (low, high), "band", rate)(values)
 
 
-def highpass(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
-    return _zero_phase(_butterworth(order, cutoff, "high", rate), values, rate)
+def remove_wander(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
+    """A zero-phase Butterworth high-pass of (leads, samples), for a `cutoff` of a few Hz at most."""
+    factor = rate // _WANDER_RATE_HZ
+    slow = decimate_by_mean(values, factor)
+    wander = expand_linearly(
+        slow - _design_butterworth(order, cutoff, "high", _WANDER_RATE_HZ)(slow), factor, values.shape[-1]
+    )
+    return np.subtract(values, wander, out=wander)
+
+
+class _ZeroPhaseFilter:
+    """As `scipy.signal.sosfiltfilt` with a second of padding, but with the initial state worked out only once."""
+
+    def __init__(self, sections: Floats, rate: int) -> None:
+        self._sections, self._steady, self._rate = sections, signal.sosfilt_zi(sections), rate
+
+    def __call__(self, values: Floats) -> Floats:
+        rows, edge = np.atleast_2d(values), min(self._rate, values.shape[-1] - 1)
+        before, after = 2 * rows[:, :1] - rows[:, edge:0:-1], 2 * rows[:, -1:] - rows[:, -2 : -edge - 2 : -1]
+        rows = np.hstack([before, rows, after])
+        for _ in range(2):
+            rows = signal.sosfilt(self._sections, rows, zi=self._steady[:, None] * rows[:, :1])[0][:, ::-1]
+        return rows[:, edge : edge + values.shape[-1]].astype(np.float32).reshape(values.shape)
 
 
 @lru_cache(maxsize=16)
-def _butterworth(order: int, edges: float | tuple[float, float], kind: str, rate: int) -> Floats:
-    return np.asarray(signal.butter(order, edges, kind, fs=rate, output="sos"))
+def _design_butterworth(order: int, edges: float | tuple[float, float], kind: str, rate: int) -> _ZeroPhaseFilter:
+    return _ZeroPhaseFilter(signal.butter(order, edges, kind, fs=rate, output="sos"), rate)

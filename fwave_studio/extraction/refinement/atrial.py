@@ -1,59 +1,74 @@
-"""The atrial signal and noise as a stationary process, and the coordinates in which its patches are white."""
+"""The atrial signal and noise as a stationary process in all leads, and the coordinates in which it is white."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage
 
-from fwave_studio.extraction.prepare.patches import PatchWindow
+from fwave_studio.extraction.refinement.basis import WaveformBasis
 from fwave_studio.model.arrays import Bools, Floats
 
 _SEGMENT_SECONDS = 4
+_MOST_SEGMENTS = 300
 _LASTING_SEGMENTS = 11
-_LOUDEST = 10
-_HIGHEST_HZ = 76
-_FLOOR = 1e-4  # of the spectrum's peak, so that an empty band is not amplified without bound
+_BURST, _LOUDEST = 1.5, 10
+_FLOOR = 1.5e-3  # of the spectrum's peak, so that an empty band is not amplified without bound
+_OFFSET_VARIANCE = 10  # times the signal's: a patch's level says nothing about its beat
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """`patches @ forward` has unit covariance where there is no ventricular activity; `@ backward` undoes it."""
+    """`coefficients @ forward` has unit covariance where there is no ventricular activity; `@ backward` undoes it."""
 
     forward: Floats
     backward: Floats
-    power: float
+
+    @classmethod
+    def of(cls, covariance: Floats) -> "Whitening":
+        root = linalg.cholesky(covariance, check_finite=False)
+        return cls(linalg.lapack.dtrtri(root)[0].astype(np.float32), root.astype(np.float32))
 
 
-def fit_whitening(residue: Floats, valid: Bools, window: PatchWindow, rate: int) -> Whitening | None:
-    """None if the residue is too short to have a spectrum."""
-    length = _SEGMENT_SECONDS * rate
-    step = length // 2 if len(residue) < 200 * length else length
-    segments = sliding_window_view(residue, length)[::step]
-    segments = segments[sliding_window_view(valid, length)[::step].mean(axis=1) > 0.9]
-    if len(segments) < 2:
+def estimate_covariance(residue: Floats, usable: Bools, basis: WaveformBasis) -> Floats | None:
+    """Of the coefficients of a patch of `residue` (leads, samples), lead after lead, in mV². None if too little of it
+    is `usable` (samples,).
+
+    With S the Welch cross-spectrum of two leads and A the basis, their block is A' Toeplitz(IFFT(S)) A.
+    """
+    length, leads, size = _SEGMENT_SECONDS * basis.rate, len(residue), len(basis.window)
+    counts = usable[: len(usable) // basis.rate * basis.rate].reshape(-1, basis.rate).sum(axis=1, dtype=np.int32)
+    seconds = np.flatnonzero(np.convolve(counts, np.ones(_SEGMENT_SECONDS), "valid") > 0.9 * length)
+    if len(seconds) < 2:
         return None
+    starts = seconds[:: max(len(seconds) // _MOST_SEGMENTS, 1 + (len(seconds) > 80))] * basis.rate
     taper = np.hanning(length).astype(np.float32)
-    power = np.abs(fft.rfft(segments * taper)) ** 2 / (taper**2).sum()
-    spectrum = _robust_mean(power)
-    covariance = linalg.toeplitz(fft.irfft(spectrum + _FLOOR * spectrum.max() + 1e-12)[: len(window)])
+    spectra = fft.rfft(sliding_window_view(residue, length, axis=1)[:, starts] * (taper / np.linalg.norm(taper)))
+    weights = np.min([_weigh_segments(lead.real**2 + lead.imag**2) for lead in spectra], axis=0) / len(starts)
 
-    terms = min(round(2 * _HIGHEST_HZ * len(window) / rate), len(window))
-    basis = fft.idct(np.eye(terms, len(window)), norm="ortho")
-    root = linalg.cholesky(basis @ covariance @ basis.T, lower=True)
-    forward = linalg.solve_triangular(root, basis, lower=True).T
-    return Whitening(forward.astype(np.float32), (root.T @ basis).astype(np.float32), float(covariance[0, 0]))
+    covariance = np.empty((leads, len(basis), leads, len(basis)))
+    for one, other in combinations_with_replacement(range(leads), 2):
+        spectrum = weights.astype(np.float32) @ (spectra[one] * spectra[other].conj())
+        lags = fft.irfft(spectrum.astype(np.complex128))
+        if one == other:
+            lags[0] += _FLOOR * spectrum.real.max() + 1e-10
+            lags += _OFFSET_VARIANCE * lags[0]
+        toeplitz = sliding_window_view(np.append(lags[1 - size :], lags[:size]), size)[:, ::-1]
+        covariance[one, :, other] = basis.analysis.T @ np.ascontiguousarray(toeplitz, np.float64) @ basis.analysis
+        covariance[other, :, one] = covariance[one, :, other].T
+    return covariance.reshape(leads * len(basis), -1)
 
 
-def _robust_mean(power: Floats) -> Floats:
-    """A burst of noise or residue is held down to twice the level around it.
+def _weigh_segments(power: Floats) -> Floats:
+    """From (segments, frequencies), weights that hold a burst of noise or residue down to near the level around it.
 
     A lasting rise counts in full, within reason: it may be a larger f-wave, which would otherwise be cancelled.
     """
-    typical = np.median(power[:: max(len(power) // 200, 1)], axis=0) + 1e-20
+    sample = np.sort(power[:: max(len(power) // 40, 1)], axis=0)
     weights = np.ones(len(power))
-    for loudness in ((power / typical).mean(axis=1), power.sum(axis=1)):
-        usual = np.median(loudness)
+    for loudness in (power @ (1 / (sample[len(sample) // 2] + 1e-20)), power.sum(axis=1)):
+        usual = np.sort(loudness)[len(loudness) // 2]
         around = np.clip(ndimage.median_filter(loudness, _LASTING_SEGMENTS, mode="mirror"), usual, _LOUDEST * usual)
-        weights = np.minimum(weights, (2 * around + 1e-20) / (loudness + 1e-20))
-    return np.asarray(weights @ power / len(power), np.float64)
+        weights = np.minimum(weights, (_BURST * around + 1e-20) / (loudness + 1e-20))
+    return weights

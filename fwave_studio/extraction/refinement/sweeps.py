@@ -1,161 +1,217 @@
 """The refinement: the ECG as a sum of one ventricular waveform per beat, plus a stationary atrial signal.
 
-Beats in and out of AF are modelled apart, since the former have an f-wave and the latter a P wave.
+Each rhythm is modelled apart, since AF has an f-wave and sinus rhythm a P wave. Signals are (leads, samples) in mV.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy import ndimage
 
 from fwave_studio.dsp.gaps import interpolate_gaps
-from fwave_studio.extraction.prepare.clean import bandpass, highpass
-from fwave_studio.extraction.prepare.patches import PatchWindow
-from fwave_studio.extraction.refinement.atrial import Whitening, fit_whitening
-from fwave_studio.extraction.refinement.deviations import deviation_shapes
-from fwave_studio.extraction.refinement.waveforms import WaveformModel, fit_waveforms
+from fwave_studio.extraction.prepare.clean import remove_wander
+from fwave_studio.extraction.prepare.stack import Stack
+from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
+from fwave_studio.extraction.refinement.basis import make_basis
+from fwave_studio.extraction.refinement.pools import average_pools
+from fwave_studio.extraction.refinement.spikes import find_spikes
+from fwave_studio.extraction.refinement.waveforms import WaveformEstimator, WaveformModel, fit_waveforms
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
-_SETS = 4  # of beats that are far enough apart to be updated together
-_SPECTRUM_ESTIMATES = 3  # each is a little lower than the last, and more would start to cost f-wave
+_SETS = 2  # of beats that are far enough apart to be updated together
+_SPECTRUM_ESTIMATES = 4  # each is a little lower than the last, and more would start to cost f-wave
 _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
-_COMPARED_RATE, _COMPARED_SECONDS = 50, 4
-_WORSE_FACTOR = 4.0  # DD-NLEM may keep only half of a large f-wave, which is a quarter of its power
-_NO_FWAVE_FACTOR = 16.0  # so much more power than usual is not f-wave, and whichever leaves less is better
-
-Models = dict[tuple[int, bool], WaveformModel]
 
 
 @dataclass(frozen=True)
-class RefinementInput:
-    """Signals: `filtered` with its baseline, DD-NLEM's `ventricular` estimate and its `fwave`, and what is `valid`.
+class AlignedBeats:
+    """A stack's beats: `positions` in samples, shape `groups`, and which have a lead that is `disturbed`.
 
-    Beats: their `positions` in samples, shape `groups`, whether `in_af`, and the `rr` before and after.
+    `origin` is where the stack's first sample lies in its block.
     """
 
-    filtered: Floats
-    ventricular: Floats
-    fwave: Floats
-    valid: Bools
     positions: Floats
     groups: Ints
-    in_af: Bools
-    rr: Floats
+    disturbed: Bools
+    origin: int = 0
 
 
-def refine(problem: RefinementInput, parameters: Parameters, task: Task, known: Models) -> tuple[Floats, Models] | None:
-    """The f-wave and the models behind it; those `known` are not fitted again. None if there is too little signal."""
-    rate = parameters.rate_hz
-    sweeps = _Sweeps(problem, parameters)
-    whitenings = {in_af: model.whitening for (_, in_af), model in known.items()} or sweeps.whitenings(problem.fwave)
-    if not whitenings:
-        return None
-    models: Models = {}
-    for sweep in range(1 + parameters.sweeps):
-        task.report(sweep / (1 + parameters.sweeps))
-        residue = highpass(sweeps.rest, rate, _WANDER_HZ, 2) * problem.valid
-        if 0 < sweep <= _SPECTRUM_ESTIMATES and not known:
-            whitenings = sweeps.whitenings(residue)
-        # DD-NLEM's templates hold part of the f-wave. A first sweep with no freedom per beat gives that back, so that
-        # the atrial spectrum is approached from above: from below, the f-wave would pass for ventricular variation.
-        models = sweeps.fit(residue, whitenings, known)
-        sweeps.update(residue, models if sweep else _rigid(models), sweep > 1, task)
-    refined = (
-        highpass(interpolate_gaps(sweeps.rest, problem.valid), rate, parameters.fwave_highpass_hz, 4) * problem.valid
-    )
-    usual = max(whitening.power for whitening in whitenings.values())
-    return _better_of(refined, problem.fwave, usual, rate), models
+@dataclass(frozen=True)
+class RefinementModel:
+    """The atrial signal's covariance by rhythm, and the waveforms' model by group and rhythm."""
+
+    covariances: dict[int, Floats]
+    waveforms: dict[tuple[int, int], WaveformModel]
 
 
-def _rigid(models: Models) -> Models:
-    return {
-        key: replace(model, components=model.components[:, :0], variances=model.variances[:0])
-        for key, model in models.items()
-    }
+class Sweeps:
+    """Holds the beats' current waveforms, as coefficients (beats, leads * terms), and the signal without them."""
 
-
-class _Sweeps:
-    """The beats' current `waveforms`, and the `rest` of the signal without them."""
-
-    def __init__(self, problem: RefinementInput, parameters: Parameters) -> None:
-        self._problem, self._rate = problem, parameters.rate_hz
-        # Earlier than DD-NLEM's patch, so that a P wave lies clear of the taper.
-        self._window = window = PatchWindow.of(parameters.before_ms + 50, parameters.after_ms - 100, self._rate)
-        self._taper = window.taper(max(round(parameters.taper_ms * self._rate / 1000), 1))
-        self._intact = window.intact(problem.valid, problem.positions)
-        self._shares = self._overlap_shares()
-        self.waveforms = window.cut(problem.ventricular, problem.positions) * self._shares * self._taper
-        self.rest = problem.filtered.copy()
-        window.subtract(self.rest, self.waveforms, problem.positions)
-
-    def whitenings(self, residue: Floats) -> dict[bool, Whitening]:
-        positions, in_af, valid = self._problem.positions, self._problem.in_af, self._problem.valid
-        edges = np.concatenate([[0], (positions[1:] + positions[:-1]) / 2, [len(residue)]])
-        af_samples = np.repeat(in_af, np.diff(np.maximum.accumulate(edges).astype(int)))
-        found = {
-            rhythm: fit_whitening(residue, valid & (af_samples == rhythm), self._window, self._rate)
-            for rhythm in set(in_af.tolist())
-        }
-        return {rhythm: whitening for rhythm, whitening in found.items() if whitening}
-
-    def fit(self, residue: Floats, whitenings: dict[bool, Whitening], known: Models) -> Models:
-        problem, models = self._problem, {}
-        residues = self._window.cut(residue, problem.positions)
-        for group, in_af in sorted(set(zip(problem.groups.tolist(), problem.in_af.tolist(), strict=True))):
-            model = known.get((group, in_af)) or known.get((group, not in_af))
-            if model is None:
-                members = problem.groups == group
-                for narrower, fewest in ((self._intact, 1), (problem.in_af == in_af, _FEWEST_PER_RHYTHM)):
-                    if (members & narrower).sum() >= fewest:
-                        members &= narrower
-                own, rest = self.waveforms[members], residues[members]
-                whitening = whitenings.get(in_af) or whitenings[not in_af]
-                model = fit_waveforms(own + rest, own + rest * self._shares[members], problem.rr[members], whitening)
-            models[group, in_af] = model
-        return models
-
-    def update(self, residue: Floats, models: Models, with_deviations: bool, task: Task) -> None:
-        """Each set in turn, against the signal without all other beats: all at once would diverge in fast runs."""
-        problem, shapes = self._problem, deviation_shapes(self._window, self._rate)
-        deviations = {key: model.deviations(shapes) for key, model in models.items() if with_deviations}
-        self.rest -= residue
-        for first in range(min(_SETS, len(problem.positions))):
-            task.check()
-            beats = slice(first, None, _SETS)
-            patches = self._window.cut(residue * problem.valid, problem.positions[beats]) + self.waveforms[beats]
-            for (group, in_af), model in models.items():
-                rows = (problem.groups[beats] == group) & (problem.in_af[beats] == in_af)
-                if rows.any():
-                    patches[rows] = model.estimate(
-                        patches[rows], problem.rr[beats][rows], deviations.get((group, in_af))
-                    )
-            patches *= self._taper
-            self._window.subtract(residue, patches - self.waveforms[beats], problem.positions[beats])
-            self.waveforms[beats] = patches
-        self.rest += residue
-
-    def _overlap_shares(self) -> Floats:
-        """Where windows overlap, a sample belongs mostly to the beat whose QRST it is nearest."""
-        offsets = self._window.offsets
-        claim = np.exp(-0.5 * ((offsets / self._rate - 0.12) / 0.15) ** 2) * self._taper + 1e-6
-        places = np.rint(self._problem.positions).astype(np.intp)[:, None] + offsets
-        claimed = np.bincount(places.ravel(), np.tile(claim, len(places))) + 1e-4
-        return np.asarray(claim / claimed[places], np.float32)
-
-
-def _better_of(refined: Floats, published: Floats, usual_power: float, rate: int) -> Floats:
-    """DD-NLEM's result stays wherever the refinement leaves far more than both it and the usual f-wave."""
-    step = rate // _COMPARED_RATE
-    refined_power, published_power = (
-        ndimage.uniform_filter1d(
-            bandpass(ndimage.uniform_filter1d(fwave, step)[::step], _COMPARED_RATE, 1.5, 20) ** 2,
-            _COMPARED_SECONDS * _COMPARED_RATE,
+    def __init__(self, stack: Stack, beats: AlignedBeats, parameters: Parameters) -> None:
+        self._stack, self._beats, self._parameters = stack, beats, parameters
+        self._basis = make_basis(parameters)
+        self._window, self._rate = self._basis.window, parameters.rate_hz
+        self._valid_in_all = np.asarray(stack.valid.all(axis=0))
+        self._intact = self._window.intact(self._valid_in_all, beats.positions) & ~beats.disturbed
+        # Where a lead fails or shakes it says nothing about the others, so each is estimated from itself alone.
+        self._apart = beats.disturbed | ~self._window.intact(
+            stack.valid.any(axis=0) == self._valid_in_all, beats.positions
         )
-        for fwave in (refined, published)
-    )
-    worse = refined_power > _WORSE_FACTOR * np.maximum(published_power, usual_power)
-    worse |= refined_power > np.maximum(published_power, _NO_FWAVE_FACTOR * usual_power)
-    weight = ndimage.uniform_filter1d(np.repeat(worse.astype(np.float32), step)[: len(refined)], rate // 2)
-    return np.asarray(refined + weight * (published - refined))
+        self._apart &= len(stack.valid) > 1
+        self._shares = self._share_overlaps()
+        self._waveforms = np.zeros((len(beats.positions), len(stack.valid) * len(self._basis)), np.float32)
+        self._rest = stack.filtered.copy()
+
+    def start_from_pools(self, pools: Ints) -> None:
+        patches = self._cut_patches(self._stack.ecg, slice(None))
+        start = average_pools(self._analyse(patches, self._shares), pools, self._beats.groups)
+        self._replace_waveforms(self._rest, slice(None), start)
+
+    def start_from_model(self, model: RefinementModel) -> None:
+        start = self._analyse(self._cut_patches(self._stack.ecg, slice(None)), self._shares)
+        for key, rows in self._list_classes().items():
+            if known := _look_up(model.waveforms, key):
+                start[rows] = known.predict(self._stack.rr[rows], self._beats.positions[rows] + self._beats.origin)
+        self._replace_waveforms(self._rest, slice(None), start)
+
+    def run(self, task: Task, known: RefinementModel | None = None) -> RefinementModel | None:
+        """What is `known` is not fitted again. None if there is too little signal for a spectrum."""
+        model = known
+        for sweep in range(self._parameters.sweeps):
+            task.report(sweep / self._parameters.sweeps)
+            residue = self._find_residue(_WANDER_HZ, 2, despike=sweep > 0)
+            if model is None or (known is None and sweep < _SPECTRUM_ESTIMATES):
+                covariances = self._estimate_covariances(residue)
+            else:
+                covariances = model.covariances
+            if not covariances:
+                return None
+            model = self._sweep(residue, covariances, known.waveforms if known else {}, task)
+        return model
+
+    def find_fwave(self) -> Floats:
+        return self._find_residue(self._parameters.fwave_highpass_hz, 4, despike=True)
+
+    def _find_residue(self, cutoff_hz: float, order: int, despike: bool) -> Floats:
+        """Zero where a lead is not valid."""
+        bridged = np.array(list(map(interpolate_gaps, self._rest, self._stack.valid)))
+        for lead in bridged if despike else ():
+            places, heights = find_spikes(lead, self._rate)
+            lead[places] -= heights
+        residue = remove_wander(bridged, self._rate, cutoff_hz, order)
+        residue *= self._stack.valid
+        return residue
+
+    def _estimate_covariances(self, residue: Floats) -> dict[int, Floats]:
+        positions, rhythms = self._beats.positions, self._stack.rhythms
+        edges = np.concatenate([[0], (positions[1:] + positions[:-1]) / 2, [residue.shape[1]]])
+        by_sample = np.repeat(rhythms.astype(np.int8), np.diff(np.maximum.accumulate(edges).astype(int)))
+        found = {
+            rhythm: estimate_covariance(residue, self._valid_in_all & (by_sample == rhythm), self._basis)
+            for rhythm in np.unique(rhythms).tolist()
+        }
+        if all(covariance is None for covariance in found.values()):
+            found = {int(rhythms[0]): estimate_covariance(residue, self._valid_in_all, self._basis)}
+        return {rhythm: covariance for rhythm, covariance in found.items() if covariance is not None}
+
+    def _sweep(
+        self, residue: Floats, covariances: dict[int, Floats], known: dict[tuple[int, int], WaveformModel], task: Task
+    ) -> RefinementModel:
+        """Fits the models, then updates each set of beats against the signal without all other beats.
+
+        All at once would diverge in fast runs.
+        """
+        beats, rr, terms = self._beats, self._stack.rr, len(self._basis)
+        positions, classes = beats.positions + beats.origin, self._list_classes()
+
+        def select_columns(lead: int | None) -> slice:
+            return slice(None) if lead is None else slice(lead * terms, (lead + 1) * terms)
+
+        @cache
+        def whiten(rhythm: int, lead: int | None) -> Whitening:
+            covariance = covariances.get(rhythm, next(iter(covariances.values())))
+            return Whitening.of(covariance[select_columns(lead), select_columns(lead)])
+
+        @cache
+        def make_estimator(key: tuple[int, int], lead: int | None) -> WaveformEstimator:
+            return WaveformEstimator(models[key], select_columns(lead), whiten(key[1], lead), self._basis)
+
+        residues, own = self._cut_patches(residue, slice(None)), self._taper(self._waveforms)
+        patches, shares = own + self._analyse(residues), own + self._analyse(residues, self._shares)
+        models = {}
+        for key in classes:
+            task.check()
+            if (model := _look_up(known, key)) is None:
+                rows = self._choose_examples(*key)
+                model = fit_waveforms(
+                    patches[rows], shares[rows], rr[rows], positions[rows], whiten(key[1], None), self._basis
+                )
+            models[key] = model
+
+        change = np.zeros_like(residue)
+        for first in range(min(_SETS, len(positions))):
+            task.check()
+            chosen = slice(first, None, _SETS)
+            if first:
+                patches[chosen] = own[chosen] + self._analyse(
+                    self._cut_patches(residue + change * self._stack.valid, chosen)
+                )
+            for key, members in classes.items():
+                members = members[members % _SETS == first]
+                for rows, leads in (
+                    (members[~self._apart[members]], [None]),
+                    (members[self._apart[members]], range(len(residue))),
+                ):
+                    if len(rows):
+                        unexpected = patches[rows] - models[key].predict(rr[rows], positions[rows])
+                        for lead in leads:
+                            columns = select_columns(lead)
+                            patches[rows, columns] -= make_estimator(key, lead).find_atrial_part(unexpected[:, columns])
+            self._replace_waveforms(change, chosen, patches[chosen])
+        self._rest += change
+        return RefinementModel(covariances, models)
+
+    def _list_classes(self) -> dict[tuple[int, int], Ints]:
+        """The beats of each group and rhythm."""
+        groups, rhythms = self._beats.groups, self._stack.rhythms
+        keys = sorted(set(zip(groups.tolist(), rhythms.tolist(), strict=True)))
+        return {key: np.flatnonzero((groups == key[0]) & (rhythms == key[1])) for key in keys}
+
+    def _choose_examples(self, group: int, rhythm: int) -> Ints:
+        """The group's beats; if there are enough, only those that are whole and of this rhythm."""
+        members = self._beats.groups == group
+        for narrower, fewest in ((self._intact, 4), (self._stack.rhythms == rhythm, _FEWEST_PER_RHYTHM)):
+            if np.count_nonzero(members & narrower) >= fewest:
+                members &= narrower
+        return np.flatnonzero(members)
+
+    def _cut_patches(self, signal: Floats, beats: slice) -> list[Floats]:
+        return [self._window.cut(lead, self._beats.positions[beats]) for lead in signal]
+
+    def _analyse(self, patches: list[Floats], weights: Floats | None = None) -> Floats:
+        return np.hstack([(lead if weights is None else lead * weights) @ self._basis.analysis for lead in patches])
+
+    def _taper(self, waveforms: Floats) -> Floats:
+        return np.asarray(waveforms.reshape(-1, len(self._basis)) @ self._basis.tapering).reshape(waveforms.shape)
+
+    def _replace_waveforms(self, signal: Floats, beats: slice, waveforms: Floats) -> None:
+        """Also takes the difference that this makes out of `signal`."""
+        differences = np.hsplit(waveforms - self._waveforms[beats], len(signal))
+        for lead, difference in zip(signal, differences, strict=True):
+            self._window.subtract(lead, difference @ self._basis.synthesis, self._beats.positions[beats])
+        self._waveforms[beats] = waveforms
+
+    def _share_overlaps(self) -> Floats:
+        """(beats, samples): where windows overlap, a sample belongs mostly to the beat whose QRST it is nearest."""
+        offsets = self._window.offsets
+        claim = np.exp(-0.5 * ((offsets / self._rate - 0.12) / 0.15) ** 2) * self._basis.taper + 1e-6
+        places = np.rint(self._beats.positions).astype(np.intp)[:, None] + offsets
+        claimed = np.bincount(places.ravel(), np.tile(claim, len(places))).astype(np.float32) + 1e-4
+        return np.asarray(claim.astype(np.float32) / claimed[places])
+
+
+def _look_up(models: dict[tuple[int, int], WaveformModel], key: tuple[int, int]) -> WaveformModel | None:
+    """The group's model for this rhythm, or else for another."""
+    return models.get(key) or next((model for (group, _), model in models.items() if group == key[0]), None)

@@ -1,18 +1,30 @@
-"""What one shape group's ventricular waveforms look like, and the best estimate of each from its patch."""
+"""What one shape group's ventricular waveforms look like, and the best estimate of each from its patch.
+
+Waveforms and patches are rows of coefficients in a `WaveformBasis`, lead after lead: (beats, leads * terms), in mV.
+
+    waveform = polynomial(RR before, RR after) + drift(time) + weights @ factors + deviation,   weights ~ N(0, 1)
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from fwave_studio.extraction.refinement.atrial import Whitening
-from fwave_studio.extraction.refinement.deviations import Deviations
+from fwave_studio.extraction.refinement.basis import WaveformBasis, stack_diagonally
+from fwave_studio.extraction.refinement.deviations import Deviations, list_deviation_kinds
 from fwave_studio.model.arrays import Floats
 
 _BEATS_PER_TERM = 40
 _FEWEST_FOR_MEAN = 4
 _USUAL_RR_SECONDS = 0.8
 # The noise is only roughly white, so a component has to clear the noise edge by this factor.
-_EDGE_MARGIN = 1.15
+_EDGE_MARGIN = 1.1
+_BEATS_PER_KNOT, _FEWEST_KNOTS = 30, 8
+# The mean and the factors of fewer beats hold enough f-wave to gain from a prior. Its sizes are those of the QRS
+# complex, the ST-T wave, the P wave, and whatever lies elsewhere.
+_FEWEST_UNAIDED = 50
+_MEAN_MV, _FACTOR_MV = (1.0, 0.3, 0.06, 0.02), (1.0, 0.3, 0.02, 0.01)
 
 
 @dataclass(frozen=True)
@@ -25,65 +37,130 @@ class RrTerms:
 
     @classmethod
     def of(cls, rr: Floats) -> "RrTerms":
-        logs = np.log(np.nan_to_num(rr, nan=_USUAL_RR_SECONDS))
-        return cls(np.median(logs, axis=0), np.quantile(logs, [0.005, 0.995], axis=0), 1 + len(rr) // _BEATS_PER_TERM)
+        """`rr` is (beats, 2), in seconds."""
+        logs, outermost = np.sort(np.log(np.where(np.isnan(rr), _USUAL_RR_SECONDS, rr)), axis=0), len(rr) // 200
+        return cls(logs[len(rr) // 2], logs[[outermost, -1 - outermost]], 1 + len(rr) // _BEATS_PER_TERM)
 
     def __call__(self, rr: Floats) -> Floats:
+        """(beats, terms)"""
+        if self.count == 1:
+            return np.ones((len(rr), 1), np.float32)
         before, after = np.nan_to_num(np.clip(np.log(rr), self.limits[0], self.limits[1]) - self.centre).T
         terms = [np.ones(len(rr)), before, after, before**2, after**2, before * after]
         return np.column_stack(terms[: self.count]).astype(np.float32)
 
 
 @dataclass(frozen=True)
+class Drift:
+    """Slow change, as with posture: `scores` (knots, k) of `shapes` (k, coefficients), linear between the `knots`."""
+
+    knots: Floats
+    scores: Floats
+    shapes: Floats
+
+    def __call__(self, positions: Floats) -> Floats:
+        scores = [np.interp(positions, self.knots, column) for column in self.scores.T]
+        return np.array(scores, np.float32).reshape(-1, len(positions)).T @ self.shapes
+
+
+@dataclass(frozen=True)
 class WaveformModel:
-    """A waveform is a function of the RR intervals around it, plus the group's components, plus its own deviation.
+    """`polynomial` is (RR terms, coefficients) and `factors` (k, coefficients)."""
 
-    All but `whitening` are in whitened coordinates; `variances` are the components', over that of the noise.
-    """
-
-    whitening: Whitening
     terms: RrTerms
-    coefficients: Floats
-    components: Floats
-    variances: Floats
+    polynomial: Floats
+    drift: Drift | None
+    factors: Floats
 
-    def shrink_components(self, patches: Floats) -> Floats:
-        """Scales the components down to the size of the noise. Done twice, it leaves the noise's expected part."""
-        return np.asarray(patches - (patches @ self.components * (1 - self.variances**-0.5)) @ self.components.T)
-
-    def deviations(self, shapes: tuple[Floats, Floats]) -> Deviations:
-        return Deviations(*(self.shrink_components(rows @ self.whitening.forward) for rows in shapes))
-
-    def estimate(self, patches: Floats, rr: Floats, deviations: Deviations | None) -> Floats:
-        white = patches @ self.whitening.forward
-        unexplained = self.shrink_components(white - self.terms(rr) @ self.coefficients)
-        if deviations:
-            unexplained -= deviations(unexplained)
-        return np.asarray((white - self.shrink_components(unexplained)) @ self.whitening.backward)
+    def predict(self, rr: Floats, positions: Floats) -> Floats:
+        """The waveforms to expect before their patches are seen."""
+        expected = self.terms(rr) @ self.polynomial
+        return expected + self.drift(positions) if self.drift else expected
 
 
-def fit_waveforms(patches: Floats, shares: Floats, rr: Floats, whitening: Whitening) -> WaveformModel:
+class WaveformEstimator:
+    """A model's view of the leads that own the coefficients `columns`; `whitening` is of those leads."""
+
+    def __init__(self, model: WaveformModel, columns: slice, whitening: Whitening, basis: WaveformBasis) -> None:
+        self._whitening = whitening
+        factors = model.factors[:, columns] @ whitening.forward
+        values, vectors = np.linalg.eigh(factors @ factors.T)
+        values, vectors = values[values > 1e-4], vectors[:, values > 1e-4]
+        self._components = factors.T @ vectors / np.sqrt(values)
+        self._shrinkage = (1 - (1 + values) ** -0.5)[:, None] * self._components.T
+        # Coordinates in which the noise and the group's own variation are white together.
+        self._forward = self._shrink_components(whitening.forward)
+        self._backward = whitening.backward - self._components @ (self._shrinkage @ whitening.backward)
+        kinds = list_deviation_kinds(model.polynomial[0, columns].reshape(-1, len(basis)), basis)
+        self._deviations = Deviations(kind._replace(shapes=kind.shapes @ self._forward) for kind in kinds)
+
+    def _shrink_components(self, white: Floats) -> Floats:
+        """Multiplies by C^(-1/2), for the covariance C = I + factors' factors in whitened coordinates."""
+        return np.asarray(white - white @ self._components @ self._shrinkage)
+
+    def find_atrial_part(self, unexpected: Floats) -> Floats:
+        """Of patches less their predicted waveforms, u: the noise's expected share, C^(-1) (u - deviation)."""
+        white = unexpected @ self._forward
+        white -= self._deviations(white)
+        return np.asarray(white @ self._backward)
+
+
+def fit_waveforms(
+    patches: Floats, shares: Floats, rr: Floats, positions: Floats, whitening: Whitening, basis: WaveformBasis
+) -> WaveformModel:
     """`shares` are the patches with only each beat's share of the residue that overlapping beats have in common.
 
-    The regression uses those: otherwise every beat of a fast run would claim the same residue, and overshoot.
+    Polynomial and drift use those: otherwise every beat of a fast run would claim the same residue, and overshoot.
     """
     terms = RrTerms.of(rr)
-    design = terms(rr)
-    normal = design.T @ design + np.diag(np.float32(1e-3) * (np.arange(design.shape[1]) > 0))
-    coefficients = np.linalg.solve(normal, design.T @ shares) @ whitening.forward
-    rest = patches @ whitening.forward - design @ coefficients
     if len(patches) < _FEWEST_FOR_MEAN:
         # Their mean is full of their own f-wave, so each is taken as a deviation from nothing.
-        coefficients, rest = 0 * coefficients, 0 * rest
-    return WaveformModel(whitening, terms, coefficients, *_components(rest, max(len(rest) - design.shape[1], 1)))
+        return WaveformModel(terms, np.zeros_like(patches[:1]), None, patches[:0].copy())
+    design = terms(rr)
+    normal = design.T @ design + np.diag(np.float32(1e-3) * (np.arange(design.shape[1]) > 0))
+    polynomial = np.linalg.solve(normal, design.T @ shares)
+    few = len(patches) < _FEWEST_UNAIDED
+    if few:
+        polynomial[:1] = _apply_prior(polynomial[:1], _MEAN_MV, len(patches), whitening, basis)
+    expected, drift = design @ polynomial, None
+    if len(patches) >= _FEWEST_KNOTS * _BEATS_PER_KNOT:
+        drift = _fit_drift(shares - expected, positions, whitening)
+        expected += drift(positions)
+    directions, excess = _find_components(patches - expected, len(patches) - design.shape[1], whitening)
+    factors = np.sqrt(excess)[:, None] * (directions.T @ whitening.backward)
+    if few and len(factors):
+        factors = _apply_prior(factors, _FACTOR_MV, len(patches), whitening, basis)
+    return WaveformModel(terms, polynomial, drift, factors)
 
 
-def _components(rest: Floats, freedom: int) -> tuple[Floats, Floats]:
-    """The principal components above the largest variance that white noise would show (Marchenko and Pastur)."""
-    count, size = rest.shape
+def _apply_prior(
+    rows: Floats, sizes: tuple[float, float, float, float], count: int, whitening: Whitening, basis: WaveformBasis
+) -> Floats:
+    """For waveforms learnt from `count` beats, K (K + N / count)^(-1) row: K is the prior covariance, N the noise's."""
+    parts = np.vstack([sizes[0] * basis.qrs, sizes[1] * basis.st_t, sizes[2] * basis.p_wave])
+    prior = stack_diagonally([parts.T @ parts + sizes[3] ** 2 * np.eye(len(basis))] * (rows.shape[1] // len(basis)))
+    total = prior + (whitening.backward.T @ whitening.backward / count).astype(np.float64)
+    return np.asarray(np.linalg.solve(total, rows.T).T @ prior, np.float32)
+
+
+def _fit_drift(unexpected: Floats, positions: Floats, whitening: Whitening) -> Drift:
+    """From the means of successive beats, along the directions in which those vary more than their noise."""
+    count = len(positions) // _BEATS_PER_KNOT
+    knots = positions[: count * _BEATS_PER_KNOT].reshape(count, -1).mean(axis=1)
+    means = unexpected[: count * _BEATS_PER_KNOT].reshape(count, _BEATS_PER_KNOT, -1).mean(axis=1)
+    directions, excess = _find_components(means * _BEATS_PER_KNOT**0.5, count, whitening)
+    scores = means @ (whitening.forward @ directions) * (excess / (1 + excess))
+    return Drift(knots, scores, directions.T @ whitening.backward)
+
+
+def _find_components(rows: Floats, freedom: int, whitening: Whitening) -> tuple[Floats, Floats]:
+    """The whitened rows' principal directions (coefficients, k) that noise cannot explain, and variance / edge - 1.
+
+    The edge is the largest variance that white noise would show: (1 + sqrt(p / n))² (Marchenko and Pastur).
+    """
+    white, (count, size) = rows @ whitening.forward, rows.shape
     edge = _EDGE_MARGIN * (1 + (size / freedom) ** 0.5) ** 2
-    values, vectors = np.linalg.eigh((rest @ rest.T if count < size else rest.T @ rest) / freedom)
+    products = (white @ white.T if count < size else white.T @ white) / freedom
+    values, vectors = linalg.eigh(products, driver="evd", check_finite=False)
     values, vectors = values[values > edge], vectors[:, values > edge]
-    if count < size:
-        vectors = rest.T @ vectors / np.sqrt(values * freedom)
-    return vectors, values / edge
+    return white.T @ vectors / np.sqrt(values * freedom) if count < size else vectors, values / edge - 1
