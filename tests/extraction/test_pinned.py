@@ -30,8 +30,8 @@ def test_a_published_method_gives_the_pinned_fwave(case, method):
 
 
 def test_the_default_method_is_at_least_as_close_to_the_truth(case):
-    truth, result = case.fwave[PROBES], fw.extract(case.lead, case.beats)
-    assert np.std(result.fwave[PROBES] - truth) <= 1.05 * np.std(PINNED[DEFAULTS.method]["fwave"] - truth)
+    error = (fw.extract(case.lead, case.beats).fwave - case.fwave)[400:-400]
+    assert error.var() / case.fwave.var() <= PINNED[DEFAULTS.method]["nmse"]
 
 
 def test_marks_stay_where_stored_corrections_expect_them(case):

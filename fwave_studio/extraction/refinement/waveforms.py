@@ -21,10 +21,9 @@ _USUAL_RR_SECONDS = 0.8
 # The noise is only roughly white, so a component has to clear the noise edge by this factor.
 _EDGE_MARGIN = 1.1
 _BEATS_PER_KNOT, _FEWEST_KNOTS = 30, 8
-# The mean and the factors of fewer beats hold enough f-wave to gain from a prior. Its sizes are those of the QRS
-# complex, the ST-T wave, the P wave, and whatever lies elsewhere.
+# The mean and the factors of fewer beats hold enough f-wave to gain from the usual sizes of a waveform's parts.
 _FEWEST_UNAIDED = 50
-_MEAN_MV, _FACTOR_MV = (1.0, 0.3, 0.06, 0.02), (1.0, 0.3, 0.02, 0.01)
+_QRS_MV, _ST_T_MV, _P_WAVE_MV, _ELSEWHERE_MV = 1.0, 0.3, 0.06, 0.02
 
 
 @dataclass(frozen=True)
@@ -121,24 +120,22 @@ def fit_waveforms(
     polynomial = np.linalg.solve(normal, design.T @ shares)
     few = len(patches) < _FEWEST_UNAIDED
     if few:
-        polynomial[:1] = _apply_prior(polynomial[:1], _MEAN_MV, len(patches), whitening, basis)
+        polynomial[:1] = _apply_prior(polynomial[:1], len(patches), whitening, basis)
     expected, drift = design @ polynomial, None
     if len(patches) >= _FEWEST_KNOTS * _BEATS_PER_KNOT:
         drift = _fit_drift(shares - expected, positions, whitening)
         expected += drift(positions)
     directions, excess = _find_components(patches - expected, len(patches) - design.shape[1], whitening)
-    factors = np.sqrt(excess)[:, None] * (directions.T @ whitening.backward)
+    factors: Floats = np.sqrt(excess)[:, None] * (directions.T @ whitening.backward)
     if few and len(factors):
-        factors = _apply_prior(factors, _FACTOR_MV, len(patches), whitening, basis)
+        factors = _apply_prior(factors, len(patches), whitening, basis)
     return WaveformModel(terms, polynomial, drift, factors)
 
 
-def _apply_prior(
-    rows: Floats, sizes: tuple[float, float, float, float], count: int, whitening: Whitening, basis: WaveformBasis
-) -> Floats:
+def _apply_prior(rows: Floats, count: int, whitening: Whitening, basis: WaveformBasis) -> Floats:
     """For waveforms learnt from `count` beats, K (K + N / count)^(-1) row: K is the prior covariance, N the noise's."""
-    parts = np.vstack([sizes[0] * basis.qrs, sizes[1] * basis.st_t, sizes[2] * basis.p_wave])
-    prior = stack_diagonally([parts.T @ parts + sizes[3] ** 2 * np.eye(len(basis))] * (rows.shape[1] // len(basis)))
+    parts = np.vstack([_QRS_MV * basis.qrs, _ST_T_MV * basis.st_t, _P_WAVE_MV * basis.p_wave])
+    prior = stack_diagonally([parts.T @ parts + _ELSEWHERE_MV**2 * np.eye(len(basis))] * (rows.shape[1] // len(basis)))
     total = prior + (whitening.backward.T @ whitening.backward / count).astype(np.float64)
     return np.asarray(np.linalg.solve(total, rows.T).T @ prior, np.float32)
 
