@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 from PySide6.QtGui import QImage, QPainter
@@ -18,6 +19,7 @@ HERE = Path(__file__).resolve().parent
 NAME = "fwave-studio"
 NOTICES = "THIRD-PARTY-NOTICES.txt"
 ICON_PIXELS = 256
+WINDOW_SECONDS = 120
 MACOS = sys.platform == "darwin"
 
 
@@ -45,7 +47,7 @@ def build(output: Path, work: Path) -> Path:
 
 
 def try_out(folder: Path, work: Path) -> None:
-    """From a simulated recording to every export and the report, with no Python within reach."""
+    """From a simulated recording to every export, the report and the window, with no Python within reach."""
     fwave = (folder / "Contents" / "MacOS" if MACOS else folder) / "fwave"
     hidden = ("PYTHON", "VIRTUAL_ENV", "QT_")
     environment = {name: value for name, value in os.environ.items() if not name.startswith(hidden)}
@@ -56,9 +58,24 @@ def try_out(folder: Path, work: Path) -> None:
         "simulate --duration 300 --seed 2 -o recordings/second.hea",
         *(f"extract recordings/second.hea -o out.{ending}" for ending in ("edf", "hea", "csv", "mat")),
         "report recordings/first.edf -o report.pdf",
+        "extract recordings/second.hea --beats atr -o imported.edf",
+        *(f"info {name}" for name in write_samples(work)),
         "batch recordings --jobs 2 -o cohort",
     ):
         subprocess.run([fwave, *command.split()], cwd=work, env=environment, check=True, stdout=subprocess.DEVNULL)
+    if sys.platform.startswith("linux") and not os.environ.get("DISPLAY"):
+        environment["QT_QPA_PLATFORM"] = "offscreen"
+    subprocess.run([fwave.with_name(NAME), "--check"], cwd=work, env=environment, check=True, timeout=WINDOW_SECONDS)
+
+
+def write_samples(folder: Path) -> list[str]:
+    """Small files whose readers are imported only when they are needed, and so could be missing from a bundle."""
+    sys.path.insert(0, str(HERE.parent))
+    makers = import_module("tests.formats.device_makers")
+    for name in ("dicom", "scp", "aecg", "muse", "philips"):
+        getattr(makers, name)(folder / name)
+    makers.workbook(folder / "table.xlsx", [["time (ms)", "ECG (uV)"], *([5 * n, n % 200] for n in range(1000))])
+    return ["dicom", "scp", "aecg", "muse", "philips", "table.xlsx"]
 
 
 def pack(folder: Path) -> str:
@@ -81,7 +98,7 @@ def main() -> int | str:
             folder = build(output, Path(work))
             try_out(folder, Path(trial))
         print(f"Built and tried {folder}\nPacked it as {pack(folder)}")
-    except subprocess.CalledProcessError as error:
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired) as error:
         return f"This step failed, for the reason above: {' '.join(map(str, error.cmd))}"
     return 0
 

@@ -19,13 +19,13 @@ analysis = Analysis(
     [str(Path(SPECPATH, "launcher.py"))],
     pathex=[str(root)],
     # The package imports much of itself by name, on first use.
-    hiddenimports=collect_submodules("fwave_studio"),
+    hiddenimports=[*collect_submodules("fwave_studio"), *collect_submodules("ecgdatakit.parsing")],
     datas=[(str(root / source), target if (root / source).is_dir() else str(Path(target).parent))
            for source, target in resources.items()],
     # Optional imports of our libraries that the application never reaches, and the cluster extra.
     excludes=[
-        "dask", "distributed", "fsspec", "hypothesis", "jinja2", "matplotlib", "mypy", "pandas", "PIL", "psutil",
-        "pygments", "pytest", "readline", "requests", "rich", "setuptools", "tkinter", "yaml",
+        "aiohttp", "dask", "distributed", "hypothesis", "jinja2", "matplotlib", "mypy", "PIL", "psutil",
+        "pygments", "pytest", "readline", "rich", "setuptools", "tkinter", "yaml",
         "PySide6.QtNetwork", "PySide6.QtTest",
     ],
     hookspath=[str(Path(SPECPATH, "hooks"))],

@@ -1,4 +1,4 @@
-"""Set up F-Wave Studio in .venv, then run it, test it or bundle it. Needs only Python 3.11 or later."""
+"""Set up F-Wave Studio in .venv, then run it, test it or bundle it. Needs only Python 3.11 to 3.15."""
 
 from __future__ import annotations
 
@@ -11,14 +11,18 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ENVIRONMENT = ROOT / ".venv"
+ENVIRONMENT = ROOT / os.environ.get("FWAVE_VENV", ".venv")
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 STAMP = ENVIRONMENT / "fwave-installed.json"
-OLDEST_PYTHON = (3, 11)
+OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 15)
 
 # Each command: its help, the optional dependencies that it needs, and what it runs in the environment.
 COMMANDS: dict[str, tuple[str, list[str], list[str]]] = {
-    "demo": ("open the simulated demo recording", [], ["fwave-studio", "--demo"]),
+    "demo": (
+        "open the simulated demo recording; without a display, export and report it",
+        [],
+        ["fwave-studio", "--demo"],
+    ),
     "open": ("open the window, on a recording if one is named", [], ["fwave-studio"]),
     "test": ("run the tests; further arguments go to pytest", ["dev"], ["python", "-m", "pytest"]),
     "lint": ("run ruff, mypy and the import-layer check", ["dev"], []),
@@ -76,7 +80,18 @@ def set_up(extras: list[str]) -> None:
     wanted = sorted({*extras, *(installed or ())})
     print("Installing F-Wave Studio and its libraries. The first time, this takes a few minutes.", flush=True)
     project = f".[{','.join(wanted)}]" if wanted else "."
-    if run("python", "-m", "pip", "install", "--disable-pip-version-check", "--quiet", "-e", project, folder=ROOT):
+    if run(
+        "python",
+        "-m",
+        "pip",
+        "install",
+        "--disable-pip-version-check",
+        "--quiet",
+        "--prefer-binary",
+        "-e",
+        project,
+        folder=ROOT,
+    ):
         raise SetupError(
             "The installation failed; pip's reason is above. "
             "Check the network connection and the free disk space, then run the same command again."
@@ -95,8 +110,8 @@ def carry_out(command: str, arguments: list[str]) -> int:
 
 
 def main() -> int | str:
-    if sys.version_info < OLDEST_PYTHON:
-        return f"F-Wave Studio needs Python 3.11 or later, and this is {sys.version.split()[0]}. Install a newer one."
+    if not OLDEST_PYTHON <= sys.version_info[:2] <= NEWEST_PYTHON:
+        return f"F-Wave Studio needs Python 3.11 to 3.15, and this is {sys.version.split()[0]}. Install one of those."
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog="\n".join(f"  {name:8}{text}" for name, (text, _, _) in COMMANDS.items()),

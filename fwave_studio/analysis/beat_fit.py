@@ -18,6 +18,8 @@ _SAMPLES, _SAMPLE_SECONDS = 8, 30.0
 # Programs mark a complex at its onset, its peak or its centre.
 _TOLERANCE = 0.09
 _FEWEST_MARKS = 6
+# Marks scatter about this much, in seconds, by rounding alone.
+_LEAST_SCATTER = 0.005
 _LARGEST_OFFSET, _OFFSET_STEP, _OFFSETS_TRIED = 7300.0, 0.02, 40
 GOOD_AGREEMENT = 0.7
 
@@ -56,8 +58,7 @@ def measure_fit(leads: LeadSet, marks: Floats, task: Task = UNWATCHED) -> BeatFi
     distances = np.abs(_find_gaps_to(marks, complexes[(complexes > marks[0]) & (complexes < marks[-1])]))
     # A long stretch without marks is excluded, and so is no fault.
     unmarked = np.count_nonzero((distances > 2 * _TOLERANCE) & (distances < 3)) / len(complexes)
-    offset = _find_offset(samples, marks, agreement) if agreement < GOOD_AGREEMENT else None
-    return BeatFit(agreement, best, float(unmarked), offset)
+    return BeatFit(agreement, best, float(unmarked), _find_offset(samples, marks, agreement))
 
 
 def _choose_spans(marks: Floats, duration: float) -> list[Span]:
@@ -92,6 +93,12 @@ def _measure_agreement(samples: Sequence[_Sample], marks: Floats) -> tuple[float
     return float((hits - chance) / (count - chance)) if count else 0.0, int(count)
 
 
+def _measure_errors(samples: Sequence[_Sample], marks: Floats) -> tuple[float, float]:
+    """The median distance from a mark to its complex, and the typical deviation from that."""
+    errors = np.concatenate(_list_errors(samples, marks))
+    return float(np.median(errors)), float(np.quantile(np.abs(errors - np.median(errors)), 0.6))
+
+
 def _find_offset(samples: Sequence[_Sample], marks: Floats, present: float) -> float | None:
     """The commonest differences between a complex and a mark are tried. In a regular rhythm several fit about as
     well, and the smallest is taken."""
@@ -105,11 +112,14 @@ def _find_offset(samples: Sequence[_Sample], marks: Floats, present: float) -> f
     offsets = (np.arange(len(votes)) - bins) * _OFFSET_STEP
     rivals = np.flatnonzero(votes >= 0.9 * votes.max())
     fits = []
+    scatter_now = _measure_errors(samples, marks)[1]
     for offset in offsets[rivals[np.argsort(np.abs(offsets[rivals]), kind="stable")][:_OFFSETS_TRIED]].tolist():
         agreement, count = _measure_agreement(samples, marks + offset)
-        if count >= max(2 * _FEWEST_MARKS, len(complexes) / 3) and agreement >= max(GOOD_AGREEMENT, present + 0.2):
-            errors = np.concatenate(_list_errors(samples, marks + offset))
-            centre = float(np.median(errors))
-            # Only the true offset leaves no scatter but that of the marks themselves.
-            fits.append((round(float(np.quantile(np.abs(errors - centre), 0.6)) / 0.005), abs(offset), offset + centre))
+        if count < max(2 * _FEWEST_MARKS, len(complexes) / 3) or agreement < max(GOOD_AGREEMENT, present):
+            continue
+        centre, scatter = _measure_errors(samples, marks + offset)
+        # Marks that are a whole beat late are near complexes too, but scatter as the intervals do.
+        is_tighter = abs(offset) > 2 * _TOLERANCE and scatter_now > 2 * scatter + _LEAST_SCATTER
+        if is_tighter or present < min(GOOD_AGREEMENT, agreement - 0.2):
+            fits.append((round(scatter / _LEAST_SCATTER), abs(offset), offset + centre))
     return round(min(fits)[2], 3) if fits else None

@@ -1,11 +1,10 @@
 """The window. Importing this package loads no Qt, so that a missing system library can be reported plainly."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fwave_studio.gui.app.startup import qt_problem
+from fwave_studio.gui.app.startup import lacks_display, qt_problem, show_problem
 from fwave_studio.version import __version__
 
 
@@ -16,12 +15,39 @@ def main(arguments: Sequence[str] | None = None) -> int:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a recording to open and analyse")
     source.add_argument("--demo", action="store_true", help="open a simulated AF Holter")
+    source.add_argument("--check", action="store_true", help="start the window and end, to try an installation")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     options = parser.parse_args(arguments)
+    if options.demo and lacks_display():
+        return _run_demo_without_window()
     if (problem := qt_problem()) is not None:
-        print(problem, file=sys.stderr)
+        show_problem(problem)
         return 1
 
     from fwave_studio.gui.app.application import run
 
-    return run(options.file, options.demo)
+    return run(options.file, options.demo, check=options.check)
+
+
+def _run_demo_without_window() -> int:
+    """The same job from the command line, which says where it put each file."""
+    from fwave_studio.analysis.demo import make_demo_file
+    from fwave_studio.cli import main as run_command
+    from fwave_studio.model import UNWATCHED, FWaveError
+
+    print("There is no display, so the simulated Holter is analysed without the window.", flush=True)
+    try:
+        recording = make_demo_file(UNWATCHED)
+    except FWaveError as error:
+        show_problem(str(error))
+        return 1
+    export, report = (str(recording.with_name(name)) for name in ("demo_fwave.edf", "demo_report.pdf"))
+    if status := run_command(["extract", str(recording), "--leads", "all", "-o", export]):
+        return status
+    if problem := qt_problem("offscreen"):
+        show_problem(f"The report was not written. {problem}")
+        return 1
+    if status := run_command(["report", str(recording), "--quiet", "-o", report]):
+        return status
+    print(f"\nThe f-wave is in {export}\nThe report is in {report}")
+    return 0

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 import fwave_studio as fw
@@ -25,9 +25,9 @@ def recording(tmp_path):
 
 
 def exported(path):
-    with pyedflib.EdfReader(path) as reader:
-        assert reader.getLabel(0) == "f-wave"
-        return reader.readSignal(0) / 1000
+    reader = edfio.read_edf(path, lazy_load_data=False)
+    assert reader.labels[0] == "f-wave"
+    return reader.signals[0].data / 1000
 
 
 def test_extract_gives_what_the_api_gives(fwave, recording):
@@ -42,14 +42,14 @@ def test_extract_gives_what_the_api_gives(fwave, recording):
 def test_several_leads_are_exported_under_their_names_as_the_api_gives_them(fwave, recording):
     assert fwave("extract in/a.edf --leads all -o out.edf --trends trends.csv").status == 0
     study = fw.analyse(recording)
-    with pyedflib.EdfReader("out.edf") as reader:
-        assert reader.getSignalLabels() == ["f-wave V1", "f-wave II"]
-        for index, lead in enumerate(study.leads):
-            np.testing.assert_allclose(reader.readSignal(index) / 1000, study.extraction(lead).fwave, atol=2e-5)
+    reader = edfio.read_edf("out.edf", lazy_load_data=False)
+    assert list(reader.labels) == ["f-wave V1", "f-wave II"]
+    for index, lead in enumerate(study.leads):
+        np.testing.assert_allclose(reader.signals[index].data / 1000, study.extraction(lead).fwave, atol=2e-5)
     assert {line.rpartition(",")[2] for line in Path("trends.csv").read_text().splitlines()[-8:]} == {"V1", "II"}
     assert fwave("extract in/a.edf --leads ii -o out.edf").status == 0
-    with pyedflib.EdfReader("out.edf") as reader:
-        assert reader.getSignalLabels() == ["f-wave II"]
+    reader = edfio.read_edf("out.edf", lazy_load_data=False)
+    assert list(reader.labels) == ["f-wave II"]
     assert "no lead 'V9'" in fwave("extract in/a.edf --leads V1,V9 -o out.edf").err
 
 

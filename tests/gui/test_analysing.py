@@ -3,8 +3,8 @@ import time
 from dataclasses import replace
 from unittest import mock
 
+import edfio
 import numpy as np
-import pyedflib
 import pytest
 
 from fwave_studio.analysis import Engine
@@ -110,8 +110,8 @@ def test_a_long_edit_is_made_in_the_background_and_an_export_waits_for_it(user, 
     release.set()
     user.settle()
     assert session.beats.excluded == ()
-    with pyedflib.EdfReader(str(holter.parent / "out.edf")) as written:
-        assert np.ptp(written.readSignal(0)[3 * 200 : 5 * 200]) > 0.01
+    written = edfio.read_edf(holter.parent / "out.edf", lazy_load_data=False)
+    assert np.ptp(written.signals[0].data[3 * 200 : 5 * 200]) > 0.01
 
 
 def test_a_long_edit_can_be_cancelled_and_changes_nothing(user, monkeypatch):

@@ -1,5 +1,5 @@
+import edfio
 import numpy as np
-import pyedflib
 import pytest
 from PySide6.QtCore import QPoint
 
@@ -104,10 +104,10 @@ def test_ticked_leads_are_exported_as_a_fresh_analysis_gives_them_also_straight_
     user.patient = True
     user.answer(holter.parent / "out.edf")
     study = fw.analyse(holter)
-    with pyedflib.EdfReader(str(holter.parent / "out.edf")) as written:
-        assert written.getSignalLabels() == ["f-wave V1", "f-wave II"]
-        for index, lead in enumerate(study.leads):
-            np.testing.assert_allclose(written.readSignal(index) / 1000, study.extraction(lead).fwave, atol=5e-5)
+    written = edfio.read_edf(holter.parent / "out.edf", lazy_load_data=False)
+    assert list(written.labels) == ["f-wave V1", "f-wave II"]
+    for index, lead in enumerate(study.leads):
+        np.testing.assert_allclose(written.signals[index].data / 1000, study.extraction(lead).fwave, atol=5e-5)
 
 
 def test_a_review_of_format_1_offers_detection_from_all_leads(launch, tmp_path):

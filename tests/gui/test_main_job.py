@@ -2,8 +2,8 @@
 
 import csv
 
+import edfio
 import numpy as np
-import pyedflib
 import pytest
 import wfdb
 from PySide6.QtGui import QImage
@@ -47,10 +47,10 @@ def test_a_holter_is_opened_corrected_and_exported(launch, holter, simulated, tm
     save(user, "export", tmp_path / "out.edf")
     save(user, "export", tmp_path / "out.hea", "WFDB")
     fwave = session.extraction.fwave
-    with pyedflib.EdfReader(str(tmp_path / "out.edf")) as edf:
-        assert edf.getLabel(0) == "f-wave"
-        assert np.allclose(edf.readSignal(0)[: len(fwave)][known] / 1000, fwave[known], atol=1e-3)
-        onsets, _, texts = edf.readAnnotations()
+    edf = edfio.read_edf(tmp_path / "out.edf", lazy_load_data=False)
+    assert edf.labels[0] == "f-wave"
+    assert np.allclose(edf.signals[0].data[: len(fwave)][known] / 1000, fwave[known], atol=1e-3)
+    onsets, _, texts = (np.array(column) for column in zip(*edf.annotations, strict=True))
     assert np.allclose(onsets[np.isin(texts, list("NVSP"))], session.beats.times, atol=1e-3)
     record = wfdb.rdrecord(str(tmp_path / "out"))
     scale = 1000 if record.units[0] == "uV" else 1

@@ -3,7 +3,6 @@ import pytest
 
 from fwave_studio.formats import write_signals
 from fwave_studio.gui.dialogs.importing import ImportDialog
-from fwave_studio.gui.state import opener
 from fwave_studio.model import Lead, Origin
 from fwave_studio.review.location import REVIEW_ENDING
 from tests.gui.user import wait_until
@@ -149,7 +148,7 @@ def test_a_notice_is_shown_until_it_is_dismissed(launch, simulated, tmp_path):
 
 
 def test_the_demo_is_labelled_as_simulated(launch, monkeypatch):
-    monkeypatch.setattr(opener, "_DEMO_SECONDS", 60)
+    monkeypatch.setattr("fwave_studio.analysis.demo._DEMO_SECONDS", 60)
     user = launch()
     user.push(user.window.welcome.demo_button)
     assert "simulated" in user.window.windowTitle()

@@ -111,11 +111,12 @@ def test_one_failing_linter_fails_the_run_but_hides_no_other(machine, checkout):
     assert machine.ran("lint-imports")
 
 
-def test_an_old_python_is_refused_before_anything_is_made(machine, checkout, monkeypatch):
+@pytest.mark.parametrize("minor", [9, 16])
+def test_another_python_is_refused_before_anything_is_made(machine, checkout, monkeypatch, minor):
     with monkeypatch.context() as patch:
-        patch.setattr(sys, "version_info", (3, 9, 0))
+        patch.setattr(sys, "version_info", (3, minor, 0))
         message = machine.run(checkout, "demo")
-    assert "3.11 or later" in message
+    assert "3.11 to 3.15" in message
     assert not machine.lines
 
 

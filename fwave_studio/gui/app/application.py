@@ -11,7 +11,7 @@ from PySide6.QtCore import QMessageLogContext, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
 from fwave_studio.gui.app.crash import CrashReporter
-from fwave_studio.gui.app.startup import DISPLAY_REMEDY
+from fwave_studio.gui.app.startup import DISPLAY_REMEDY, show_problem
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME
 from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.worker import Worker
@@ -21,7 +21,8 @@ from fwave_studio.version import __version__
 _SWITCH_SECONDS = 0.0001
 
 
-def run(file: Path | None, demo: bool) -> int:
+def run(file: Path | None, demo: bool, *, check: bool = False) -> int:
+    """With `check`, it ends as soon as the window is ready."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     # Every edit is already on disk, so Ctrl+C in the terminal may end the process at once.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -42,7 +43,9 @@ def run(file: Path | None, demo: bool) -> int:
         opener = Studio(window).opener
         # Otherwise every full collection would walk all that the imports made, and stall the window.
         gc.freeze()
-        if demo:
+        if check:
+            application.exit(0 if window.close() else 1)
+        elif demo:
             opener.open_demo()
         elif file is not None:
             opener.open(file)
@@ -63,7 +66,7 @@ def _application() -> QApplication:
             reasons.append(message)
             return
         reason = next(iter(reasons), message).strip()
-        print(f"F-Wave Studio cannot use the display: {reason}\n{DISPLAY_REMEDY}", file=sys.stderr, flush=True)
+        show_problem(f"F-Wave Studio cannot use the display: {reason}\n{DISPLAY_REMEDY}")
         # Qt would abort with a core dump next.
         os._exit(1)
 

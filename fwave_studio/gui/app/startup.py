@@ -2,7 +2,10 @@
 
 import ctypes
 import os
+import shutil
+import subprocess
 import sys
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -26,6 +29,7 @@ _X11_LIBRARIES = {
     "libxkbcommon-x11.so.0": ("libxkbcommon-x11-0", "libxkbcommon-x11"),
 }
 _FONT = {"a font": ("fonts-dejavu-core", "dejavu-sans-fonts")}
+_TITLE, _ERROR_ICON, _SHOWN_SECONDS = "F-Wave Studio", 0x10, 600
 DISPLAY_REMEDY = (
     "Start it from a desktop session, or connect with `ssh -X`. "
     "The `fwave` command extracts f-waves and writes reports without a display."
@@ -35,11 +39,8 @@ DISPLAY_REMEDY = (
 def qt_problem(platform: str | None = None) -> str | None:
     """What keeps Qt from starting on `platform` (by default the one it would choose) and what to do, or None."""
     linux = sys.platform.startswith("linux")
-    platform = (
-        platform or os.environ.get("QT_QPA_PLATFORM") or ("wayland" if os.environ.get("WAYLAND_DISPLAY") else "xcb")
-    )
-    x11 = linux and platform == "xcb"
-    if x11 and not os.environ.get("DISPLAY"):
+    x11 = _uses_x11(platform)
+    if lacks_display(platform):
         return f"F-Wave Studio found no display: neither DISPLAY nor WAYLAND_DISPLAY is set.\n{DISPLAY_REMEDY}"
     try:
         import_module("PySide6.QtWidgets")
@@ -52,6 +53,45 @@ def qt_problem(platform: str | None = None) -> str | None:
             return _install_advice(missing)
         return f"F-Wave Studio cannot load Qt: {error}\nInstall what that names, or install F-Wave Studio again."
     return _install_advice(_FONT) if linux and not _has_font() else None
+
+
+def lacks_display(platform: str | None = None) -> bool:
+    return _uses_x11(platform) and not os.environ.get("DISPLAY")
+
+
+def show_problem(text: str) -> None:
+    """A program that was started from an icon has no console, so the system's own dialog shows it too."""
+    if sys.stderr is not None:
+        print(text, file=sys.stderr, flush=True)
+        if sys.stderr.isatty() or os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+            return
+    with suppress(OSError, subprocess.SubprocessError):
+        if sys.platform == "win32":
+            ctypes.windll.user32.MessageBoxW(None, text, _TITLE, _ERROR_ICON)
+        elif command := _choose_dialog(text):
+            subprocess.run(command, timeout=_SHOWN_SECONDS, stderr=subprocess.DEVNULL)
+
+
+def _choose_dialog(text: str) -> list[str] | None:
+    """The text is an argument of its own, never a part of a script or of markup."""
+    if sys.platform == "darwin":
+        script = ("on run argv", f'display alert "{_TITLE}" message (item 1 of argv) as critical', "end run")
+        return ["osascript", *(part for line in script for part in ("-e", line)), text]
+    commands = (
+        ["zenity", "--error", "--no-markup", "--title", _TITLE, "--text", text],
+        ["kdialog", "--title", _TITLE, "--error", text],
+        ["xmessage", "-center", text],
+        ["notify-send", _TITLE, text],
+    )
+    has_desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return next((command for command in commands if has_desktop and shutil.which(command[0])), None)
+
+
+def _uses_x11(platform: str | None) -> bool:
+    chosen = (
+        platform or os.environ.get("QT_QPA_PLATFORM") or ("wayland" if os.environ.get("WAYLAND_DISPLAY") else "xcb")
+    )
+    return sys.platform.startswith("linux") and chosen == "xcb"
 
 
 def _load_x11_plugin() -> None:

@@ -2,29 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime, time
 from pathlib import Path
 from typing import NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.analysis import Engine
+from fwave_studio.analysis.demo import make_demo_file
 from fwave_studio.analysis.excerpts import check_for_beats
-from fwave_studio.folders import user_folder
-from fwave_studio.formats import MissingOption, Preview, preview, read_recording, write_signals
+from fwave_studio.formats import MissingOption, Preview, preview, read_recording
 from fwave_studio.gui.app.answers import Choices
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
-from fwave_studio.model import RecordingError, ReviewError, Task
-from fwave_studio.model.recording import UNKNOWN_DATE, standard_name
+from fwave_studio.model import ReviewError, Task
+from fwave_studio.model.recording import standard_name
 from fwave_studio.review import reviewed_lead
-from fwave_studio.simulation import DEMO, simulate
 
 _READ = "read"
 _MOST_SHOWN = 3
 # Of a 12-lead ECG: the rhythm strip, the lead nearest to the atria, and one over the left ventricle.
 _USUALLY_SHOWN = ("II", "V1", "V5")
-_DEMO_SECONDS = 3600
 
 
 class Question(NamedTuple):
@@ -75,7 +72,7 @@ class Opener(QObject):
         self._read(lambda _: _question(path, earlier))
 
     def open_demo(self) -> None:
-        self._read(lambda task: _read_file(_demo_file(task.part(0, 0.8)), Choices(), task.part(0.8, 1)))
+        self._read(lambda task: _read_file(make_demo_file(task.part(0, 0.8)), Choices(), task.part(0.8, 1)))
 
     def close(self) -> None:
         self.reader.cancel()
@@ -123,19 +120,3 @@ def _question(path: Path, earlier: Choices, *lacking: str) -> Question:
     head = preview(path)
     given = {option for option, value in earlier._asdict().items() if value is not None and option != "lead"}
     return Question(path, head, {*head.missing, *lacking, *given}, earlier)
-
-
-def _demo_file(task: Task) -> Path:
-    """A real file, so that the demo's review is kept like any other."""
-    path = user_folder() / "demo" / "Simulated AF Holter.edf"
-    if not path.is_file():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise RecordingError(
-                f"The demo cannot be written to {path.parent} ({error.strerror}). "
-                "Set the environment variable FWAVE_HOME to a folder that you may write to."
-            ) from None
-        leads = simulate("holter", _DEMO_SECONDS, scenario=DEMO, task=task.part(0, 0.5)).leads
-        write_signals(path, leads, start=datetime.combine(UNKNOWN_DATE, time(9)), task=task.part(0.5, 1))
-    return path

@@ -1,0 +1,28 @@
+"""The simulated Holter that the demo opens."""
+
+from datetime import datetime, time
+from pathlib import Path
+
+from fwave_studio.folders import user_folder
+from fwave_studio.formats import write_signals
+from fwave_studio.model import RecordingError, Task
+from fwave_studio.model.recording import UNKNOWN_DATE
+from fwave_studio.simulation import DEMO, simulate
+
+_DEMO_SECONDS = 3600
+
+
+def make_demo_file(task: Task) -> Path:
+    """A real file, so that the demo's review is kept like any other."""
+    path = user_folder() / "demo" / "Simulated AF Holter.edf"
+    if not path.is_file():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise RecordingError(
+                f"The demo cannot be written to {path.parent} ({error.strerror}). "
+                "Set the environment variable FWAVE_HOME to a folder that you may write to."
+            ) from None
+        leads = simulate("holter", _DEMO_SECONDS, scenario=DEMO, task=task.part(0, 0.5)).leads
+        write_signals(path, leads, start=datetime.combine(UNKNOWN_DATE, time(9)), task=task.part(0.5, 1))
+    return path
