@@ -13,6 +13,7 @@ _STEPS = (
 )
 _TICK_PIXELS = 90
 _TYPED_TIME = re.compile(r"(?:d(?:ay)?\s*(\d{1,3})\s+)?(\d{1,2}):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d*)?))?", re.IGNORECASE)
+_ELAPSED_TIME = re.compile(r"\+?(?:(\d{1,3}):)?(\d{1,4}):([0-5]?\d(?:[.,]\d*)?)")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,14 @@ class Clock:
             return time + (int(day) - 1) * DAY
         # The minute in which the recording starts means its start, not the same minute a day later.
         return time + DAY if time <= -60 else max(time, 0.0)
+
+    def parse_within(self, text: str, duration: float) -> float | None:
+        """As `parse` if that lies in the recording; or else as the time since its start, such as "25:40" minutes."""
+        readings = [self.parse(text)]
+        if match := _ELAPSED_TIME.fullmatch(text.strip()):
+            hours, minutes, seconds = match.groups()
+            readings.append(int(hours or 0) * 3600 + int(minutes) * 60 + float(seconds.replace(",", ".")))
+        return next((time for time in readings if time is not None and 0 <= time <= duration), None)
 
     def ticks(self, start: float, end: float, pixels: float) -> tuple[float, list[float]]:
         """A round step, and the round clock times from `start` to `end`, spaced so that their texts fit."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import (
+    QAbstractButton,
     QAbstractItemView,
     QAbstractSpinBox,
     QApplication,
@@ -16,6 +17,7 @@ from PySide6.QtWidgets import (
 )
 
 from fwave_studio.gui.actions.table import MENUS, MenuEntry, Needs
+from fwave_studio.gui.kit.keys import ENTER_KEYS, keeps_key
 from fwave_studio.gui.kit.widgets import menu_text
 from fwave_studio.gui.shell.appearance import action_icon
 from fwave_studio.gui.state.session import Session
@@ -25,12 +27,24 @@ _ARROWS = (_Key.Key_Left, _Key.Key_Right, _Key.Key_Up, _Key.Key_Down)
 _OWN_KEYS = {
     QAbstractItemView: (*_ARROWS, _Key.Key_PageUp, _Key.Key_PageDown, _Key.Key_Home, _Key.Key_End),
     QAbstractSpinBox: _ARROWS,
-    QComboBox: (_Key.Key_Up, _Key.Key_Down),
+    QComboBox: (_Key.Key_Up, _Key.Key_Down, _Key.Key_Space),
+    QAbstractButton: (_Key.Key_Space,),
     QTabBar: (_Key.Key_Left, _Key.Key_Right),
 }
 
 
+_WHY_NOT = {
+    Needs.EDITING: "Press E first: beats are corrected in edit mode.",
+    Needs.BEATS_TO_EDIT: "Select a beat first.",
+    Needs.SPAN: "Select a stretch first, with Shift+drag.",
+    Needs.SPAN_TO_EDIT: "Select a stretch first, with Shift+drag.",
+}
+
+
 class Actions(QObject):
+    # A field has been filled in, and the keyboard should go back to the strips.
+    keyboard_released = Signal()
+
     def __init__(self, window: QMainWindow, session: Session) -> None:
         super().__init__(window)
         self._window, self._session = window, session
@@ -46,12 +60,13 @@ class Actions(QObject):
         focus = session.focus
         for signal in (
             *(session.review_changed, session.editing_changed, session.working_changed),
-            *(focus.selection_changed, focus.span_changed),
+            *(focus.selection_changed, focus.span_changed, focus.paging_changed),
         ):
             signal.connect(self.refresh)
         application = QApplication.instance()
         if isinstance(application, QApplication):
             application.focusChanged.connect(self._watch)
+        window.installEventFilter(self)
 
     def __getitem__(self, name: str) -> QAction:
         return self._actions[name]
@@ -62,11 +77,19 @@ class Actions(QObject):
         if when is not None:
             self._conditions[name] = when
 
-    def bind_switch(self, name: str, command: Callable[[bool], object], state: Callable[[], bool]) -> None:
+    def bind_switch(
+        self,
+        name: str,
+        command: Callable[[bool], object],
+        state: Callable[[], bool],
+        when: Callable[[], bool] | None = None,
+    ) -> None:
         self[name].setCheckable(True)
         self[name].triggered.connect(lambda: command(self[name].isChecked()))
         self[name].triggered.connect(self.refresh)
         self._states[name] = state
+        if when is not None:
+            self._conditions[name] = when
 
     def bind_menu(self, name: str, fill: Callable[[QMenu], object]) -> None:
         """A submenu that is filled afresh whenever it opens."""
@@ -106,13 +129,35 @@ class Actions(QObject):
             self[name].setChecked(state())
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """Lists, tabs and fields keep the keys that move within them."""
-        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+        """Lists, tabs and fields keep the keys that move within them. Letters are always the window's commands."""
+        if not isinstance(event, QKeyEvent) or not isinstance(watched, QWidget) or watched.window() is not self._window:
             return False
+        pressed = event.type() == QEvent.Type.KeyPress
+        if watched is self._window:
+            if pressed:
+                self._explain_refusal(QKeySequence(event.keyCombination()))
+            return False
+        plain, is_field = (
+            not event.modifiers() & Qt.KeyboardModifier.ControlModifier,
+            isinstance(watched, QAbstractSpinBox),
+        )
+        if plain and event.text().isalpha() and not keeps_key(watched, event):
+            event.ignore()
+            return True
+        if pressed and is_field and event.key() in ENTER_KEYS:
+            QTimer.singleShot(0, self, self.keyboard_released.emit)
         own = any(isinstance(watched, kind) and event.key() in keys for kind, keys in _OWN_KEYS.items())
-        if own and not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        if own and plain and event.type() == QEvent.Type.ShortcutOverride:
             event.accept()
-        return event.isAccepted()
+            return True
+        return False
+
+    def _explain_refusal(self, keys: QKeySequence) -> None:
+        for name, action in self._actions.items():
+            needs = self._needs[name]
+            if keys in action.shortcuts() and not action.isEnabled() and needs in _WHY_NOT and self._session.review:
+                lacks_mode = needs is not Needs.SPAN and not self._session.editing
+                self._session.status_message.emit(_WHY_NOT[Needs.EDITING if lacks_mode else needs])
 
     def _watch(self, _: QWidget | None, focused: QWidget | None) -> None:
         if focused is not None and isinstance(focused, tuple(_OWN_KEYS)):

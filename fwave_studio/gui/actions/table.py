@@ -121,8 +121,8 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             MenuEntry("next_beat", "Next beat", "Right", "Select the next beat."),
             MenuEntry("cursor_left", "Cursor left", ",", "Move the cursor one millimetre left."),
             MenuEntry("cursor_right", "Cursor right", ".", "Move the cursor one millimetre right."),
-            MenuEntry("previous_page", "Previous page", "PgUp", "Show the previous strip."),
-            MenuEntry("next_page", "Next page", "PgDown", "Show the next strip."),
+            MenuEntry("previous_page", "Previous page", "PgUp", "Show the previous strip or page."),
+            MenuEntry("next_page", "Next page", "PgDown", "Show the next strip or page."),
             MenuEntry("start", "Start", "Home", "Go to the start of the recording."),
             MenuEntry("end", "End", "End", "Go to the end of the recording."),
         ],
@@ -141,6 +141,10 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         ],
     ],
     "&View": [
+        [
+            MenuEntry("strip", "S&trip", "F7", "Show the strip of every lead, on ECG paper."),
+            MenuEntry("page", "&Page", "F8", "Show many minutes at once, row under row: full disclosure."),
+        ],
         [
             MenuEntry("zoom_in", "Zoom &in", "+ =", "Show less time."),
             MenuEntry("zoom_out", "Zoom &out", "-", "Show more time."),
@@ -189,6 +193,20 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         [
             MenuEntry("notices", "&Notices", "", "Read what was repaired, assumed or looks implausible."),
             MenuEntry("best_lead", "Go to the clearest &lead", "", "Bring the clearest f-wave into view.", _REVIEW),
+            MenuEntry(
+                "former",
+                "Overlay the &former f-wave",
+                "Ctrl+K",
+                "Lay the f-wave of the former settings over the new.",
+                _REVIEW,
+            ),
+            MenuEntry(
+                "restore",
+                "&Restore the former settings",
+                "",
+                "Go back to the settings before the last change.",
+                _REVIEW,
+            ),
             MenuEntry("compare", "Compare with &method", "", "Show a second method's f-wave and mVR below.", _REVIEW),
         ],
     ],
@@ -223,10 +241,11 @@ GESTURES = {
     "Ctrl+wheel": "Zoom, from one beat to the whole recording.",
     "Shift+drag": "Select a stretch and its beats, on the strips or the overview.",
     "Double click": "On the overview, select an episode or an exclusion.",
-    "Click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
+    "Double click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
     "Drag, editing": "Move a mark or an episode's edge; elsewhere, select a stretch and its beats.",
     "Drag, with calipers": "Measure. Drag a leg to adjust it, or between the legs to move both.",
+    "On the page": "Click to open the strip there. The wheel scrolls by rows.",
     "In the embedding": "Drag to rotate, wheel to zoom, click to go to a beat. Shift+drag draws a lasso.",
     "In a chart": "Wheel to zoom, right drag to scroll, double click to see it all.",
-    "In the families": "Click to select a family. J merges the selected ones, and Enter steps through the members.",
+    "In the families": "Click to select a family. Enter shows its members, and J merges the selected ones.",
 }

@@ -4,12 +4,18 @@ from pathlib import Path
 from typing import TypeVar
 
 from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtGui import QScreen
 
 from fwave_studio.folders import user_folder
 
 _Value = TypeVar("_Value", bool, float, str, QByteArray)
 _RECENT_FILES = 10
 ANSWERS, VIEWS = "answers", "views"
+
+
+def name_layout(screen: QScreen, setting: str) -> str:
+    """Sizes that suit one screen and scale would squeeze the panels on another, so each has its own."""
+    return f"{setting}/{screen.size().width()}x{screen.size().height()}"
 
 
 class Preferences:

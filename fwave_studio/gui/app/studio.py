@@ -4,6 +4,7 @@ from PySide6.QtCore import QByteArray, QObject
 from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
 from fwave_studio.gui.actions.binding import Actions
+from fwave_studio.gui.app.preferences import name_layout
 from fwave_studio.gui.commands.analysing import Analysing
 from fwave_studio.gui.commands.correcting import Correcting
 from fwave_studio.gui.commands.doubts import DoubtQueue
@@ -16,8 +17,9 @@ from fwave_studio.gui.commands.reading import Reading
 from fwave_studio.gui.dialogs.cache import CacheDialog
 from fwave_studio.gui.dialogs.help import show_about, show_shortcuts
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME, show_message
+from fwave_studio.gui.panels.former import FormerBar
 from fwave_studio.gui.panels.notices import NoticeBar
-from fwave_studio.gui.panels.paper_bar import PaperBar
+from fwave_studio.gui.panels.paper_bar import PageBar, PaperBar
 from fwave_studio.gui.panels.parameters import ParameterPanel
 from fwave_studio.gui.panels.status import Status
 from fwave_studio.gui.panels.summary import SummaryPanel
@@ -28,6 +30,7 @@ from fwave_studio.gui.state.opener import Opener
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips.overview import Overview
+from fwave_studio.gui.strips.page import PageView
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.gui.views.beat_list import BeatList
 from fwave_studio.gui.views.comparison import SelectionComparison
@@ -35,7 +38,7 @@ from fwave_studio.gui.views.embedding import EmbeddingView
 from fwave_studio.gui.views.families import FamilyGallery
 from fwave_studio.gui.views.history import HistoryView
 from fwave_studio.gui.views.inspector import BeatInspector
-from fwave_studio.gui.views.intervals import IntervalsView
+from fwave_studio.gui.views.intervals import IntervalsView, LorenzView
 from fwave_studio.gui.views.leads import LeadsView
 from fwave_studio.gui.views.spectrum import SpectrumView
 from fwave_studio.gui.views.trends import TrendsView
@@ -44,11 +47,12 @@ from fwave_studio.model.beats import LABEL_NAMES
 _VIEWS = {
     "Embedding": EmbeddingView,
     "Beat": BeatInspector,
+    "Lorenz": LorenzView,
     "Families": FamilyGallery,
     "Trends": TrendsView,
     "Spectrum": SpectrumView,
     "Leads": LeadsView,
-    "RR and Lorenz": IntervalsView,
+    "RR": IntervalsView,
     "Beat list": BeatList,
     "Compare stretches": SelectionComparison,
     "Notes and history": HistoryView,
@@ -71,22 +75,25 @@ class Studio(QObject):
         self.toolbar = Toolbar(session, actions)
         self.notices = NoticeBar(session, analysing.extract)
         self.overview, self.strips = Overview(session), Strips(session)
-        self.paper_bar = PaperBar(session, self.strips)
+        self.page = PageView(session)
+        self.paper_bar, self.page_bar = PaperBar(session, self.strips), PageBar(session, self.page)
+        self.former_bar = FormerBar(session, self.strips.companions, actions)
         self.summary, self.parameters = SummaryPanel(session), ParameterPanel(session, analysing.extract)
         panels: dict[str, QWidget] = {"Summary": self.summary, "Parameters": self.parameters}
         panels |= {title: view(session) for title, view in _VIEWS.items()}
-        self.workspace = Workspace(self._centre(), panels, window.preferences.get("layout", QByteArray()))
+        layout = window.preferences.get(name_layout(window.screen(), "layout"), QByteArray())
+        self.workspace = Workspace(self._centre(), panels, layout)
         self.status = Status(window.statusBar(), session, self.workers, analysing.cancel)
         window.addToolBar(self.toolbar)
         window.pages.addWidget(self.workspace)
 
-        pictures = {"Window": window, "Strips": self.strips, "Overview": self.overview, **panels}
+        pictures = {"Window": window, "Strips": self.strips, "Page": self.page, "Overview": self.overview, **panels}
         Files(window, session, opener, actions)
         Output(window, session, writer, actions, pictures)
         Correcting(window, session, actions)
-        Navigation(window, session, self.strips.paper, actions)
+        Navigation(window, session, self.strips.paper, self.page, actions)
         DoubtQueue(session, self.strips, actions)
-        Reading(session, self.strips, actions)
+        Reading(session, self.strips, self.page, actions)
         LeadChoice(window, session, opener, self.strips.paper, actions)
         Layout(window, self.workspace, self.strips, session.theme, actions)
         actions.bind("notices", self.notices.show_all)
@@ -98,6 +105,10 @@ class Studio(QObject):
         actions.offer(self.overview, ["edit"], rhythm, ["exclude", "include"], ["zoom_span", "deselect"])
         actions.refresh()
 
+        self._show_strips_or_page()
+        self.page.turned.connect(self.overview.show_page)
+        session.focus.paging_changed.connect(self._show_strips_or_page)
+        actions.keyboard_released.connect(self._focus_centre)
         session.opened.connect(self._turn_page)
         session.failed.connect(lambda text: show_message(window, APPLICATION_NAME, text))
         window.closing.connect(session.close)
@@ -109,14 +120,27 @@ class Studio(QObject):
         centre = QWidget()
         column = QVBoxLayout(centre)
         for layout, widgets in (
-            (sheets, (self.notices, self.overview, self.strips)),
-            (column, (frame, self.paper_bar)),
+            (sheets, (self.notices, self.overview, self.former_bar, self.strips, self.page)),
+            (column, (frame, self.paper_bar, self.page_bar)),
         ):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(0)
             for widget in widgets:
-                layout.addWidget(widget, int(widget in (self.strips, frame)))
+                layout.addWidget(widget, int(widget in (self.strips, self.page, frame)))
         return centre
+
+    def _show_strips_or_page(self) -> None:
+        paging = self.session.focus.paging
+        pairs = ((self.strips, self.paper_bar), (self.page, self.page_bar))
+        for widget in pairs[not paging]:
+            widget.hide()
+        self.workspace.set_tall(paging)
+        for widget in pairs[paging]:
+            widget.show()
+        self._focus_centre()
+
+    def _focus_centre(self) -> None:
+        (self.page if self.session.focus.paging else self.strips).setFocus()
 
     def _turn_page(self) -> None:
         is_open = self.session.lead is not None

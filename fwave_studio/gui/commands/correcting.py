@@ -43,11 +43,19 @@ class Correcting(QObject):
         for letter in LABEL_NAMES:
             actions.bind(f"label_{letter}", partial(self._relabel, letter))
         session.review_changed.connect(self._name_steps)
+        focus.selection_changed.connect(self._name_targets)
 
     def _name_steps(self) -> None:
         review = self._session.review
         for name, step in (("undo", review and review.next_undo), ("redo", review and review.next_redo)):
             self._actions[name].setText(f"&{name.capitalize()}" + (f": {menu_text(step.description)}" if step else ""))
+
+    def _name_targets(self) -> None:
+        count = len(self._session.focus.selected)
+        target = f"{count:,} beats" if count > 1 else "beat"
+        self._actions["delete"].setText(f"&Delete {target}")
+        for letter, name in LABEL_NAMES.items():
+            self._actions[f"label_{letter}"].setText(f"Label {target} {name}")
 
     def _relabel(self, letter: str) -> None:
         self._session.edit.relabel(self._session.focus.selected, letter)

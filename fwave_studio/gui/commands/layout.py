@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QApplication, QMenu
 
 from fwave_studio.gui.actions.binding import Actions, add_item
+from fwave_studio.gui.app.preferences import name_layout
 from fwave_studio.gui.dialogs.calibration import CALIBRATION_LIMITS, CalibrationDialog
 from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.shell.appearance import apply_colours
@@ -61,7 +62,7 @@ class Layout(QObject):
         self._strips.paper.change(**changes)
 
     def _remember(self) -> None:
-        self._window.preferences.set("layout", self._workspace.state)
+        self._window.preferences.set(name_layout(self._window.screen(), "layout"), self._workspace.state)
         for name, value in asdict(self._strips.paper.settings).items():
             self._window.preferences.set(f"paper/{name}", value)
 
@@ -83,7 +84,7 @@ class Layout(QObject):
         )
         place = next(holding, -1) + 1
         if place == len(titles):
-            self._strips.setFocus()
+            self._actions.keyboard_released.emit()
             return
         self._show_panel(titles[place])
         panel = workspace.panels[titles[place]]

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QWidget
 from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.dialogs.text import ask_text
 from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.strips.page import PageView
 from fwave_studio.gui.strips.paper import Paper
 from fwave_studio.model.beats import NO_FAMILY
 
@@ -15,10 +16,10 @@ _PAGE = 0.9
 
 
 class Navigation(QObject):
-    def __init__(self, window: QWidget, session: Session, paper: Paper, actions: Actions) -> None:
+    def __init__(self, window: QWidget, session: Session, paper: Paper, page: PageView, actions: Actions) -> None:
         super().__init__(window)
         self._window, self._session, self._focus = window, session, session.focus
-        focus = session.focus
+        self._page, focus = page, session.focus
         for name, command in {
             "previous_beat": lambda: self._step(-1),
             "next_beat": lambda: self._step(1),
@@ -51,6 +52,9 @@ class Navigation(QObject):
 
     def _turn(self, direction: int) -> None:
         focus, before = self._focus, self._focus.view[0]
+        if focus.paging:
+            self._page.turn(direction)
+            return
         focus.set_view(before + direction * _PAGE * focus.view_seconds)
         focus.set_cursor(min(max(focus.cursor + focus.view[0] - before, focus.view[0]), focus.view[1]))
 
@@ -80,16 +84,15 @@ class Navigation(QObject):
     def _ask_time(self) -> None:
         clock, focus = self._session.clock, self._focus
 
-        def is_inside(text: str) -> bool:
-            time = clock.parse(text)
-            return time is not None and 0 <= time <= focus.duration
-
-        prompt = f"A time from {clock.text(0)} to {clock.text(focus.duration)}, as hours:minutes[:seconds]"
+        prompt = (
+            f"A time from {clock.text(0)} to {clock.text(focus.duration)}, as hours:minutes[:seconds],\n"
+            "or the minutes:seconds since the start, such as +25:40"
+        )
         ask_text(
             self._window,
             "Go to time",
             prompt,
-            lambda text: focus.go_to(clock.parse(text) or 0.0),
+            lambda text: focus.go_to(clock.parse_within(text, focus.duration) or 0.0),
             text=clock.text(focus.cursor),
-            valid=is_inside,
+            valid=lambda text: clock.parse_within(text, focus.duration) is not None,
         )

@@ -8,24 +8,25 @@ from PySide6.QtWidgets import QMenu
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.calipers import Calipers
+from fwave_studio.gui.strips.page import ROW_SECONDS, PageView
 from fwave_studio.gui.strips.paper import GAINS, PaperSettings, step_option
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.model.parameters import METHODS
 
 
 class Reading(QObject):
-    def __init__(self, session: Session, strips: Strips, actions: Actions) -> None:
+    def __init__(self, session: Session, strips: Strips, page: PageView, actions: Actions) -> None:
         super().__init__(strips)
-        self._session, self._strips = session, strips
+        self._session, self._strips, self._page = session, strips, page
         paper, focus = strips.paper, session.focus
         for name, command in {
-            "zoom_in": lambda: strips.zoom(1),
-            "zoom_out": lambda: strips.zoom(-1),
+            "zoom_in": lambda: self._zoom(1),
+            "zoom_out": lambda: self._zoom(-1),
             "standard": self._standard,
             "whole": lambda: strips.show_span(0, focus.duration),
             "zoom_span": lambda: strips.show_span(*(focus.span or focus.view)),
-            "gain_up": lambda: paper.change(gain=step_option(GAINS, strips.sheet.lanes[0].gain, 1)),
-            "gain_down": lambda: paper.change(gain=step_option(GAINS, strips.sheet.lanes[0].gain, -1)),
+            "gain_up": lambda: self._step_gain(1),
+            "gain_down": lambda: self._step_gain(-1),
         }.items():
             actions.bind(name, command)
         for name, command in {
@@ -34,6 +35,10 @@ class Reading(QObject):
             "leg_to_cursor": self._leg_to_cursor,
         }.items():
             actions.bind(name, command, lambda: strips.calipers is not None)
+        actions.bind_switch("strip", lambda _: focus.set_paging(False), lambda: not focus.paging)
+        actions.bind_switch("page", self._show_page, lambda: focus.paging)
+        for name in ("standard", "whole", "zoom_span", "calipers", "march", "former"):
+            actions[name].triggered.connect(lambda: focus.set_paging(False))
         actions.bind_switch("raw", lambda on: paper.change(cleaned=not on), lambda: not paper.settings.cleaned)
         actions.bind_switch("overlay", lambda on: paper.change(overlay=on), lambda: paper.settings.overlay)
         actions.bind_switch("filtered", lambda on: paper.change(filtered=on), lambda: paper.settings.filtered)
@@ -43,6 +48,23 @@ class Reading(QObject):
         session.editing_changed.connect(self._yield_to_editing)
         for signal in (paper.changed, strips.calipers_changed):
             signal.connect(actions.refresh)
+
+    def _show_page(self, shown: bool) -> None:
+        """No mark can be seen on the page, so editing ends."""
+        self._session.set_editing(False)
+        self._session.focus.set_paging(shown)
+
+    def _zoom(self, step: int) -> None:
+        if self._session.focus.paging:
+            self._page.set_row_seconds(step_option(ROW_SECONDS, self._page.row_seconds, -step))
+        else:
+            self._strips.zoom(step)
+
+    def _step_gain(self, step: int) -> None:
+        if self._session.focus.paging:
+            self._page.magnify(2.0**step)
+        else:
+            self._strips.paper.change(gain=step_option(GAINS, self._strips.sheet.lanes[0].gain, step))
 
     def _standard(self) -> None:
         standard = PaperSettings()

@@ -61,6 +61,7 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         left: bool = True,
         bottom: Any = None,
         zooms: tuple[bool, bool] = (False, False),
+        own_keys: bool = True,
     ) -> None:
         super().__init__(useOpenGL=False, background=None)
         self.theme = theme
@@ -88,7 +89,8 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self.setCacheMode(self.CacheModeFlag.CacheNone)
         self.setMinimumSize(40, 20)
-        OwnKeys(self, (*_ARROWS, *_ZOOM_KEYS, Qt.Key.Key_Home))
+        if own_keys:
+            OwnKeys(self, (*_ARROWS, *_ZOOM_KEYS, Qt.Key.Key_Home))
         theme.changed.connect(self._take_colours)
         self._take_colours()
 
@@ -193,7 +195,7 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         painter.setPen(QColor(self.theme.colours.muted))
         caption = self.fontMetrics().elidedText(self.caption, Qt.TextElideMode.ElideRight, self.width() - 2)
         painter.drawText(QPointF(2, self.fontMetrics().ascent()), caption)
-        if self.hasFocus():
+        if self.hasFocus() and any(self._zooms):
             painter.setPen(QPen(QColor(self.theme.colours.accent), 1, Qt.PenStyle.DotLine))
             painter.drawRect(self.rect().adjusted(0, 0, -1, -1))
 

@@ -22,10 +22,13 @@ class OwnKeys(QObject):
         self._codes = {*map(_code, keys), *self._commands}
         widget.installEventFilter(self)
 
+    def keeps(self, event: QKeyEvent) -> bool:
+        return _code_pressed(event) in self._codes
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if not isinstance(event, QKeyEvent):
             return False
-        code = (event.modifiers() & ~_IGNORED).value | event.key()
+        code = _code_pressed(event)
         if event.type() == QEvent.Type.ShortcutOverride and code in self._codes:
             event.accept()
             return True
@@ -33,6 +36,14 @@ class OwnKeys(QObject):
             self._commands[code]()
             return True
         return False
+
+
+def keeps_key(widget: QWidget, event: QKeyEvent) -> bool:
+    return any(isinstance(child, OwnKeys) and child.keeps(event) for child in widget.children())
+
+
+def _code_pressed(event: QKeyEvent) -> int:
+    return int((event.modifiers() & ~_IGNORED).value | event.key())
 
 
 def _code(keys: Keys) -> int:

@@ -1,7 +1,7 @@
 """What the lists and tables share."""
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize
-from PySide6.QtWidgets import QHeaderView, QStyledItemDelegate, QStyleOptionViewItem, QTreeView
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt
+from PySide6.QtWidgets import QHeaderView, QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QTreeView
 
 Index = QModelIndex | QPersistentModelIndex
 NO_PARENT = QModelIndex()
@@ -21,3 +21,14 @@ def make_flat(tree: QTreeView, name: str) -> None:
     tree.setItemDelegate(_RoomyCell(tree))
     tree.header().setResizeContentsPrecision(20)
     tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+
+
+def make_grid(tiles: QListWidget, name: str) -> None:
+    """Turns a list into rows of tiles, of which several can be selected."""
+    tiles.setAccessibleName(name)
+    tiles.setViewMode(QListWidget.ViewMode.IconMode)
+    tiles.setMovement(QListWidget.Movement.Static)
+    tiles.setResizeMode(QListWidget.ResizeMode.Adjust)
+    tiles.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+    tiles.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+    tiles.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

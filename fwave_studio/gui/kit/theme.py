@@ -34,6 +34,7 @@ class Colours:
     trace: str
     accent: str
     second: str
+    calipers: str
     cursor: str
     selection: str
     episode: str
@@ -56,6 +57,7 @@ LIGHT = Colours(
     trace="#1b2127",
     accent="#0b6fb8",
     second="#b8620b",
+    calipers="#2a1f9d",
     cursor="#00806b",
     selection="#2f9bd8",
     episode="#8467c4",
@@ -83,6 +85,7 @@ DARK = Colours(
     trace="#e6ebef",
     accent="#56b4f0",
     second="#f0aa56",
+    calipers="#ffe766",
     cursor="#3fd0b4",
     selection="#3f9fdc",
     episode="#a58ce0",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QLabel, QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 APPLICATION_NAME = "F-Wave Studio"
@@ -24,13 +24,22 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
 def button(text: str, clicked: Callable[[], object], role: str = "") -> QPushButton:
     widget = QPushButton(text)
     widget.setProperty("role", role)
+    widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     widget.clicked.connect(lambda: clicked())
     return widget
 
 
+class _DropDown(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling past it must not change its value."""
+        event.ignore()
+
+
 def choice(name: str, options: Mapping[Any, str]) -> QComboBox:
-    """A list of `options`, each a value with its text."""
-    box = QComboBox()
+    """A list of `options`, each a value with its text. A click leaves the keyboard where it was."""
+    box = _DropDown()
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    box.setMaxVisibleItems(20)
     box.setAccessibleName(name)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
     for value, text in options.items():

@@ -1,15 +1,21 @@
-"""The line under the strips: what the mouse does now, the paper's scales, and the mVR legend."""
+"""The line under the strips or the page: its scales, what the mouse and the keys do now, and a legend."""
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPen
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from fwave_studio.gui.kit.legend import MvrLegend
-from fwave_studio.gui.kit.widgets import ElidedLabel, choice
+from fwave_studio.gui.kit.legends import LineLegend
+from fwave_studio.gui.kit.theme import tint
+from fwave_studio.gui.kit.widgets import ElidedLabel, button, choice
 from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.strips.page import ROW_SECONDS, PageView
 from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS
 from fwave_studio.gui.strips.view import Strips
+from fwave_studio.model.words import format_count
 
 _BROWSING = "Drag to scroll, Ctrl+wheel to zoom, E to edit"
-_EDITING = "Editing: click adds, drag moves, N V S P X label"
+_EDITING = "Editing: click selects a beat, double click adds one, drag moves it"
 _MEASURING = "Calipers: drag to measure, M to march"
 
 
@@ -37,6 +43,8 @@ class PaperBar(QWidget):
         self.fwave_gain.activated.connect(lambda: strips.paper.change(fwave_gain=self.fwave_gain.currentData()))
         for signal in (strips.paper.changed, strips.calipers_changed, session.editing_changed):
             signal.connect(self._refresh)
+        for signal in (session.focus.selection_changed, session.focus.view_changed):
+            signal.connect(self._show_hint)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -47,4 +55,57 @@ class PaperBar(QWidget):
             (self.fwave_gain, settings.fwave_gain),
         ):
             box.setCurrentIndex(box.findData(value))
-        self.hint.setText(_MEASURING if self._strips.calipers else _EDITING if self._session.editing else _BROWSING)
+        self._show_hint()
+
+    def _show_hint(self) -> None:
+        session, focus = self._session, self._session.focus
+        if not session.editing or not len(focus.selected):
+            self.hint.setText(_MEASURING if self._strips.calipers else _EDITING if session.editing else _BROWSING)
+            return
+        count = len(focus.selected)
+        first, last = focus.selected.searchsorted(session.beats.times.searchsorted(focus.view))
+        unseen = (
+            ""
+            if last - first == count
+            else f", {count - last + first:,} of them out of view"
+            if count > 1
+            else ", out of view"
+        )
+        self.hint.setText(f"N V S P X and Delete act on {format_count(count, 'beat')}{unseen}")
+
+
+class PageBar(QWidget):
+    def __init__(self, session: Session, page: PageView) -> None:
+        super().__init__()
+        self._page = page
+        self.signal = choice("Signal on the page", {False: "ECG", True: "f-wave"})
+        self.row_length = choice("Length of a row", {each: f"{each:g} s a row" for each in ROW_SECONDS})
+        hint, key = ElidedLabel("muted"), LineLegend(session.theme)
+        hint.setText("PgDown and PgUp turn; a click opens the strip")
+        row = QHBoxLayout(self)
+        row.setContentsMargins(4, 2, 0, 0)
+        row.setSpacing(4)
+        for widget in (
+            self.signal,
+            self.row_length,
+            button("Previous", lambda: page.turn(-1), "link"),
+            button("Next", lambda: page.turn(1), "link"),
+            hint,
+            key,
+        ):
+            row.addWidget(widget, int(widget is hint))
+
+        def refresh() -> None:
+            colours = session.theme.colours
+            grounds = {"AF": colours.episode, "flutter": colours.flutter}
+            pens = {name: QPen(tint(colour, 0.3), 10, c=Qt.PenCapStyle.FlatCap) for name, colour in grounds.items()}
+            key.set_pens(pens | {letter: QPen(QColor(colours.labels[letter]), 2) for letter in "VSP"})
+            self.row_length.setCurrentIndex(self.row_length.findData(page.row_seconds))
+
+        page.turned.connect(refresh)
+        self.signal.activated.connect(self._choose_signal)
+        self.row_length.activated.connect(lambda: page.set_row_seconds(self.row_length.currentData()))
+
+    def _choose_signal(self) -> None:
+        self._page.shows_fwave = self.signal.currentData()
+        self._page.redraw()

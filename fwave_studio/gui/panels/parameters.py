@@ -64,7 +64,6 @@ class ParameterPanel(QWidget):
                 widget.setToolTip(tooltip(f"{spec.help}{allowed} Default: {_text(spec.default, spec)}."))
             editor.setAccessibleName(f"{group}: {spec.label}")
             editor.setAccessibleDescription(spec.help)
-            editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             editor.setMinimumWidth(_EDITOR_WIDTH)
             editor.installEventFilter(self)
             grid.addWidget(title, row, 0)
@@ -79,6 +78,7 @@ class ParameterPanel(QWidget):
             return box
         whole, (low, high) = isinstance(spec.default, int), spec.limits
         spin = QDoubleSpinBox(suffix=f" {spec.unit}".rstrip())
+        spin.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         spin.setKeyboardTracking(False)
         spin.setDecimals(0 if whole else 2 if high <= 1 else 1)
         spin.setRange(low, high)

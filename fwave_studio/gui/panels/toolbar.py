@@ -10,7 +10,7 @@ from fwave_studio.gui.kit.widgets import choice, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model.parameters import METHODS, SPECS
 
-_KNOWN_BY_ICON = ("undo", "redo")
+_KNOWN_BY_ICON = ("undo", "redo", "bookmark")
 
 
 class Toolbar(QToolBar):
@@ -34,13 +34,15 @@ class Toolbar(QToolBar):
         self.addSeparator()
         self._add_buttons(edit="Edit", calipers="Calipers", next_doubt="Next doubt", bookmark="Bookmark")
         self.addSeparator()
+        self._add_buttons(strip="Strip", page="Page")
+        self.addSeparator()
         self._add_buttons(undo="Undo", redo="Redo")
         self.addSeparator()
         self._add_buttons(export="Export", report="Report")
         spacer = QWidget()
         spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.addWidget(spacer)
-        self.simulated = self.addWidget(label("Simulated, not a patient", "badge"))
+        self.simulated = self.addWidget(label("Simulated", "badge"))
         self.lead.activated.connect(lambda: session.look_at_lead(self.lead.currentData()))
         self.method.activated.connect(self._choose_method)
         session.opened.connect(self._list_leads)

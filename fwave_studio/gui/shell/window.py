@@ -7,7 +7,7 @@ from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QStackedWidget
 
-from fwave_studio.gui.app.preferences import Preferences
+from fwave_studio.gui.app.preferences import Preferences, name_layout
 from fwave_studio.gui.kit.theme import DARK, LIGHT
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME
 from fwave_studio.gui.shell.appearance import application_icon, apply_colours
@@ -39,7 +39,7 @@ class MainWindow(QMainWindow):
         self.setWindowIcon(application_icon())
         self.setAcceptDrops(True)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        if not self.restoreGeometry(self.preferences.get("geometry", QByteArray())):
+        if not self.restoreGeometry(self.preferences.get(name_layout(self.screen(), "geometry"), QByteArray())):
             room = self.screen().availableSize()
             self.resize(min(room.width(), _LARGEST_FIRST_SIZE[0]), min(room.height() - 30, _LARGEST_FIRST_SIZE[1]))
 
@@ -60,7 +60,7 @@ class MainWindow(QMainWindow):
     def shut_down(self) -> None:
         if not self._shut:
             self._shut = True
-            self.preferences.set("geometry", self.saveGeometry())
+            self.preferences.set(name_layout(self.screen(), "geometry"), self.saveGeometry())
             self.closing.emit()
             self.preferences.save()
 

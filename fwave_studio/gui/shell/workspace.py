@@ -8,10 +8,10 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QDockWidget, QFrame, QMainWindow, QTabBar, QTabWidget, QVBoxLayout, QWidget
 
 # Raised whenever the set of panels changes, which makes a stored layout meaningless.
-_LAYOUT_VERSION = 2
+_LAYOUT_VERSION = 3
 _ROOM_FOR_THREE_COLUMNS = 1700
 _Area = Qt.DockWidgetArea
-_FIGURES, _BEAT = ("Summary", "Parameters"), ("Embedding", "Beat")
+_FIGURES, _BEAT = ("Summary", "Events", "Parameters"), ("Embedding", "Beat", "Lorenz")
 
 
 def first_control(panel: QWidget, shown: bool = True) -> QWidget | None:
@@ -37,6 +37,7 @@ class Workspace(QMainWindow):
         self.rearranging = False
         self._stored: QByteArray | None = stored
         self._before_strips_only: QByteArray | None = None
+        self._put_aside: list[QDockWidget] = []
         self._titles_timer = QTimer(self, singleShot=True, interval=0)
         self._titles_timer.timeout.connect(self._show_titles)
         self.docks = {title: self._dock(title, panel) for title, panel in panels.items()}
@@ -46,6 +47,7 @@ class Workspace(QMainWindow):
     def state(self) -> QByteArray:
         if self._stored is not None:
             return self._stored
+        self.set_tall(False)
         return self._before_strips_only or self.saveState(_LAYOUT_VERSION)
 
     @property
@@ -60,7 +62,7 @@ class Workspace(QMainWindow):
                 self.reset()
 
     def reset(self) -> None:
-        self._before_strips_only = None
+        self._before_strips_only, self._put_aside = None, []
         if self.isVisible():
             self._arrange()
         else:
@@ -69,6 +71,7 @@ class Workspace(QMainWindow):
 
     def set_strips_only(self, only: bool) -> None:
         if only and self._before_strips_only is None:
+            self.set_tall(False)
             self._before_strips_only = self.saveState(_LAYOUT_VERSION)
             for dock in self.docks.values():
                 dock.hide()
@@ -76,12 +79,28 @@ class Workspace(QMainWindow):
             self.restoreState(self._before_strips_only, _LAYOUT_VERSION)
             self._before_strips_only = None
 
+    def set_tall(self, tall: bool) -> None:
+        """Puts the panels under the strips aside, or brings them back."""
+        if tall and not self._put_aside:
+            lower = (dock for dock in self.docks.values() if self.dockWidgetArea(dock) == _Area.BottomDockWidgetArea)
+            shown = [dock for dock in lower if not dock.isHidden() and not dock.isFloating()]
+            self._put_aside = sorted(shown, key=lambda dock: self.panels[dock.objectName()].isVisible())
+            for dock in self._put_aside:
+                dock.hide()
+        elif not tall and self._put_aside:
+            docks, self._put_aside = self._put_aside, []
+            for dock in docks:
+                dock.show()
+            docks[-1].raise_()
+
     def set_rearranging(self, rearranging: bool) -> None:
         self.rearranging = rearranging
         self._titles_timer.start()
 
     def bring_forward(self, title: str) -> None:
         self.set_strips_only(False)
+        if self.docks[title] in self._put_aside:
+            self.set_tall(False)
         self.docks[title].show()
         self.docks[title].raise_()
 
@@ -111,7 +130,7 @@ class Workspace(QMainWindow):
         groups = [(_Area.LeftDockWidgetArea if wide else _Area.RightDockWidgetArea, _FIGURES)]
         groups += [(_Area.RightDockWidgetArea, _BEAT), (_Area.BottomDockWidgetArea, below)]
         if wide:
-            groups[1:2] = [(_Area.RightDockWidgetArea, (title,)) for title in _BEAT]
+            groups[1:2] = [(_Area.RightDockWidgetArea, titles) for titles in (_BEAT[:1], _BEAT[1:])]
         for dock in self.docks.values():
             dock.setFloating(False)
             self.removeDockWidget(dock)

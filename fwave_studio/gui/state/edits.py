@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from fwave_studio.analysis.study import ReviewSnapshot
 from fwave_studio.beats import snap_to_qrs
 from fwave_studio.gui.state.focus import Focus
@@ -45,7 +47,15 @@ class Edits:
         self.apply, self.apply_slowly = apply, apply_slowly
 
     def add(self, time: float, snap: bool = True) -> bool:
-        time = self._placed(time, snap)
+        asked, time = time, self._placed(time, snap)
+        if (
+            snap
+            and time == asked
+            and not np.isin(time, self._owner.beats.times)
+            and 0 <= time < self._owner.focus.duration
+        ):
+            self._tell("There is no QRS there. Shift+A adds a beat at the cursor all the same.")
+            return False
         return self._has_room(time) and self.apply(lambda review: review.add_beat(time)) and self._select(time)
 
     def move(self, time: float, to: float, snap: bool = True) -> bool:

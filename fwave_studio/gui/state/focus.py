@@ -13,13 +13,15 @@ _FIRST_VIEW = 10.0
 
 class Focus(QObject):
     """Times are in seconds. `selected` (rising) and `current` index the session's beats, and follow them through
-    edits. `span` is a selected stretch of time, and `view` the stretch that the strips show."""
+    edits. `span` is a selected stretch of time, and `view` the stretch that the strips show. While `paging`,
+    the page is shown in their place."""
 
     cursor_changed = Signal()
     view_changed = Signal()
     selection_changed = Signal()
     span_changed = Signal()
     span_moved = Signal()
+    paging_changed = Signal()
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -27,6 +29,7 @@ class Focus(QObject):
         self.duration = 0.0
         self.cursor = 0.0
         self.view: Span = (0.0, _FIRST_VIEW)
+        self.paging = False
         self.span: Span | None = None
         self.selected: Ints = np.empty(0, np.intp)
         self.current: int | None = None
@@ -34,6 +37,11 @@ class Focus(QObject):
     @property
     def view_seconds(self) -> float:
         return self.view[1] - self.view[0]
+
+    def set_paging(self, paging: bool) -> None:
+        if paging != self.paging:
+            self.paging = paging
+            self.paging_changed.emit()
 
     def set_cursor(self, time: float) -> None:
         self.cursor = min(max(float(time), 0.0), self.duration)

@@ -1,7 +1,7 @@
 """The engine, adapted to Qt. Views draw the session and send it commands; no view talks to another."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -65,6 +65,8 @@ class Session(QObject):
         self.study: Study | None = None
         self.lead: str | None = None
         self.shown_leads: tuple[str, ...] = ()
+        # Each lead's f-wave as it was before the last change of settings.
+        self.former: Mapping[str, Extraction] = {}
         self.clock = Clock()
         self.editing = self.working = self.stopped = False
         self.problem: str | None = None
@@ -176,6 +178,8 @@ class Session(QObject):
 
     def set_editing(self, editing: bool) -> None:
         self.editing = editing and self.review is not None
+        if self.editing:
+            self.focus.set_paging(False)
         self.editing_changed.emit()
 
     def show(self, engine: Engine | None, lead: str | None = None, shown_leads: Sequence[str] = ()) -> None:
@@ -189,6 +193,8 @@ class Session(QObject):
         self.lead, self.shown_leads = lead, tuple(shown_leads)
         self.clock = Clock(self.recording.start if self.recording else None)
         self.editing, self.stopped, self.problem = False, False, None
+        self.former = {}
+        self.focus.set_paging(False)
         self.focus.reset(self.study.duration if self.study else 0.0)
         self.traces.reset(self.leads, self.shown_leads)
         if engine is not None:
@@ -280,6 +286,10 @@ class Session(QObject):
             self._take_review_change(change, old)
 
     def _take_review_change(self, change: Change, old: Study) -> None:
+        if old.has_beats and not old.parameters.extracts_like(self.parameters):
+            self._keep_former(old)
+        if not old.has_beats:
+            self._skip_unreadable_start()
         if self.beats is not old.beats:
             self.focus.follow(self.beats)
             self.beats_changed.emit()
@@ -293,6 +303,30 @@ class Session(QObject):
             # The edit may be the remedy for a failure, and new settings are a request to use them.
             self.problem, self.stopped = None, self.stopped and old.parameters == self.parameters
             self.state_changed.emit()
+
+    def _keep_former(self, old: Study) -> None:
+        """Settings that were left before they gave a whole f-wave do not displace those before them."""
+        finished = {
+            name: each
+            for name, each in old.extractions.items()
+            if each.complete and each.parameters.extracts_like(old.parameters)
+        }
+        former = finished if self.lead in finished else self.former
+        self.former = {
+            name: each for name, each in former.items() if not each.parameters.extracts_like(self.parameters)
+        }
+        self.traces.keep_former(self.former)
+
+    def _skip_unreadable_start(self) -> None:
+        """Many recorders start before the electrodes are on."""
+        focus, usable = self.focus, self.beats.usable
+        if (
+            focus.view[0] == focus.cursor == 0
+            and usable.any()
+            and (first := self.beats.times[usable.argmax()]) > focus.view[1]
+        ):
+            focus.set_view(first - 1)
+            focus.set_cursor(first)
 
     def _apply(self, change: Callable[[Review], object]) -> bool:
         if (engine := self._free_engine()) is None:

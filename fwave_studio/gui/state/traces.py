@@ -1,7 +1,7 @@
 """Each lead's signals with their min/max levels, so that drawing costs the same at any zoom."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.analysis import Change
 from fwave_studio.gui.state.worker import Worker
-from fwave_studio.model import UNWATCHED, LeadSet, RecordingError, Span, Task
+from fwave_studio.model import UNWATCHED, Extraction, LeadSet, RecordingError, Span, Task
 from fwave_studio.model.arrays import Floats, Sliceable
 from fwave_studio.model.stretches import merge_spans
 
@@ -146,6 +146,7 @@ class Traces:
     raw: Trace
     cleaned: Trace | None = None
     fwave: Trace | None = None
+    former: Trace | None = None
 
 
 class LeadTraces(QObject):
@@ -172,6 +173,12 @@ class LeadTraces(QObject):
         self._shown = leads
         self._make_levels()
 
+    def keep_former(self, extractions: Mapping[str, Extraction]) -> None:
+        for name, traces in self._traces.items():
+            result = extractions.get(name)
+            traces.former = None if result is None else Trace(result.fwave_signal, result.fs)
+        self._make_levels()
+
     def follow(self, change: Change) -> None:
         for name in change.leads:
             traces, result = self._traces[name], change.study.extractions[name]
@@ -185,7 +192,12 @@ class LeadTraces(QObject):
 
     def _make_levels(self) -> None:
         shown = (self._traces[name] for name in self._shown)
-        traces = (each for lead in shown for each in (lead.fwave, lead.cleaned, lead.raw) if each and each.pending)
+        traces = (
+            each
+            for lead in shown
+            for each in (lead.fwave, lead.cleaned, lead.raw, lead.former)
+            if each and each.pending
+        )
         if not self.worker.has(_JOB) and (trace := next(traces, None)) is not None:
             work, trace.pending = partial(measure_envelopes, trace.samples, trace.fs, trace.pending), []
             self.worker.submit(_JOB, work, partial(self._take_levels, trace))

@@ -40,15 +40,15 @@ class Calipers:
         if self.marching and self.seconds * ruler.per_second >= _LEAST_MARCH_PIXELS:
             first, last = ((edge - self.times[0]) / self.seconds for edge in (ruler.start, ruler.end))
             times = self.times[0] + np.arange(math.ceil(first), math.floor(last) + 1) * self.seconds
-            draw_bars(painter, ruler, times, sheet.top, sheet.bottom, tint(colours.second, 0.6))
+            draw_bars(painter, ruler, times, sheet.top, sheet.bottom, tint(colours.calipers, 0.6))
         if max(self.times) < ruler.start or min(self.times) > ruler.end:
             return
         xs = [min(max(ruler.x(time), -1.0), ruler.left + ruler.width + 1) for time in self.times]
         ys = [lane.baseline - height * sheet.pixels_per_mv(lane) for height in self.heights]
-        painter.setPen(QPen(QColor(colours.second), 2))
+        painter.setPen(QPen(QColor(colours.calipers), 2))
         painter.drawLines([QLineF(x, lane.box.top(), x, lane.box.bottom()) for x in xs])
-        painter.setPen(QPen(QColor(colours.second), 1, Qt.PenStyle.DashLine))
+        painter.setPen(QPen(QColor(colours.calipers), 1, Qt.PenStyle.DashLine))
         painter.drawLines([QLineF(xs[0], y, xs[1], y) for y in ys])
         width = Lettering(painter).width(self.reading) + 8
         left = min(max((xs[0] + xs[1] - width) / 2, ruler.left), ruler.left + ruler.width - width)
-        draw_tag(painter, left, lane.box.bottom() - sheet.row - 1, self.reading, colours.panel, colours.second)
+        draw_tag(painter, left, lane.box.bottom() - sheet.row - 1, self.reading, colours.panel, colours.calipers)

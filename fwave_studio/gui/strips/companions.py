@@ -42,6 +42,7 @@ class Companions(QObject):
         super().__init__(session)
         self._session = session
         self.method: str | None = None
+        self.shows_former = False
         self.comparison: SideExtraction | None = None
         self.previews: Mapping[str, SideExtraction] = {}
         self._asked: tuple[object, ...] | None = None
@@ -59,8 +60,12 @@ class Companions(QObject):
         self._refresh_comparison()
         self.changed.emit()
 
+    def show_former(self, shown: bool) -> None:
+        self.shows_former = shown
+        self.changed.emit()
+
     def _reset(self) -> None:
-        self.previews = {}
+        self.previews, self.shows_former = {}, False
         self.compare_with(None)
         self._schedule()
 

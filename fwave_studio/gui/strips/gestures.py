@@ -9,16 +9,35 @@ from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.sheet import StripLayout
 
 _REACH_PIXELS = 7
+_COMPLEX_SECONDS = 0.2
 _Keys = Qt.KeyboardModifier
 # Either will do, since many desktops keep Alt for moving windows.
 _NO_SNAP = _Keys.ControlModifier | _Keys.AltModifier
 
 
-def beat_at(session: Session, sheet: StripLayout, x: float) -> int | None:
+def beat_at(session: Session, sheet: StripLayout, x: float, reach: float = _REACH_PIXELS) -> int | None:
     index = session.beats.nearest(sheet.ruler.time(x))
-    if index is None or abs(sheet.ruler.x(session.beats.times[index]) - x) > _REACH_PIXELS:
+    if index is None or abs(sheet.ruler.x(session.beats.times[index]) - x) > reach:
         return None
     return index
+
+
+def add_beat_at(session: Session, sheet: StripLayout, x: float, keys: _Keys) -> None:
+    if shows_letters(sheet):
+        session.edit.add(sheet.ruler.time(x), snap=not keys & _NO_SNAP)
+    else:
+        session.status_message.emit("Zoom in to add a beat.")
+
+
+def select_for_menu(session: Session, sheet: StripLayout, x: float) -> None:
+    """A context menu acts on the selection, so that must be what lies under the pointer, or nothing."""
+    focus, time = session.focus, sheet.ruler.time(x)
+    index = beat_at(session, sheet, x, max(_REACH_PIXELS, _COMPLEX_SECONDS * sheet.ruler.per_second))
+    in_span = focus.span is not None and focus.span[0] <= time <= focus.span[1]
+    if not in_span and (index is None or index not in focus.selected):
+        focus.select_span(None)
+        focus.select([] if index is None else [index])
+    focus.set_cursor(time if index is None else session.beats.times[index])
 
 
 class Gesture:
@@ -66,15 +85,6 @@ class Box(Gesture):
 
     def drop(self, keys: _Keys) -> None:
         self._session.focus.select_stretch(self._session.focus.span)
-
-
-class AddOrBox(Box):
-    def click(self, keys: _Keys) -> None:
-        if shows_letters(self._sheet):
-            self._session.edit.add(self._time, snap=not keys & _NO_SNAP)
-        else:
-            super().click(keys)
-            self._session.status_message.emit("Zoom in to add a beat.")
 
 
 class MoveMark(Gesture):
@@ -136,4 +146,4 @@ def begin(
     if not session.editing or point.x() < sheet.ruler.left:
         return Pan(session, sheet, point)
     index = beat_at(session, sheet, point.x()) if shows_letters(sheet) else None
-    return AddOrBox(session, sheet, point) if index is None else MoveMark(session, sheet, point, index)
+    return Box(session, sheet, point) if index is None else MoveMark(session, sheet, point, index)

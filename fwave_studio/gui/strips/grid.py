@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from fwave_studio.gui.kit.drawing import FINE_SCREEN, Lettering, draw_line
 from fwave_studio.gui.kit.theme import Colours
-from fwave_studio.gui.strips.sheet import Lane, StripLayout
+from fwave_studio.gui.strips.sheet import GUTTER_MM, Lane, StripLayout
 from fwave_studio.model.arrays import Ints
 
 _SLOWEST_PAPER = 3.0
@@ -57,9 +57,9 @@ def draw_pulse(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colou
     if lane.box.height() < 3 * sheet.row:  # the lead's name needs the room
         return
     millivolts = next((pulse for pulse in _PULSES_MV if pulse * scale <= room), _PULSES_MV[-1])
-    xs = np.array([1.5, 3.5, 3.5, 8.5, 8.5, 10.5]) * sheet.millimetre
+    xs = np.array([1.5, 3.5, 3.5, 8.5, 8.5, 10.5]) * sheet.ruler.left / GUTTER_MM
     ys = lane.baseline - np.array([0, 0, 1, 1, 0, 0]) * millivolts * scale
     draw_line(painter, xs, ys, QColor(colours.muted))
     painter.setPen(QColor(colours.muted))
     text = "1 mV" if millivolts == 1 else f"{millivolts * 1000:g} µV"
-    Lettering(painter).centred(6 * sheet.millimetre, lane.baseline + 0.7 * sheet.row, text)
+    Lettering(painter).centred(sheet.ruler.left / 2, lane.baseline + 0.7 * sheet.row, text)

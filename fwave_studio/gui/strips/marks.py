@@ -50,12 +50,20 @@ def draw_beats(painter: QPainter, sheet: StripLayout, session: Session) -> None:
 
 
 def draw_scores(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
-    if lane.scores is None:
-        return
-    ruler, (times, mvr), row = sheet.ruler, lane.scores, sheet.row
-    lettering, top, bottom = Lettering(painter), round(lane.box.bottom()) + 2, round(lane.box.bottom() + row) - 1
-    painter.setPen(QColor(colours.muted))
-    lettering.centred(ruler.left / 2, (top + bottom) / 2, "mVR")
+    rows = ((lane.scores, "mVR", colours.muted), (lane.former_scores, "former", colours.second))
+    for position, (scores, title, ink) in enumerate(rows):
+        if scores is not None:
+            top = lane.box.bottom() + position * sheet.row
+            painter.setPen(QColor(ink))
+            Lettering(painter).centred(sheet.ruler.left / 2, top + sheet.row / 2, title)
+            _draw_score_row(painter, sheet, top, scores, colours)
+
+
+def _draw_score_row(
+    painter: QPainter, sheet: StripLayout, y: float, scores: tuple[Floats, Floats], colours: Colours
+) -> None:
+    ruler, (times, mvr), row = sheet.ruler, scores, sheet.row
+    lettering, top, bottom = Lettering(painter), round(y) + 2, round(y + row) - 1
     if not shows_letters(sheet):
         draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 1, ruler.width, row - 5), times, mvr, colours)
         return

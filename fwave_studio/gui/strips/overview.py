@@ -11,10 +11,10 @@ from fwave_studio.gui.kit import drawing
 from fwave_studio.gui.kit.drawing import Ruler
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
-from fwave_studio.model import Stretch
+from fwave_studio.model import Span, Stretch
 from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS
 
-_RATE_ROWS = 2.6
+_RATE_ROWS = 4.4
 _BEATS_PER_POINT = 8
 _RATE_STEP = 20
 _EDGE_PIXELS = 4
@@ -25,6 +25,7 @@ class Overview(QWidget):
         super().__init__()
         self._session = session
         self._backdrop: QPixmap | None = None
+        self._page: Span | None = None
         self._pressed_at: float | None = None
         self._dragging = self._selecting = False
         self._held_edge: tuple[Stretch, float] | None = None
@@ -38,7 +39,12 @@ class Overview(QWidget):
         self.setMouseTracking(True)
         for signal in (session.review_changed, session.extraction_changed, session.theme.changed):
             signal.connect(self._invalidate)
-        for signal in (session.focus.view_changed, session.focus.cursor_changed, session.focus.span_moved):
+        for signal in (
+            session.focus.view_changed,
+            session.focus.cursor_changed,
+            session.focus.span_moved,
+            session.focus.paging_changed,
+        ):
             signal.connect(self.update)
 
     @property
@@ -49,6 +55,10 @@ class Overview(QWidget):
     @property
     def episode_band(self) -> QRectF:
         return QRectF(self.ruler.left, _RATE_ROWS * self._row + 2, self.ruler.width, self._row)
+
+    def show_page(self, span: Span) -> None:
+        self._page = span
+        self.update()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._backdrop = None
@@ -66,7 +76,9 @@ class Overview(QWidget):
             painter.drawLine(QLineF(ruler.x(focus.cursor), 0, ruler.x(focus.cursor), bottom))
             painter.setPen(QColor(colours.cursor))
             painter.setBrush(tint(colours.cursor, 0.14))
-            painter.drawRect(ruler.box(focus.view, 0, bottom).adjusted(-1, 0, 1, 0))
+            painter.drawRect(
+                ruler.box(self._page if focus.paging and self._page else focus.view, 0, bottom).adjusted(-1, 0, 1, 0)
+            )
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         time = self._time_at(event)
@@ -150,7 +162,7 @@ class Overview(QWidget):
         pixmap.fill(QColor(colours.panel))
         with QPainter(pixmap) as painter:
             painter.setFont(drawing.small_font(self.font()))
-            self._draw_rate(painter, QRectF(ruler.left, 3, ruler.width, band.top() - 6))
+            self._draw_rate(painter, QRectF(ruler.left, self._row / 2, ruler.width, band.top() - self._row + 2))
             for box, title in ((band, "rhythm"), (ribbon, "mVR")):
                 painter.fillRect(box.adjusted(0, 1, 0, -1), QColor(colours.window))
                 self._draw_title(painter, box.top(), title)
@@ -184,11 +196,14 @@ class Overview(QWidget):
             return
         low = math.floor(np.nanmin(rates) / _RATE_STEP) * _RATE_STEP
         high = (math.floor(np.nanmax(rates) / _RATE_STEP) + 1) * _RATE_STEP
-        self._draw_title(painter, box.top() - 2, f"{high} /min")
-        self._draw_title(painter, box.bottom() - self._row + 2, f"{low} /min")
+        step = _RATE_STEP * math.ceil((high - low) / _RATE_STEP * self._row / box.height())
+        for rate in range(high, low - 1, -step):
+            y = box.bottom() - (rate - low) / (high - low) * box.height()
+            painter.fillRect(QRectF(box.left(), y, box.width(), 1), QColor(self._session.theme.colours.window))
+            self._draw_title(painter, y - self._row / 2, f"{rate} /min" if rate == high else str(rate))
         xs = box.left() + (np.arange(columns) + 0.5) * box.width() / columns
         ys = box.bottom() - (rates - low) / (high - low) * box.height()
-        drawing.draw_line(painter, xs, ys, QColor(self._session.theme.colours.muted))
+        drawing.draw_line(painter, xs, ys, QColor(self._session.theme.colours.text))
 
 
 def _fits(painter: QPainter, text: str, box: QRectF) -> bool:

@@ -43,7 +43,7 @@ class Lane:
     """`gain` is in mm/mV. An ECG lane has an `ecg`, drawn about its `level` in mV, and may have its `fwave` over it.
 
     An f-wave's own lane has `scores`: beat times with their mVR, drawn in a band at its foot. `is_second` marks the
-    f-wave that the analysis is compared with.
+    f-wave that the analysis is compared with. `former` is the f-wave of the former settings, laid over the lane's own.
     """
 
     lead: str
@@ -54,8 +54,14 @@ class Lane:
     level: float = 0.0
     scores: tuple[Floats, Floats] | None = None
     is_second: bool = False
+    former: PlacedTrace | None = None
+    former_scores: tuple[Floats, Floats] | None = None
     box: QRectF = field(default_factory=QRectF)
     baseline: float = 0.0
+
+    @property
+    def score_rows(self) -> int:
+        return (self.scores is not None) + (self.former_scores is not None)
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class StripLayout:
 
     @property
     def bottom(self) -> float:
-        return self.lanes[-1].box.bottom() + self.row
+        return self.lanes[-1].box.bottom() + self.row * self.lanes[-1].score_rows
 
     @property
     def speed(self) -> float:
@@ -97,7 +103,7 @@ def lay_out(
 ) -> StripLayout:
     ecgs = [_make_ecg_lane(session, settings, companions, name, ruler) for name in session.shown_leads]
     fwaves = _make_fwave_lanes(session, settings, companions)
-    room = max(height - (len(fwaves) + 3) * row, 1.0)
+    room = max(height - (sum(lane.score_rows for lane in fwaves) + 3) * row, 1.0)
     share = max(_FWAVE_WEIGHT / (_FWAVE_WEIGHT * len(fwaves) + _ECG_WEIGHT * len(ecgs)), _LEAST_FWAVE_SHARE)
     # The ECG lanes share their room by the size of their beats, within reason, so that one gain suits them all.
     swings = np.array([np.ptp(lane.ecg.trace.reach) if lane.ecg else 0.0 for lane in ecgs])
@@ -106,7 +112,7 @@ def lay_out(
     top = 2 * row
     for lane, lane_height in zip((*ecgs, *fwaves), heights, strict=True):
         lane.box = QRectF(0, top, ruler.left + ruler.width, max(round(lane_height), 1))
-        lane.baseline, top = lane.box.center().y(), lane.box.bottom() + row * (lane.scores is not None)
+        lane.baseline, top = lane.box.center().y(), lane.box.bottom() + row * lane.score_rows
     sheet = StripLayout(ruler, millimetre, row, ecgs + fwaves)
     for gain in (settings.gain,) if settings.gain else (gain for gain in GAINS[::-1] if gain <= STANDARD_GAIN):
         if all([_place_ecg(sheet, lane, gain, session) for lane in ecgs]):  # noqa: C419 (each one must be placed)
@@ -149,6 +155,9 @@ def _make_fwave_lanes(session: Session, settings: PaperSettings, companions: Com
     lanes = [Lane(name, title, gain, fwave=fwave, scores=(session.beats.times, session.mvr))]
     if result is None and (preview := companions.previews.get(name)) is not None:
         lanes[0].title, lanes[0].scores = f"{title} · preview from the minutes in view", (preview.times, preview.mvr)
+    if companions.shows_former and name in session.former and (trace := session.traces[name].former) is not None:
+        former = session.former[name]
+        lanes[0].former, lanes[0].former_scores = PlacedTrace(trace), (former.beats.times, former.mvr)
     if companions.method is not None:
         other, title = companions.comparison, f"{name} f-wave · {METHODS[companions.method]}"
         scores = (other.times, other.mvr) if other else (np.empty(0), np.empty(0))

@@ -37,6 +37,9 @@ def draw_signals(painter: QPainter, sheet: StripLayout, session: Session, settin
             times, values = lane.ecg.outline(ruler)
             weight = 2 if len(session.shown_leads) <= _MOST_HEAVY_LEADS else 1
             _draw(painter, sheet, lane, times, values - lane.level, colours.trace, weight)
+        if lane.former is not None:
+            times, values = (_filter(lane.former, ruler) if _filters(settings, ruler) else lane.former).outline(ruler)
+            _draw(painter, sheet, lane, times, values, colours.second, 2)
         if lane.fwave is None:
             continue
         times, values = (_filter(lane.fwave, ruler) if _filters(settings, ruler) else lane.fwave).outline(ruler)

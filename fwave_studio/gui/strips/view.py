@@ -65,7 +65,7 @@ class Strips(QWidget):
     def sheet(self) -> StripLayout:
         settings, row = self.paper.settings, QFontMetrics(drawing.small_font(self.font())).height() + 3
         millimetre = self.claimed_millimetre * settings.calibration
-        gutter = GUTTER_MM * millimetre
+        gutter = self._gutter
         ruler = drawing.Ruler(
             *self._session.focus.view, gutter, max(self.width() - gutter, 1.0), self.devicePixelRatioF()
         )
@@ -141,16 +141,12 @@ class Strips(QWidget):
                 self._session, self.sheet, self.calipers, event.position(), event.button(), event.modifiers()
             )
         elif event.button() == Qt.MouseButton.RightButton:
-            # The menu that follows acts on the selection, so a beat outside it becomes the selection.
-            index = gestures.beat_at(self._session, self.sheet, event.position().x())
-            focus = self._session.focus
-            if index is not None and index not in focus.selected:
-                focus.select([index])
-            time = self.sheet.ruler.time(event.position().x())
-            focus.set_cursor(time if index is None else self._session.beats.times[index])
+            gestures.select_for_menu(self._session, self.sheet, event.position().x())
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        """Nothing: the first click has done the work, and a second must not add another beat."""
+        x, sheet = event.position().x(), self.sheet
+        if self._session.editing and event.button() == Qt.MouseButton.LeftButton and x >= sheet.ruler.left:
+            gestures.add_beat_at(self._session, sheet, x, event.modifiers())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._gesture is None:
@@ -181,7 +177,13 @@ class Strips(QWidget):
 
     @property
     def _paper_mm(self) -> float:
-        return max(self.width() / (self.claimed_millimetre * self.paper.settings.calibration) - GUTTER_MM, 1.0)
+        return max((self.width() - self._gutter) / (self.claimed_millimetre * self.paper.settings.calibration), 1.0)
+
+    @property
+    def _gutter(self) -> float:
+        """On a scaled screen the text is larger against the paper's millimetres."""
+        text = QFontMetrics(drawing.small_font(self.font())).horizontalAdvance("500 µV") + 6
+        return max(GUTTER_MM * self.claimed_millimetre * self.paper.settings.calibration, text)
 
     def _fit_view(self) -> None:
         focus = self._session.focus

@@ -3,20 +3,22 @@
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QItemSelectionModel, QSignalBlocker, Qt
+from PySide6.QtCore import QItemSelectionModel, QKeyCombination, QSignalBlocker, Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QListWidget, QListWidgetItem, QWidget
 
 from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.kit.tables import make_grid
 from fwave_studio.gui.kit.widgets import button, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.family_tiles import Family, FamilyTile, families_of
+from fwave_studio.gui.views.members import MOST_SHOWN, MemberGrid, Members, rank_members
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.model.words import format_count
 
-_HINT = "Click a family; Ctrl or Shift adds others."
+_HINT = "Click one to select it."
 
 
 class FamilyGallery(View):
@@ -25,31 +27,33 @@ class FamilyGallery(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Shape families", "the beats grouped by QRS shape", parent)
         self.tiles = QListWidget()
-        self.tiles.setAccessibleName("Shape families")
-        self.tiles.setViewMode(QListWidget.ViewMode.IconMode)
-        self.tiles.setMovement(QListWidget.Movement.Static)
-        self.tiles.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.tiles.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
-        self.tiles.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
-        self.tiles.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        make_grid(self.tiles, "Shape families")
+        self.grid = MemberGrid(session)
+        self.grid.hide()
         self._tile = FamilyTile(session.theme, self.tiles)
         self.tiles.setItemDelegate(self._tile)
         self.labels = {letter: button(letter, partial(self._relabel, letter)) for letter in LABEL_NAMES}
         self.merge, self.delete = button("Merge", self._merge), button("Delete", self._delete)
-        self.next = button("Next beat", self._next_member)
+        self.members_button = button("Members", self._toggle_members)
         self.start_editing = button("Edit beats", lambda: session.set_editing(True), "primary")
         self.status = label(role="muted", wrap=True)
-        self.body.addLayout(row(self.tiles, self._commands(), shares=(1,)))
+        self.body.addLayout(row(self.tiles, self.grid, self._commands(), shares=(1, 1)))
         self._known_selection: object = None
         self.tiles.itemSelectionChanged.connect(self._select_members)
-        self.tiles.itemDoubleClicked.connect(self._next_member)
-        OwnKeys(self.tiles, commands={**dict.fromkeys(ENTER_KEYS, self.next.click), Qt.Key.Key_J: self.merge.click})
+        self.tiles.itemDoubleClicked.connect(self.members_button.click)
+        OwnKeys(
+            self.tiles,
+            commands={**dict.fromkeys(ENTER_KEYS, self.members_button.click), Qt.Key.Key_J: self.merge.click},
+        )
+        select_all = QKeyCombination(Qt.KeyboardModifier.ControlModifier, Qt.Key.Key_A)
+        OwnKeys(self.grid, [select_all], dict.fromkeys((*ENTER_KEYS, Qt.Key.Key_Escape), self._toggle_members))
         self.watch([session.beats_changed], [session.focus.selection_changed, session.editing_changed])
 
     def forget(self) -> None:
         with QSignalBlocker(self.tiles):
             self.tiles.clear()
         self._tile.set_families([])
+        self._show_members(None)
 
     def redraw(self) -> None:
         if self.session.leads is not None:
@@ -62,16 +66,30 @@ class FamilyGallery(View):
     def follow_focus(self) -> None:
         if self.session.focus.selected is not self._known_selection:
             self._mark_selected_families()
-        chosen, editing = self._chosen(), self.session.editing
+        self.grid.follow_session()
+        chosen, editing, members = self._chosen(), self.session.editing, self.grid.members
         for widget in (*self.labels.values(), self.delete):
-            widget.setEnabled(editing and bool(chosen))
-        self.merge.setEnabled(editing and sum(family.number != NO_FAMILY for family in chosen) > 1)
-        self.next.setEnabled(bool(chosen))
+            widget.setEnabled(editing and bool(self.grid.selectedIndexes() if members else chosen))
+        self.merge.setEnabled(editing and not members and sum(family.number != NO_FAMILY for family in chosen) > 1)
+        self.members_button.setEnabled(members is not None or len(chosen) == 1)
+        self.members_button.setText("Back" if members else "Members")
         self.start_editing.setVisible(not editing)
+        self.status.setText(self._describe(chosen) if members is None else self._describe_members(members))
+
+    def _describe(self, chosen: list[Family]) -> str:
         families = chosen or self._tile.families
-        size = sum(each.size for each in families)
-        text = f"{format_count(len(families), 'family', 'families')}, {format_count(size, 'beat')}"
-        self.status.setText(f"Selected: {text}" if chosen else f"{text}. {_HINT}")
+        size, count = sum(each.size for each in families), format_count(len(families), "family", "families")
+        if chosen:
+            return f"Selected: {count}. A label goes to all {format_count(size, 'beat')}."
+        # Summary counts the usable beats alone.
+        if unused := int(np.count_nonzero(~self.session.beats.usable)):
+            return f"{count}: {format_count(size - unused, 'beat')}, and {unused:,} more that are artefact or excluded."
+        return f"{count}, {format_count(size, 'beat')}. {_HINT}"
+
+    def _describe_members(self, members: Members) -> str:
+        family, shown, selected = members.family, len(members.times), len(self.session.focus.selected)
+        order = f"the {shown:,} least typical" if family.size > MOST_SHOWN else "least typical first"
+        return f"{family.name}, {order}. {format_count(selected, 'beat')} selected."
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         # The list itself lays its tiles out again only for a new width.
@@ -80,11 +98,13 @@ class FamilyGallery(View):
     def _commands(self) -> QWidget:
         for letter, widget in self.labels.items():
             widget.setAccessibleName(f"Label as {LABEL_NAMES[letter]}")
-            widget.setToolTip(f"Label all beats of the selected families as {LABEL_NAMES[letter]} ({letter})")
+            widget.setToolTip(f"Label the selected beats as {LABEL_NAMES[letter]} ({letter})")
             widget.setMinimumWidth(2 * self.fontMetrics().height())
         self.merge.setToolTip("Join the selected families to the largest of them, whose label they take (J)")
-        self.delete.setToolTip("Delete all beats of the selected families: they are false marks (Delete)")
-        self.next.setToolTip("Show the next beat of the selected families on the strip (Enter, or a double click)")
+        self.delete.setToolTip("Delete the selected beats: they are false marks (Delete)")
+        self.members_button.setToolTip(
+            "Show the family's beats one by one, the least typical first, or go back (Enter)"
+        )
         self.start_editing.setToolTip("Switch to edit mode, in which families can be changed (E)")
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         panel = QWidget()
@@ -94,7 +114,7 @@ class FamilyGallery(View):
         grid.setSpacing(4)
         grid.addLayout(row(*self.labels.values()), 0, 0)
         grid.addLayout(row(self.merge, self.delete), 1, 0)
-        grid.addLayout(row(self.next, self.start_editing), 2, 0)
+        grid.addLayout(row(self.members_button, self.start_editing), 2, 0)
         grid.addWidget(self.status, 3, 0)
         grid.setRowStretch(3, 1)
         return panel
@@ -121,6 +141,8 @@ class FamilyGallery(View):
         return [self._tile.families[index.row()] for index in self.tiles.selectedIndexes()]
 
     def _members(self) -> Ints:
+        if self.grid.members is not None:
+            return self.grid.chosen
         return np.flatnonzero(np.isin(self.session.beats.families, [family.number for family in self._chosen()]))
 
     def _select_members(self) -> None:
@@ -143,13 +165,24 @@ class FamilyGallery(View):
                 if focus.current is not None and family.number == numbers[focus.current] and len(counts) == 1:
                     self.tiles.setCurrentRow(position, QItemSelectionModel.SelectionFlag.NoUpdate)
 
-    def _next_member(self) -> None:
-        focus, members, times = self.session.focus, self._members(), self.session.beats.times
-        if len(members):
-            beat = members[np.searchsorted(times[members], focus.cursor, "right") % len(members)]
-            focus.select(members, beat)
-            focus.go_to(times[beat])
-            self._known_selection = focus.selected
+    def _toggle_members(self) -> None:
+        session, chosen = self.session, self._chosen()
+        if self.grid.members is not None:
+            self._show_members(None)
+            session.focus.select([])
+        elif len(chosen) == 1 and session.leads is not None:
+            work = partial(rank_members, session.leads, chosen[0], session.beats.times[self._members()])
+            session.worker.submit("members", work, self._show_members, label="Sorting the family")
+
+    def _show_members(self, members: Members | None) -> None:
+        self.grid.show_members(members)
+        leaving, coming = (self.grid, self.tiles) if members is None else (self.tiles, self.grid)
+        coming.show()
+        if members is not None or leaving.hasFocus():
+            coming.setFocus()
+        leaving.hide()
+        self.grid.setCurrentRow(0, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self.redraw_soon()
 
     def _relabel(self, letter: str) -> None:
         self.session.edit.relabel(self._members(), letter)

@@ -160,16 +160,18 @@ class FamilyTile(QStyledItemDelegate):
             width, colour = size.width() / len(family.leads), colours.labels[next(iter(family.labels))]
             with QPainter(image) as painter:
                 painter.setFont(small_font(self._tiles.font()))
+                name_height = painter.fontMetrics().ascent() * (len(family.leads) > 1)
                 for column, (name, typical, shapes) in enumerate(
                     zip(family.leads, family.typical, family.shapes, strict=True)
                 ):
                     box = QRectF(column * width, 0, width - 3, size.height())
                     x = np.interp(family.offsets, family.offsets[[0, -1]], (box.left(), box.right()))
                     middle = (typical.min() + typical.max()) / 2
-                    y = (0.5 - (np.vstack([typical, shapes]) - middle) / self.millivolts) * size.height()
+                    height = size.height() - name_height
+                    y = (0.5 - (np.vstack([typical, shapes]) - middle) / self.millivolts) * height
                     if len(family.leads) > 1:
                         painter.setPen(QColor(colours.muted))
-                        painter.drawText(box, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight, name)
+                        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight, name)
                     paint_superimposed(painter, x, y[1:], colour, 0.3)
                     draw_line(painter, x, y[0], QColor(colours.trace))
         return self._pictures[key]

@@ -1,9 +1,8 @@
 """The RR intervals: over time (the tachogram), and each against the next (the Lorenz plot)."""
 
 import numpy as np
-from PySide6.QtCore import QTimer
-from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtWidgets import QWidget
 
 from fwave_studio.gui.kit.axis import ValueAxis
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart
@@ -13,87 +12,91 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import BeatCloud, Points
 from fwave_studio.gui.views.timeline import Timeline
+from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.words import format_count
 
 _GESTURES = "Click a beat, or draw a lasso around several; Ctrl adds."
 _LOWEST_MS, _MARGIN_MS = 100.0, 60.0
-_MANY_BEATS, _ZOOM_SETTLE_MS = 20_000, 120
 
 
 class IntervalsView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "RR intervals", "the RR intervals", parent)
         self.tachogram = Timeline(session, "Tachogram", shortest=10)
-        self.lorenz = Chart(session.theme, "Lorenz plot", bottom=ValueAxis("bottom"), zooms=(True, True))
-        self.tachogram.caption, self.lorenz.caption = "RR interval, ms", "Next RR against RR, ms"
+        self.tachogram.caption = "RR interval, ms"
         self.tachogram.setAccessibleDescription(f"Each beat at the interval before it. {_GESTURES} {ZOOM_HELP}")
-        self.lorenz.setAccessibleDescription(
-            "Each beat in the tachogram, at the interval before it (across) and the interval after it (up). "
-            f"{_GESTURES} {ZOOM_HELP}"
-        )
-        self.lorenz.underlays.append(self._paint_diagonal)
-        self.tachogram_cloud, self.lorenz_cloud = BeatCloud(session, self.tachogram), BeatCloud(session, self.lorenz)
+        self.cloud = BeatCloud(session, self.tachogram)
         self._legend, self.status = LabelLegend(session.theme), ElidedLabel("muted")
-        grid = QGridLayout()
-        grid.addWidget(self.tachogram, 0, 0)
-        grid.addLayout(row(self._legend, self.status, shares=(0, 1)), 1, 0)
-        grid.addWidget(self.lorenz, 0, 1, 2, 1)
-        grid.setHorizontalSpacing(10)
-        self.body.addLayout(grid)
-        self._zoom_timer = QTimer(self, singleShot=True, interval=_ZOOM_SETTLE_MS)
-        self._zoom_timer.timeout.connect(self._draw_lorenz)
-        self.tachogram.range_changed.connect(self._follow_zoom)
+        self.body.addWidget(self.tachogram, 1)
+        self.body.addLayout(row(self._legend, self.status, shares=(0, 1)))
         focus = session.focus
         self.watch([session.beats_changed], [focus.cursor_changed, focus.selection_changed, focus.span_moved])
 
     def forget(self) -> None:
-        self.tachogram_cloud.set_points(Points())
-        self._draw_lorenz()
+        self.cloud.set_points(Points())
         self.tachogram.show_all()
-        self.lorenz.show_all()
 
     def redraw(self) -> None:
         beats = self.session.beats
-        rr = beats.rr.astype(np.float32) * 1000
-        longest = _longest_shown(rr)
-        # A pause is drawn at the edge, where it can still be seen and picked.
-        self.tachogram_cloud.set_points(
-            Points(beats.times, beats.labels, beats.times, np.clip(rr, _LOWEST_MS, longest))
-        )
-        values = (_LOWEST_MS - _MARGIN_MS, longest + _MARGIN_MS)
-        self.lorenz.set_whole(values, values)
-        self.tachogram.set_values(values)
-        self._draw_lorenz()
+        rr, limits = _clip_intervals(beats.rr)
+        self.cloud.set_points(Points(beats.times, beats.labels, beats.times, rr))
+        self.tachogram.set_values(limits)
         self._legend.set_labels(beats.labels)
 
     def follow_focus(self) -> None:
         self.tachogram.follow_cursor()
-        self.tachogram_cloud.follow_selection()
-        self.lorenz_cloud.follow_selection()
+        self.cloud.follow_selection()
         count = len(self.session.focus.selected)
         self.status.setText(f"{format_count(count, 'beat')} selected" if count > 1 else _GESTURES)
 
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.lorenz.setFixedWidth(min(max(self.height(), 200), self.width() // 2))
 
-    def _follow_zoom(self) -> None:
-        """A crowded Lorenz plot waits for the zoom to end, so that each frame draws one chart and not two."""
-        if len(self.tachogram_cloud.points.times) > _MANY_BEATS:
-            self._zoom_timer.start()
-        else:
-            self._draw_lorenz()
+class LorenzView(View):
+    """Of the selected stretch, or else of the whole recording."""
 
-    def _draw_lorenz(self) -> None:
-        points = self.tachogram_cloud.points
-        first, last = np.searchsorted(points.times[:-1], self.tachogram.shown[0])
-        own, following = slice(first, last), slice(first + 1, last + 1)
-        self.lorenz_cloud.set_points(Points(points.times[own], points.labels[own], points.y[own], points.y[following]))
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Lorenz", "each RR interval against the next", parent)
+        self.chart = Chart(session.theme, "Lorenz plot", bottom=ValueAxis("bottom"), zooms=(True, True))
+        self.chart.caption = "Next RR against RR, ms"
+        self.chart.setAccessibleDescription(
+            f"Each beat at the interval before it (across) and the interval after it (up). {_GESTURES} {ZOOM_HELP}"
+        )
+        self.chart.underlays.append(self._paint_diagonal)
+        self.cloud = BeatCloud(session, self.chart)
+        self._legend, self.scope = LabelLegend(session.theme), ElidedLabel("muted")
+        self.body.addWidget(self.chart, 1)
+        self.body.addLayout(row(self.scope, self._legend, shares=(1, 1)))
+        self.watch([session.beats_changed, session.focus.span_changed], [session.focus.selection_changed])
+
+    def forget(self) -> None:
+        self.cloud.set_points(Points())
+        self.chart.show_all()
+
+    def redraw(self) -> None:
+        beats, span = self.session.beats, self.session.focus.span
+        rr, limits = _clip_intervals(beats.rr)
+        first, last = np.searchsorted(beats.times[:-1], span or (0, np.inf))
+        own = slice(first, last)
+        self.cloud.set_points(Points(beats.times[own], beats.labels[own], rr[own], rr[first + 1 : last + 1]))
+        self.chart.set_whole(limits, limits)
+        self._legend.set_labels(beats.labels[own])
+        self.scope.setText("Selected stretch" if span else "Whole recording")
+
+    def follow_focus(self) -> None:
+        self.cloud.follow_selection()
+        self.chart.paint_again()
 
     def _paint_diagonal(self, painter: QPainter) -> None:
-        low, high = self.lorenz.whole[0]
+        low, high = self.chart.whole[0]
         painter.setPen(QPen(QColor(self.session.theme.colours.border), 1))
-        painter.drawLine(self.lorenz.to_point(low, low), self.lorenz.to_point(high, high))
+        painter.drawLine(self.chart.to_point(low, low), self.chart.to_point(high, high))
+
+
+def _clip_intervals(seconds: Floats) -> tuple[Floats, Span]:
+    """In ms, with an axis's limits. A pause is drawn at the edge, where it can still be seen and picked."""
+    rr = seconds.astype(np.float32) * 1000
+    longest = _longest_shown(rr)
+    return np.clip(rr, _LOWEST_MS, longest), (_LOWEST_MS - _MARGIN_MS, longest + _MARGIN_MS)
 
 
 def _longest_shown(rr: Floats) -> float:

@@ -81,12 +81,24 @@ class Orbit(Chart):
         if not len(self._coordinates):
             return
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for name, (x, y, _) in zip(("φ₁", "φ₂", "φ₃"), 0.85 * self._rotation.T, strict=True):
+        for name, (x, y, _) in zip(("φ₁", "φ₂", "φ₃"), self._rotation.T, strict=True):
             painter.setPen(QColor(self.theme.colours.border))
-            painter.drawLine(self.to_point(-x, -y), self.to_point(x, y))
+            painter.drawLine(self.to_point(-0.85 * x, -0.85 * y), self.to_point(0.85 * x, 0.85 * y))
             painter.setPen(QColor(self.theme.colours.muted))
-            box = QRectF(self.to_point(1.08 * x, 1.08 * y) - QPointF(15, 15), QRectF(0, 0, 30, 30).size())
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, name)
+            if (box := self.place_axis_name(x, y)) is not None:
+                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, name)
+
+    def place_axis_name(self, x: float, y: float) -> QRectF | None:
+        """The first place free of points, outwards from the tip of the axis that points there."""
+        across, down = self.to_pixels(self.cloud.points.x, self.cloud.points.y)
+        half = 0.6 * self.fontMetrics().height()
+        for reach in np.arange(0.92, 3, 0.08) * np.array([[1], [-1]]):
+            for centre in (self.to_point(each * x, each * y) for each in reach):
+                box = QRectF(centre.x() - half, centre.y() - half, 2 * half, 2 * half)
+                covered = (np.abs(across - centre.x()) < half + 3) & (np.abs(down - centre.y()) < half + 3)
+                if self.area.contains(box) and not covered.any():
+                    return box
+        return None
 
     def _paint_neighbours(self, painter: QPainter) -> None:
         current, beats = self._session.focus.current, self._session.beats
