@@ -47,7 +47,10 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             MenuEntry("beat_table", "Export &beat table…", "", "Write each beat's time, label, RR and mVR.", _REVIEW),
             MenuEntry("episode_table", "Export epis&ode table…", "", "Write each episode's times and rate.", _REVIEW),
             MenuEntry("trend_table", "Export &trends…", "", "Write the measures of each window as CSV.", _REVIEW),
-            MenuEntry("report", "Re&port…", "Ctrl+P", "Write a PDF report, with the bookmarked strips.", _REVIEW),
+            MenuEntry(
+                "event_table", "Export e&vents…", "", "Write the episodes, pauses, runs and extremes as CSV.", _REVIEW
+            ),
+            MenuEntry("report", "Re&port…", "Ctrl+P", "Fill in, preview and write the PDF report.", _REVIEW),
             MenuEntry("picture", "Save as p&icture", "", "Save one view, or the whole window, as a PNG picture."),
         ],
         [MenuEntry("quit", "&Quit", "Ctrl+Q", "Leave F-Wave Studio. Every edit is already saved.", _ALWAYS)],
@@ -59,7 +62,7 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         ],
         [
             MenuEntry(
-                "edit", "&Edit mode", "E", "Allow corrections. Outside this mode, browsing changes nothing.", _REVIEW
+                "edit", "&Edit mode", "E", "Allow corrections. Outside this mode, no beat can be changed.", _REVIEW
             )
         ],
         [
@@ -103,11 +106,19 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             ),
         ],
         [
+            MenuEntry("confirm", "Con&firm the event", "Y", "Confirm the event named above the strips.", _REVIEW),
+            MenuEntry("reject", "Re&ject the event", "Shift+Y", "Take that event out of every figure.", _REVIEW),
+        ],
+        [
             MenuEntry("bookmark", "&Bookmark…", "B", "Bookmark the strip at the cursor for the report.", _REVIEW),
             MenuEntry("comment", "Co&mment…", "Ctrl+M", "Add a comment for the report.", _REVIEW),
         ],
     ],
     "&Go": [
+        [
+            MenuEntry("next_event", "Next &event", "Space", "Go to the next event of the list.", _REVIEW),
+            MenuEntry("previous_event", "Previous event", "Shift+Space", "Go to the previous event.", _REVIEW),
+        ],
         [
             MenuEntry(
                 "next_doubt", "Next &doubtful place", "D", "Work down the queue of places worth a look.", _REVIEW
@@ -240,6 +251,7 @@ GESTURES = {
     "Drag, or wheel": "Scroll along the strip.",
     "Ctrl+wheel": "Zoom, from one beat to the whole recording.",
     "Shift+drag": "Select a stretch and its beats, on the strips or the overview.",
+    "Click on the overview": "Go there. On an episode or an event's symbol, also choose it.",
     "Double click": "On the overview, select an episode or an exclusion.",
     "Double click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
     "Drag, editing": "Move a mark or an episode's edge; elsewhere, select a stretch and its beats.",

@@ -17,6 +17,7 @@ from fwave_studio.gui.commands.reading import Reading
 from fwave_studio.gui.dialogs.cache import CacheDialog
 from fwave_studio.gui.dialogs.help import show_about, show_shortcuts
 from fwave_studio.gui.kit.widgets import APPLICATION_NAME, show_message
+from fwave_studio.gui.panels.event_bar import EventBar
 from fwave_studio.gui.panels.former import FormerBar
 from fwave_studio.gui.panels.notices import NoticeBar
 from fwave_studio.gui.panels.paper_bar import PageBar, PaperBar
@@ -35,11 +36,13 @@ from fwave_studio.gui.strips.view import Strips
 from fwave_studio.gui.views.beat_list import BeatList
 from fwave_studio.gui.views.comparison import SelectionComparison
 from fwave_studio.gui.views.embedding import EmbeddingView
+from fwave_studio.gui.views.events import EventsView
 from fwave_studio.gui.views.families import FamilyGallery
 from fwave_studio.gui.views.history import HistoryView
 from fwave_studio.gui.views.inspector import BeatInspector
 from fwave_studio.gui.views.intervals import IntervalsView, LorenzView
 from fwave_studio.gui.views.leads import LeadsView
+from fwave_studio.gui.views.rate_control import RateControlView
 from fwave_studio.gui.views.spectrum import SpectrumView
 from fwave_studio.gui.views.trends import TrendsView
 from fwave_studio.model.beats import LABEL_NAMES
@@ -50,6 +53,7 @@ _VIEWS = {
     "Lorenz": LorenzView,
     "Families": FamilyGallery,
     "Trends": TrendsView,
+    "Rate control": RateControlView,
     "Spectrum": SpectrumView,
     "Leads": LeadsView,
     "RR": IntervalsView,
@@ -67,7 +71,15 @@ class Studio(QObject):
         session.theme.set_dark(window.starts_dark)
         self.opener = opener = Opener(session)
         writer = Worker(session)
-        self.workers = (opener.reader, session.editor, writer, session.analyser, session.worker, session.traces.worker)
+        self.workers = (
+            opener.reader,
+            session.editor,
+            writer,
+            session.analyser,
+            session.worker,
+            session.traces.worker,
+            session.events.worker,
+        )
         session.watch(self.workers)
         self.actions = actions = Actions(window, session)
         analysing = Analysing(window, session, self.workers, actions)
@@ -77,9 +89,14 @@ class Studio(QObject):
         self.overview, self.strips = Overview(session), Strips(session)
         self.page = PageView(session)
         self.paper_bar, self.page_bar = PaperBar(session, self.strips), PageBar(session, self.page)
+        self.event_bar = EventBar(session, actions)
         self.former_bar = FormerBar(session, self.strips.companions, actions)
         self.summary, self.parameters = SummaryPanel(session), ParameterPanel(session, analysing.extract)
-        panels: dict[str, QWidget] = {"Summary": self.summary, "Parameters": self.parameters}
+        panels: dict[str, QWidget] = {
+            "Summary": self.summary,
+            "Events": EventsView(session),
+            "Parameters": self.parameters,
+        }
         panels |= {title: view(session) for title, view in _VIEWS.items()}
         layout = window.preferences.get(name_layout(window.screen(), "layout"), QByteArray())
         self.workspace = Workspace(self._centre(), panels, layout)
@@ -120,7 +137,7 @@ class Studio(QObject):
         centre = QWidget()
         column = QVBoxLayout(centre)
         for layout, widgets in (
-            (sheets, (self.notices, self.overview, self.former_bar, self.strips, self.page)),
+            (sheets, (self.notices, self.overview, self.former_bar, self.event_bar, self.strips, self.page)),
             (column, (frame, self.paper_bar, self.page_bar)),
         ):
             layout.setContentsMargins(0, 0, 0, 0)

@@ -3,16 +3,23 @@
 import numpy as np
 from PySide6.QtCore import QObject
 
+from fwave_studio.analysis import Study
+from fwave_studio.beats import VENTRICULAR_FLUTTER
 from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.view import Strips
+from fwave_studio.measures import Event
+from fwave_studio.measures.events import EXCLUDED
 from fwave_studio.model.arrays import match_times
+from fwave_studio.model.stretches import POSSIBLE_AF
 from fwave_studio.review import Doubt, find_doubts
 
 # A place this close to one already seen is the same place, even if an edit has shifted it.
 _SAME_PLACE_SECONDS = 1.0
 _RANKED = 1000
+_POSSIBLE_AF = "Possible AF: Y confirms it as AF, and Shift+Y rejects it"
+_VENTRICULAR_FLUTTER = "Fast, wide oscillation, left out of every figure: ventricular flutter, or an artefact?"
 
 
 class DoubtQueue(QObject):
@@ -30,6 +37,7 @@ class DoubtQueue(QObject):
 
     def _forget(self) -> None:
         self._seen: list[Doubt] = []
+        self._events: dict[Doubt, Event] = {}
         self._place = -1
         self._outdate()
 
@@ -42,15 +50,20 @@ class DoubtQueue(QObject):
             self._visit(self._place + 1)
         elif self._ranked is not None:
             self._take(self._ranked)
-        else:
+        elif (study := session.study) is not None:
             beats, mvr = session.beats, session.mvr
             scores = session.mvr_in_af if session.episodes else mvr
 
-            def done(ranked: list[Doubt]) -> None:
-                self._ranked = ranked if beats is session.beats and mvr is session.mvr else None
+            limit = len(self._seen) + _RANKED
+
+            def done(found: tuple[dict[Doubt, Event], list[Doubt]]) -> None:
+                self._events |= found[0]
+                ranked = [*found[0], *found[1]]
+                current = beats is session.beats and mvr is session.mvr and study.episodes == session.episodes
+                self._ranked = ranked if current else None
                 self._take(ranked)
 
-            session.run("doubts", lambda _: find_doubts(beats, scores, len(self._seen) + _RANKED), done)
+            session.run("doubts", lambda _: (_find_doubtful_events(study), find_doubts(beats, scores, limit)), done)
 
     def _previous(self) -> None:
         if self._seen:
@@ -74,10 +87,28 @@ class DoubtQueue(QObject):
         self._place, doubt, focus = place, self._seen[place], self._session.focus
         if not shows_letters(self._strips.sheet):
             self._strips.set_speed(25.0)
+        events = self._session.events
+        self._session.status_message.emit(doubt.reason + remark)
+        if (event := self._events.get(doubt)) in events.by_kind.get(event.kind if event else "", ()):
+            events.choose(event)
+            return
+        events.choose(None)
+        focus.set_paging(False)
         focus.select_span(None)
         focus.set_view(doubt.time - focus.view_seconds / 2)
         focus.set_cursor(doubt.time)
         # Where a beat seems to be missing nothing is selected, so that no key can relabel its neighbour.
         index = match_times(np.array([doubt.time]), self._session.beats.times)
         focus.select(index[index >= 0])
-        self._session.status_message.emit(doubt.reason + remark)
+
+
+def _find_doubtful_events(study: Study) -> dict[Doubt, Event]:
+    """Possible AF, the longest first, and then what may be ventricular flutter."""
+    events = study.events if study.rhythm_found else ()
+    possible = sorted((event for event in events if event.kind == POSSIBLE_AF), key=lambda event: -event.size)
+    starts = {stretch.start for stretch in study.beats.excluded or () if stretch.kind == VENTRICULAR_FLUTTER}
+    fast = (event for event in events if event.kind == EXCLUDED and event.start in starts)
+    return {
+        Doubt(event.start, -1, _POSSIBLE_AF if event.kind == POSSIBLE_AF else _VENTRICULAR_FLUTTER): event
+        for event in (*possible, *fast)
+    }

@@ -1,27 +1,29 @@
 """Exports, tables, the report and pictures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QLocale, QObject
+from PySide6.QtCore import QBuffer, QObject
 from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
 from fwave_studio.analysis import Study
-from fwave_studio.analysis.outputs import Writer, write_beat_table, write_episodes, write_fwaves, write_trends
+from fwave_studio.analysis.outputs import Writer, write_beat_table, write_episodes, write_events, write_fwaves, write_trends
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.dialogs.files import ask_target
 from fwave_studio.gui.dialogs.output import OutputDialog
+from fwave_studio.gui.dialogs.report import ReportDialog
 from fwave_studio.gui.kit.widgets import label
 from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import FWaveError, Task
-from fwave_studio.report import PAPERS, ReportContent, write_report
+from fwave_studio.report import ReportContent, write_report
 
 _CSV = {".csv": EXPORT_FORMATS[".csv"]}
 
@@ -39,6 +41,7 @@ class Output(QObject):
         actions.bind("beat_table", self._ask_beat_table)
         actions.bind("episode_table", self._ask_episode_table)
         actions.bind("trend_table", self._ask_trend_table)
+        actions.bind("event_table", self._ask_event_table)
         actions.bind("report", self._ask_report)
         actions.bind_menu("picture", self._list_views)
         window.may_close = self._may_close
@@ -77,29 +80,29 @@ class Output(QObject):
         dialog = OutputDialog(self._window, self._session, "Export trends", about, _CSV, selectable=True)
         self._ask_path(dialog, "trends", write_trends)
 
-    def _ask_report(self) -> None:
-        count = len(self._session.bookmarks)
-        about = f"A PDF of the summary, trends, comments and bookmarked strips ({count} so far; B adds one)."
-        dialog = OutputDialog(
-            self._window, self._session, "Report", about, {paper: f"PDF, {paper}" for paper in PAPERS}
-        )
-        letter = QLocale().territory() in (QLocale.Country.UnitedStates, QLocale.Country.Canada)
-        paper = self._window.preferences.get("report_paper", "Letter" if letter else "A4")
-        dialog.kind.setCurrentIndex(max(dialog.kind.findData(paper), 0))
-        dialog.accepted.connect(lambda: self._window.preferences.set("report_paper", dialog.kind.currentData()))
-        self._ask_path(dialog, "report", None)
+    def _ask_event_table(self) -> None:
+        about = "One row for each episode, pause, run, extreme rate and excluded stretch, with what you confirmed."
+        dialog = OutputDialog(self._window, self._session, "Export events", about, _CSV, selectable=True)
+        self._ask_path(dialog, "events", write_events)
 
-    def _ask_path(self, dialog: OutputDialog, purpose: str, writer: Writer | None) -> None:
-        """Without a `writer`, it is the report."""
+    def _ask_report(self) -> None:
+        dialog = ReportDialog(self._window, self._session, self._window.preferences.get("report_paper", ""))
 
         def ask() -> None:
-            kind, options = dialog.kind.currentData(), dialog.options
-            ending = kind if writer else ".pdf"
-            report = partial(_write_report, self._session.lead or "", kind)
-            write = partial(self._write, writer or report, dialog.chosen_leads, options, writer is None)
-            ask_target(
-                self._window, dialog.windowTitle(), self._proposal(purpose, ending), dialog.kind.currentText(), write
-            )
+            if (study := self._session.study) is not None:
+                self._window.preferences.set("report_paper", dialog.kind.currentData())
+                writer = partial(_write_report, dialog.make_content(study))
+                write = partial(self._write, writer, dialog.chosen_leads, dialog.options, True)
+                ask_target(self._window, "Report", self._proposal("report", ".pdf"), dialog.kind.currentText(), write)
+
+        dialog.accepted.connect(ask)
+        dialog.open()
+
+    def _ask_path(self, dialog: OutputDialog, purpose: str, writer: Writer) -> None:
+        def ask() -> None:
+            write = partial(self._write, writer, dialog.chosen_leads, dialog.options, False)
+            proposal = self._proposal(purpose, dialog.kind.currentData())
+            ask_target(self._window, dialog.windowTitle(), proposal, dialog.kind.currentText(), write)
 
         dialog.accepted.connect(ask)
         dialog.open()
@@ -159,7 +162,7 @@ class Output(QObject):
 
 
 def _write_report(
-    lead: str, paper: str, path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task
+    content: ReportContent, path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task
 ) -> list[Path]:
-    write_report(path, ReportContent(study, lead if lead in leads else leads[0], leads, options.identity, paper), task)
+    write_report(path, replace(content, study=study), task)
     return [path]

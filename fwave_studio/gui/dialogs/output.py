@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from fwave_studio.formats import ExportOptions
 from fwave_studio.gui.dialogs.base import Dialog
@@ -43,7 +43,7 @@ class OutputDialog(Dialog):
             tick.toggled.connect(lambda: self.default_button.setEnabled(bool(self.chosen_leads)))
             ticks.addWidget(tick, *divmod(position, _TICKS_PER_ROW))
         ticks.setColumnStretch(_TICKS_PER_ROW, 1)
-        form = QFormLayout()
+        self.form = form = QFormLayout()
         form.addRow("&Format", self.kind)
         form.addRow("Leads", ticks)
         form.setRowVisible(ticks, len(self.leads) > 1)
@@ -56,8 +56,12 @@ class OutputDialog(Dialog):
             form.addRow(text, widget)
             form.setRowVisible(widget, offered)
         form.setRowVisible(self.kind, len(kinds) > 1)
-        self.body.addWidget(label(about, "muted", wrap=True))
-        self.body.addLayout(form)
+        column = QVBoxLayout()
+        column.addWidget(label(about, "muted", wrap=True))
+        column.addLayout(form, 1)
+        self.columns = QHBoxLayout()
+        self.columns.addLayout(column, 2)
+        self.body.addLayout(self.columns)
         self.setMinimumWidth(440)
         (self.kind if len(kinds) > 1 else self.range).setFocus()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QLabel, QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
 
 APPLICATION_NAME = "F-Wave Studio"
@@ -95,3 +95,24 @@ class ElidedLabel(QLabel):
         with QPainter(self) as painter:
             text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, box.width())
             painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, text)
+
+
+class LinkLabel(QLabel):
+    """Plain text that looks and acts as a link while it has a `target`."""
+
+    def __init__(self, role: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self._target: Callable[[], object] | None = None
+
+    def set_target(self, target: Callable[[], object] | None) -> None:
+        self._target = target
+        self.setCursor(Qt.CursorShape.PointingHandCursor if target else Qt.CursorShape.ArrowCursor)
+        if self.property("linked") != bool(target):
+            self.setProperty("linked", bool(target))
+            self.style().polish(self)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if self._target is not None and event.button() == Qt.MouseButton.LeftButton:
+            self._target()

@@ -11,6 +11,7 @@ from fwave_studio.analysis import Change, ChangeKind, Engine, Study
 from fwave_studio.analysis.study import ReviewSnapshot
 from fwave_studio.gui.kit.theme import Theme
 from fwave_studio.gui.state.edits import Edits
+from fwave_studio.gui.state.events import EventList
 from fwave_studio.gui.state.focus import Focus
 from fwave_studio.gui.state.traces import LeadTraces
 from fwave_studio.gui.state.worker import Worker
@@ -77,6 +78,7 @@ class Session(QObject):
         self._view_timer = QTimer(self, singleShot=True, interval=_VIEW_SETTLE_MS)
         self._view_timer.timeout.connect(self._tell_view)
         self.focus.view_changed.connect(self._view_timer.start)
+        self.events = EventList(self)
 
     @property
     def recording(self) -> Recording | None:

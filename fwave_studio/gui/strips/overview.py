@@ -1,23 +1,59 @@
-"""The whole recording at a glance: heart rate, AF episodes, exclusions and mVR, with the stretch in view."""
+"""The whole recording at a glance: events, heart rate, episodes, exclusions and mVR, with the stretch in view."""
 
 import math
 
 import numpy as np
-from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap, QResizeEvent
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFontMetrics,
+    QHelpEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPen,
+    QPixmap,
+    QResizeEvent,
+)
+from PySide6.QtWidgets import QApplication, QToolTip, QWidget
 
 from fwave_studio.gui.kit import drawing
+from fwave_studio.gui.kit.dots import paint_symbol
 from fwave_studio.gui.kit.drawing import Ruler
 from fwave_studio.gui.kit.theme import tint
+from fwave_studio.gui.kit.widgets import tooltip
 from fwave_studio.gui.state.session import Session
+from fwave_studio.measures import Event
+from fwave_studio.measures.events import (
+    BIGEMINY,
+    COUPLET,
+    EPISODE_KINDS,
+    FASTEST,
+    PAUSE,
+    REJECTED,
+    SLOWEST,
+    SUPRAVENTRICULAR_RUN,
+    VENTRICULAR_RUN,
+)
 from fwave_studio.model import Span, Stretch
+from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS
 
-_RATE_ROWS = 4.4
+_RATE_ROWS = 5
 _BEATS_PER_POINT = 8
 _RATE_STEP = 20
 _EDGE_PIXELS = 4
+_SYMBOL_PIXELS = 6
+# The gravest first: each kind's symbol, its size, and the label whose colour it has.
+_SYMBOLS = {
+    PAUSE: ("d", 12, None),
+    VENTRICULAR_RUN: ("t", 11, VENTRICULAR),
+    FASTEST: ("t1", 8, NORMAL),
+    SLOWEST: ("t", 8, NORMAL),
+    SUPRAVENTRICULAR_RUN: ("s", 6, SUPRAVENTRICULAR),
+    BIGEMINY: ("o", 5, VENTRICULAR),
+    COUPLET: ("o", 5, VENTRICULAR),
+}
 
 
 class Overview(QWidget):
@@ -25,6 +61,7 @@ class Overview(QWidget):
         super().__init__()
         self._session = session
         self._backdrop: QPixmap | None = None
+        self._symbols: dict[tuple[str, int], Event] = {}
         self._page: Span | None = None
         self._pressed_at: float | None = None
         self._dragging = self._selecting = False
@@ -37,7 +74,12 @@ class Overview(QWidget):
             "While editing, drag the edge of an episode to correct it. mVR is coloured in AF and flutter only."
         )
         self.setMouseTracking(True)
-        for signal in (session.review_changed, session.extraction_changed, session.theme.changed):
+        for signal in (
+            session.review_changed,
+            session.extraction_changed,
+            session.theme.changed,
+            session.events.changed,
+        ):
             signal.connect(self._invalidate)
         for signal in (
             session.focus.view_changed,
@@ -59,6 +101,12 @@ class Overview(QWidget):
     def show_page(self, span: Span) -> None:
         self._page = span
         self.update()
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and (found := self._find_symbol(QPointF(event.pos()))) is not None:
+            QToolTip.showText(event.globalPos(), tooltip(f"{found.kind.capitalize()}: {found.detail}"), self)
+            return True
+        return super().event(event)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._backdrop = None
@@ -87,7 +135,7 @@ class Overview(QWidget):
             self._selecting = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
             self._held_edge = None if self._selecting else self._edge_at(event)
             if not self._selecting and self._held_edge is None:
-                self._centre_on(time)
+                self._go_to(event)
         elif event.button() == Qt.MouseButton.RightButton:
             span = self._session.focus.span
             if span is None or not span[0] <= time <= span[1]:
@@ -99,7 +147,7 @@ class Overview(QWidget):
             return
         time = self._time_at(event)
         self._dragging |= abs(time - self._pressed_at) * self.ruler.per_second >= QApplication.startDragDistance() / 2
-        if self._held_edge is None and not self._selecting:
+        if self._held_edge is None and not self._selecting and self._dragging:
             self._centre_on(time)
         elif self._dragging:
             anchor = self._pressed_at if self._held_edge is None else self._held_edge[1]
@@ -128,6 +176,23 @@ class Overview(QWidget):
 
     def _time_at(self, event: QMouseEvent) -> float:
         return min(max(self.ruler.time(event.position().x()), 0.0), self._session.focus.duration)
+
+    def _find_symbol(self, point: QPointF) -> Event | None:
+        def distance(event: Event) -> float:
+            return abs(self.ruler.x(event.start) - point.x())
+
+        nearest = min(self._symbols.values(), key=distance, default=None)
+        return nearest if nearest and distance(nearest) <= _SYMBOL_PIXELS and point.y() <= self._row else None
+
+    def _go_to(self, click: QMouseEvent) -> None:
+        events, time = self._session.events, self._time_at(click)
+        if (event := self._find_symbol(click.position())) is not None:
+            events.choose(event)
+            return
+        self._centre_on(time)
+        if self.episode_band.contains(click.position()) and not self._session.focus.paging:
+            episodes = (each for kind in EPISODE_KINDS for each in events.by_kind.get(kind, ()))
+            events.choose(next((each for each in episodes if each.start <= time <= each.end), None), go_there=False)
 
     def _centre_on(self, time: float) -> None:
         focus = self._session.focus
@@ -162,7 +227,7 @@ class Overview(QWidget):
         pixmap.fill(QColor(colours.panel))
         with QPainter(pixmap) as painter:
             painter.setFont(drawing.small_font(self.font()))
-            self._draw_rate(painter, QRectF(ruler.left, self._row / 2, ruler.width, band.top() - self._row + 2))
+            self._draw_rate(painter, QRectF(ruler.left, 1.4 * self._row, ruler.width, band.top() - 1.8 * self._row))
             for box, title in ((band, "rhythm"), (ribbon, "mVR")):
                 painter.fillRect(box.adjusted(0, 1, 0, -1), QColor(colours.window))
                 self._draw_title(painter, box.top(), title)
@@ -177,11 +242,25 @@ class Overview(QWidget):
             drawing.draw_mvr_ribbon(painter, ruler, box, session.beats.times, session.mvr_in_af, colours)
             excluded = (ruler.box(stretch, 0, ribbon.bottom()) for stretch in session.beats.excluded or ())
             drawing.draw_excluded(painter, excluded, colours)
+            self._draw_events(painter)
             for time, _ in session.bookmarks:
                 drawing.draw_flag(painter, ruler.x(time), 0, colours.second)
             drawing.draw_time_axis(painter, ruler, ribbon.bottom(), session.clock, colours)
             painter.fillRect(QRectF(0, self.height() - 3, self.width(), 1), QColor(colours.border))
         return pixmap
+
+    def _draw_events(self, painter: QPainter) -> None:
+        """Where events of a kind crowd, the most marked one stands for them."""
+        colours, ruler, self._symbols = self._session.theme.colours, self.ruler, {}
+        self._draw_title(painter, 0, "events")
+        for kind in _SYMBOLS:
+            for event in self._session.events.by_kind.get(kind, ()):
+                if event.status != REJECTED:
+                    self._symbols.setdefault((kind, int(ruler.x(event.start) // _SYMBOL_PIXELS)), event)
+        for event in reversed(self._symbols.values()):
+            symbol, size, label = _SYMBOLS[event.kind]
+            ink = colours.labels[label] if label else colours.calipers
+            paint_symbol(painter, QPointF(ruler.x(event.start), self._row / 2), symbol, size, ink)
 
     def _draw_title(self, painter: QPainter, top: float, text: str) -> None:
         painter.setPen(QColor(self._session.theme.colours.muted))

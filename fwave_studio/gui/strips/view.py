@@ -49,6 +49,7 @@ class Strips(QWidget):
             *(self.paper.changed, self.companions.changed, self.calipers_changed, session.working_changed),
         ):
             signal.connect(self.update)
+        session.events.chosen_changed.connect(self.update)
         self.paper.changed.connect(self._fit_view)
         session.opened.connect(self._begin_again)
 
@@ -228,6 +229,11 @@ class Strips(QWidget):
 
     def _draw_pointers(self, painter: QPainter, sheet: StripLayout) -> None:
         session, ruler, colours = self._session, sheet.ruler, self._session.theme.colours
+        if (event := session.events.chosen) is not None:
+            box = ruler.box((event.start, event.end), sheet.top, _RHYTHM_PIXELS)
+            painter.fillRect(box, QColor(colours.calipers))
+            for x in (ruler.x(time) for time in (event.start, event.end) if ruler.start <= time <= ruler.end):
+                painter.fillRect(QRectF(x - 1, sheet.top, 2, sheet.row), QColor(colours.calipers))
         for bookmark, _ in session.bookmarks:
             if ruler.start <= bookmark <= ruler.end:
                 drawing.draw_flag(painter, ruler.x(bookmark), sheet.top + sheet.row, colours.second)

@@ -1,0 +1,146 @@
+"""The study's events in the order in which they are read, and the one that the reader is looking at."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+
+from fwave_studio.analysis import Study
+from fwave_studio.gui.state.worker import Worker
+from fwave_studio.measures import Event
+from fwave_studio.measures.events import CONFIRMED, EPISODE_KINDS, EVENT_TITLES, EXCLUDED, REJECTED, SLOWEST
+from fwave_studio.model.stretches import AF, POSSIBLE_AF
+
+if TYPE_CHECKING:
+    from fwave_studio.gui.state.session import Session
+
+# The share of the strip that shows what led up to a long event.
+_LEAD_IN = 0.3
+
+
+class EventList(QObject):
+    """`by_kind` holds rejected events too. `chosen` follows its event through edits, and is let go once it is out of
+    view, so that no key judges what cannot be seen. `explanation` says why a chosen episode was called."""
+
+    changed = Signal()
+    chosen_changed = Signal()
+
+    def __init__(self, session: "Session") -> None:
+        super().__init__(session)
+        self._session = session
+        # An explanation waits for the rhythm search, and must hold up no other job.
+        self.worker = Worker(self)
+        self.by_kind: Mapping[str, Sequence[Event]] = {}
+        self.chosen: Event | None = None
+        self.explanation = ""
+        self._ordered: list[Event] = []
+        # In `_ordered`, the last chosen event; halfway between its neighbours if it has gone.
+        self._place = -1.0
+        session.opened.connect(self._forget)
+        session.review_changed.connect(self._list_again)
+        for signal in (session.focus.view_changed, session.focus.paging_changed):
+            signal.connect(self._release_if_unseen)
+
+    def choose(self, event: Event | None, go_there: bool = True) -> None:
+        focus = self._session.focus
+        if event is not None and go_there:
+            focus.set_paging(False)
+            focus.select_stretch(None)
+            margin = _LEAD_IN * focus.view_seconds
+            fits = event.end - event.start <= focus.view_seconds
+            focus.set_view((event.start + event.end - focus.view_seconds) / 2 if fits else event.start - margin)
+            focus.set_cursor(event.start)
+        if event in self._ordered:
+            self._place = self._ordered.index(event)
+        former, self.chosen = self.chosen, event
+        if former is None or event is None or former[:3] != event[:3]:
+            self._explain()
+        self.chosen_changed.emit()
+
+    def show_end(self) -> None:
+        if (event := self.chosen) is not None:
+            focus = self._session.focus
+            focus.set_view(event.end - focus.view_seconds / 2)
+            focus.set_cursor(event.end)
+
+    def step(self, direction: int) -> None:
+        place = int(self._place + 1) if direction > 0 else int(self._place + 0.5) - 1
+        if 0 <= place < len(self._ordered):
+            self.choose(self._ordered[place])
+        elif not self._ordered:
+            self._session.status_message.emit("There are no events.")
+        elif direction > 0:
+            self._session.status_message.emit("That was the last event. The next press starts again.")
+            self._place = -1
+
+    def can_judge(self, confirmed: bool) -> bool:
+        """An excluded stretch can only be taken back."""
+        event = self.chosen
+        if event is None:
+            return False
+        return not confirmed if event.kind == EXCLUDED else event.status != (CONFIRMED if confirmed else REJECTED)
+
+    def judge(self, confirmed: bool) -> None:
+        if (event := self.chosen) is None:
+            return
+        edit, span = self._session.edit, (event.start, event.end)
+        if event.kind in EPISODE_KINDS:
+            edit.set_rhythm(span, None if not confirmed else AF if event.kind == POSSIBLE_AF else event.kind)
+        elif event.kind != EXCLUDED:
+            edit.apply(lambda review: review.judge_event(event.kind, *span, confirmed=confirmed))
+        elif any(each[:3] == (*span, "gap") for each in self._session.beats.excluded or ()):
+            self._session.status_message.emit("A gap has no samples, so it cannot be taken back.")
+        else:
+            edit.include(span)
+
+    def _forget(self) -> None:
+        self.chosen, self._place = None, -1
+        self._take({})
+
+    def _list_again(self) -> None:
+        study = self._session.study
+        if study is not None and study.rhythm_found:
+            self._session.run("events", lambda _: _sort_events(study), self._take)
+
+    def _take(self, by_kind: Mapping[str, Sequence[Event]]) -> None:
+        last = self._ordered[int(self._place)] if self._place >= 0 and self._place % 1 == 0 else None
+        self.by_kind, self._ordered = by_kind, list(chain(*by_kind.values()))
+        if last is not None:
+            same = _find_again(last, self._ordered)
+            self._place = self._place - 0.5 if same is None else self._ordered.index(same)
+        self.changed.emit()
+        self.choose(self.chosen and _find_again(self.chosen, self._ordered), go_there=False)
+
+    def _release_if_unseen(self) -> None:
+        focus, event = self._session.focus, self.chosen
+        if event is not None and (focus.paging or event.end < focus.view[0] or event.start > focus.view[1]):
+            self.choose(None)
+
+    def _explain(self) -> None:
+        event, engine, self.explanation = self.chosen, self._session.engine, ""
+        self.worker.cancel()
+
+        def take(text: str) -> None:
+            self.explanation = text
+            self.chosen_changed.emit()
+
+        if event is not None and engine is not None and event.kind in EPISODE_KINDS:
+            self.worker.submit("why", lambda _: engine.explain_rhythm((event.start, event.end)), take)
+
+
+def _sort_events(study: Study) -> dict[str, list[Event]]:
+    """Episodes and exclusions in order of time, and the others with the most marked first."""
+    by_kind: dict[str, list[Event]] = {kind: [] for kind in EVENT_TITLES}
+    for event in study.findings.all_events:
+        by_kind[event.kind].append(event)
+    for kind in by_kind.keys() - {*EPISODE_KINDS, EXCLUDED}:
+        by_kind[kind].sort(key=lambda event: event.size if event.kind == SLOWEST else -event.size)
+    return by_kind
+
+
+def _find_again(old: Event, events: Sequence[Event]) -> Event | None:
+    """Possible AF that has been confirmed is the same event under another name."""
+    kinds = EPISODE_KINDS if old.kind in EPISODE_KINDS else (old.kind,)
+    near = (each for each in events if each.start < old.end and each.end > old.start and each.kind in kinds)
+    return max(near, key=lambda each: min(each.end, old.end) - max(each.start, old.start), default=None)

@@ -1,0 +1,146 @@
+"""The events by kind, with their counts. One kind at a time is unfolded."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from PySide6.QtCore import QAbstractTableModel, QObject, Qt
+from PySide6.QtGui import QColor, QFont
+from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
+
+from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+from fwave_studio.gui.kit.tables import NO_PARENT, Index
+from fwave_studio.gui.kit.widgets import ElidedLabel, tooltip
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.views.base import View
+from fwave_studio.measures import Event
+from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES, FASTEST, PAUSE, REJECTED, SLOWEST
+from fwave_studio.measures.summary import NOT_SOUGHT
+
+_Role = Qt.ItemDataRole
+_STATUS_MARKS = {CONFIRMED: "✓", REJECTED: "✗"}
+
+
+class _EventRows(QAbstractTableModel):
+    """Each of `rows` is a kind, as a heading, or an event of the `unfolded` kind."""
+
+    def __init__(self, session: Session, parent: QObject) -> None:
+        super().__init__(parent)
+        self._session = session
+        self.rows: list[str | Event] = []
+        self.unfolded: str | None = None
+        self._tallies: dict[str, str] = {}
+
+    def unfold(self, kind: str | None) -> None:
+        by_kind, study = self._session.events.by_kind, self._session.study
+        self.beginResetModel()
+        self.unfolded = kind
+        self.rows = [row for each, events in by_kind.items() for row in (each, *(events if each == kind else ()))]
+        self._tallies = {
+            each: _tally(each, events) if events or (study and study.was_sought(each)) else NOT_SOUGHT
+            for each, events in by_kind.items()
+        }
+        self.endResetModel()
+
+    def rowCount(self, parent: Index = NO_PARENT) -> int:
+        return 0 if parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: Index = NO_PARENT) -> int:
+        return 2
+
+    def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
+        row, session = self.rows[index.row()], self._session
+        if isinstance(row, str):
+            present = bool(session.events.by_kind.get(row))
+            arrow = "▾ " if row == self.unfolded and present else "▸ " if present else "   "
+            texts = (arrow + EVENT_TITLES[row], self._tallies[row])
+        else:
+            present = row.status != REJECTED
+            texts = (f"      {session.clock.text(row.start)} {_STATUS_MARKS.get(row.status, '')}", row.detail)
+        match role:
+            case _Role.DisplayRole:
+                return texts[index.column()]
+            case _Role.ToolTipRole if isinstance(row, Event):
+                return tooltip(f"{row.detail} ({row.status})")
+            case _Role.ForegroundRole if not present:
+                return QColor(session.theme.colours.muted)
+            case _Role.FontRole if isinstance(row, Event) and not present:
+                font = QFont()
+                font.setStrikeOut(True)
+                return font
+        return None
+
+
+class EventsView(View):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Events", "the episodes, pauses, runs and extreme rates", parent)
+        self.model, self.table = _EventRows(session, self), QTableView()
+        table, line = self.table, self.fontMetrics().height()
+        table.setAccessibleName("Events by kind")
+        table.setModel(self.model)
+        table.setShowGrid(False)
+        table.setWordWrap(False)
+        table.setTabKeyNavigation(False)
+        table.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        table.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.verticalHeader().setMinimumSectionSize(1)
+        table.verticalHeader().setDefaultSectionSize(line + 5)
+        table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        table.horizontalHeader().setStretchLastSection(True)
+        table.setColumnWidth(
+            0, max(self.fontMetrics().horizontalAdvance(f"▸ {each}") for each in EVENT_TITLES.values()) + 10
+        )
+        for header in (table.horizontalHeader(), table.verticalHeader()):
+            header.hide()
+        hint = ElidedLabel("muted")
+        hint.setText("Click one, or press Space for the next.")
+        self.body.addWidget(table, 1)
+        self.body.addWidget(hint)
+        table.clicked.connect(self._open)
+        OwnKeys(table, commands=dict.fromkeys(ENTER_KEYS, lambda: self._open(table.currentIndex())))
+        self.watch([session.events.changed], [session.events.chosen_changed])
+
+    def missing(self) -> str | None:
+        return None if self.session.events.by_kind else f"Once the rhythm has been found, this shows {self._purpose}."
+
+    def forget(self) -> None:
+        self.model.unfold(None)
+
+    def redraw(self) -> None:
+        self._unfold(self.model.unfolded)
+
+    def follow_focus(self) -> None:
+        chosen = self.session.events.chosen
+        if chosen is not None and chosen.kind != self.model.unfolded:
+            self._unfold(chosen.kind)
+        if chosen in self.model.rows:
+            self.table.selectRow(self.model.rows.index(chosen))
+            self.table.scrollTo(self.table.currentIndex())
+        else:
+            self.table.clearSelection()
+
+    def _unfold(self, kind: str | None) -> None:
+        top = self.table.verticalScrollBar().value()
+        self.model.unfold(kind)
+        self.table.verticalScrollBar().setValue(top)
+
+    def _open(self, index: Index) -> None:
+        if not index.isValid():
+            return
+        row, events = self.model.rows[index.row()], self.session.events
+        if isinstance(row, Event):
+            events.choose(row)
+        elif row == self.model.unfolded or not events.by_kind[row]:
+            self._unfold(None)
+        else:
+            events.choose(
+                next((each for each in events.by_kind[row] if each.status != REJECTED), events.by_kind[row][0])
+            )
+
+
+def _tally(kind: str, events: Sequence[Event]) -> str:
+    standing = [event for event in events if event.status != REJECTED]
+    if kind in (SLOWEST, FASTEST):
+        return f"{standing[0].size:.0f} /min" if standing else "–"
+    return f"{len(standing):,}, up to {standing[0].size:.1f} s" if kind == PAUSE and standing else f"{len(standing):,}"

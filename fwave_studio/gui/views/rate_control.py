@@ -1,0 +1,106 @@
+"""The ventricular rate in and out of AF, by day and by night: a table, and its histogram."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QPen
+from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
+
+from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.chart import Chart
+from fwave_studio.gui.kit.legends import LineLegend
+from fwave_studio.gui.kit.tables import make_flat
+from fwave_studio.gui.kit.theme import tint
+from fwave_studio.gui.kit.widgets import ElidedLabel
+from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.views.base import View, row
+from fwave_studio.measures import MEASURES, percent
+from fwave_studio.measures.rate_control import (
+    ALL_HOURS,
+    DAY_HOURS,
+    FAST_RATE,
+    HISTOGRAM_EDGES,
+    IN_AF,
+    OUTSIDE_AF,
+    RateControl,
+)
+from fwave_studio.model.clock import duration_text
+
+_HEADER = ("Heart rate, /min", "Mean", "Slowest", "Fastest", f"Over {FAST_RATE}", "Of")
+_BASIS = "Rates of 10-second windows. Day is {:02d}:00 to {:02d}:00.".format(*DAY_HOURS)
+
+
+class RateControlView(View):
+    def __init__(self, session: Session, parent: QWidget | None = None) -> None:
+        super().__init__(session, "Rate control", "the heart rate in and out of AF", parent)
+        self._control: RateControl | None = None
+        self.table = QTreeWidget()
+        self.table.setHeaderLabels(_HEADER)
+        self.table.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.table.setToolTip("Click a row to see the histogram of its hours.")
+        make_flat(self.table, "Heart rate by rhythm and time of day")
+        self.chart = Chart(session.theme, "Histogram of the heart rate", bottom=ValueAxis("bottom"))
+        # Each rhythm takes one half of every bin.
+        edges, half = HISTOGRAM_EDGES[:-1], np.diff(HISTOGRAM_EDGES) / 2
+        self.bars = {
+            rhythm: pg.BarGraphItem(x0=edges + side * half, width=0.9 * half, height=0 * half, pen=pg.mkPen(None))
+            for side, rhythm in enumerate((IN_AF, OUTSIDE_AF))
+        }
+        self._limit = pg.InfiniteLine(FAST_RATE)
+        for item in (*self.bars.values(), self._limit):
+            self.chart.box.addItem(item, ignoreBounds=True)
+        self.legend, self.status = LineLegend(session.theme), ElidedLabel("muted")
+        columns = row()
+        for widgets, share in (((self.table, self.status), 3), ((self.chart, self.legend), 2)):
+            columns.addLayout(column := QVBoxLayout(), share)
+            column.addWidget(widgets[0], 1)
+            column.addWidget(widgets[1])
+        self.body.addLayout(columns)
+        self.table.itemSelectionChanged.connect(self._draw_histogram)
+        self.watch([session.review_changed])
+
+    def missing(self) -> str | None:
+        study = self.session.study
+        return (
+            super().missing()
+            if study and study.rhythm_found
+            else f"Once the rhythm has been found, this shows {self._purpose}."
+        )
+
+    def redraw(self) -> None:
+        if (study := self.session.study) is not None:
+            self.session.run("rate control", lambda _: study.rate_control, self._show)
+
+    def _show(self, control: RateControl) -> None:
+        self._control = control
+        self.table.clear()
+        for (rhythm, period), figures in control.figures.items():
+            if figures.seconds or period == ALL_HOURS:
+                title = rhythm[0].upper() + rhythm[1:] if period == ALL_HOURS else f"    {period}"
+                rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
+                fast = (
+                    f"{duration_text(figures.fast_seconds)} ({percent(figures.fast_share)})"
+                    if figures.fast_seconds
+                    else "none"
+                )
+                times = (fast, duration_text(figures.seconds)) if figures.seconds else ("–", "none")
+                QTreeWidgetItem(self.table, [title, *rates, *times]).setData(0, Qt.ItemDataRole.UserRole, period)
+        self.status.setText(control.reason or _BASIS)
+        self._draw_histogram()
+
+    def _draw_histogram(self) -> None:
+        if self._control is None:
+            return
+        colours, highest = self.session.theme.colours, 1.0
+        period = next((item.data(0, Qt.ItemDataRole.UserRole) for item in self.table.selectedItems()), ALL_HOURS)
+        inks = {IN_AF: tint(colours.episode, 1), OUTSIDE_AF: tint(colours.excluded, 0.7)}
+        for rhythm, bars in self.bars.items():
+            figures = self._control.figures.get((rhythm, period)) or self._control.figures[rhythm, ALL_HOURS]
+            shares = 100 * figures.histogram / (figures.seconds or 1)
+            bars.setOpts(height=shares, brush=inks[rhythm])
+            highest = max(highest, float(shares.max()))
+        self._limit.setPen(self.chart.pen(colours.muted, 1, dashed=True))
+        self.legend.set_pens({rhythm: QPen(ink, 8, c=Qt.PenCapStyle.FlatCap) for rhythm, ink in inks.items()})
+        self.chart.caption = f"% of the rhythm's time against /min, {period}"
+        self.chart.set_whole((float(HISTOGRAM_EDGES[0]), float(HISTOGRAM_EDGES[-1])), (0.0, 1.1 * highest))
+        self.chart.paint_again()
