@@ -21,7 +21,7 @@ def test_browsing_changes_nothing(user):
     assert user.session.review.history == ()
 
 
-def test_a_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user):
+def test_a_double_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user):
     session = user.session
     index = int(np.argmax(np.diff(session.beats.times[2:9]))) + 2
     time, count, user.patient = session.beats.times[index], len(session.beats), False
@@ -32,12 +32,14 @@ def test_a_click_on_the_t_wave_adds_the_beat_on_its_qrs_and_the_view_stays(user)
     user.press("Del")
     assert len(session.beats) == count - 1
     user.click(user.at(time + 0.2))
+    assert len(session.beats) == count - 1
+    user.double_click(user.at(time + 0.2))
     assert session.beats.times[index] == pytest.approx(time, abs=0.03)
     assert (session.beats.origins[index], user.focus.current, user.focus.view) == (Origin.MANUAL, index, view)
 
-    user.click(user.at(time + 0.2))
+    user.double_click(user.at(time + 0.2))
     assert "already has a mark" in user.status_message
-    user.click(user.at(time + 0.25), CTRL)
+    user.double_click(user.at(time + 0.25), CTRL)
     assert session.beats.times[index + 1] == pytest.approx(time + 0.25, abs=0.01)
     user.press("Ctrl+Z", "Ctrl+Z")
     assert len(session.beats) == count - 1

@@ -3,7 +3,9 @@ import pytest
 from PySide6.QtCore import QPoint
 
 from fwave_studio.gui.strips.grid import box_seconds
+from fwave_studio.measures import median_mvr
 from tests.gui.user import CTRL, SHIFT
+from tests.gui.views.pointer import shows
 
 
 def test_the_paper_is_in_true_millimetres_with_square_boxes(user):
@@ -115,3 +117,51 @@ def test_the_format_of_an_export_is_chosen_from_the_keyboard(user):
     dialog = user.dialog
     assert dialog.focusWidget() is dialog.kind
     dialog.reject()
+
+
+def test_the_page_is_leafed_through_and_a_click_opens_the_strip(user):
+    session, page, colours = user.session, user.studio.page, user.session.theme.colours
+    families = user.studio.workspace.panels["Families"]
+    user.press("E", "F8")
+    assert (page.isVisible(), user.strips.isVisible(), families.isVisible(), session.editing) == (
+        True,
+        False,
+        False,
+        False,
+    )
+    assert page.span == (0, 120)
+    ectopics = session.beats.times[session.beats.labels == "V"]
+    xs, _ = page.curves["V"].getData()
+    assert np.abs(xs[:, None] - ectopics % 60).min(axis=1).max() < 0.45
+    assert shows(page, colours.labels["V"])
+    user.pick(user.studio.page_bar.signal, "f-wave")
+    assert shows(page, colours.accent)
+
+    page.setFixedHeight(120)
+    user.press("+", "+")
+    length = page.rows * 15
+    user.press("PgDown")
+    assert page.span == (length, 2 * length)
+    user.press("PgDown", "PgDown", "PgDown")
+    assert page.span[1] == 120
+    user.press("Home", "PgDown")
+    user.click(page.place_of(length + 20).toPoint(), widget=page.viewport())
+    assert user.focus.cursor == pytest.approx(length + 20, abs=0.1)
+    assert (user.strips.hasFocus(), families.isVisible()) == (True, True)
+
+
+def test_the_former_f_wave_is_laid_over_the_new_and_restored(user):
+    session, bar = user.session, user.studio.former_bar
+    first, parameters = session.extraction, session.parameters
+    assert not bar.isVisible()
+    user.pick(user.studio.toolbar.method, "Average beat subtraction")
+    user.push(bar.overlay_button)
+    lane = user.strips.sheet.lanes[-1]
+    assert np.array_equal(lane.former.trace.samples[:], first.fwave, equal_nan=True)
+    assert not np.array_equal(lane.fwave.trace.samples[:], first.fwave, equal_nan=True)
+    assert shows(user.strips, session.theme.colours.second)
+    before, after = (median_mvr(each, session.episodes, (0, 120)) for each in (first, session.extraction))
+    assert f"former {before:.2f}, new {after:.2f}" in bar.message.text()
+    user.push(bar.restore_button)
+    assert (session.parameters, bar.isVisible()) == (parameters, False)
+    assert np.array_equal(session.extraction.fwave, first.fwave, equal_nan=True)

@@ -13,7 +13,7 @@ from fwave_studio.analysis import Change, ChangeKind
 
 LEFT = Qt.MouseButton.LeftButton
 PLAIN, CTRL, SHIFT = Qt.NoModifier, Qt.ControlModifier, Qt.ShiftModifier
-_PATIENCE_SECONDS = 180
+_PATIENCE_SECONDS = 60
 
 
 def wait_until(condition):
@@ -87,7 +87,7 @@ class User:
         self.settle()
 
     def pick(self, box, text):
-        box.showPopup()
+        QTest.mouseClick(box, LEFT)
         view = box.view()
         view.setCurrentIndex(box.model().index(box.findText(text), 0))
         QTest.keyClick(view, Qt.Key_Return)
@@ -138,6 +138,11 @@ class User:
 
     def click(self, point, keys=PLAIN, widget=None):
         QTest.mouseClick(widget or self.strips, LEFT, keys, point)
+        self.settle()
+
+    def double_click(self, point, keys=PLAIN):
+        QTest.mouseClick(self.strips, LEFT, keys, point)
+        QTest.mouseDClick(self.strips, LEFT, keys, point)
         self.settle()
 
     def drag(self, start, end, keys=PLAIN, widget=None):

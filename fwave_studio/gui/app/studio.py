@@ -104,7 +104,13 @@ class Studio(QObject):
         window.addToolBar(self.toolbar)
         window.pages.addWidget(self.workspace)
 
-        pictures = {"Window": window, "Strips": self.strips, "Page": self.page, "Overview": self.overview, **panels}
+        pictures: dict[str, QWidget] = {
+            "Window": window,
+            "Strips": self.strips,
+            "Page": self.page,
+            "Overview": self.overview,
+            **panels,
+        }
         Files(window, session, opener, actions)
         Output(window, session, writer, actions, pictures)
         Correcting(window, session, actions)

@@ -63,7 +63,7 @@ class DoubtQueue(QObject):
                 self._ranked = ranked if current else None
                 self._take(ranked)
 
-            session.run("doubts", lambda _: (_find_doubtful_events(study), find_doubts(beats, scores, limit)), done)
+            session.run("doubts", lambda _: (find_doubtful_events(study), find_doubts(beats, scores, limit)), done)
 
     def _previous(self) -> None:
         if self._seen:
@@ -102,7 +102,7 @@ class DoubtQueue(QObject):
         focus.select(index[index >= 0])
 
 
-def _find_doubtful_events(study: Study) -> dict[Doubt, Event]:
+def find_doubtful_events(study: Study) -> dict[Doubt, Event]:
     """Possible AF, the longest first, and then what may be ventricular flutter."""
     events = study.events if study.rhythm_found else ()
     possible = sorted((event for event in events if event.kind == POSSIBLE_AF), key=lambda event: -event.size)

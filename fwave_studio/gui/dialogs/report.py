@@ -26,7 +26,7 @@ class ReportDialog(OutputDialog):
     def __init__(self, parent: QWidget, session: Session, paper: str) -> None:
         about = (
             "The PDF has the figures, events and trends, a strip of each main finding, "
-            f"{format_count(len(session.bookmarks), 'bookmarked strip')} (B adds one), and a line to sign."
+            "your bookmarked strips (B adds one), and a line to sign."
         )
         super().__init__(parent, session, "Report", about, {each: f"PDF, {each}" for each in PAPERS})
         self._session = session

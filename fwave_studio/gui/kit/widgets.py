@@ -6,7 +6,16 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
-from PySide6.QtWidgets import QComboBox, QLabel, QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QLabel,
+    QMessageBox,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QStyledItemDelegate,
+    QWidget,
+)
 
 APPLICATION_NAME = "F-Wave Studio"
 
@@ -40,6 +49,7 @@ def choice(name: str, options: Mapping[Any, str]) -> QComboBox:
     box = _DropDown()
     box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     box.setMaxVisibleItems(20)
+    box.setItemDelegate(QStyledItemDelegate(box))
     box.setAccessibleName(name)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
     for value, text in options.items():

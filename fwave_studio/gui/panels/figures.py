@@ -14,6 +14,7 @@ from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF
+from fwave_studio.review.state import CORRECTIONS
 from fwave_studio.rhythm import measure_flutter
 
 RATE, _HEART_RATE = MEASURES["rate"], MEASURES["heart_rate"]
@@ -59,7 +60,7 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
     start, end = summary.span
     events = [event for event in study.events if event.end > start and event.start < end]
     rows = slice(*np.searchsorted(beats.times, summary.span))
-    times, labels = (values[rows][beats.usable[rows]] for values in (beats.times, beats.labels))
+    times, labels = beats.times[rows][beats.usable[rows]], beats.labels[rows][beats.usable[rows]]
 
     def select(*kinds: str) -> list[Event]:
         return [event for event in events if event.kind in kinds]
@@ -71,7 +72,9 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
 
     pauses = sorted(select(PAUSE), key=lambda event: -event.size)
     lost, tally = summary.seconds - summary.analysed_seconds, summary.arrhythmia
-    corrected = np.unique([entry.time for entry in study.review.history if entry.time is not None])
+    corrected = np.unique(
+        [entry.time for entry in study.review.history if entry.edit.action in CORRECTIONS and entry.time is not None]
+    )
     figures = {
         BURDEN: LinkedFigure(percent(summary.af_burden), select(*ATRIAL_ARRHYTHMIAS)),
         "Episodes": LinkedFigure(tally.text if summary.rhythm_known else "–", select(*ATRIAL_ARRHYTHMIAS)),

@@ -67,10 +67,9 @@ class FormerBar(QFrame):
             episodes, span = session.episodes, (0.0, session.focus.duration)
 
             def show(scores: list[float | None]) -> None:
-                if None not in scores:
-                    self.message.setText(
-                        "{} Median mVR in AF: former {:.2f}, new {:.2f} (1 is ideal).".format(text, *scores)
-                    )
+                before, after = scores
+                if before is not None and after is not None:
+                    self.message.setText(f"{text} Median mVR in AF: former {before:.2f}, new {after:.2f} (1 is ideal).")
 
             session.run(_JOB, lambda _: [median_mvr(each, episodes, span) for each in (former, new)], show)
 

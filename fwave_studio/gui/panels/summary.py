@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from fwave_studio.gui.kit.widgets import LinkLabel, label, scrolling, tooltip
@@ -47,6 +48,9 @@ class SummaryPanel(QWidget):
         session.working_changed.connect(self._explain_absence)
         self._refresh()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        self._refresh()
+
     def _add_row(self, title: str, text: str, headline: bool = False) -> None:
         self._titles[title] = name = label(title, "heading" if headline else "", wrap=True)
         self.values[title] = value = LinkLabel("figure" if headline else "")
@@ -65,6 +69,8 @@ class SummaryPanel(QWidget):
         if study is None or lead is None or not study.rhythm_found:
             session.worker.cancel("summary")
             self._show(None, {}, "Whole recording")
+            return
+        if not self.isVisible():
             return
         scope = "Whole recording" if span is None else f"Selection from {session.clock.text(span[0])}"
         session.run("summary", lambda _: link_figures(study, lead, span), lambda done: self._show(*done, scope))

@@ -23,6 +23,7 @@ _ROW_PIXELS = 27
 _COLOURED = (-0.12, 0.3)
 # In mV for each row. An f-wave has one scale on every page, so that its size can be compared by eye.
 _FWAVE_ROW_MV, _LEAST_ECG_ROW_MV = 0.3, 0.3
+_ROW_IN_COMPLEXES = 1.15
 _MOST_ROWS_OVERREACHED = 1.2
 
 
@@ -51,6 +52,7 @@ class PageView(Chart):
             *(session.leads_changed, session.traces.levels_changed, session.theme.changed),
         ):
             signal.connect(self.redraw)
+        session.opened.connect(self._begin_again)
         session.focus.view_changed.connect(self._follow_view)
 
     @property
@@ -112,7 +114,7 @@ class PageView(Chart):
             # Each joined point brings the next one with it.
             lines = own & joined
             kept = lines | np.roll(lines, 1)
-            curve.setData(xs[kept], ys[kept], connect=lines[kept], pen=QPen(QColor(ink), 0), antialias=False)
+            curve.setData(xs[kept], ys[kept], connect=lines[kept], pen=QPen(QColor(ink), 0), antialias=True)
             curve.setSegmentedLineMode("off")
         first, last = map(session.clock.text, self.span)
         self.caption = f"{title} · {first} to {last} · {row_mv:.2g} mV between rows"
@@ -152,13 +154,17 @@ class PageView(Chart):
         else:
             event.ignore()
 
+    def _begin_again(self) -> None:
+        self._start, self.magnification = self._align(0), 1.0
+
     def _align(self, time: float) -> float:
         """Rows start at round clock times."""
         return time - (time + self._session.clock.offset) % self.row_seconds
 
     def _follow_view(self) -> None:
         middle = sum(self._session.focus.view) / 2
-        if self.isVisible() and not self._start <= middle < self._start + self.rows * self.row_seconds:
+        on_page = self._start <= middle < self._start + self.rows * self.row_seconds
+        if self.isVisible() and not on_page:
             self._start = self._align(middle)
             self.redraw()
         self.paint_again()
@@ -169,7 +175,7 @@ class PageView(Chart):
         if self.shows_fwave:
             return traces.fwave, _FWAVE_ROW_MV / self.magnification, f"{lead} f-wave, grey outside AF and flutter"
         cleaned = traces.cleaned if result is not None and result.complete else None
-        row_mv = max(float(np.ptp(traces.raw.reach)), _LEAST_ECG_ROW_MV) / self.magnification
+        row_mv = max(_ROW_IN_COMPLEXES * float(np.ptp(traces.raw.reach)), _LEAST_ECG_ROW_MV) / self.magnification
         return cleaned or traces.raw, row_mv, lead if cleaned else f"{lead}, raw"
 
     def _label(self, times: Floats) -> Strings:

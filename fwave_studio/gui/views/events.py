@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import QAbstractTableModel, QObject, Qt
-from PySide6.QtGui import QColor, QFont
-from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
+from PySide6.QtCore import QAbstractListModel, QObject, Qt
+from PySide6.QtGui import QColor, QFont, QPainter
+from PySide6.QtWidgets import QHeaderView, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QTableView, QWidget
 
 from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
 from fwave_studio.gui.kit.tables import NO_PARENT, Index
@@ -20,7 +20,7 @@ _Role = Qt.ItemDataRole
 _STATUS_MARKS = {CONFIRMED: "✓", REJECTED: "✗"}
 
 
-class _EventRows(QAbstractTableModel):
+class _EventRows(QAbstractListModel):
     """Each of `rows` is a kind, as a heading, or an event of the `unfolded` kind."""
 
     def __init__(self, session: Session, parent: QObject) -> None:
@@ -34,7 +34,9 @@ class _EventRows(QAbstractTableModel):
         by_kind, study = self._session.events.by_kind, self._session.study
         self.beginResetModel()
         self.unfolded = kind
-        self.rows = [row for each, events in by_kind.items() for row in (each, *(events if each == kind else ()))]
+        self.rows = []
+        for each, events in by_kind.items():
+            self.rows += [each, *events] if each == kind else [each]
         self._tallies = {
             each: _tally(each, events) if events or (study and study.was_sought(each)) else NOT_SOUGHT
             for each, events in by_kind.items()
@@ -43,9 +45,6 @@ class _EventRows(QAbstractTableModel):
 
     def rowCount(self, parent: Index = NO_PARENT) -> int:
         return 0 if parent.isValid() else len(self.rows)
-
-    def columnCount(self, parent: Index = NO_PARENT) -> int:
-        return 2
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         row, session = self.rows[index.row()], self._session
@@ -58,7 +57,9 @@ class _EventRows(QAbstractTableModel):
             texts = (f"      {session.clock.text(row.start)} {_STATUS_MARKS.get(row.status, '')}", row.detail)
         match role:
             case _Role.DisplayRole:
-                return texts[index.column()]
+                return texts[0]
+            case _Role.UserRole:
+                return texts[1]
             case _Role.ToolTipRole if isinstance(row, Event):
                 return tooltip(f"{row.detail} ({row.status})")
             case _Role.ForegroundRole if not present:
@@ -70,6 +71,20 @@ class _EventRows(QAbstractTableModel):
         return None
 
 
+class _RowWithDetail(QStyledItemDelegate):
+    """The detail takes whatever room the title leaves, at the right."""
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+        super().paint(painter, option, index)
+        box = option.rect.adjusted(option.fontMetrics.horizontalAdvance(index.data()) + 10, 0, -4, 0)
+        ink = index.data(_Role.ForegroundRole) or option.palette.text().color()
+        painter.setPen(
+            option.palette.highlightedText().color() if option.state & QStyle.StateFlag.State_Selected else ink
+        )
+        text = option.fontMetrics.elidedText(index.data(_Role.UserRole), Qt.TextElideMode.ElideRight, box.width())
+        painter.drawText(box, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, text)
+
+
 class EventsView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Events", "the episodes, pauses, runs and extreme rates", parent)
@@ -77,6 +92,7 @@ class EventsView(View):
         table, line = self.table, self.fontMetrics().height()
         table.setAccessibleName("Events by kind")
         table.setModel(self.model)
+        table.setItemDelegate(_RowWithDetail(table))
         table.setShowGrid(False)
         table.setWordWrap(False)
         table.setTabKeyNavigation(False)
@@ -88,9 +104,6 @@ class EventsView(View):
         table.verticalHeader().setDefaultSectionSize(line + 5)
         table.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         table.horizontalHeader().setStretchLastSection(True)
-        table.setColumnWidth(
-            0, max(self.fontMetrics().horizontalAdvance(f"▸ {each}") for each in EVENT_TITLES.values()) + 10
-        )
         for header in (table.horizontalHeader(), table.verticalHeader()):
             header.hide()
         hint = ElidedLabel("muted")

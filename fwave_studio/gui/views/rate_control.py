@@ -40,6 +40,7 @@ class RateControlView(View):
         self.table.setToolTip("Click a row to see the histogram of its hours.")
         make_flat(self.table, "Heart rate by rhythm and time of day")
         self.chart = Chart(session.theme, "Histogram of the heart rate", bottom=ValueAxis("bottom"))
+        self.chart.caption = " "
         # Each rhythm takes one half of every bin.
         edges, half = HISTOGRAM_EDGES[:-1], np.diff(HISTOGRAM_EDGES) / 2
         self.bars = {
@@ -101,6 +102,6 @@ class RateControlView(View):
             highest = max(highest, float(shares.max()))
         self._limit.setPen(self.chart.pen(colours.muted, 1, dashed=True))
         self.legend.set_pens({rhythm: QPen(ink, 8, c=Qt.PenCapStyle.FlatCap) for rhythm, ink in inks.items()})
-        self.chart.caption = f"% of the rhythm's time against /min, {period}"
+        self.chart.caption = f"Heart rate, /min: % of the time, {period}"
         self.chart.set_whole((float(HISTOGRAM_EDGES[0]), float(HISTOGRAM_EDGES[-1])), (0.0, 1.1 * highest))
         self.chart.paint_again()

@@ -25,7 +25,7 @@ def test_an_empty_view_says_what_it_is_for(kind, empty_session, qtbot):
 
 
 def test_each_view_is_filled_in_both_themes_and_names_its_controls(user, bring, titles):
-    assert len(titles) == 10
+    assert len(titles) == 13
     for dark in (False, True):
         user.session.theme.set_dark(dark)
         for title in titles:
@@ -38,14 +38,14 @@ def test_each_view_is_filled_in_both_themes_and_names_its_controls(user, bring, 
 
 
 def test_a_hidden_view_does_no_work_and_catches_up_once(user, bring, monkeypatch):
-    view, redraws = bring("RR and Lorenz"), []
+    view, redraws = bring("RR"), []
     bring("Trends")
     monkeypatch.setattr(view, "redraw", lambda: redraws.append(1))
     for beat in (3, 5):
         user.session.edit.remove([beat])
         user.settle()
     assert not redraws
-    bring("RR and Lorenz")
+    bring("RR")
     assert redraws == [1]
 
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from PySide6.QtTest import QTest
 
-from tests.gui.user import CTRL, LEFT
+from tests.gui.user import CTRL
 from tests.gui.views.pointer import column
 
 
@@ -25,14 +24,31 @@ def test_a_click_selects_the_whole_family_and_goes_to_a_member(user, view, point
     assert user.focus.cursor in user.session.beats.times[members(user, 1)]
 
 
-def test_enter_and_a_double_click_step_through_the_members(user, view, pointer):
-    pointer.click_row(view.tiles, 1)
-    visited = {user.focus.current}
-    QTest.mouseDClick(view.tiles.viewport(), LEFT, pos=view.tiles.visualItemRect(view.tiles.item(1)).center())
-    for _ in members(user, 1):
-        visited.add(user.focus.current)
-        user.press("Return")
-    assert visited == set(members(user, 1)) == set(user.focus.selected)
+def test_the_grid_puts_the_least_typical_member_first_and_keys_act_on_the_marked_ones(user, view, pointer):
+    normal, stray = members(user, 0), members(user, 1)
+    user.session.edit.merge_families(user.session.beats.families[[normal[0], stray[0]]].tolist())
+    user.settle()
+    pointer.click_row(view.tiles, 0)
+    user.press("E")
+    assert f"all {len(normal) + len(stray)} beats" in view.status.text()
+    user.press("Return")
+    times = user.session.beats.times
+    assert set(view.grid.members.times[: len(stray)]) == set(times[stray])
+    assert times[user.focus.selected].tolist() == [view.grid.members.times[0]] == [user.focus.cursor]
+    user.press("Shift+Right", "P")
+    assert "act on 2 beats" in user.studio.paper_bar.hint.text()
+    assert set(times[user.session.beats.labels == "P"]) == set(view.grid.members.times[:2])
+    user.push(view.delete)
+    assert view.grid.count() == len(normal) + len(stray) - 2
+    user.press("Esc")
+    assert view.tiles.isVisible()
+    assert not len(user.focus.selected)
+
+
+def test_the_count_of_the_families_explains_its_difference_from_that_of_summary(user, view):
+    user.session.edit.relabel(np.arange(5), "X")
+    user.settle()
+    assert f"{user.studio.summary.values['Beats'].text()} beats, and 5 more" in view.status.text()
 
 
 def test_nothing_can_be_changed_outside_edit_mode(user, view, pointer):

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from fwave_studio.gui.views import intervals
 from tests.gui.user import CTRL
 from tests.gui.views.pointer import shows
 
 
 @pytest.fixture
 def view(bring):
-    return bring("RR and Lorenz")
+    return bring("RR")
 
 
 def place(user, beat):
@@ -29,22 +28,17 @@ def test_a_click_goes_to_a_beat_ctrl_toggles_and_empty_space_deselects(user, vie
     assert not len(user.focus.selected)
 
 
-def test_a_crowded_lorenz_plot_follows_the_tachogram_once_the_zoom_has_ended(view, qtbot, monkeypatch):
-    monkeypatch.setattr(intervals, "_MANY_BEATS", 10)
-    view.tachogram.show_range((30, 60), view.tachogram.shown[1])
-    assert view.lorenz_cloud.points.times[0] < 30
-    qtbot.waitUntil(lambda: bool(view.lorenz_cloud.points.times[0] >= 30), timeout=30_000)
-
-
 def test_a_ventricular_beat_is_drawn_at_its_interval(user, view):
     beat = np.flatnonzero(user.session.beats.labels == "V")[2]
     assert shows(view.tachogram, user.session.theme.colours.labels["V"], view.tachogram.to_point(*place(user, beat)))
 
 
-def test_a_lasso_in_the_lorenz_plot_selects_by_both_intervals_for_relabelling(user, view, pointer):
+def test_a_lasso_in_the_lorenz_plot_selects_by_both_intervals_for_relabelling(user, view, bring, pointer):
+    lorenz = bring("Lorenz").chart
+    assert min(lorenz.area.width(), lorenz.area.height()) > 200
     before = 1000 * user.session.beats.rr
     after = np.append(before[1:], np.nan)
-    pointer.lasso(view.lorenz, (50, 650), (650, view.lorenz.shown[1][1]))
+    pointer.lasso(lorenz, (50, 650), (650, lorenz.shown[1][1]))
     chosen = np.isin(np.arange(len(before)), user.focus.selected)
     assert chosen.any()
     assert chosen[(before < 625) & (after > 675)].all()
@@ -54,12 +48,13 @@ def test_a_lasso_in_the_lorenz_plot_selects_by_both_intervals_for_relabelling(us
     assert ((user.session.beats.labels == "S") == chosen).all()
 
 
-def test_the_lorenz_plot_follows_the_tachogram_s_zoom_which_an_edit_keeps(user, view, pointer):
+def test_an_edit_keeps_the_zoom_and_the_lorenz_plot_shows_the_selected_stretch(user, view, bring, pointer):
     pointer.wheel(view.tachogram, (60, 700), 5)
     pointer.drag(view.tachogram, (60, 700), (50, 700), button=Qt.RightButton)
     start, end = view.tachogram.shown[0]
     assert (start + end) / 2 == pytest.approx(70, abs=1)
-    assert start <= view.lorenz_cloud.points.times.min() < view.lorenz_cloud.points.times.max() <= end
+    user.focus.select_span((30, 60))
+    assert np.allclose(bring("Lorenz").cloud.points.times[[0, -1]], (30, 60), atol=1.5)
     user.session.edit.remove([user.session.beats.nearest(70)])
     user.settle()
     assert view.tachogram.shown[0] == (start, end)

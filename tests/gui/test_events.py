@@ -1,0 +1,155 @@
+"""Find the events, judge them, and sign the report."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+from fwave_studio.beats import VENTRICULAR_FLUTTER
+from fwave_studio.gui.commands.doubts import find_doubtful_events
+from fwave_studio.model import Stretch
+from fwave_studio.rhythm import RhythmFinder
+from tests.gui.user import LEFT, wait_until
+from tests.gui.views.pointer import Pointer, column, shows
+
+
+def set_episodes(monkeypatch, *episodes):
+    monkeypatch.setattr(RhythmFinder, "find_episodes", lambda *_: tuple(Stretch(*each) for each in episodes))
+    monkeypatch.setattr(RhythmFinder, "explain", lambda _, beats, span: f"irregular from {span[0]:.0f} s")
+
+
+@pytest.fixture
+def user(launch, holter, monkeypatch):
+    """AF, flutter and possible AF, with a pause of over 3 s in the AF."""
+    set_episodes(monkeypatch, (0.0, 50.0, "AF"), (50.0, 82.0, "flutter"), (86.0, 120.0, "possible AF"))
+    user = launch()
+    user.drop(holter)
+    times = user.session.beats.times
+    user.session.edit.remove(np.flatnonzero((times > 30) & (times < 33.5)))
+    user.settle()
+    return user
+
+
+def sees(user, event):
+    return user.focus.view[0] <= event.start <= user.focus.view[1]
+
+
+def test_the_list_the_keys_and_the_overview_lead_to_events_whose_verdicts_can_be_undone(user):
+    session, events, bar = user.session, user.session.events, user.studio.event_bar
+    user.studio.workspace.bring_forward("Events")
+    user.settle()
+    view, (pause,) = user.studio.workspace.panels["Events"], events.by_kind["pause"]
+
+    def tally():
+        return view.model.index(view.model.rows.index("pause")).data(Qt.UserRole)
+
+    assert tally() == f"1, up to {pause.end - pause.start:.1f} s"
+    Pointer(user).click_row(view.table, view.model.rows.index("pause"))
+    assert sees(user, pause)
+    assert bar.message.text().startswith(f"Pause at {session.clock.text(pause.start)}")
+    user.press("Y")
+    assert "(confirmed)" in bar.message.text()
+    assert any("✓" in text for text in column(view.model, 0))
+    user.press("Shift+Y")
+    assert tally() == "0"
+    assert "pause" not in {event.kind for event in session.study.events}
+    user.press("Ctrl+Z", "Ctrl+Z")
+    assert events.chosen == pause
+
+    edits = len(session.review.history)
+    user.press("End", "Shift+Y")
+    assert not bar.isVisible()
+    assert len(session.review.history) == edits
+
+    overview = user.studio.overview
+    symbol = QPoint(user.on_overview(pause.start).x(), 6)
+    assert shows(overview, session.theme.colours.calipers, symbol.toPointF())
+    user.click(symbol, widget=overview)
+    assert events.chosen == pause
+    user.press(*["Shift+Space"] * 3)
+    for event in (each for listed in events.by_kind.values() for each in listed):
+        assert events.chosen == event
+        assert sees(user, event)
+        user.press("Space")
+    assert "last event" in user.status_message
+
+
+def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
+    session, summary, bar = user.session, user.studio.summary, user.studio.event_bar
+    assert summary.values["AF burden"].text() == "68 %"
+    assert "Possible AF, not included: 34.0 s" in summary.burden_note.text()
+    assert summary.values["Flutter"].text() == "32.0 s (27 %)"
+    user.press("D")
+    assert bar.message.text() == "Possible AF at 14:31:26: 34.0 s. Why: irregular from 86 s."
+    user.press("Y")
+    assert summary.values["AF burden"].text() == "97 %"
+    assert not summary.values["Possible AF"].isVisible()
+    user.press("Ctrl+Z", "Shift+Y")
+    assert [each.kind for each in session.episodes] == ["AF", "flutter"]
+    user.press("Space")
+    assert session.events.chosen.kind == "pause"
+    user.click(user.on_overview(60), widget=user.studio.overview)
+    assert bar.message.text().endswith("irregular from 50 s.")
+    user.push(bar.end_button)
+    assert user.focus.cursor == 82
+
+    beats = session.beats.take(slice(None), [Stretch(10.0, 14.0, VENTRICULAR_FLUTTER), Stretch(20.0, 24.0, "noise")])
+    assert [doubt.time for doubt in find_doubtful_events(replace(session.study, beats=beats))] == [10]
+
+
+def test_every_figure_of_summary_leads_to_its_strip(user):
+    session, values = user.session, user.studio.summary.values
+    for title, kind in (
+        ("Longest pause", "pause"),
+        ("Fastest", "fastest rate"),
+        ("Episodes", "AF"),
+        ("Episodes", "flutter"),
+    ):
+        user.click(QPoint(2, 2), widget=values[title])
+        assert session.events.chosen.kind == kind
+        assert sees(user, session.events.chosen)
+    user.click(QPoint(2, 2), widget=values["Ventricular"])
+    assert session.beats.labels[user.focus.current] == "V"
+    for title, value in values.items():
+        if value.text() not in ("0", "–", "none"):
+            user.focus.go_to(119.99)
+            user.click(QPoint(2, 2), widget=value)
+            assert user.focus.cursor != 119.99, title
+
+
+def test_rate_control_gives_the_rate_of_the_beats_in_af(user):
+    user.studio.workspace.bring_forward("Rate control")
+    user.settle()
+    view, beats = user.studio.workspace.panels["Rate control"], user.session.beats
+    mean = 60 / np.nanmean(beats.rr[beats.times < 82])
+    assert float(view.table.topLevelItem(0).text(1)) == pytest.approx(mean, abs=1.5)
+    assert sum(next(iter(view.bars.values())).opts["height"]) == pytest.approx(100)
+    assert shows(view.chart, user.session.theme.colours.episode)
+
+
+def test_the_report_is_previewed_and_its_fields_outlast_a_cancel(user, tmp_path):
+    user.press("Ctrl+P")
+    dialog = user.dialog
+    wait_until(lambda: dialog.pages)
+    blank = dialog.pages[0].pixmap().toImage()
+    user.type(dialog.editors["reader"], "A. <b>Reader\r")
+    user.type(dialog.editors["conclusion"], "Paroxysmal AF.\rOne pause.")
+    wait_until(lambda: dialog.pages[0].pixmap().toImage() != blank)
+    QTest.keyClick(dialog, Qt.Key_Escape)
+    user.settle()
+    assert user.session.review.report_fields == {"reader": "A. <b>Reader", "conclusion": "Paroxysmal AF.\nOne pause."}
+    user.press("Ctrl+P")
+    assert user.dialog.fields["reader"] == "A. <b>Reader"
+    QTest.mouseClick(user.dialog.default_button, LEFT)
+    user.settle()
+    user.answer(tmp_path / "report.pdf")
+    assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+
+    user.menu("event_table")
+    user.push(user.dialog.default_button)
+    user.answer(tmp_path / "events.csv")
+    rows = list(csv.reader((tmp_path / "events.csv").read_text(encoding="utf-8").splitlines()))
+    assert sum("pause" in row for row in rows) == 1
