@@ -15,11 +15,13 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from fwave_studio.gui.app.studio import Studio
 from fwave_studio.gui.shell.window import MainWindow
-from fwave_studio.model.beats import NORMAL, VENTRICULAR
+from fwave_studio.gui.views.families import FamilyGallery
+from fwave_studio.model.beats import VENTRICULAR
 
 _FOLDER = Path(__file__).resolve().parents[1] / "resources" / "screenshots"
 _SIZE = (1600, 900)
 _SHOWN_FROM_SECONDS = 600
+_PAGE_FROM_SECONDS = 1860
 _QUIET_ROUNDS = 30
 
 
@@ -60,15 +62,20 @@ def _walk(studio: Studio, folder: Path) -> None:
 
     workspace.bring_forward("Families")
     session.set_editing(True)
-    session.edit.relabel(np.array([ectopic - 3]), NORMAL)
     focus.select(np.flatnonzero(beats.families == beats.families[ectopic]), ectopic)
-    focus.set_cursor(beats.times[ectopic])
+    _settle(studio)
+    workspace.docks["Families"].findChild(FamilyGallery).members_button.click()
     save("correcting", studio.strips, workspace.docks["Families"])
 
     session.set_editing(False)
     focus.select([])
     workspace.bring_forward("Trends")
     save("trends", workspace.docks["Trends"])
+
+    focus.set_view(_PAGE_FROM_SECONDS)
+    focus.set_paging(True)
+    studio.page.set_row_seconds(60)
+    save("page", studio.overview, studio.page, studio.page_bar)
 
 
 def _settle(studio: Studio) -> None:

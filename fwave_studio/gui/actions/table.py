@@ -167,7 +167,12 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         ],
         [
             MenuEntry("leads", "&Leads", "", "Choose the leads that are drawn."),
-            MenuEntry("all_leads", "&All leads", "K", "Draw every lead, or go back to fewer."),
+            MenuEntry(
+                "all_leads",
+                "&All leads",
+                "K",
+                "Draw every lead, or go back to fewer. Twelve take the lower panels' room.",
+            ),
             MenuEntry("previous_lead", "Previous lead", "Up", "Show the f-wave and figures of the lead above."),
             MenuEntry("next_lead", "Next lead", "Down", "Show the f-wave and figures of the lead below."),
         ],

@@ -47,6 +47,9 @@ from fwave_studio.gui.views.spectrum import SpectrumView
 from fwave_studio.gui.views.trends import TrendsView
 from fwave_studio.model.beats import LABEL_NAMES
 
+# A resting ECG needs no overview, and all its leads need the room of the panels below them.
+_LONGEST_WITHOUT_OVERVIEW_SECONDS = 15
+_MOST_LEADS_OVER_PANELS = 6
 _VIEWS = {
     "Embedding": EmbeddingView,
     "Beat": BeatInspector,
@@ -131,6 +134,7 @@ class Studio(QObject):
         self._show_strips_or_page()
         self.page.turned.connect(self.overview.show_page)
         session.focus.paging_changed.connect(self._show_strips_or_page)
+        actions["all_leads"].triggered.connect(self._make_room)
         actions.keyboard_released.connect(self._focus_centre)
         session.opened.connect(self._turn_page)
         session.failed.connect(lambda text: show_message(window, APPLICATION_NAME, text))
@@ -157,15 +161,20 @@ class Studio(QObject):
         pairs = ((self.strips, self.paper_bar), (self.page, self.page_bar))
         for widget in pairs[not paging]:
             widget.hide()
-        self.workspace.set_tall(paging)
+        self._make_room()
         for widget in pairs[paging]:
             widget.show()
         self._focus_centre()
+
+    def _make_room(self) -> None:
+        self.workspace.set_tall(self.session.focus.paging or len(self.session.shown_leads) > _MOST_LEADS_OVER_PANELS)
 
     def _focus_centre(self) -> None:
         (self.page if self.session.focus.paging else self.strips).setFocus()
 
     def _turn_page(self) -> None:
         is_open = self.session.lead is not None
+        self.overview.setVisible(self.session.focus.duration > _LONGEST_WITHOUT_OVERVIEW_SECONDS)
+        self.workspace.set_tall(False)
         self.window.pages.setCurrentWidget(self.workspace if is_open else self.window.welcome)
         (self.strips if is_open else self.window.welcome.open_button).setFocus()

@@ -10,7 +10,14 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio import formats
 from fwave_studio.analysis import Study
-from fwave_studio.analysis.outputs import Writer, write_beat_table, write_episodes, write_events, write_fwaves, write_trends
+from fwave_studio.analysis.outputs import (
+    Writer,
+    write_beat_table,
+    write_episodes,
+    write_events,
+    write_fwaves,
+    write_trends,
+)
 from fwave_studio.folders import user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions.binding import Actions, add_item

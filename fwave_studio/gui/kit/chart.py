@@ -72,7 +72,7 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         self.area = QRectF(0, 0, 1, 1)
         self.whole = self.shown = ((0.0, 1.0), (0.0, 1.0))
         self.deepest_zoom = 50.0
-        self._zooms = zooms
+        self._zooms, self._shows_axes = zooms, True
         self._drag: Drag | None = None
         self._pan_from: QPointF | None = None
         self.box = pg.ViewBox(enableMouse=False, enableMenu=False)
@@ -162,7 +162,7 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
         self.pan(-pixels)
 
     def plot_area(self) -> QRectF:
-        line, sides = self.fontMetrics().height(), [axis.orientation for axis in self._axes]
+        line, sides = self.fontMetrics().height(), [axis.orientation for axis in self._axes if self._shows_axes]
         left = self.fontMetrics().horizontalAdvance("0000") + 8 if "left" in sides else 1
         top = line + 3 if self.caption else 3
         bottom = line + 5 if "bottom" in sides else 3
@@ -173,8 +173,17 @@ class Chart(pg.GraphicsView):  # type: ignore[misc]
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        if event is None:
-            return
+        if event is not None:
+            self._place_axes()
+
+    def show_axes(self, shown: bool) -> None:
+        if shown != self._shows_axes:
+            self._shows_axes = shown
+            for axis in self._axes:
+                axis.setVisible(shown)
+            self._place_axes()
+
+    def _place_axes(self) -> None:
         self.area = area = self.plot_area()
         self.box.setGeometry(area)
         for axis in self._axes:

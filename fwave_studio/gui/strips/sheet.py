@@ -20,6 +20,7 @@ _ECG_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.2
 _LEAST_FWAVE_SHARE = 0.16
 # As on paper, tall beats may reach into the neighbouring lanes by this share of their own.
 _OVERLAP = 0.2
+_MOST_OVERLAID_LEADS = 6
 _FWAVE_FILL = 0.95
 # In mm/mV. Outside AF and flutter there is only residue and noise, which a high gain would pass off as a wave.
 _HIGHEST_RESIDUE_GAIN = 40.0
@@ -123,7 +124,8 @@ def lay_out(
 
 
 def _make_ecg_lane(session: Session, settings: PaperSettings, companions: Companions, name: str, ruler: Ruler) -> Lane:
-    traces, fwave = session.traces[name], _find_fwave(session, companions, name) if settings.overlay else None
+    overlaid = settings.overlay and (name == session.lead or len(session.shown_leads) <= _MOST_OVERLAID_LEADS)
+    traces, fwave = session.traces[name], _find_fwave(session, companions, name) if overlaid else None
     if settings.cleaned and traces.cleaned is not None and _is_cleaned_in_view(session, name):
         return Lane(name, name, settings.gain, PlacedTrace(traces.cleaned), fwave)
     # Some recorders put the baseline at several millivolts.

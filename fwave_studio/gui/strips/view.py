@@ -109,8 +109,10 @@ class Strips(QWidget):
             for lane in sheet.lanes:
                 grid.draw_grid(painter, sheet, lane, colours)
                 grid.draw_pulse(painter, sheet, lane, colours)
-                painter.setPen(QColor(colours.excluded if lane is not sheet.lanes[0] else colours.border))
-                painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
+                # As on a 12-lead sheet, no rule parts the ECG's leads.
+                if lane.ecg is None or lane is sheet.lanes[0]:
+                    painter.setPen(QColor(colours.border if lane.ecg else colours.excluded))
+                    painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
             if session.focus.span is not None:
                 painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tint(colours.selection, 0.12))
             self._draw_rhythm(painter, sheet)

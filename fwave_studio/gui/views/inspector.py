@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from PySide6.QtCore import QPointF
-from PySide6.QtGui import QPainter
+from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
 from fwave_studio.analysis import Study
@@ -23,8 +23,10 @@ from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.words import format_count
 
 _PICK_PIXELS = 6
-_MOST_ROWS = 4
-_MARGIN_MV = 0.1
+_SCALE_MS = 200
+# Twelve leads then lie as on a printed ECG.
+_MOST_ROWS = 3
+_MARGIN_MV, _NAME_SHARE = 0.1, 0.04
 # The distance between columns, in widths of a beat.
 _PITCH = 1.05
 
@@ -78,9 +80,15 @@ class BeatInspector(View):
         colours = self.session.theme.colours
         waveforms = [_cut_waveforms(study, name, beat, name == in_view) for name in study.leads]
         columns = math.ceil(len(waveforms) / _MOST_ROWS)
+        self.chart.show_axes(len(waveforms) == 1)
         rows = math.ceil(len(waveforms) / columns)
         known = [np.append(np.nan_to_num([each[1], each[2]]), 0) for each in waveforms]
         lows, highs = np.array([[each.min() - _MARGIN_MV, each.max() + _MARGIN_MV] for each in known]).T
+        # The leads of a row share a baseline, with room above it for their names.
+        lows, highs = (
+            np.array([pick(values[row::rows]) for row in range(rows)]) for pick, values in ((min, lows), (max, highs))
+        )
+        highs += _NAME_SHARE * (highs - lows).sum()
         first, last = (
             1000 * float(extreme([each[0][end] for each in waveforms])) for extreme, end in ((min, 0), (max, -1))
         )
@@ -92,8 +100,8 @@ class BeatInspector(View):
             column, row = divmod(position, rows)
             if not row:
                 top = float(highs[0])
-            x, baseline = 1000 * offsets + column * _PITCH * (last - first), top - highs[position]
-            self._cells[name] = (x[0], top, x[-1], top := float(baseline + lows[position]))
+            x, baseline = 1000 * offsets + column * _PITCH * (last - first), top - highs[row]
+            self._cells[name] = (x[0], top, x[-1], top := float(baseline + lows[row]))
             bottom = min(bottom, top)
             for part, values in zip(
                 parts, (x, own + baseline, template + baseline, own - template + baseline), strict=True
@@ -116,7 +124,9 @@ class BeatInspector(View):
             (self.beat_curve, self.template_curve, self.fwave_curve), pens.values(), lines, strict=True
         ):
             curve.setData(np.nan_to_num(xs), line, pen=pen, connect="finite")
-        self.chart.set_whole((first, float(np.nanmax(xs))), (bottom, float(highs[0])))
+        self.chart.set_whole(
+            (first, float(np.nanmax(xs))), (bottom - _NAME_SHARE * (highs[0] - bottom), float(highs[0]))
+        )
         self.chart.paint_again()
         self.heading.setText(beat_text(self.session, beat))
         if not has_template:
@@ -157,8 +167,19 @@ class BeatInspector(View):
         colours = self.session.theme.colours
         for name, (left, top, _, _) in self._cells.items():
             ink = colours.accent if name == self.session.lead else colours.muted
-            self.chart.write(painter, self.chart.to_point(left, top), name, ink)
-        self.chart.write(painter, self.chart.area.topRight(), "mV against ms from R", colours.muted)
+            painter.setPen(QColor(ink))
+            painter.drawText(self.chart.to_point(left, top) + QPointF(2, painter.fontMetrics().ascent()), name)
+        if len(self._cells) == 1:
+            self.chart.write(painter, self.chart.area.topRight(), "mV against ms from R", colours.muted)
+            return
+        # Axes would be true of the first cell alone.
+        low, high = self.chart.shown[1]
+        millivolts = next((each for each in (1, 0.5, 0.2, 0.1) if each < (high - low) / 5), 0.05)
+        size = self.chart.to_point(_SCALE_MS, millivolts) - self.chart.to_point(0, 0)
+        corner, text = self.chart.area.bottomRight() - QPointF(2, 2), f"{_SCALE_MS} ms, {millivolts:g} mV"
+        painter.setPen(QColor(colours.muted))
+        painter.drawPolyline([corner - QPointF(size.x(), 0), corner, corner + QPointF(0, size.y())])
+        painter.drawText(corner - QPointF(size.x() + 4 + painter.fontMetrics().horizontalAdvance(text), 0), text)
 
 
 def _cut_waveforms(study: Study, lead: str, beat: int, with_pool: bool) -> tuple[Floats, Floats, Floats, Floats]:
