@@ -64,7 +64,8 @@ def _walk(studio: Studio, folder: Path) -> None:
     session.set_editing(True)
     focus.select(np.flatnonzero(beats.families == beats.families[ectopic]), ectopic)
     _settle(studio)
-    workspace.docks["Families"].findChild(FamilyGallery).members_button.click()
+    for gallery in workspace.findChildren(FamilyGallery):
+        gallery.members_button.click()
     save("correcting", studio.strips, workspace.docks["Families"])
 
     session.set_editing(False)

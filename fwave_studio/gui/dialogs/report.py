@@ -35,8 +35,8 @@ class ReportDialog(OutputDialog):
         self.identity.setText("The &identity that the file gives")
         self.full_disclosure = QCheckBox("Full &disclosure: the whole ECG")
         self.form.addRow("", self.full_disclosure)
-        for name, tick in self.leads.items():
-            tick.setChecked(name in session.shown_leads)
+        for tick in self.leads.values():
+            tick.setChecked(True)
         self._timer = QTimer(self, singleShot=True, interval=_TYPING_SETTLE_MS)
         self._timer.timeout.connect(self._ask_preview)
         self.editors = {name: self._add_field(row, name) for row, name in enumerate(REPORT_FIELDS)}

@@ -15,7 +15,6 @@ from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF
 from fwave_studio.review.state import CORRECTIONS
-from fwave_studio.rhythm import measure_flutter
 
 RATE, _HEART_RATE = MEASURES["rate"], MEASURES["heart_rate"]
 _ECTOPICS = {name.capitalize(): letter for letter, name in LABEL_NAMES.items() if letter in "VSP"}
@@ -23,7 +22,7 @@ _ECTOPICS = {name.capitalize(): letter for letter, name in LABEL_NAMES.items() i
 OCCASIONAL = {
     "Possible AF": "The evidence is thin or conflicting. It is not in the burden until you confirm it.",
     "Flutter": "The part of the burden that is flutter.",
-    "Flutter rate, conduction": "The atrial rate in flutter, and how the longest episode is conducted.",
+    "Flutter rate, conduction": "The atrial rate in flutter, and how it is conducted.",
 }
 SECTIONS = {
     "Rhythm": {
@@ -98,9 +97,9 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
                 duration_text(seconds) + f" ({percent(share)})" * isfinite(share), select(kind)
             )
     if flutter := sorted(select(FLUTTER), key=lambda event: -event.size):
-        rate = study.summarise(lead, span, FLUTTER).measures["rate"].median
-        conduction = measure_flutter(study.lead_set, beats, flutter[0][:2]).conduction
-        figures["Flutter rate, conduction"] = LinkedFigure(f"{RATE.text(rate)}, {conduction or '–'}", flutter)
+        own = study.summarise(lead, span, FLUTTER)
+        text = ", ".join(filter(None, (RATE.text(own.measures["rate"].median), own.conduction)))
+        figures["Flutter rate, conduction"] = LinkedFigure(text, flutter)
     return summary, figures
 
 

@@ -9,7 +9,18 @@ from PySide6.QtCore import QObject, Signal
 from fwave_studio.analysis import Study
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.measures import Event
-from fwave_studio.measures.events import CONFIRMED, EPISODE_KINDS, EVENT_TITLES, EXCLUDED, REJECTED, SLOWEST
+from fwave_studio.measures.events import (
+    CONFIRMED,
+    EPISODE_KINDS,
+    EVENT_TITLES,
+    EXCLUDED,
+    FASTEST,
+    PAUSE,
+    REJECTED,
+    SLOWEST,
+    SUPRAVENTRICULAR_RUN,
+)
+from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.stretches import AF, POSSIBLE_AF
 
 if TYPE_CHECKING:
@@ -32,6 +43,7 @@ class EventList(QObject):
         # An explanation waits for the rhythm search, and must hold up no other job.
         self.worker = Worker(self)
         self.by_kind: Mapping[str, Sequence[Event]] = {}
+        self.tallies: Mapping[str, str] = {}
         self.chosen: Event | None = None
         self.explanation = ""
         self._ordered: list[Event] = []
@@ -96,14 +108,15 @@ class EventList(QObject):
 
     def _forget(self) -> None:
         self.chosen, self._place = None, -1
-        self._take({})
+        self._take(({}, {}))
 
     def _list_again(self) -> None:
         study = self._session.study
         if study is not None and study.rhythm_found:
             self._session.run("events", lambda _: _sort_events(study), self._take)
 
-    def _take(self, by_kind: Mapping[str, Sequence[Event]]) -> None:
+    def _take(self, listed: tuple[Mapping[str, Sequence[Event]], Mapping[str, str]]) -> None:
+        by_kind, self.tallies = listed
         last = self._ordered[int(self._place)] if self._place >= 0 and self._place % 1 == 0 else None
         self.by_kind, self._ordered = by_kind, list(chain(*by_kind.values()))
         if last is not None:
@@ -129,14 +142,27 @@ class EventList(QObject):
             self.worker.submit("why", lambda _: engine.explain_rhythm((event.start, event.end)), take)
 
 
-def _sort_events(study: Study) -> dict[str, list[Event]]:
-    """Episodes and exclusions in order of time, and the others with the most marked first."""
+def _sort_events(study: Study) -> tuple[dict[str, list[Event]], dict[str, str]]:
+    """Episodes and exclusions in order of time, and the others with the most marked first; and each kind's tally."""
     by_kind: dict[str, list[Event]] = {kind: [] for kind in EVENT_TITLES}
     for event in study.findings.all_events:
         by_kind[event.kind].append(event)
     for kind in by_kind.keys() - {*EPISODE_KINDS, EXCLUDED}:
         by_kind[kind].sort(key=lambda event: event.size if event.kind == SLOWEST else -event.size)
-    return by_kind
+    return by_kind, {kind: _tally(study, kind, events) for kind, events in by_kind.items()}
+
+
+def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
+    standing, summary = [event for event in events if event.status != REJECTED], study.summarise(study.leads[0])
+    if kind in (SLOWEST, FASTEST):
+        return f"{standing[0].size:.0f} /min" if standing else "–"
+    if standing:
+        return f"{len(standing):,}" + f", up to {standing[0].size:.1f} s" * (kind == PAUSE)
+    if kind in EPISODE_KINDS and summary.burden_reason:
+        return "cannot be told"
+    if kind == SUPRAVENTRICULAR_RUN and summary.is_all_af:
+        return NOT_SOUGHT_IN_AF
+    return "0" if study.was_sought(kind) else NOT_SOUGHT
 
 
 def _find_again(old: Event, events: Sequence[Event]) -> Event | None:

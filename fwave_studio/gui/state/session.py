@@ -68,6 +68,7 @@ class Session(QObject):
         self.shown_leads: tuple[str, ...] = ()
         # Each lead's f-wave as it was before the last change of settings.
         self.former: Mapping[str, Extraction] = {}
+        self.uncalibrated_leads: set[str] = set()
         self.clock = Clock()
         self.editing = self.working = self.stopped = False
         self.problem: str | None = None
@@ -195,7 +196,8 @@ class Session(QObject):
         self.lead, self.shown_leads = lead, tuple(shown_leads)
         self.clock = Clock(self.recording.start if self.recording else None)
         self.editing, self.stopped, self.problem = False, False, None
-        self.former = {}
+        self.former, study = {}, self.study
+        self.uncalibrated_leads = {name for name in study.leads if not study.is_calibrated(name)} if study else set()
         self.focus.set_paging(False)
         self.focus.reset(self.study.duration if self.study else 0.0)
         self.traces.reset(self.leads, self.shown_leads)

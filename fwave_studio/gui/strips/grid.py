@@ -54,7 +54,8 @@ def _rulings(length: float, origin: float, step: float) -> Ints:
 def draw_pulse(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
     """The largest round voltage, up to 1 mV, that fits the lane."""
     scale, room = sheet.pixels_per_mv(lane), lane.baseline - lane.box.top() - sheet.row
-    if lane.box.height() < 3 * sheet.row:  # the lead's name needs the room
+    # In a low lane the lead's name needs the room.
+    if lane.box.height() < 3 * sheet.row or not lane.is_calibrated:
         return
     millivolts = next((pulse for pulse in _PULSES_MV if pulse * scale <= room), _PULSES_MV[-1])
     xs = np.array([1.5, 3.5, 3.5, 8.5, 8.5, 10.5]) * sheet.ruler.left / GUTTER_MM

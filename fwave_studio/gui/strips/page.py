@@ -159,7 +159,8 @@ class PageView(Chart):
 
     def _align(self, time: float) -> float:
         """Rows start at round clock times."""
-        return time - (time + self._session.clock.offset) % self.row_seconds
+        offset = self._session.clock.offset
+        return (time + offset) // self.row_seconds * self.row_seconds - offset
 
     def _follow_view(self) -> None:
         middle = sum(self._session.focus.view) / 2

@@ -55,6 +55,7 @@ class Lane:
     level: float = 0.0
     scores: tuple[Floats, Floats] | None = None
     is_second: bool = False
+    is_calibrated: bool = True
     former: PlacedTrace | None = None
     former_scores: tuple[Floats, Floats] | None = None
     box: QRectF = field(default_factory=QRectF)
@@ -114,6 +115,8 @@ def lay_out(
     for lane, lane_height in zip((*ecgs, *fwaves), heights, strict=True):
         lane.box = QRectF(0, top, ruler.left + ruler.width, max(round(lane_height), 1))
         lane.baseline, top = lane.box.center().y(), lane.box.bottom() + row * lane.score_rows
+    for lane in ecgs + fwaves:
+        lane.is_calibrated = lane.lead not in session.uncalibrated_leads
     sheet = StripLayout(ruler, millimetre, row, ecgs + fwaves)
     for gain in (settings.gain,) if settings.gain else (gain for gain in GAINS[::-1] if gain <= STANDARD_GAIN):
         if all([_place_ecg(sheet, lane, gain, session) for lane in ecgs]):  # noqa: C419 (each one must be placed)

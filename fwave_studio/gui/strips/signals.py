@@ -95,7 +95,7 @@ def _find_episodes_in_view(session: Session, ruler: Ruler) -> list[Stretch] | No
 
 def _describe_lane(sheet: StripLayout, lane: Lane, settings: PaperSettings) -> list[str]:
     """All ECG lanes have one gain, so the first speaks for them."""
-    ruler, parts = sheet.ruler, [f"{lane.gain:g} mm/mV"]
+    ruler, parts = sheet.ruler, [f"{lane.gain:g} mm/mV" if lane.is_calibrated else "unit in doubt"]
     if lane.scores is None:
         if seconds := box_seconds(sheet.speed):
             parts += [f"{sheet.speed:.3g} mm/s", f"large box {seconds * 1000:g} ms"]

@@ -1,6 +1,5 @@
 """The events by kind, with their counts. One kind at a time is unfolded."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtCore import QAbstractListModel, QObject, Qt
@@ -13,8 +12,7 @@ from fwave_studio.gui.kit.widgets import ElidedLabel, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.measures import Event
-from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES, FASTEST, PAUSE, REJECTED, SLOWEST
-from fwave_studio.measures.summary import NOT_SOUGHT
+from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES, REJECTED
 
 _Role = Qt.ItemDataRole
 _STATUS_MARKS = {CONFIRMED: "✓", REJECTED: "✗"}
@@ -28,19 +26,14 @@ class _EventRows(QAbstractListModel):
         self._session = session
         self.rows: list[str | Event] = []
         self.unfolded: str | None = None
-        self._tallies: dict[str, str] = {}
 
     def unfold(self, kind: str | None) -> None:
-        by_kind, study = self._session.events.by_kind, self._session.study
+        by_kind = self._session.events.by_kind
         self.beginResetModel()
         self.unfolded = kind
         self.rows = []
         for each, events in by_kind.items():
             self.rows += [each, *events] if each == kind else [each]
-        self._tallies = {
-            each: _tally(each, events) if events or (study and study.was_sought(each)) else NOT_SOUGHT
-            for each, events in by_kind.items()
-        }
         self.endResetModel()
 
     def rowCount(self, parent: Index = NO_PARENT) -> int:
@@ -51,7 +44,7 @@ class _EventRows(QAbstractListModel):
         if isinstance(row, str):
             present = bool(session.events.by_kind.get(row))
             arrow = "▾ " if row == self.unfolded and present else "▸ " if present else "   "
-            texts = (arrow + EVENT_TITLES[row], self._tallies[row])
+            texts = (arrow + EVENT_TITLES[row], session.events.tallies.get(row, ""))
         else:
             present = row.status != REJECTED
             texts = (f"      {session.clock.text(row.start)} {_STATUS_MARKS.get(row.status, '')}", row.detail)
@@ -150,10 +143,3 @@ class EventsView(View):
             events.choose(
                 next((each for each in events.by_kind[row] if each.status != REJECTED), events.by_kind[row][0])
             )
-
-
-def _tally(kind: str, events: Sequence[Event]) -> str:
-    standing = [event for event in events if event.status != REJECTED]
-    if kind in (SLOWEST, FASTEST):
-        return f"{standing[0].size:.0f} /min" if standing else "–"
-    return f"{len(standing):,}, up to {standing[0].size:.1f} s" if kind == PAUSE and standing else f"{len(standing):,}"
