@@ -92,3 +92,35 @@ def test_an_fwave_that_triples_for_a_while_is_kept(compare):
     fwave[loud] *= 3
     result = fw.extract(fw.Lead(case.lead.samples + fwave - case.fwave, 200), case.beats)
     assert compare(fwave[loud], result.fwave[loud])[1] > 0.9
+
+
+@pytest.mark.parametrize("fs", [200, 360, 1000])
+@pytest.mark.parametrize("captured", [False, True])
+def test_pacing_spikes_stay_out_of_the_fwave(compare, fs, captured):
+    case = simulate("holter", 120, 3, scenario=Scenario(regular=((0, 120),), ectopic_share=0))
+    samples = signal.resample_poly(case.lead.samples, fs, 200)
+    plain = fw.extract(fw.Lead(samples.copy(), fs), case.beats).fwave
+    # An atrial and a ventricular spike ahead of each beat, or spikes that pay no heed to the beats.
+    times = (case.beats.times[:, None] - [0.22, 0.05]).ravel() if captured else np.arange(1, 119, 0.857)
+    samples[(times * fs).astype(int)] += np.random.default_rng(0).uniform(0.5, 1.5, len(times)) * fs / 300
+    fwave = fw.extract(fw.Lead(samples, fs), case.beats).fwave
+    assert np.quantile(np.abs(fwave - plain)[np.rint(times * 200).astype(int)], 0.95) < 0.08
+    assert compare(case.fwave, fwave)[0] < compare(case.fwave, plain)[0] + 0.04
+
+
+def test_a_missed_beat_is_neither_absorbed_nor_taken_for_a_spike(holter):
+    normal = np.flatnonzero(holter.beats.labels == "N")[5:-5]
+    missed = normal[np.argsort(holter.beats.rr[normal])[:60:6]]
+    beats = fw.Beats(np.delete(holter.beats.times, missed), np.delete(holter.beats.labels, missed))
+    result = fw.extract(holter.lead, beats)
+    places = (holter.beats.times[missed, None] * 200).astype(int) + np.arange(-12, 13)
+    assert (np.ptp(result.fwave[places], axis=1) > 0.4 * np.ptp(result.cleaned[places], axis=1)).all()
+
+
+def test_the_t_wave_of_a_beat_before_the_start_is_cancelled():
+    case = simulate("holter", 30, 3, scenario=Scenario(ectopic_share=0, fwave_mv=0.02))
+    lead, truth = case.leads[1], case.fwaves[1]
+    first = round((case.beats.times[8] + 0.08) * 200)
+    times = case.beats.times[9:] - first / 200
+    fwave = fw.extract(fw.Lead(lead.samples[first : first + 2000], 200), fw.Beats(times[times < 10])).fwave
+    assert np.abs(fwave[:80] - truth[first : first + 80]).max() < 0.06

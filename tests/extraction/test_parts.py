@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, signal
+from scipy import optimize, signal, stats
 from scipy.spatial import distance
 
 import fwave_studio as fw
+from fwave_studio.extraction.prepare.clean import bandpass, remove_wander
 from fwave_studio.extraction.prepare.excerpt import read_signal
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published import templates
@@ -13,6 +14,7 @@ from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_e
 from fwave_studio.extraction.published.neighbours import nearest
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
 from fwave_studio.extraction.refinement.basis import make_basis
+from fwave_studio.extraction.refinement.deviations import DeviationKind, Deviations
 from fwave_studio.model import UNWATCHED, LeadSet
 
 
@@ -99,3 +101,20 @@ def test_any_rate_is_brought_to_the_working_rate_on_time(fs):
     found = read_signal(LeadSet.of(lead), [(2000, 10_000)], fw.Parameters())
     expected = np.sin(2 * np.pi * 11 * np.arange(2000, 10_000) / 200)
     np.testing.assert_allclose(found.filtered[found.indices((2000, 10_000))], expected, atol=0.02)
+
+
+def test_the_filters_are_those_of_scipy(rng):
+    values = (rng.normal(size=(2, 4003)) / 20 + np.sin(np.arange(4003) / 90)).astype(np.float32)
+    exact = signal.sosfiltfilt(signal.butter(3, [12, 55], "band", fs=200, output="sos"), values, padlen=200)
+    np.testing.assert_allclose(bandpass(values, 200, 12, 55), exact, atol=1e-6)
+    exact = signal.sosfiltfilt(signal.butter(4, 1.4, "high", fs=200, output="sos"), values)
+    np.testing.assert_allclose(remove_wander(values, 200, 1.4, 4)[:, 400:-400], exact[:, 400:-400], atol=0.004)
+
+
+def test_a_deviation_is_the_posterior_mean_of_its_gaussian_mixture(rng, monkeypatch):
+    monkeypatch.setattr("fwave_studio.extraction.refinement.deviations._DISCOUNT", 1)
+    shapes, patch = rng.normal(size=(3, 8)).astype(np.float32), 2 * rng.normal(size=8).astype(np.float32)
+    priors = [size**2 * shapes.T @ shapes for size in (0, 0.3, 1)]
+    belief = np.exp([0, -2, -2]) * [stats.multivariate_normal(cov=np.eye(8) + prior).pdf(patch) for prior in priors]
+    exact = belief @ [prior @ np.linalg.solve(np.eye(8) + prior, patch) for prior in priors] / belief.sum()
+    np.testing.assert_allclose(Deviations([DeviationKind(shapes, (0.3, 1), 2)])(patch[None])[0], exact, atol=1e-4)

@@ -79,7 +79,7 @@ def test_sinus_rhythm_has_no_rate_but_the_reason_and_one_warning(content, printe
     text = printed(replace(content, study=fw.analyse(made.leads)))
     assert "No fibrillatory rate. The rhythm is not marked as AF or flutter." in text
     assert "Dominant frequency" not in text
-    assert text.count("fixed conduction") == 1
+    assert text.count("rhythm is regular") == 1
 
 
 def test_the_patient_is_named_only_on_request_even_by_the_files_name(content, printed):

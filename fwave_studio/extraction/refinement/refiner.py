@@ -10,6 +10,7 @@ from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import FLUTTER_RHYTHM, Stack
 from fwave_studio.extraction.published.cancellation import pool_width
 from fwave_studio.extraction.published.neighbours import nearest
+from fwave_studio.extraction.refinement.edges import add_cut_beats
 from fwave_studio.extraction.refinement.flutter import fit_flutter
 from fwave_studio.extraction.refinement.pools import BeatSpace, find_pools
 from fwave_studio.extraction.refinement.sweeps import AlignedBeats, RefinementModel, Sweeps
@@ -101,12 +102,18 @@ def _sweep(
     if (stack.rhythms == FLUTTER_RHYTHM).any():
         flutter = fit_flutter(stack, beats.positions, parameters.rate_hz, task)
         stack = replace(stack, filtered=stack.filtered - flutter.wave, ecg=stack.ecg - flutter.wave * stack.valid)
+    marks = stack.marks
+    stack, beats = add_cut_beats(stack, beats, parameters.rate_hz)
     sweeps = Sweeps(stack, beats, parameters)
     if isinstance(start, RefinementModel):
         sweeps.start_from_model(start)
         model = sweeps.run(task, start)
     else:
-        sweeps.start_from_pools(start)
+        # A beat that was cut off has no pool but itself.
+        rows, pools = np.searchsorted(stack.marks, marks), np.full((len(stack.marks), start.shape[1]), -1)
+        pools[:, 0] = np.arange(len(pools))
+        pools[rows] = np.append(rows, -1)[start]
+        sweeps.start_from_pools(pools)
         model = sweeps.run(task)
     if model is None:
         return None

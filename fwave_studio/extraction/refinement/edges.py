@@ -1,0 +1,71 @@
+"""Beats that the start or the end of the signal cuts off. They have no mark, but their T wave or QRS may be there."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fwave_studio.dsp.series import sample_evenly
+from fwave_studio.extraction.prepare.patches import PatchWindow
+from fwave_studio.extraction.prepare.stack import Stack
+from fwave_studio.extraction.refinement.sweeps import AlignedBeats
+from fwave_studio.model.arrays import Floats
+
+_QRST_MS = 80, 450  # before and after R
+_SHORTEST_RR_SECONDS = 0.3
+# A beat further inside than this was not cut off but missed, and must stay in the f-wave to be noticed.
+_DEEPEST_SECONDS = 0.12
+_LEAST_EXPLAINED = 0.5  # of the energy that lies under the part of the beat that is inside
+_LEAST_ENERGY = 0.05**2 * 0.05  # mV² s
+
+
+def add_cut_beats(stack: Stack, beats: AlignedBeats, rate: int) -> tuple[Stack, AlignedBeats]:
+    """With one more beat at either end where part of the commonest QRST explains the signal there."""
+    window, recorded = PatchWindow.of(*_QRST_MS, rate), stack.valid.any(axis=0)
+    first, last = int(recorded.argmax()), len(recorded) - int(recorded[::-1].argmax())
+    members = np.flatnonzero(beats.groups == np.bincount(beats.groups).argmax())
+    positions = beats.positions[sample_evenly(members, 30)]
+    template = np.array([np.median(window.cut(lead, positions), axis=0) for lead in stack.ecg])
+    shortest, deepest = round(_SHORTEST_RR_SECONDS * rate), round(_DEEPEST_SECONDS * rate)
+    opening, closing = int(beats.positions[0]), int(beats.positions[-1])
+    for row, candidates, free in (
+        (len(stack.marks), (max(last - deepest, closing + shortest), last + window.before), (closing + shortest, last)),
+        (0, (first - window.after, min(first + deepest, opening - shortest)), (first, opening - window.before)),
+    ):
+        if (position := _find_cut_beat(stack, template, window, candidates, free, rate)) is not None:
+            stack = replace(
+                stack,
+                marks=np.insert(stack.marks, row, position),
+                kinds=np.insert(stack.kinds, row, stack.kinds[members[0]]),
+                rr=np.insert(stack.rr, row, np.nan, axis=0),
+                rhythms=np.insert(stack.rhythms, row, stack.rhythms[max(row - 1, 0)]),
+            )
+            beats = replace(
+                beats,
+                positions=np.insert(beats.positions, row, position),
+                groups=np.insert(beats.groups, row, beats.groups[members[0]]),
+                disturbed=np.insert(beats.disturbed, row, False),
+            )
+    return stack, beats
+
+
+def _find_cut_beat(
+    stack: Stack, template: Floats, window: PatchWindow, candidates: tuple[int, int], free: tuple[int, int], rate: int
+) -> int | None:
+    """The sample among `candidates` at which the template t (leads, samples) takes most from the samples `free`, x:
+    the largest |x|² - |x - t|²."""
+    if candidates[0] >= candidates[1]:
+        return None
+    places = np.arange(candidates[0] - window.before, candidates[1] + window.after)
+    seen = (stack.valid[:, places] & (places >= free[0]) & (places < free[1])).astype(np.float32)
+    # Each sample counts as far as the template has a wave there.
+    weights = np.abs(template) / (np.abs(template) + 0.05)
+
+    def slide(signal: Floats, kernel: Floats) -> Floats:
+        return np.asarray(np.einsum("lpt,lt->p", sliding_window_view(signal, len(window), axis=1), kernel * weights))
+
+    ecg = stack.ecg[:, places] * seen
+    gain = 2 * slide(ecg, template) - slide(seen, template**2)
+    best = int(gain.argmax())
+    enough = max(_LEAST_EXPLAINED * slide(ecg**2, np.ones_like(template))[best], _LEAST_ENERGY * rate)
+    return candidates[0] + best if gain[best] > enough else None
