@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint
 
+from fwave_studio.gui.kit.theme import MVR_SCALE
 from fwave_studio.gui.strips.grid import box_seconds
 from fwave_studio.measures import median_mvr
 from tests.gui.user import CTRL, SHIFT
@@ -165,3 +168,21 @@ def test_the_former_f_wave_is_laid_over_the_new_and_restored(user):
     user.push(bar.restore_button)
     assert (session.parameters, bar.isVisible()) == (parameters, False)
     assert np.array_equal(session.extraction.fwave, first.fwave, equal_nan=True)
+
+
+def test_the_f_wave_s_gain_follows_a_jump_and_outside_af_mvr_raises_no_alarm(user):
+    session = user.session
+    session.edit.set_rhythm((0, 60), None)
+    user.settle()
+    (chunk,) = session.extraction.chunks
+    quiet = np.arange(len(chunk.fwave)) < 60 * session.extraction.fs
+    scores = np.full(len(chunk.times), 9.0)
+    user.pretend(chunks=(replace(chunk, fwave=np.where(quiet, 0.01, 2) * chunk.fwave[:], mvr=scores),))
+    alarm = max(MVR_SCALE.items())[1]
+    assert user.strips.sheet.lanes[-1].gain == 40
+    assert not shows(user.strips, alarm)
+    user.click(user.on_overview(90), widget=user.studio.overview)
+    sheet = user.strips.sheet
+    lane = sheet.lanes[-1]
+    assert np.nanmax(np.abs(lane.fwave.outline(sheet.ruler)[1])) * sheet.pixels_per_mv(lane) < 0.6 * lane.box.height()
+    assert shows(user.strips, alarm)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
     QComboBox,
+    QDockWidget,
     QMainWindow,
     QMenu,
     QTabBar,
@@ -34,6 +35,7 @@ _OWN_KEYS = {
 
 
 _WHY_NOT = {
+    Needs.EVENT: "No event here awaits that verdict. Space goes to the next event.",
     Needs.EDITING: "Press E first: beats are corrected in edit mode.",
     Needs.BEATS_TO_EDIT: "Select a beat first.",
     Needs.SPAN: "Select a stretch first, with Shift+drag.",
@@ -120,6 +122,7 @@ class Actions(QObject):
             Needs.REVIEW: session.review is not None,
             Needs.EDITING: session.editing,
             Needs.BEATS_TO_EDIT: session.editing and len(focus.selected) > 0,
+            Needs.EVENT: session.events.chosen is not None,
             Needs.SPAN: focus.span is not None,
             Needs.SPAN_TO_EDIT: session.editing and focus.span is not None,
         }
@@ -130,7 +133,10 @@ class Actions(QObject):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Lists, tabs and fields keep the keys that move within them. Letters are always the window's commands."""
-        if not isinstance(event, QKeyEvent) or not isinstance(watched, QWidget) or watched.window() is not self._window:
+        if not isinstance(event, QKeyEvent) or not isinstance(watched, QWidget):
+            return False
+        # Dialogs and open lists have their keys to themselves.
+        if not isinstance(watched.window(), QMainWindow | QDockWidget):
             return False
         pressed = event.type() == QEvent.Type.KeyPress
         if watched is self._window:
@@ -156,7 +162,7 @@ class Actions(QObject):
         for name, action in self._actions.items():
             needs = self._needs[name]
             if keys in action.shortcuts() and not action.isEnabled() and needs in _WHY_NOT and self._session.review:
-                lacks_mode = needs is not Needs.SPAN and not self._session.editing
+                lacks_mode = needs not in (Needs.SPAN, Needs.EVENT) and not self._session.editing
                 self._session.status_message.emit(_WHY_NOT[Needs.EDITING if lacks_mode else needs])
 
     def _watch(self, _: QWidget | None, focused: QWidget | None) -> None:

@@ -13,6 +13,7 @@ class Needs(Enum):
     REVIEW = auto()
     EDITING = auto()
     BEATS_TO_EDIT = auto()
+    EVENT = auto()
     SPAN = auto()
     SPAN_TO_EDIT = auto()
 
@@ -106,8 +107,8 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             ),
         ],
         [
-            MenuEntry("confirm", "Con&firm the event", "Y", "Confirm the event named above the strips.", _REVIEW),
-            MenuEntry("reject", "Re&ject the event", "Shift+Y", "Take that event out of every figure.", _REVIEW),
+            MenuEntry("confirm", "Con&firm the event", "Y", "Confirm the event named above the strips.", Needs.EVENT),
+            MenuEntry("reject", "Re&ject the event", "Shift+Y", "Take that event out of every figure.", Needs.EVENT),
         ],
         [
             MenuEntry("bookmark", "&Bookmark…", "B", "Bookmark the strip at the cursor for the report.", _REVIEW),

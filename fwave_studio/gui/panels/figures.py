@@ -22,7 +22,7 @@ _ECTOPICS = {name.capitalize(): letter for letter, name in LABEL_NAMES.items() i
 OCCASIONAL = {
     "Possible AF": "The evidence is thin or conflicting. It is not in the burden until you confirm it.",
     "Flutter": "The part of the burden that is flutter.",
-    "Flutter rate, conduction": "The atrial rate in flutter, and how it is conducted.",
+    "Flutter rate": "The atrial rate in flutter, and how it is conducted.",
 }
 SECTIONS = {
     "Rhythm": {
@@ -99,7 +99,7 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
     if flutter := sorted(select(FLUTTER), key=lambda event: -event.size):
         own = study.summarise(lead, span, FLUTTER)
         text = ", ".join(filter(None, (RATE.text(own.measures["rate"].median), own.conduction)))
-        figures["Flutter rate, conduction"] = LinkedFigure(text, flutter)
+        figures["Flutter rate"] = LinkedFigure(text, flutter)
     return summary, figures
 
 

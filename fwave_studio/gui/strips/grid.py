@@ -51,11 +51,18 @@ def _rulings(length: float, origin: float, step: float) -> Ints:
     return kinds
 
 
-def draw_pulse(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
+def draw_pulses(painter: QPainter, sheet: StripLayout, colours: Colours) -> None:
+    """The ECG lanes have one gain, and so one pulse, in the lane that has most room for it."""
+    lanes = [lane for lane in sheet.lanes if lane.is_calibrated]
+    ecgs = sorted((lane for lane in lanes if lane.ecg), key=lambda lane: lane.baseline - lane.box.top())
+    for lane in (*ecgs[-1:], *(lane for lane in lanes if not lane.ecg)):
+        _draw_pulse(painter, sheet, lane, colours)
+
+
+def _draw_pulse(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
     """The largest round voltage, up to 1 mV, that fits the lane."""
     scale, room = sheet.pixels_per_mv(lane), lane.baseline - lane.box.top() - sheet.row
-    # In a low lane the lead's name needs the room.
-    if lane.box.height() < 3 * sheet.row or not lane.is_calibrated:
+    if lane.box.height() < 3 * sheet.row:  # the lead's name needs the room
         return
     millivolts = next((pulse for pulse in _PULSES_MV if pulse * scale <= room), _PULSES_MV[-1])
     xs = np.array([1.5, 3.5, 3.5, 8.5, 8.5, 10.5]) * sheet.ruler.left / GUTTER_MM

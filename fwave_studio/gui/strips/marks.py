@@ -10,9 +10,10 @@ from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_bars, draw_mvr_r
 from fwave_studio.gui.kit.theme import Colours, mvr_colours, mvr_position, tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.sheet import Lane, StripLayout
-from fwave_studio.model import Origin
+from fwave_studio.model import Origin, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL
+from fwave_studio.model.stretches import clip_stretches, within
 
 _PIXELS_PER_LETTER = 12
 # The stretch of a beat that mVR scores, in seconds from its R peak.
@@ -49,29 +50,38 @@ def draw_beats(painter: QPainter, sheet: StripLayout, session: Session) -> None:
         _draw_ticks(painter, sheet, session)
 
 
-def draw_scores(painter: QPainter, sheet: StripLayout, lane: Lane, colours: Colours) -> None:
+def draw_scores(painter: QPainter, sheet: StripLayout, lane: Lane, session: Session) -> None:
+    colours, known = session.theme.colours, session.study is not None and session.study.rhythm_found
+    episodes = clip_stretches(session.episodes, (sheet.ruler.start, sheet.ruler.end)) if known else None
     rows = ((lane.scores, "mVR", colours.muted), (lane.former_scores, "former", colours.second))
     for position, (scores, title, ink) in enumerate(rows):
         if scores is not None:
             top = lane.box.bottom() + position * sheet.row
             painter.setPen(QColor(ink))
             Lettering(painter).centred(sheet.ruler.left / 2, top + sheet.row / 2, title)
-            _draw_score_row(painter, sheet, top, scores, colours)
+            _draw_score_row(painter, sheet, top, scores, episodes, colours)
 
 
 def _draw_score_row(
-    painter: QPainter, sheet: StripLayout, y: float, scores: tuple[Floats, Floats], colours: Colours
+    painter: QPainter,
+    sheet: StripLayout,
+    y: float,
+    scores: tuple[Floats, Floats],
+    episodes: list[Stretch] | None,
+    colours: Colours,
 ) -> None:
+    """Outside the `episodes` mVR reads high however well a beat is cancelled, so it has no colour there."""
     ruler, (times, mvr), row = sheet.ruler, scores, sheet.row
     lettering, top, bottom = Lettering(painter), round(y) + 2, round(y + row) - 1
-    if not shows_letters(sheet):
-        draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 1, ruler.width, row - 5), times, mvr, colours)
-        return
     visible = in_view(times, ruler)
     times, mvr = times[visible], mvr[visible]
+    telling = mvr if episodes is None else np.where(within(episodes, times), mvr, np.nan)
+    if not shows_letters(sheet):
+        draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 1, ruler.width, row - 5), times, telling, colours)
+        return
     lefts = np.maximum(ruler.xs(times + _SCORED[0]), ruler.left).astype(int)
     rights = np.minimum(ruler.xs(times + _SCORED[1]), np.append(lefts[1:], ruler.left + ruler.width) - 1).astype(int)
-    severities, rgba = np.nan_to_num(mvr_position(mvr)), mvr_colours(mvr, colours)
+    severities, rgba = np.nan_to_num(mvr_position(telling)), mvr_colours(telling, colours)
     # Good beats stay pale, so that the eye goes to the others.
     rgba[:, 3] = 255 * np.minimum(0.35 + 1.3 * severities, 1)
     inks, room = [QColor(ink) for ink in (colours.text, "black", "white")], lettering.width("0.00") + 2

@@ -105,6 +105,8 @@ class PageView(Chart):
         ys = (
             np.clip(_remove_levels(values, rows) / row_mv, -_MOST_ROWS_OVERREACHED, _MOST_ROWS_OVERREACHED) - rows - 0.5
         )
+        # Centres the complexes, not the baseline: those of V1 mostly hang below it.
+        ys -= 0 if self.shows_fwave else np.clip(sum(session.traces[session.lead].raw.reach) / 2 / row_mv, -0.3, 0.3)
         drawn = np.isfinite(ys) & (rows >= 0) & (rows < self.rows)
         joined = drawn & np.append(drawn[1:] & (np.diff(rows) == 0), False)
         labels, is_residue = self._label(times), ~within(session.episodes, times) & self.shows_fwave
@@ -166,7 +168,8 @@ class PageView(Chart):
         middle = sum(self._session.focus.view) / 2
         on_page = self._start <= middle < self._start + self.rows * self.row_seconds
         if self.isVisible() and not on_page:
-            self._start = self._align(middle)
+            # Some rows show what led up to it.
+            self._start = self._align(max(middle - self.rows // 3 * self.row_seconds, 0))
             self.redraw()
         self.paint_again()
 

@@ -13,7 +13,7 @@ from fwave_studio.gui.strips.companions import Companions, SideExtraction
 from fwave_studio.gui.strips.paper import FWAVE_GAINS, GAINS, STANDARD_GAIN, PaperSettings
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import clip_stretches, within
 
 GUTTER_MM = 12
 _ECG_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.2
@@ -198,13 +198,12 @@ def _place_ecg(sheet: StripLayout, lane: Lane, gain: float, session: Session) ->
 def _fit_fwave(sheet: StripLayout, lane: Lane, session: Session) -> float:
     """The highest gain at which the f-wave in view fits its lane."""
     times, values = lane.fwave.outline(sheet.ruler) if lane.fwave else (np.empty(0), np.empty(0))
-    known = np.isfinite(values)
-    sizes, shown = (
-        np.abs(values[known]),
-        [each for each in session.episodes if each.end > sheet.ruler.start and each.start < sheet.ruler.end],
-    )
-    peak = float(np.quantile(sizes, 0.995)) if len(sizes) else 0.1
-    is_wave = session.extraction is None or within(shown, times[known]).any()
+    known, shown = np.isfinite(values), clip_stretches(session.episodes, (sheet.ruler.start, sheet.ruler.end))
+    wave = known & within(shown, times)
+    # Where a wave is in view, the residue beside it has no say.
+    sizes = np.abs(values[wave if wave.any() else known])
+    peak = float(np.quantile(sizes, 0.998)) if len(sizes) else 0.1
+    is_wave = session.extraction is None or wave.any()
     gains = (gain for gain in FWAVE_GAINS if is_wave or gain <= _HIGHEST_RESIDUE_GAIN)
     fitting = (gain for gain in gains if 2 * peak * gain * sheet.millimetre <= _FWAVE_FILL * lane.box.height())
     return max(fitting, default=FWAVE_GAINS[0])

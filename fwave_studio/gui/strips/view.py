@@ -108,11 +108,11 @@ class Strips(QWidget):
             painter.setFont(drawing.small_font(self.font()))
             for lane in sheet.lanes:
                 grid.draw_grid(painter, sheet, lane, colours)
-                grid.draw_pulse(painter, sheet, lane, colours)
                 # As on a 12-lead sheet, no rule parts the ECG's leads.
                 if lane.ecg is None or lane is sheet.lanes[0]:
                     painter.setPen(QColor(colours.border if lane.ecg else colours.excluded))
                     painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
+            grid.draw_pulses(painter, sheet, colours)
             if session.focus.span is not None:
                 painter.fillRect(sheet.ruler.box(session.focus.span, 0, sheet.bottom), tint(colours.selection, 0.12))
             self._draw_rhythm(painter, sheet)
@@ -123,7 +123,7 @@ class Strips(QWidget):
             self._draw_excluded(painter, sheet)
             marks.draw_beats(painter, sheet, session)
             for lane in sheet.lanes:
-                marks.draw_scores(painter, sheet, lane, colours)
+                marks.draw_scores(painter, sheet, lane, session)
             drawing.draw_time_axis(painter, sheet.ruler, sheet.bottom, session.clock, colours)
             self._draw_pointers(painter, sheet)
             signals.draw_states(painter, sheet, session, caption_ends)
@@ -232,10 +232,11 @@ class Strips(QWidget):
     def _draw_pointers(self, painter: QPainter, sheet: StripLayout) -> None:
         session, ruler, colours = self._session, sheet.ruler, self._session.theme.colours
         if (event := session.events.chosen) is not None:
-            box = ruler.box((event.start, event.end), sheet.top, _RHYTHM_PIXELS)
+            foot = max(lane.box.bottom() for lane in sheet.lanes if lane.ecg or lane is sheet.lanes[0])
+            box = ruler.box((event.start, event.end), foot - _RHYTHM_PIXELS, _RHYTHM_PIXELS)
             painter.fillRect(box, QColor(colours.calipers))
             for x in (ruler.x(time) for time in (event.start, event.end) if ruler.start <= time <= ruler.end):
-                painter.fillRect(QRectF(x - 1, sheet.top, 2, sheet.row), QColor(colours.calipers))
+                painter.fillRect(QRectF(x - 1, foot - sheet.row, 2, sheet.row), QColor(colours.calipers))
         for bookmark, _ in session.bookmarks:
             if ruler.start <= bookmark <= ruler.end:
                 drawing.draw_flag(painter, ruler.x(bookmark), sheet.top + sheet.row, colours.second)

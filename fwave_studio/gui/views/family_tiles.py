@@ -171,7 +171,7 @@ class FamilyTile(QStyledItemDelegate):
                     y = (0.5 - (np.vstack([typical, shapes]) - middle) / self.millivolts) * height
                     if len(family.leads) > 1:
                         painter.setPen(QColor(colours.muted))
-                        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight, name)
+                        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)
                     paint_superimposed(painter, x, y[1:], colour, 0.3)
                     draw_line(painter, x, y[0], QColor(colours.trace))
         return self._pictures[key]
