@@ -61,6 +61,19 @@ class Stack:
         return replace(self, marks=self.marks[beats] - samples.start, **signals, **rows)
 
 
+@dataclass(frozen=True)
+class AlignedBeats:
+    """A stack's beats: `positions` in samples, shape `groups`, and which have a lead that is `disturbed`.
+
+    `origin` is where the stack's first sample lies in its block.
+    """
+
+    positions: Floats
+    groups: Ints
+    disturbed: Bools
+    origin: int = 0
+
+
 def partition_leads(names: Sequence[str]) -> list[tuple[str, ...]]:
     """The leads that are read together: the limb leads, of which two are independent, and the others in threes."""
     limbs = tuple(name for name in names if name.upper() in _LIMB_LEADS)

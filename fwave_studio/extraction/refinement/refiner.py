@@ -7,13 +7,13 @@ import numpy as np
 from fwave_studio.extraction.notices import FEW_BEATS, FLUTTER_ABSENT, FLUTTER_HIDDEN
 from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, padding
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
-from fwave_studio.extraction.prepare.stack import FLUTTER_RHYTHM, Stack
+from fwave_studio.extraction.prepare.stack import FLUTTER_RHYTHM, AlignedBeats, Stack
 from fwave_studio.extraction.published.cancellation import pool_width
 from fwave_studio.extraction.published.neighbours import nearest
-from fwave_studio.extraction.refinement.edges import add_cut_beats
 from fwave_studio.extraction.refinement.flutter import fit_flutter
 from fwave_studio.extraction.refinement.pools import BeatSpace, find_pools
-from fwave_studio.extraction.refinement.sweeps import AlignedBeats, RefinementModel, Sweeps
+from fwave_studio.extraction.refinement.sweeps import RefinementModel, Sweeps
+from fwave_studio.extraction.refinement.unmarked import add_cut_beats
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Floats, Ints, match_times
 

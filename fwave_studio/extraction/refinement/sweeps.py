@@ -10,32 +10,20 @@ import numpy as np
 
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.extraction.prepare.clean import remove_wander
-from fwave_studio.extraction.prepare.stack import Stack
+from fwave_studio.extraction.prepare.stack import AlignedBeats, Stack
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
 from fwave_studio.extraction.refinement.basis import make_basis
 from fwave_studio.extraction.refinement.pools import average_pools
 from fwave_studio.extraction.refinement.spikes import find_spikes
+from fwave_studio.extraction.refinement.unmarked import find_intrusions
 from fwave_studio.extraction.refinement.waveforms import WaveformEstimator, WaveformModel, fit_waveforms
 from fwave_studio.model import Parameters, Task
-from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.arrays import Floats, Ints
 
 _SETS = 2  # of beats that are far enough apart to be updated together
 _SPECTRUM_ESTIMATES = 4  # each is a little lower than the last, and more would start to cost f-wave
 _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
-
-
-@dataclass(frozen=True)
-class AlignedBeats:
-    """A stack's beats: `positions` in samples, shape `groups`, and which have a lead that is `disturbed`.
-
-    `origin` is where the stack's first sample lies in its block.
-    """
-
-    positions: Floats
-    groups: Ints
-    disturbed: Bools
-    origin: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,12 +42,14 @@ class Sweeps:
         self._basis = make_basis(parameters)
         self._window, self._rate = self._basis.window, parameters.rate_hz
         self._valid_in_all = np.asarray(stack.valid.all(axis=0))
-        self._intact = self._window.intact(self._valid_in_all, beats.positions) & ~beats.disturbed
+        # The beats that models may learn from.
+        self._typical = self._window.intact(self._valid_in_all, beats.positions) & ~beats.disturbed
         # Where a lead fails or shakes it says nothing about the others, so each is estimated from itself alone.
         self._apart = beats.disturbed | ~self._window.intact(
             stack.valid.any(axis=0) == self._valid_in_all, beats.positions
         )
         self._apart &= len(stack.valid) > 1
+        self._screened = False
         self._shares = self._share_overlaps()
         self._waveforms = np.zeros((len(beats.positions), len(stack.valid) * len(self._basis)), np.float32)
         self._rest = stack.filtered.copy()
@@ -140,6 +130,9 @@ class Sweeps:
 
         residues, own = self._cut_patches(residue, slice(None)), self._taper(self._waveforms)
         patches, shares = own + self._analyse(residues), own + self._analyse(residues, self._shares)
+        if not self._screened:
+            self._typical &= ~find_intrusions(residues, self._shares, rr, self._window, self._rate)
+            self._screened = True
         models = {}
         for key in classes:
             task.check()
@@ -180,9 +173,9 @@ class Sweeps:
         return {key: np.flatnonzero((groups == key[0]) & (rhythms == key[1])) for key in keys}
 
     def _choose_examples(self, group: int, rhythm: int) -> Ints:
-        """The group's beats; if there are enough, only those that are whole and of this rhythm."""
+        """The group's beats; if there are enough, only those that are typical and of this rhythm."""
         members = self._beats.groups == group
-        for narrower, fewest in ((self._intact, 4), (self._stack.rhythms == rhythm, _FEWEST_PER_RHYTHM)):
+        for narrower, fewest in ((self._typical, 4), (self._stack.rhythms == rhythm, _FEWEST_PER_RHYTHM)):
             if np.count_nonzero(members & narrower) >= fewest:
                 members &= narrower
         return np.flatnonzero(members)

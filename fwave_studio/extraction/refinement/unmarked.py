@@ -1,15 +1,14 @@
-"""Beats that the start or the end of the signal cuts off. They have no mark, but their T wave or QRS may be there."""
+"""Beats without a mark. One that an edge of the signal cuts off is cancelled; one that was missed must stay in view."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fwave_studio.dsp.series import sample_evenly
+from fwave_studio.dsp.series import running_quantile, sample_evenly
 from fwave_studio.extraction.prepare.patches import PatchWindow
-from fwave_studio.extraction.prepare.stack import Stack
-from fwave_studio.extraction.refinement.sweeps import AlignedBeats
-from fwave_studio.model.arrays import Floats
+from fwave_studio.extraction.prepare.stack import AlignedBeats, Stack
+from fwave_studio.model.arrays import Bools, Floats
 
 _QRST_MS = 80, 450  # before and after R
 _SHORTEST_RR_SECONDS = 0.3
@@ -17,11 +16,14 @@ _SHORTEST_RR_SECONDS = 0.3
 _DEEPEST_SECONDS = 0.12
 _LEAST_EXPLAINED = 0.5  # of the energy that lies under the part of the beat that is inside
 _LEAST_ENERGY = 0.05**2 * 0.05  # mV² s
+_QRS_SECONDS, _STEEP_SECONDS = 0.15, 0.03
+_INTRUSION_MV, _INTRUSION_FACTOR = 0.35, 10.0  # times the median step
+_LONG_RR, _RR_CONTEXT_BEATS = 1.3, 15
 
 
 def add_cut_beats(stack: Stack, beats: AlignedBeats, rate: int) -> tuple[Stack, AlignedBeats]:
     """With one more beat at either end where part of the commonest QRST explains the signal there."""
-    window, recorded = PatchWindow.of(*_QRST_MS, rate), stack.valid.any(axis=0)
+    window, recorded = PatchWindow.of(*_QRST_MS, rate), np.asarray(stack.valid.any(axis=0))
     first, last = int(recorded.argmax()), len(recorded) - int(recorded[::-1].argmax())
     members = np.flatnonzero(beats.groups == np.bincount(beats.groups).argmax())
     positions = beats.positions[sample_evenly(members, 30)]
@@ -69,3 +71,21 @@ def _find_cut_beat(
     best = int(gain.argmax())
     enough = max(_LEAST_EXPLAINED * slide(ecg**2, np.ones_like(template))[best], _LEAST_ENERGY * rate)
     return candidates[0] + best if gain[best] > enough else None
+
+
+def find_intrusions(residues: list[Floats], shares: Floats, rr: Floats, window: PatchWindow, rate: int) -> Bools:
+    """The beats beside a long interval that holds something as steep and large as a QRS complex.
+
+    A model that learnt from these would hide a missed beat. Each lead's `residues` and the `shares` are
+    (beats, samples), and `rr` is (beats, 2).
+    """
+    lag, time = round(_STEEP_SECONDS * rate), window.offsets / rate
+    long = rr > _LONG_RR * running_quantile(np.nan_to_num(rr[:, 0], nan=1.0), _RR_CONTEXT_BEATS)[:, None]
+    rows, found = np.flatnonzero(long.any(axis=1)), np.zeros(len(rr), bool)
+    beside = long[rows, :1] & (time < -_QRS_SECONDS) | long[rows, 1:] & (time > _QRS_SECONDS)
+    weights = (shares[rows] * beside)[:, :-lag]
+    for lead in residues:
+        usual = np.median(np.abs(lead[::20, lag:] - lead[::20, :-lag]))
+        steps = np.abs(lead[rows, lag:] - lead[rows, :-lag]) * weights
+        found[rows] |= steps.max(axis=1) > max(_INTRUSION_MV, _INTRUSION_FACTOR * usual)
+    return found
