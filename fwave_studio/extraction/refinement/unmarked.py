@@ -56,9 +56,10 @@ def _find_cut_beat(
 ) -> int | None:
     """The sample among `candidates` at which the template t (leads, samples) takes most from the samples `free`, x:
     the largest |x|² - |x - t|²."""
-    if candidates[0] >= candidates[1]:
-        return None
     places = np.arange(candidates[0] - window.before, candidates[1] + window.after)
+    # A part that is solved again has no padding, and no true edge either.
+    if candidates[0] >= candidates[1] or places[0] < len(window) or places[-1] >= stack.ecg.shape[1] - len(window):
+        return None
     seen = (stack.valid[:, places] & (places >= free[0]) & (places < free[1])).astype(np.float32)
     # Each sample counts as far as the template has a wave there.
     weights = np.abs(template) / (np.abs(template) + 0.05)
