@@ -1,7 +1,5 @@
 """The modified ventricular residue index: 1 where a beat's f-wave looks like the f-wave between the beats."""
 
-from itertools import pairwise
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -14,11 +12,19 @@ _LEAST_REFERENCE_SECONDS = 1.0
 # Beats within one such stretch share a reference: theirs would overlap by nine tenths anyway.
 _SHARED_SECONDS = 4.0
 _LONGEST_QUIET_SECONDS = 3.0
+_REFERENCE_SAMPLES, _REFERENCES_AT_ONCE = 1024, 64
 _FLAT_MV = 1e-6
 
 
 def mvr(fwave: Floats, cleaned: Floats, fs: float, times: Floats, printed: bool = False) -> Floats:
-    """One value per beat, NaN where it cannot be scored. `printed` gives the formula as the paper prints it."""
+    """One value for each of `times` (s), NaN where it cannot be scored. Both signals are (samples,) in mV at `fs` Hz.
+
+    With b the f-wave around the beat and r the ECG between nearby beats, each as absolute deviations from its median:
+
+        mVR = s(median(b) / median(r)) s(max(b) / q95(r)),   s(u) = (u + 1 / u) / 2
+
+    `printed` gives the second factor as the paper prints it, s(q95(b) / max(r)).
+    """
     scores = np.full(len(times), np.nan, np.float32)
     before, after = round(_BEFORE * fs), round(_AFTER * fs)
     peaks = np.rint(times * fs).astype(np.intp)
@@ -28,46 +34,55 @@ def mvr(fwave: Floats, cleaned: Floats, fs: float, times: Floats, printed: bool 
     beats = sliding_window_view(fwave, before + after)[peaks[inside] - before]
     complete = np.isfinite(beats).all(axis=1)
     beats, inside = np.sort(beats[complete], axis=1), inside[complete]
-    deviations = np.sort(np.abs(beats - _quantile(beats, 0.5)[:, None]), axis=1)
-    typical, high, highest = _references(fwave, cleaned, fs, times)[inside].T
-    spread = _quantile(deviations, 0.5) / typical
-    residue = _quantile(deviations, 0.95) / highest if printed else deviations[:, -1] / high
-    scores[inside] = _mismatch(spread) * _mismatch(residue)
+    deviations = np.sort(np.abs(beats - _read_quantile(beats, 0.5)[:, None]), axis=1)
+    typical, high, highest = _measure_references(fwave, cleaned, fs, times, not printed)[inside].T
+    spread = _read_quantile(deviations, 0.5) / typical
+    residue = _read_quantile(deviations, 0.95) / highest if printed else deviations[:, -1] / high
+    scores[inside] = _score_ratio(spread) * _score_ratio(residue)
     return scores
 
 
-def _mismatch(ratio: Floats) -> Floats:
+def _score_ratio(ratio: Floats) -> Floats:
     ratio = np.maximum(ratio, 1e-6)
     return (ratio + 1 / ratio) / 2
 
 
-def _quantile(rising: Floats, share: float) -> Floats:
+def _read_quantile(rising: Floats, share: float) -> Floats:
     place = share * (rising.shape[-1] - 1)
     below = int(place)
     return np.asarray(rising[..., below] + (place - below) * (rising[..., below + 1] - rising[..., below]))
 
 
-def _references(fwave: Floats, cleaned: Floats, fs: float, times: Floats) -> Floats:
-    """For each beat, the median, 95th percentile and maximum of the deviations in the ECG between nearby beats."""
+def _measure_references(fwave: Floats, cleaned: Floats, fs: float, times: Floats, sampled: bool) -> Floats:
+    """(beats, 3), in mV: the median, 95th percentile and maximum of the deviations in the ECG between nearby beats.
+
+    The percentiles of a long reference can be read off a regular sample of it; its maximum cannot.
+    """
     starts = np.clip(np.rint((times[:-1] + _AFTER) * fs).astype(np.intp), 0, len(cleaned))
     stops = np.clip(np.rint((times[1:] - _BEFORE) * fs).astype(np.intp), 0, len(cleaned))
     lengths = np.clip(stops - starts, 0, round(_LONGEST_QUIET_SECONDS * fs))
     edges = np.concatenate([[0], np.cumsum(lengths)])
     places = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], lengths)
     analysed = np.isfinite(fwave[places])
-    quiet, edges = cleaned[places[analysed]], np.concatenate([[0], np.cumsum(analysed)])[edges].tolist()
+    quiet, edges = cleaned[places[analysed]], edges - np.searchsorted(np.flatnonzero(~analysed), edges)
 
-    references = np.full((len(times), 3), np.nan, np.float32)
-    groups = np.flatnonzero(np.diff(times // _SHARED_SECONDS, prepend=-np.inf, append=np.inf)).tolist()
-    for first, last in pairwise(groups):
-        middle = (first + last) // 2
-        for reach in _REACHES:
-            values = quiet[edges[max(middle - reach, 0)] : edges[min(middle + reach + 1, len(edges) - 1)]]
-            if len(values) >= _LEAST_REFERENCE_SECONDS * fs:
-                half = len(values) // 2
-                deviations = np.abs(values - np.partition(values, half)[half])
-                deviations.sort()
-                if deviations[half] > _FLAT_MV:
-                    references[first:last] = deviations[half], deviations[int(0.95 * len(values))], deviations[-1]
-                break
-    return references
+    groups = np.flatnonzero(np.diff(times // _SHARED_SECONDS, prepend=-np.inf, append=np.inf))
+    middles = (groups[:-1] + groups[1:]) // 2
+    firsts, counts = np.zeros((2, len(middles)), np.intp)
+    for reach in _REACHES:
+        short = counts < _LEAST_REFERENCE_SECONDS * fs
+        firsts[short] = edges.take(middles[short] - reach, mode="clip")
+        counts[short] = edges.take(middles[short] + reach + 1, mode="clip") - firsts[short]
+    references = np.full((len(middles), 3), np.nan, np.float32)
+    scorable = np.flatnonzero(counts >= _LEAST_REFERENCE_SECONDS * fs)
+    size = _REFERENCE_SAMPLES if sampled else max(counts.max(), 1)
+    fractions = ((np.arange(size) + 0.5) / size).astype(np.float32)
+    for start in range(0, len(scorable), _REFERENCES_AT_ONCE):
+        rows = scorable[start : start + _REFERENCES_AT_ONCE]
+        values = quiet[firsts[rows, None] + (counts[rows, None].astype(np.float32) * fractions).astype(np.intp)]
+        values.sort(axis=1)
+        deviations = np.abs(values - values[:, [size // 2]])
+        deviations.sort(axis=1)
+        references[rows] = deviations[:, [size // 2, int(0.95 * size), -1]]
+    references[references[:, 0] <= _FLAT_MV] = np.nan
+    return np.repeat(references, np.diff(groups), axis=0)
