@@ -42,9 +42,7 @@ def main() -> None:
             for reader in ("own", "wfdb"):
                 output = subprocess.check_output([sys.executable, "-c", MEASURE, record, reader], text=True)
                 first, whole, peak = map(float, output.split())
-                print(
-                    f"format {storage}, {reader}: first 10 s in {first:.3f} s, one pass in {whole:.2f} s, {peak:.0f} MiB"
-                )
+                print(f"format {storage}, {reader}: first span {first:.3f} s, one pass {whole:.2f} s, {peak:.0f} MiB")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from fwave_studio import formats
 from fwave_studio.analysis.study import Study
 from fwave_studio.formats import ExportOptions
 from fwave_studio.measures import trend_table
-from fwave_studio.measures.events import EVENT_TITLES
+from fwave_studio.measures.events import EVENT_TITLES, join_episodes
 from fwave_studio.measures.trends import format_clock_time
 from fwave_studio.model import Task
 
@@ -29,7 +29,7 @@ def write_beat_table(path: Path, study: Study, leads: Sequence[str], options: Ex
 def write_episodes(path: Path, study: Study, leads: Sequence[str], options: ExportOptions, task: Task) -> list[Path]:
     extractions, notes = {name: study.extractions[name] for name in leads}, study.detection_notes
     return formats.export_episode_table(
-        path, study.recording, extractions, options, task, episodes=study.episodes, detection=notes
+        path, study.recording, extractions, options, task, episodes=join_episodes(study.episodes), detection=notes
     )
 
 

@@ -91,7 +91,8 @@ class Recording:
     """What a file holds. `files` are all the files it is read from, `duration` is in seconds, `start` is the clock
     time of the first sample (on `UNKNOWN_DATE` if the file gives no date), and `notices` tell what was repaired or
     assumed. `identity` may have the keys "name", "id", "birth date", "sex" and "age". `unpacked` are the
-    temporary files that an archive or a workbook is read from, the main one first."""
+    temporary files that an archive or a workbook is read from, the main one first.
+    `supplied` has the options, "fs" and "unit", whose value came from the user and not from the file."""
 
     path: Path
     files: tuple[Path, ...]
@@ -100,6 +101,7 @@ class Recording:
     identity: Mapping[str, str] = field(default_factory=dict, repr=False)
     notices: tuple[str, ...] = ()
     simulated: bool = False
+    supplied: Mapping[str, str] = field(default_factory=dict)
     unpacked: tuple[Path, ...] = field(default=(), repr=False)
     _signals: tuple[ChannelReader, ...] = field(repr=False)
 

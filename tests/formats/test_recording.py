@@ -5,8 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fwave_studio.formats import MissingOption, read_recording
-from fwave_studio.model import Lead, RecordingError
+from fwave_studio.formats import MissingOption, provenance, read_recording
+from fwave_studio.model import Lead, Parameters, RecordingError
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, edf, edf_signal, ishne, text, wfdb_pair
 from tests.recordings import recording_of
 
@@ -125,3 +125,10 @@ def test_importing_the_formats_loads_no_heavy_library():
     subprocess.run(
         [sys.executable, "-c", f"import sys, fwave_studio.formats; assert not {heavy} & {{*sys.modules}}"], check=True
     )
+
+
+def test_an_option_counts_as_supplied_only_where_it_is_used(tmp_path):
+    bare = read_recording(text(tmp_path / "bare.txt", map(str, STEPS)), fs=250, unit="4.88uV")
+    assert bare.supplied == {"fs": "250 Hz", "unit": "4.88uV"}
+    assert provenance(bare, ["ECG"], Parameters())["supplied rate"] == "250 Hz"
+    assert read_recording(edf(tmp_path / "r.edf"), fs=250, unit="mV").supplied == {}

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,6 +26,8 @@ from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, Re
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Locator, own_reviews
 from fwave_studio.version import __version__
+
+_WATCH_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ Runner = Callable[[Sequence[BatchJob], Task], Generator[tuple[int, Outcome], Non
 
 def run_job(job: BatchJob, task: Task = UNWATCHED) -> Outcome:
     """Never raises: one recording must not end a cohort's run."""
-    stoppable = Task(task.progress, lambda: not job.drafts.is_dir() or bool(task.cancel and task.cancel()))
+    stoppable = _watch(job, task)
     try:
         with single_blas_thread():
             return _run(job, stoppable)
@@ -82,6 +86,27 @@ def run_job(job: BatchJob, task: Task = UNWATCHED) -> Outcome:
         return Outcome(problem=f"A file could not be read or written ({error}). Check the disks, and run it again.")
     except Exception as error:
         return Outcome(problem=f"The program failed ({error!r}). Run `fwave extract` on this file, and report it.")
+
+
+def _watch(job: BatchJob, task: Task) -> Task:
+    """A short recording reports very often. Each time costs a message and a look at the disk, so most are dropped."""
+    reported = checked = -math.inf
+    is_stopped = False
+
+    def report(fraction: float) -> None:
+        nonlocal reported
+        if task.progress and time.monotonic() - reported > _WATCH_SECONDS:
+            reported = time.monotonic()
+            task.progress(fraction)
+
+    def cancel() -> bool:
+        nonlocal checked, is_stopped
+        if not is_stopped and time.monotonic() - checked > _WATCH_SECONDS:
+            checked = time.monotonic()
+            is_stopped = not job.drafts.is_dir() or bool(task.cancel and task.cancel())
+        return is_stopped
+
+    return Task(report, cancel)
 
 
 def _run(job: BatchJob, task: Task) -> Outcome:

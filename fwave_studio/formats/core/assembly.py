@@ -83,7 +83,9 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
     if set(missing) - {"lead"}:
         channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
         raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)
-    signals = tuple(_make_reader(stored, fs, unit, contents.scratch) for stored in contents.signals)
+    made = [_make_reader(stored, fs, unit, contents.scratch) for stored in contents.signals]
+    signals = tuple(signal for signal, _ in made)
+    of_leads = [given for signal, given in made if signal.channel.is_ecg] or [given for _, given in made]
     _check_some_lead_reads([signal for signal in signals if signal.channel.is_ecg])
     return Recording(
         path=path,
@@ -93,12 +95,16 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
         identity={key: value for key, value in contents.identity.items() if value},
         notices=tuple(dict.fromkeys(contents.notices)),
         simulated=contents.simulated,
+        supplied={option: value for given in of_leads for option, value in given.items()},
         unpacked=tuple(contents.unpacked),
         _signals=signals,
     )
 
 
-def _make_reader(stored: RawChannel, fs: float | None, unit: str | None, scratch: object) -> ChannelReader:
+def _make_reader(
+    stored: RawChannel, fs: float | None, unit: str | None, scratch: object
+) -> tuple[ChannelReader, dict[str, str]]:
+    """The reader, which keeps the `scratch` folders alive, and the options that it rests on."""
     given = {"fs": fs, "unit": unit}
     notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
     rate, scale = stored.fs, millivolts_per(stored.unit)
@@ -131,7 +137,10 @@ def _make_reader(stored: RawChannel, fs: float | None, unit: str | None, scratch
         return values
 
     channel = Channel(stored.name, float(rate or 0), stored.is_ecg)
-    return ChannelReader(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices]))
+    supplied = {"fs": f"{rate:g} Hz"} if rate and rate != stored.fs else {}
+    if unit and scale != millivolts_per(stored.unit):
+        supplied["unit"] = unit
+    return ChannelReader(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices])), supplied
 
 
 def _has_lost_prefix(stored: RawChannel, unit: str) -> bool:

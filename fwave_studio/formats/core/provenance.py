@@ -45,6 +45,7 @@ def provenance(
     if checksum := source_checksum(recording):
         notes["source checksum"] = checksum
     notes["lead"] = lead_names if isinstance(lead_names, str) else ", ".join(lead_names)
+    notes |= {f"supplied {'rate' if key == 'fs' else key}": value for key, value in recording.supplied.items()}
     if span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s of the source"
     if identity:

@@ -1,7 +1,7 @@
 """The signals of a single-segment WFDB record.
 
 wfdb decodes them, but for three formats. Holters come in 16 and 212, where loading wfdb would delay the first picture
-(benchmarks/speed_wfdb.py). In format 8, wfdb starts every span from the record's first value.
+(see benchmarks/speed_wfdb.py). In format 8, wfdb starts every span from the record's first value.
 """
 
 from collections.abc import Callable
