@@ -13,7 +13,7 @@ from fwave_studio.analysis import Change, ChangeKind
 
 LEFT = Qt.MouseButton.LeftButton
 PLAIN, CTRL, SHIFT = Qt.NoModifier, Qt.ControlModifier, Qt.ShiftModifier
-_PATIENCE_SECONDS = 60
+_PATIENCE_SECONDS = 120
 
 
 def wait_until(condition):

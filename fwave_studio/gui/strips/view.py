@@ -23,6 +23,7 @@ _WHEEL_NOTCH = 120
 _NOTCHES_PER_DOUBLING = 2
 _VIEWS_PER_NOTCH = 0.125
 _RHYTHM_PIXELS = 3
+_MOST_RULED_LEADS = 6
 
 
 class Strips(QWidget):
@@ -108,9 +109,9 @@ class Strips(QWidget):
             painter.setFont(drawing.small_font(self.font()))
             for lane in sheet.lanes:
                 grid.draw_grid(painter, sheet, lane, colours)
-                # As on a 12-lead sheet, no rule parts the ECG's leads.
-                if lane.ecg is None or lane is sheet.lanes[0]:
-                    painter.setPen(QColor(colours.border if lane.ecg else colours.excluded))
+                # As on a 12-lead sheet, no rule parts leads that lie close together.
+                if lane.ecg is None or len(session.shown_leads) <= _MOST_RULED_LEADS:
+                    painter.setPen(QColor(colours.border if lane is sheet.lanes[0] else colours.excluded))
                     painter.drawLine(QLineF(lane.box.topLeft(), lane.box.topRight()))
             grid.draw_pulses(painter, sheet, colours)
             if session.focus.span is not None:

@@ -1,6 +1,10 @@
 import numpy as np
 import pytest
 
+from fwave_studio.formats import write_signals
+from fwave_studio.model import Lead
+from tests.gui.views.pointer import shows
+
 
 @pytest.fixture
 def view(bring):
@@ -38,3 +42,17 @@ def test_an_artefact_is_shown_as_recorded_without_a_template(user, view):
     assert np.isnan(view.beat_curve.getData()[1]).sum() == 2  # a break after each lead
     assert np.isnan(view.template_curve.getData()[1]).all()
     assert "not analysed" in view.legend.accessibleDescription()
+
+
+def test_the_beats_on_both_sides_of_a_gap_are_shown(user, bring, simulated, tmp_path):
+    samples, times = simulated.lead.samples[:9000].copy(), simulated.beats.times
+    samples[round((times[15] + 0.3) * 200) : round((times[22] - 0.2) * 200)] = np.nan
+    write_signals(tmp_path / "gap.edf", [Lead(samples, 200, "V1")])
+    user.drop(tmp_path / "gap.edf")
+    view = bring("Beat")
+    for time in times[[15, 22]]:
+        user.focus.go_to_beat(user.session.beats.nearest(time))
+        user.settle()
+        drawn = view.beat_curve.getData()[1]
+        assert np.nanmax(drawn) - np.nanmin(drawn) > 0.3
+        assert shows(view.chart, user.session.theme.colours.trace)
