@@ -3,7 +3,7 @@
 import numpy as np
 
 from fwave_studio.measures import spectra, trust
-from fwave_studio.measures.spectra import BAND_HZ, FREQUENCIES, BandPowers
+from fwave_studio.measures.spectra import FREQUENCIES, measure_band_power
 from fwave_studio.model.arrays import Floats
 
 # Of a lead's variance: less than this is what rounding and the cancellation add to leads that are sums of others.
@@ -27,5 +27,5 @@ def measure_support(waves: Floats, slow: Floats, own: int, frequency: float) -> 
     if len(strongest) < _FEWEST_WITNESSES:
         return 0.0
     power = spectra.welch(axes[:, strongest].T @ (slow - gains * slow[own]))[:, : len(FREQUENCIES)]
-    shape = np.sum(power / BandPowers(power).between(*BAND_HZ)[:, None], axis=0, keepdims=True)
+    shape = np.sum(power / measure_band_power(power), axis=0, keepdims=True)
     return float(trust.measure_prominence(shape, np.array([frequency]))[0])

@@ -39,6 +39,13 @@ def find_dominant_frequency(power: Floats, lowest: Floats) -> Floats:
     return np.asarray((peak + np.clip(shift, -0.5, 0.5)) * STEP_HZ)
 
 
+def measure_band_power(power: Floats) -> Floats:
+    """(windows, 1): within `BAND_HZ`, whose edges lie on bins. Never zero."""
+    low, high = (round(edge / STEP_HZ) for edge in BAND_HZ)
+    total = power[:, low : high + 1].sum(axis=1) - (power[:, low] + power[:, high]) / 2
+    return np.asarray(np.maximum(total * STEP_HZ, 1e-12)[:, None])
+
+
 class BandPowers:
     """The power between any two frequencies, which may differ from row to row."""
 

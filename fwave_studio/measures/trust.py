@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from fwave_studio.measures.spectra import BAND_HZ, BandPowers
+from fwave_studio.measures.spectra import BAND_HZ, BandPowers, measure_band_power
 from fwave_studio.measures.waveform import WAVE_FS
 from fwave_studio.model.arrays import Bools, Floats
 
@@ -94,13 +94,12 @@ def measure_prominence(power: Floats, frequency: Floats) -> Floats:
     return np.asarray(bands.around(frequency, _PEAK_HZ) / (2 * _PEAK_HZ) / np.sqrt(below * above))
 
 
-def is_noise(spectra: Floats, frequency: Floats, rms: Floats, sound: Bools, support: Floats) -> Bools:
+def is_noise(spectra: Floats, frequency: Floats, own: Floats, rms: Floats, sound: Bools, support: Floats) -> Bools:
     """Noise has peaks too, but low ones that move. A modest peak counts only if the `sound` windows nearby share it,
-    or the other leads: `support` is its prominence in those."""
-    shapes = np.where(sound[:, None], spectra, 0) / BandPowers(spectra).between(*BAND_HZ)[:, None]
+    or the other leads: `own` is its prominence, and `support` that in those."""
+    shapes = np.where(sound[:, None], spectra, 0) / measure_band_power(spectra)
     padded = np.pad(shapes, ((CONTEXT, CONTEXT), (0, 0)))
     company = np.sum([padded[at : at + len(shapes)] for at in range(2 * CONTEXT + 1) if at != CONTEXT], axis=0)
-    own = measure_prominence(spectra, frequency)
     shared = (own >= _CLEAR_IN_COMPANY) & (measure_prominence(company, frequency) >= _CLEAR_AROUND)
     shared |= (own >= _CLEAR_AMONG_LEADS) & (support >= _CLEAR_AROUND)
     return np.asarray((rms < FAINTEST_UV) | ~((own >= _CLEAR_ALONE) | shared))

@@ -43,7 +43,8 @@ def measure_peak_to_peak(waves: Floats, frequency: Floats) -> Floats:
     for period in np.unique(periods):
         rows = periods == period
         cycles = waves[rows, : waves.shape[1] // period * period].reshape(rows.sum(), -1, period)
-        heights[rows] = np.median(np.ptp(cycles, axis=2), axis=1)
+        # NumPy is several times quicker along a first axis than along a short last one.
+        heights[rows] = np.median(np.ptp(np.moveaxis(cycles, 2, 0).copy(), axis=0), axis=1)
     return heights
 
 

@@ -100,11 +100,13 @@ class _Windows:
     def judge(self, support: Floats) -> Trends:
         """Each window gets the first of its faults, or else its measures."""
         trends, shown = self._trends, self._power[:, : len(FREQUENCIES)]
-        faults = self._faults | {Verdict.NOISE: trust.is_noise(shown, self.frequency, self.rms, self.sound, support)}
+        prominence = trust.measure_prominence(shown, self.frequency)
+        noisy = trust.is_noise(shown, self.frequency, prominence, self.rms, self.sound, support)
+        faults = self._faults | {Verdict.NOISE: noisy}
         trends.verdicts[:] = np.select(list(faults.values()), list(faults), Verdict.MEASURED)
         present = ~faults[Verdict.NOT_ANALYSED]
         trends.spectra[present] = shown[present]
-        trends.prominence[self.sound] = trust.measure_prominence(shown, self.frequency)[self.sound]
+        trends.prominence[self.sound] = prominence[self.sound]
         good = trends.measured
         if good.any():
             bands, frequency, waves = BandPowers(self._power[good]), self.frequency[good], self.waves[good]

@@ -150,7 +150,14 @@ def _draw_tiles(sheet: Sheet, content: ReportContent) -> None:
         return MEASURES[name].text(summary.measures[name].median)
 
     def explain(name: str, detail: str) -> str:
-        return detail if np.isfinite(summary.measures[name].median) else "not given; see F-wave"
+        if np.isfinite(summary.measures[name].median):
+            return detail
+        for lead in content.study.rank_leads():
+            if lead in content.shown_leads and np.isfinite(
+                value := content.study.summarise(lead).measures[name].median
+            ):
+                return f"not in {content.lead}; {MEASURES[name].text(value)} in {lead}"
+        return "withheld; see F-wave" if summary.af_seconds else "only in AF and flutter"
 
     basis = f"{content.lead}, {percent(summary.measured_share)} of the time"
     extremes = f"slowest {heart.number(summary.slowest_heart_rate)}, fastest {heart.number(summary.fastest_heart_rate)}"

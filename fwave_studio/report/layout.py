@@ -12,8 +12,8 @@ from fwave_studio.report.sheet import ACCENT, BODY, RULE, TINT, WARNING, WARNING
 WIDTH = 180.0
 _HEADING, _TABLE_HEAD = Style(11, ACCENT, bold=True), Style(7.5, bold=True)
 _CELL_PADDING = 1.5
-# A row of more lines than this may run over a page break.
-_UNBROKEN_LINES = 8
+# A row or a table of more lines than this may run over a page break.
+_UNBROKEN_LINES, _UNBROKEN_TABLE_LINES = 8, 14
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,10 @@ def table(columns: Sequence[Column], rows: Iterable[Sequence[str]], padding: flo
     titles = [column._replace(style=_TABLE_HEAD) for column in columns]
     heads = tuple(kept_with_next(row(titles, [column.title for column in columns], 0.7, ruled=True)))
     lines = (block for at, cells in enumerate(rows) for block in row(columns, cells, padding, TINT if at % 2 else None))
-    return [*heads, *(replace(block, heads=heads) for block in lines)]
+    blocks = [replace(block, heads=heads) for block in lines]
+    if len(blocks) <= _UNBROKEN_TABLE_LINES:
+        blocks[:-1] = (replace(block, sticky=True) for block in blocks[:-1])
+    return [*heads, *blocks]
 
 
 def row(

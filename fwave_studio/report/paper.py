@@ -53,28 +53,35 @@ class Lane:
             below = _BOX * ceil((1 - low * self._gain) / _BOX)
             if above + below <= tallest:
                 break
-        self._baseline = min(above, tallest - _BOX)
+        self.baseline = min(above, tallest - _BOX)
         self.height = min(above + below, tallest)
 
     def draw(self, sheet: Sheet) -> None:
-        ys = np.clip(self._baseline - self._gain * self._millivolts, 0, self.height)
+        ys = np.clip(self.baseline - self._gain * self._millivolts, 0, self.height)
         colour = INK if not self._is_fwave else ACCENT if self._atrial.any() else MUTED
         if self._is_fwave:
             sheet.curve(self._xs, np.where(self._atrial, np.nan, ys), _RESIDUE, 0.18)
             ys = np.where(self._atrial, ys, np.nan)
         sheet.curve(self._xs, ys, colour, 0.22)
         if self._calibrated:
-            pulse = self._baseline - self._pulse_mm * np.array([0, 0, 1, 1, 0, 0.0])
+            pulse = self.baseline - self._pulse_mm * np.array([0, 0, 1, 1, 0, 0.0])
             sheet.curve(np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5]), pulse, colour, 0.22)
         sheet.text(
             5,
-            self._baseline + 0.3,
+            self.baseline + 0.3,
             f"{self._pulse_mm / self._gain:g} mV" if self._calibrated else "no scale",
             _SCALE,
             "centre",
         )
         gain = f" · {self._gain:g} mm/mV" * self._calibrated
         sheet.text(PULSE_WIDTH + 0.5, 0, self._name + gain, _NAME._replace(colour=colour), width=75)
+
+
+def align_lanes(lanes: Sequence[Lane]) -> None:
+    """Side by side, they get one baseline and one height."""
+    above, below = max(lane.baseline for lane in lanes), max(lane.height - lane.baseline for lane in lanes)
+    for lane in lanes:
+        lane.baseline, lane.height = above, above + below
 
 
 def _measure_swing(values: Floats) -> float:

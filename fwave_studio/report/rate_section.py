@@ -51,6 +51,10 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     figures = {key: each for key, each in control.figures.items() if np.isfinite(each.mean)}
     if not figures:
         return
+    remark, periods = control.reason or "", {period for _, period in figures} - {ALL_HOURS}
+    if len(periods) == 1:
+        remark = f"All of it is by {_PERIODS[periods.pop()]}."
+        figures = {key: each for key, each in figures.items() if key[1] == ALL_HOURS}
     rows = [
         (_TITLES[rhythm] * (period == ALL_HOURS), _PERIODS[period], *_make_cells(each))
         for (rhythm, period), each in figures.items()
@@ -67,7 +71,7 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
         yield Block(_CHART_HEIGHT + 10, draw, gap=2, sticky=True)
     yield from paragraph(
         "The mean is of all intervals. The rest is of 10-second windows that lie in one rhythm and hold no pause, "
-        f"artefact or unreadable stretch. Possible AF is in neither rhythm. {control.reason or ''}",
+        f"artefact or unreadable stretch. Possible AF is in neither rhythm. {remark}",
         SMALL,
     )
 

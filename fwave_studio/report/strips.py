@@ -18,7 +18,16 @@ from fwave_studio.model.recording import preference
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, covered
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import WIDTH, Block, Column, heading, kept_with_next, paragraph, row, spaced
-from fwave_studio.report.paper import HEAD_HEIGHT, MM_PER_SECOND, PULSE_WIDTH, Lane, draw_grid, draw_head, place_time
+from fwave_studio.report.paper import (
+    HEAD_HEIGHT,
+    MM_PER_SECOND,
+    PULSE_WIDTH,
+    Lane,
+    align_lanes,
+    draw_grid,
+    draw_head,
+    place_time,
+)
 from fwave_studio.report.sheet import INK, SMALL, STRONG, TINY, Sheet
 
 _SECONDS = (WIDTH - PULSE_WIDTH) / MM_PER_SECOND
@@ -120,6 +129,11 @@ def _find_notable(content: ReportContent) -> Iterator[_Moment]:
             yield show(max(events, key=attrgetter("size")), title)
         elif kind == VENTRICULAR_RUN and (couplets := content.list_events(COUPLET)):
             yield show(couplets[0], "First ventricular couplet")
+    # The longest run may be a slow escape rhythm, and must not hide a tachycardia.
+    if runs := content.list_events(VENTRICULAR_RUN):
+        fastest = max(runs, key=lambda run: (run.size - 1) / (run.end - run.start))
+        if fastest != max(runs, key=attrgetter("size")):
+            yield show(fastest, "Fastest ventricular run")
     for stretch in content.study.beats.excluded or ():
         if stretch.kind == VENTRICULAR_FLUTTER:
             yield _Moment(stretch.start, stretch.end, "Fast, wide oscillation: it may be ventricular flutter.")
@@ -218,7 +232,7 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
 
     def draw(lanes: Sequence[Lane], sheet: Sheet) -> None:
         for column, lane in enumerate(lanes):
-            draw_grid(sheet.moved(column * WIDTH / 2, 0), content, span, max(each.height for each in lanes))
+            draw_grid(sheet.moved(column * WIDTH / 2, 0), content, span, lane.height)
             lane.draw(sheet.moved(column * WIDTH / 2, 0))
 
     is_atrial = content.study.findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(span) > 0
@@ -226,6 +240,7 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
         yield heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
         for index, pair in enumerate(zip_longest(leads[:half], leads[half:])):
             lanes = [Lane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]
+            align_lanes(lanes)
             # Twelve leads stay on one page.
             sticky = index < half - 1 and index % 6 < 5
-            yield Block(max(lane.height for lane in lanes), partial(draw, lanes), sticky=sticky)
+            yield Block(lanes[0].height, partial(draw, lanes), sticky=sticky)
