@@ -8,7 +8,7 @@ from fwave_studio.model.arrays import Floats
 
 # Of a lead's variance: less than this is what rounding and the cancellation add to leads that are sums of others.
 _LEAST_VARIANCE = 0.02
-_FEWEST_WITNESSES, _MOST_WITNESSES = 2, 2 * trust.CONTEXT
+_FEWEST_WITNESSES, _MOST_WITNESSES = 3, 2 * trust.CONTEXT
 
 
 def measure_support(waves: Floats, slow: Floats, own: int, frequency: float) -> float:

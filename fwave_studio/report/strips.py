@@ -100,7 +100,11 @@ def _find_episode_moments(content: ReportContent) -> Iterator[_Moment]:
 
     def was_seen(time: float) -> bool:
         around = (time - _NEAR_SECONDS, time + _NEAR_SECONDS)
-        return around[0] > 0 and around[1] < findings.duration and not findings.excluded.measure_seconds(around)
+        # Where AF turns into flutter, neither is the start or the end of the arrhythmia.
+        goes_on = findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(around) > 1.9 * _NEAR_SECONDS
+        return 0 < around[0] < around[1] < findings.duration and not (
+            goes_on or findings.excluded.measure_seconds(around)
+        )
 
     episodes = [event for kind in ATRIAL_ARRHYTHMIAS for event in content.list_events(kind)]
     episodes.sort(key=attrgetter("size"), reverse=True)

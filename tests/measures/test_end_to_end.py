@@ -1,5 +1,7 @@
 """From a lead to its fibrillatory rate, with the product's own beats, episodes and default extraction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -67,3 +69,11 @@ def test_v1_agrees_with_the_intracardiac_electrograms(public_data):
     _, summary = analysed(fw.Lead(lead.samples[: round(65 * lead.fs)], lead.fs))
     print(f"{summary.measures['frequency'].median:.2f} Hz. {summary.basis}")
     assert 5.1 <= summary.measures["frequency"].median <= 6.3
+
+
+def test_most_resting_ecgs_in_af_give_a_rate_and_others_marked_as_af_none(public_data):
+    headers = sorted((public_data / "chapman").glob("*.hea"))
+    in_af = [header for header in headers if "164889003" in header.read_text()][:8]
+    assert sum(fw.analyse(header).fibrillatory_rate() is not None for header in in_af) >= 4
+    for header in [header for header in headers if "Dx: 426783006\n" in header.read_text()][:3]:
+        assert replace(fw.analyse(header), episodes=tuple(all_af())).fibrillatory_rate() is None
