@@ -10,6 +10,7 @@ import numpy as np
 from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES
 from fwave_studio.measures.events import EPISODE_KINDS, SHORT_EPISODE_SECONDS
 from fwave_studio.measures.findings import Findings
+from fwave_studio.measures.flutter import PRESUMED_2_TO_1
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
 from fwave_studio.model import Extraction, Span, Stretch
@@ -262,11 +263,10 @@ def add_flutter(summary: Summary, rates: Sequence[float], conduction: str) -> Su
     if not rates:
         return replace(summary, conduction=conduction)
     rate = _measure_spread(np.array(rates))
+    origin = "is twice the regular heart rate" if conduction == PRESUMED_2_TO_1 else "comes from all leads"
     measures = {**summary.measures, "rate": rate, "frequency": Spread(*(value / 60 for value in rate))}
     caveat = (
-        f"The rate comes from all leads; the other measures are withheld. {summary.reason}"
-        if summary.reason
-        else summary.caveat
+        f"The rate {origin}; the other measures are withheld. {summary.reason}" if summary.reason else summary.caveat
     )
     return replace(summary, measures=measures, reason=None, caveat=caveat, conduction=conduction)
 

@@ -9,8 +9,8 @@ from fwave_studio.measures.waveform import WAVE_FS
 from fwave_studio.model.arrays import Bools, Floats
 
 REGULAR_WARNING = (
-    "The rhythm is so regular that atrial activity locked to the QRS (sinus rhythm, flutter with fixed conduction, "
-    "pacing) is cancelled with the QRST."
+    "The rhythm is so regular that atrial activity locked to the QRS (P waves, unmarked flutter with fixed "
+    "conduction) is cancelled with the QRST."
 )
 # How many windows to either side can vouch for a peak.
 CONTEXT = 3
@@ -27,7 +27,7 @@ FAINTEST_UV = 5.0
 _LOWEST_FLANK_HZ = 1.0
 _MOST_UNEVEN = 3.0
 # Flutter is hardly ever so fast that 3:1 conduction would give more beats a minute.
-_FASTEST_3_TO_1, _FEWEST_CYCLES_PER_BEAT = 120, 2.4
+FASTEST_3_TO_1, _FEWEST_CYCLES_PER_BEAT = 120, 2.4
 
 
 class Verdict(IntEnum):
@@ -74,7 +74,7 @@ def is_at_band_edge(frequency: Floats, lowest: Floats) -> Bools:
 
 def is_conducted_fast(frequency: Floats, heart_rate: Floats) -> Bools:
     """In flutter: whether no whole cycle lies between one T wave and the next QRS."""
-    return (heart_rate > _FASTEST_3_TO_1) | (60 * frequency < _FEWEST_CYCLES_PER_BEAT * heart_rate)
+    return (heart_rate > FASTEST_3_TO_1) | (60 * frequency < _FEWEST_CYCLES_PER_BEAT * heart_rate)
 
 
 def is_disturbed(waves: Floats) -> Bools:

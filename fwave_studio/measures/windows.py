@@ -95,7 +95,8 @@ class _Windows:
             Verdict.HEART_HARMONIC: beats.is_locked_to(self.frequency) & ~flutter,
             Verdict.BAND_EDGE: trust.is_at_band_edge(self.frequency, lowest),
         }
-        trends.heart_rate[:], trends.regular[:] = beats.heart_rate, beats.regular
+        # In flutter the extraction keeps what is locked to the beats.
+        trends.heart_rate[:], trends.regular[:] = beats.heart_rate, beats.regular & ~flutter
 
     def judge(self, support: Floats) -> Trends:
         """Each window gets the first of its faults, or else its measures."""

@@ -45,7 +45,7 @@ _PERIOD_COLUMNS = (
 )
 _EPISODE_COLUMNS = (
     Column(27, "From", _CELL),
-    Column(27, "Rhythm", _CELL),
+    Column(34, "Rhythm", _CELL),
     Column(20, "Review", _CELL),
     _make_column(24, "Duration"),
     _make_column(14, "Mean\n/min"),

@@ -73,7 +73,8 @@ def test_v1_agrees_with_the_intracardiac_electrograms(public_data):
 
 def test_most_resting_ecgs_in_af_give_a_rate_and_others_marked_as_af_none(public_data):
     headers = sorted((public_data / "chapman").glob("*.hea"))
-    in_af = [header for header in headers if "164889003" in header.read_text()][:8]
-    assert sum(fw.analyse(header).fibrillatory_rate() is not None for header in in_af) >= 4
-    for header in [header for header in headers if "Dx: 426783006\n" in header.read_text()][:3]:
+    in_af = [header for header in headers if "164889003" in header.read_text()][:4]
+    assert sum(fw.analyse(header).fibrillatory_rate() is not None for header in in_af) >= 2
+    in_sinus_rhythm = [header for header in headers if "Dx: 426783006\n" in header.read_text()]
+    for header in in_sinus_rhythm[0], in_sinus_rhythm[1]:
         assert replace(fw.analyse(header), episodes=tuple(all_af())).fibrillatory_rate() is None

@@ -59,12 +59,12 @@ def test_a_harmonic_of_the_heart_rate_is_withheld_but_a_peak_between_harmonics_i
 
 
 @pytest.mark.parametrize("hertz", [5, 2.8])
-def test_marked_flutter_is_measured_though_slow_or_locked_to_the_beats_but_with_a_warning(hertz):
+def test_marked_flutter_is_measured_though_slow_or_locked_to_the_beats(hertz):
     beats = Beats(np.arange(0.3, 30, 3 / hertz))
     trends = measure_windows(extraction_of(tone(30, hertz), beats), all_af("flutter"))
     summary = summarise(trends, Findings(beats, all_af("flutter"), trends.ends[-1]))
     assert summary.measures["frequency"].median == pytest.approx(hertz, abs=0.02)
-    assert "cancelled with the QRST" in summary.warnings[0]
+    assert not summary.warnings
 
 
 @pytest.mark.parametrize("fwave", [np.zeros(6000), tone(30, 6, 0.004)], ids=["flat", "faint"])
