@@ -85,8 +85,12 @@ class _Windows:
         lowest = np.where(flutter, FLUTTER_LOW_HZ, BAND_HZ[0])
         self.frequency = spectra.find_dominant_frequency(self._power, lowest)
         self.rms = np.sqrt(np.mean(self.waves**2, axis=1))
-        self._faults = faults | {
-            Verdict.FAST_CONDUCTION: flutter & trust.is_conducted_fast(self.frequency, beats.heart_rate),
+        known = np.where(faults[Verdict.NOT_ANALYSED], np.nan, self.frequency)
+        self._faults = {
+            Verdict.EXCLUDED: faults[Verdict.EXCLUDED],
+            # This comes early, since it is also why an extraction may leave the wave out.
+            Verdict.FAST_CONDUCTION: flutter & trust.is_conducted_fast(known, beats.heart_rate),
+            **faults,
             Verdict.DISTURBED: beats.has_artefact | trust.is_disturbed(self.waves),
         }
         self.sound = ~np.any(list(self._faults.values()), axis=0)

@@ -42,6 +42,7 @@ class Lane:
         self._name = lead
         if fwave:
             self._name += " f-wave" if self._atrial.any() else " residue, not an f-wave"
+            self._name += ": none here" * (not np.isfinite(self._millivolts).any())
         self._fit(_FWAVE_GAINS if fwave else _ECG_GAINS, _TALLEST_FWAVE if fwave else tallest)
 
     def _fit(self, gains: Sequence[float], tallest: int) -> None:
