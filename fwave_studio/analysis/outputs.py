@@ -6,7 +6,7 @@ from pathlib import Path
 from fwave_studio import formats
 from fwave_studio.analysis.study import Study
 from fwave_studio.formats import ExportOptions
-from fwave_studio.measures import trend_table
+from fwave_studio.measures import tabulate_trends
 from fwave_studio.measures.events import EVENT_TITLES, join_episodes
 from fwave_studio.measures.trends import format_clock_time
 from fwave_studio.model import Task
@@ -37,7 +37,7 @@ def write_trends(path: Path, study: Study, leads: Sequence[str], options: Export
     """Times count from the start of the recording, also for a selection. Named leads add a last column, `lead`."""
     recording, named = study.recording, options.named_leads or len(leads) > 1
     windows = (study.trends[name].during(options.span) if options.span else study.trends[name] for name in leads)
-    tables = [trend_table(trends, recording.start) for trends in windows]
+    tables = [tabulate_trends(trends, recording.start) for trends in windows]
     rows = ([*row, *[name] * named] for name, table in zip(leads, tables, strict=True) for row in table[1])
     notes = formats.provenance(
         recording, leads, study.parameters, identity=options.identity, detection=study.detection_notes

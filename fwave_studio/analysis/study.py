@@ -167,7 +167,9 @@ class Study:
 
     def describe_sampling(self, lead: str) -> str:
         """The lead's rate, and what the user had to supply."""
-        return f"{self.lead_set.select(lead).fs:.5g} Hz"
+        supplied = self.recording.supplied
+        rate = f"{supplied['fs']} as supplied" if "fs" in supplied else f"{self.lead_set.select(lead).fs:.5g} Hz"
+        return f"{rate}; unit {supplied['unit']} as supplied" if "unit" in supplied else rate
 
     def measure_usable_share(self, lead: str) -> float:
         lost = (*(self.beats.excluded or ()), *self.beats.lead_faults.get(lead, ()))

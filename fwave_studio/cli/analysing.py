@@ -51,7 +51,7 @@ def check_outputs(outputs: Sequence[Path], sources: Sequence[Path]) -> None:
         raise ExportError("Two of the outputs have the same name. Give each its own.")
 
 
-def analysis_of(
+def run_analysis(
     recording: Recording, outputs: Sequence[Path], options: Namespace, console: Console, *, every_lead: bool = False
 ) -> Analysis:
     request = request_of(options)
@@ -70,6 +70,8 @@ def show_figures(analysis: Analysis, span: Span | None, console: Console) -> Non
     study = analysis.study
     summary = study.summarise(analysis.lead, span)
     console.fact("Lead", analysis.lead + " (simulated)" * study.recording.simulated)
+    if study.recording.supplied:
+        console.fact("Sampling", study.describe_sampling(analysis.lead))
     console.fact("Method", METHODS[study.parameters.method])
     console.fact("Analysed", f"{duration_text(summary.analysed_seconds)} of {duration_text(summary.seconds)}")
     ventricular = (

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_events, write_fwaves, write_trends
-from fwave_studio.cli.analysing import analysis_of, make_export_options, read, show_figures
+from fwave_studio.cli.analysing import make_export_options, read, run_analysis, show_figures
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import export_targets
 from fwave_studio.model import ExportError, Span
@@ -19,7 +19,7 @@ def run(options: Namespace, console: Console) -> None:
     outputs = [*export_targets(options.output), *(path for path, _ in tables if path)]
     recording = read(options, console)
     span = _choose_span(options, recording.duration)
-    analysis = analysis_of(recording, outputs, options, console)
+    analysis = run_analysis(recording, outputs, options, console)
     content = (analysis.study, analysis.leads, make_export_options(options, span))
     with console.working("Writing") as task:
         write_fwaves(options.output, *content, task.part(0, 0.9))

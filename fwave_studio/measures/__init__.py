@@ -7,7 +7,7 @@ from fwave_studio.measures.findings import Findings
 from fwave_studio.measures.meter import TrendMeter
 from fwave_studio.measures.spectra import BAND_HZ
 from fwave_studio.measures.summary import Spread, Summary, median_mvr, percent, summarise
-from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, trend_table
+from fwave_studio.measures.trends import WINDOW_SECONDS, Trends, tabulate_trends
 from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
 from fwave_studio.measures.windows import measure_heart_rate, measure_windows
 
@@ -35,6 +35,6 @@ __all__ = [
     "snr",
     "spectral_concentration",
     "summarise",
-    "trend_table",
+    "tabulate_trends",
     "vr",
 ]

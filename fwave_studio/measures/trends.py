@@ -94,7 +94,7 @@ def withhold_amplitudes(trends: Trends) -> Trends:
     return replace(trends, rms=np.full_like(trends.rms, np.nan), peak_to_peak=np.full_like(trends.rms, np.nan))
 
 
-def trend_table(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:
+def tabulate_trends(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:
     """A header and a row per window. A withheld value is empty; `start`, the recording's, adds the clock time."""
     clock = [] if start is None else ["clock_time"]
     header = ["start_s", "end_s", *clock, "verdict", "regular_rhythm", *(item.column for item in MEASURES.values())]

@@ -12,7 +12,7 @@ from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.stretches import clip_stretches
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import WIDTH, Block, heading, kept_with_next, paragraph
+from fwave_studio.report.layout import WIDTH, Block, keep_with_next, make_heading, make_paragraph
 from fwave_studio.report.sheet import RULE, SMALL, TINY, WARNING, Sheet
 
 _ROW_SECONDS, _ROW_HEIGHT = 60, 8.0
@@ -31,9 +31,9 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     calibrated, fitting = content.study.is_calibrated(content.lead), 0.85 * _TRACE_HEIGHT / (high - low)
     gain = next((gain for gain in _GAINS if gain <= fitting), _GAINS[-1]) if calibrated else fitting
     scale = f" at {gain:g} mm/mV" * calibrated
-    yield replace(heading(f"Full disclosure, lead {content.lead}"), starts_page=True)
-    legend = kept_with_next(
-        paragraph(
+    yield replace(make_heading(f"Full disclosure, lead {content.lead}"), starts_page=True)
+    legend = keep_with_next(
+        make_paragraph(
             f"Lead {content.lead}, a minute to a row{scale}. Bars: AF violet, flutter green, possible AF hatched, "
             "excluded grey. Ticks above mark ventricular beats, and dots supraventricular ones.",
             SMALL,

@@ -33,13 +33,13 @@ from fwave_studio.report.layout import (
     WIDTH,
     Block,
     Column,
-    heading,
-    kept_with_next,
-    paragraph,
-    row,
-    spaced,
-    table,
-    warning,
+    add_gap,
+    keep_with_next,
+    make_heading,
+    make_paragraph,
+    make_row,
+    make_table,
+    make_warning,
 )
 from fwave_studio.report.sheet import ACCENT, INK, LABEL, MUTED, RULE, SMALL, STRONG, TINT, Sheet, Style
 
@@ -75,38 +75,38 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     yield from _set_side_by_side(_list_recording_facts(content), _list_beat_facts(content))
     yield Block(_TILE_HEIGHT, lambda sheet: _draw_tiles(sheet, content), gap=2.5)
     if summary.burden_note:
-        yield from paragraph(summary.burden_note, Style(8.5, bold=True))
+        yield from make_paragraph(summary.burden_note, Style(8.5, bold=True))
     for text in content.notices:
-        yield from warning(text)
+        yield from make_warning(text)
     if not content.is_brief:
         yield from trend_charts.lay_out_overview(content)
     yield from _lay_out_events(content)
     yield from _lay_out_conclusion(content)
     if content.study.review.comments:
-        yield heading("Comments")
+        yield make_heading("Comments")
     for comment in content.study.review.comments:
         if comment.time is None:
-            yield from paragraph(comment.text)
+            yield from make_paragraph(comment.text)
         else:
-            yield from spaced(row(_WIDE_COLUMNS, (content.clock.text(comment.time), comment.text), 0), 1.2)
+            yield from add_gap(make_row(_WIDE_COLUMNS, (content.clock.text(comment.time), comment.text), 0), 1.2)
 
 
 def _lay_out_patient(content: ReportContent) -> Iterator[Block]:
     identity = dict(content.recording.identity) if content.identity else {}
     stated = identity.pop("name", "")
     if name := content.read_field(PATIENT) or stated:
-        yield from row((_FACT_COLUMNS[0], Column(155, style=STRONG)), (REPORT_FIELDS[PATIENT], name), 0.3)
+        yield from make_row((_FACT_COLUMNS[0], Column(155, style=STRONG)), (REPORT_FIELDS[PATIENT], name), 0.3)
     facts = [("Patient ID" if key == "id" else key.capitalize(), text) for key, text in identity.items()]
     if stated not in ("", name):
         facts.append(("Name in file", stated))
     yield from _set_side_by_side(facts[::2], facts[1::2])
     if indication := content.read_field(INDICATION):
-        yield from row(_WIDE_COLUMNS, (REPORT_FIELDS[INDICATION], indication), 0.3)
+        yield from make_row(_WIDE_COLUMNS, (REPORT_FIELDS[INDICATION], indication), 0.3)
 
 
 def _set_side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
     for first, second in zip_longest(left, right, fillvalue=("", "")):
-        yield from row(_FACT_COLUMNS, (*first, *second), 0.3)
+        yield from make_row(_FACT_COLUMNS, (*first, *second), 0.3)
 
 
 def _list_recording_facts(content: ReportContent) -> Facts:
@@ -193,10 +193,10 @@ def _lay_out_events(content: ReportContent) -> Iterator[Block]:
                 f"{judged[kind, each]:,} {each}" for each in (CONFIRMED, AUTOMATIC, REJECTED) if judged[kind, each]
             )
             rows.append((title, _count_events(content, kind, events), *_describe_longest(content, events), review))
-    yield heading("Events")
-    yield from kept_with_next(table(_EVENT_COLUMNS, rows, 0.25))
+    yield make_heading("Events")
+    yield from keep_with_next(make_table(_EVENT_COLUMNS, rows, 0.25))
     corrections, limits = study.review.correction_count, study.parameters
-    yield from paragraph(
+    yield from make_paragraph(
         f"A pause is at least {limits.pause_s:g} s, or {limits.af_pause_s:g} s in AF and flutter; a run has three or "
         "more beats. The reader has not confirmed automatic findings, and rejected ones are not counted. "
         + (f"Corrections: {corrections:,} made by hand." if corrections else "No correction was made by hand."),
@@ -244,8 +244,8 @@ def _lay_out_conclusion(content: ReportContent) -> Iterator[Block]:
             sheet.text(left, 9.4, label, SMALL)
         sheet.text(0, 4.2, reader, STRONG, width=75)
 
-    yield heading(REPORT_FIELDS[CONCLUSION])
+    yield make_heading(REPORT_FIELDS[CONCLUSION])
     text = content.read_field(CONCLUSION)
     # A signature never stands on a page without some of what it signs.
-    yield from kept_with_next(paragraph(text) if text else [Block(_BLANK_LINES * _LINE_SPACING, draw_blank)])
+    yield from keep_with_next(make_paragraph(text) if text else [Block(_BLANK_LINES * _LINE_SPACING, draw_blank)])
     yield Block(13, draw_signature, gap=2)

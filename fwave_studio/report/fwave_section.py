@@ -10,7 +10,7 @@ from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import AF, FLUTTER
 from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, spaced, table
+from fwave_studio.report.layout import Block, Column, add_gap, keep_with_next, make_heading, make_paragraph, make_table
 from fwave_studio.report.sheet import ACCENT, CAPTION, MUTED, RULE, SMALL, STRONG, TINY, Sheet, Style
 
 _TEXT = Style(8)
@@ -58,15 +58,15 @@ def _lay_out_measures(content: ReportContent, summary: Summary) -> Iterator[Bloc
         label = summary.rate_label if name == "rate" else measure.label
         return label, measure.text(spread.median), quartiles, measure.help
 
-    yield heading(f"F-wave{f' in {summary.rhythm}' * bool(summary.af_seconds)}, lead {content.lead}")
+    yield make_heading(f"F-wave{f' in {summary.rhythm}' * bool(summary.af_seconds)}, lead {content.lead}")
     conduction = ""
     if summary.rhythm == FLUTTER:
         burden = f"Flutter burden {percent(summary.measure_burden(FLUTTER))}; " * (not summary.burden_reason)
         conduction = f"{burden}conduction {summary.conduction or 'not known'}. "
-    basis = paragraph(conduction[:1].upper() + conduction[1:] + summary.basis, STRONG)
+    basis = make_paragraph(conduction[:1].upper() + conduction[1:] + summary.basis, STRONG)
     if given := [name for name in FWAVE_MEASURES if np.isfinite(summary.measures[name].median)]:
-        yield from kept_with_next(basis)
-        yield from spaced(table(_MEASURE_COLUMNS, map(make_cells, given), 0.3), 1)
+        yield from keep_with_next(basis)
+        yield from add_gap(make_table(_MEASURE_COLUMNS, map(make_cells, given), 0.3), 1)
     else:
         yield from basis
 
@@ -80,9 +80,9 @@ def _lay_out_leads(content: ReportContent) -> Iterator[Block]:
         mvr = median_mvr(study.extractions[lead], study.episodes, summary.span)
         cause = summary.main_fault.label if summary.reason else ""
         rows.append((lead, *shares, *figures, "–" if mvr is None else f"{mvr:.2f}", cause))
-    yield heading(f"Leads{f', in {content.summary.rhythm}' * bool(content.summary.af_seconds)}")
-    yield from kept_with_next(table(_LEAD_COLUMNS, rows, 0.25))
-    yield from paragraph("mVR is the residue of the QRST complexes in AF and flutter; 1 is ideal.", SMALL)
+    yield make_heading(f"Leads{f', in {content.summary.rhythm}' * bool(content.summary.af_seconds)}")
+    yield from keep_with_next(make_table(_LEAD_COLUMNS, rows, 0.25))
+    yield from make_paragraph("mVR is the residue of the QRST complexes in AF and flutter; 1 is ideal.", SMALL)
 
 
 def _lay_out_evidence(content: ReportContent) -> Block:

@@ -61,7 +61,7 @@ def paginate(blocks: Iterable[Block], height: float) -> list[Page]:
     return pages
 
 
-def heading(text: str) -> Block:
+def make_heading(text: str) -> Block:
     def draw(sheet: Sheet) -> None:
         sheet.text(0, 0, text, _HEADING)
         sheet.line(0, _HEADING.leading + 0.3, WIDTH, _HEADING.leading + 0.3, ACCENT, 0.25)
@@ -69,34 +69,36 @@ def heading(text: str) -> Block:
     return Block(_HEADING.leading + 1.5, draw, gap=4, sticky=True)
 
 
-def spaced(blocks: list[Block], gap: float) -> list[Block]:
+def add_gap(blocks: list[Block], gap: float) -> list[Block]:
     return [replace(blocks[0], gap=gap), *blocks[1:]]
 
 
-def kept_with_next(blocks: list[Block]) -> list[Block]:
+def keep_with_next(blocks: list[Block]) -> list[Block]:
     return [*blocks[:-1], replace(blocks[-1], sticky=True)]
 
 
-def paragraph(text: str, style: Style = BODY) -> list[Block]:
-    return spaced(row([Column(1, style=style)], [text], 0), 1.2)
+def make_paragraph(text: str, style: Style = BODY) -> list[Block]:
+    return add_gap(make_row([Column(1, style=style)], [text], 0), 1.2)
 
 
-def warning(text: str) -> list[Block]:
-    return spaced(row([Column(1, style=Style(8.5, WARNING))], [text], 1.2, WARNING_TINT), 1.5)
+def make_warning(text: str) -> list[Block]:
+    return add_gap(make_row([Column(1, style=Style(8.5, WARNING))], [text], 1.2, WARNING_TINT), 1.5)
 
 
-def table(columns: Sequence[Column], rows: Iterable[Sequence[str]], padding: float = 0.55) -> list[Block]:
+def make_table(columns: Sequence[Column], rows: Iterable[Sequence[str]], padding: float = 0.55) -> list[Block]:
     """Striped, with the columns' titles repeated on every page."""
     titles = [column._replace(style=_TABLE_HEAD) for column in columns]
-    heads = tuple(kept_with_next(row(titles, [column.title for column in columns], 0.7, ruled=True)))
-    lines = (block for at, cells in enumerate(rows) for block in row(columns, cells, padding, TINT if at % 2 else None))
+    heads = tuple(keep_with_next(make_row(titles, [column.title for column in columns], 0.7, ruled=True)))
+    lines = (
+        block for at, cells in enumerate(rows) for block in make_row(columns, cells, padding, TINT if at % 2 else None)
+    )
     blocks = [replace(block, heads=heads) for block in lines]
     if len(blocks) <= _UNBROKEN_TABLE_LINES:
         blocks[:-1] = (replace(block, sticky=True) for block in blocks[:-1])
     return [*heads, *blocks]
 
 
-def row(
+def make_row(
     columns: Sequence[Column], texts: Sequence[str], padding: float, ground: str | None = None, *, ruled: bool = False
 ) -> list[Block]:
     """Cells side by side, as a block for each line of text."""

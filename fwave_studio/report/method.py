@@ -6,7 +6,7 @@ from itertools import groupby
 
 from fwave_studio.model.parameters import DETECTION, METHOD, METHODS, REFINEMENT, SPECS, Value
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, row, spaced
+from fwave_studio.report.layout import Block, Column, add_gap, keep_with_next, make_heading, make_paragraph, make_row
 from fwave_studio.report.sheet import Style
 from fwave_studio.review.corrected import IMPORT
 from fwave_studio.version import __version__
@@ -19,8 +19,8 @@ _PAPER = "Malik, Reed, Wang and Wu, Single-lead f-wave extraction using diffusio
 def lay_out(content: ReportContent) -> Iterator[Block]:
     parameters, source = content.study.parameters, content.study.review.beat_source
     origin = "this program's extension of" if parameters.method == _REFINED else "see"
-    yield heading("Method and parameters")
-    yield from paragraph(
+    yield make_heading("Method and parameters")
+    yield from make_paragraph(
         f"F-Wave Studio {__version__}. {_describe_beats(content)} AF and flutter were sought in the irregularity of "
         "the RR intervals and in the P waves and atrial waves of the usable leads; where these conflict or are thin, "
         "the rhythm is possible AF, which is not in the burden. The reader's corrections outrank automatic results. "
@@ -37,8 +37,10 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     for group, names in groupby((name for name in SPECS if name in values), lambda name: SPECS[name].group):
         if group != METHOD and (group != REFINEMENT or parameters.method == _REFINED):
             settings = "; ".join(_describe_setting(name, values[name]) for name in names)
-            yield from spaced(kept_with_next(row(columns, (group, settings), 0)), 0.8)
-    yield from paragraph("These results come from research software and have not been clinically validated.", _STRONG)
+            yield from add_gap(keep_with_next(make_row(columns, (group, settings), 0)), 0.8)
+    yield from make_paragraph(
+        "These results come from research software and have not been clinically validated.", _STRONG
+    )
 
 
 def _describe_beats(content: ReportContent) -> str:

@@ -12,7 +12,7 @@ from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import DAY
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, table
+from fwave_studio.report.layout import Block, Column, keep_with_next, make_heading, make_paragraph, make_table
 from fwave_studio.report.sheet import SMALL, Style
 
 _HOUR = 3600
@@ -64,17 +64,17 @@ def lay_out(content: ReportContent, task: Task) -> Iterator[Block]:
     yield from _lay_out_episodes(content)
     yield from _lay_out_pauses(content)
     if content.summary.seconds > 1.5 * DAY:
-        yield heading("Day by day")
+        yield make_heading("Day by day")
         yield from _lay_out_periods(content, DAY, task.part(0, 0.2))
-    yield heading("Hour by hour")
-    yield from kept_with_next(_lay_out_periods(content, _HOUR, task.part(0.2, 1)))
-    yield from paragraph(_LEGEND.format(content.lead), SMALL)
+    yield make_heading("Hour by hour")
+    yield from keep_with_next(_lay_out_periods(content, _HOUR, task.part(0.2, 1)))
+    yield from make_paragraph(_LEGEND.format(content.lead), SMALL)
 
 
 def _choose_longest(events: Sequence[Event], most: int, noun: str) -> tuple[list[Event], Block]:
     """In order of time, with a heading that says whether they are all."""
     longest = sorted(sorted(events, key=lambda event: -event.size)[:most])
-    return longest, heading(
+    return longest, make_heading(
         noun.capitalize() if len(events) <= most else f"The {most} longest of {len(events):,} {noun}"
     )
 
@@ -85,7 +85,7 @@ def _lay_out_episodes(content: ReportContent) -> Iterator[Block]:
         if episodes := [event for kind in kinds for event in content.list_events(kind)]:
             longest, title = _choose_longest(episodes, _MOST_EPISODES, noun)
             yield title
-            yield from table(_EPISODE_COLUMNS, (_make_episode_cells(content, each) for each in longest), _PADDING)
+            yield from make_table(_EPISODE_COLUMNS, (_make_episode_cells(content, each) for each in longest), _PADDING)
 
 
 def _make_episode_cells(content: ReportContent, episode: Event) -> tuple[str, ...]:
@@ -100,7 +100,7 @@ def _lay_out_pauses(content: ReportContent) -> Iterator[Block]:
         if len(events := content.list_events(kind)) > 1:
             longest, title = _choose_longest(events, _MOST_EVENTS, noun)
             yield title
-            yield from table(
+            yield from make_table(
                 _EVENT_COLUMNS, ((_date(content, each.start), each.detail, each.status) for each in longest), _PADDING
             )
 
@@ -125,7 +125,7 @@ def _lay_out_periods(content: ReportContent, length: int, task: Task) -> list[Bl
                 *_make_fwave_cells(summary),
             )
         )
-    return table(_PERIOD_COLUMNS, rows, _PADDING)
+    return make_table(_PERIOD_COLUMNS, rows, _PADDING)
 
 
 def _cut_periods(content: ReportContent, length: int) -> list[Span]:

@@ -19,7 +19,7 @@ from fwave_studio.measures.rate_control import (
 from fwave_studio.model.clock import duration_text
 from fwave_studio.report.axes import ChartAxis
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import Block, Column, heading, kept_with_next, paragraph, table
+from fwave_studio.report.layout import Block, Column, keep_with_next, make_heading, make_paragraph, make_table
 from fwave_studio.report.sheet import CAPTION, EPISODE, INK, MUTED, RULE, SMALL, TINY, Sheet, Style
 
 _CELL = Style(8.5)
@@ -65,11 +65,11 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
         for index, (rhythm, each) in enumerate(charted):
             _draw_histogram(sheet.moved(1.5 + 92 * index, 0), rhythm, each)
 
-    yield heading("Rate control")
-    yield from kept_with_next(table(_COLUMNS, rows, 0.25))
+    yield make_heading("Rate control")
+    yield from keep_with_next(make_table(_COLUMNS, rows, 0.25))
     if charted:
         yield Block(_CHART_HEIGHT + 10, draw, gap=2, sticky=True)
-    yield from paragraph(
+    yield from make_paragraph(
         "The mean is of all intervals. The rest is of 10-second windows that lie in one rhythm and hold no pause, "
         f"artefact or unreadable stretch. Possible AF is in neither rhythm. {remark}",
         SMALL,

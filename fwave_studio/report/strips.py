@@ -17,7 +17,16 @@ from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.recording import preference
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, covered
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import WIDTH, Block, Column, heading, kept_with_next, paragraph, row, spaced
+from fwave_studio.report.layout import (
+    WIDTH,
+    Block,
+    Column,
+    add_gap,
+    keep_with_next,
+    make_heading,
+    make_paragraph,
+    make_row,
+)
 from fwave_studio.report.paper import (
     HEAD_HEIGHT,
     MM_PER_SECOND,
@@ -60,8 +69,8 @@ class _Moment(NamedTuple):
 
 def lay_out(content: ReportContent) -> Iterator[Block]:
     typical = _find_typical(content)
-    yield heading("The ECG" if content.is_brief else "Strips")
-    yield from kept_with_next(paragraph(_LEGEND, TINY))
+    yield make_heading("The ECG" if content.is_brief else "Strips")
+    yield from keep_with_next(make_paragraph(_LEGEND, TINY))
     if content.is_brief:
         yield from _lay_out_rows(content, 0.0, ceil((content.study.duration - 0.2) / _SECONDS) or 1, None)
     else:
@@ -70,7 +79,7 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     if len(content.shown_leads) > _MOST_LEADS:
         yield from _lay_out_all_leads(content, typical[0].start)
     if content.study.review.bookmarks:
-        yield heading("Bookmarked strips")
+        yield make_heading("Bookmarked strips")
     for mark in sorted(content.study.review.bookmarks, key=lambda mark: mark.time or 0):
         yield from _lay_out_strip(content, _Moment(mark.time or 0.0, mark.time or 0.0, mark.text))
 
@@ -161,8 +170,8 @@ def _lay_out_strip(content: ReportContent, moment: _Moment) -> list[Block]:
     start = moment.start - 1 if needed > count else (moment.start + moment.end - count * _SECONDS) / 2
     start = max(min(start, content.study.duration - count * _SECONDS), 0)
     text = moment.text + " Its beginning is shown." * (needed > count)
-    caption = row((Column(27, style=STRONG), Column(153)), (content.clock.text(moment.start), text), 0.3)
-    return spaced([*kept_with_next(caption), *_lay_out_rows(content, start, count, moment.start)], 2.5)
+    caption = make_row((Column(27, style=STRONG), Column(153)), (content.clock.text(moment.start), text), 0.3)
+    return add_gap([*keep_with_next(caption), *_lay_out_rows(content, start, count, moment.start)], 2.5)
 
 
 def _lay_out_rows(content: ReportContent, start: float, count: int, marked: float | None) -> Iterator[Block]:
@@ -241,7 +250,7 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
 
     is_atrial = content.study.findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(span) > 0
     for fwave in (False, True)[: 1 + is_atrial]:
-        yield heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
+        yield make_heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
         for index, pair in enumerate(zip_longest(leads[:half], leads[half:])):
             lanes = [Lane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]
             align_lanes(lanes)

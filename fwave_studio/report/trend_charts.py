@@ -14,7 +14,7 @@ from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import FLUTTER
 from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import WIDTH, Block, heading, paragraph
+from fwave_studio.report.layout import WIDTH, Block, make_heading, make_paragraph
 from fwave_studio.report.sheet import (
     ACCENT,
     ACCENT_TINT,
@@ -70,12 +70,12 @@ def lay_out_fwave_trends(content: ReportContent) -> Iterator[Block]:
             blocks.append(charts.lay_out(name, series, f" in {content.lead}"))
     if not blocks:
         return
-    yield heading("F-wave trends")
+    yield make_heading("F-wave trends")
     yield from charts.lay_out_ribbons(with_events=False)
     yield from blocks
     yield Block(4, charts.draw_times, sticky=True)
     each = f"the median of {charts.step_text}, on a band from quartile to quartile"
-    yield from paragraph(
+    yield from make_paragraph(
         f"Each point is {each if charts.step > WINDOW_SECONDS else 'one 10-second window'}"
         f"{'; flutter is green' * bool(flutter.any())}. Values that cannot be trusted are left out.",
         SMALL,

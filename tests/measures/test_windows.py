@@ -15,7 +15,7 @@ from fwave_studio.measures import (
     Trends,
     Verdict,
     measure_windows,
-    trend_table,
+    tabulate_trends,
 )
 from fwave_studio.measures.waveform import measure_sample_entropy
 from fwave_studio.model import Beats, Cancelled, Stretch, Task
@@ -135,15 +135,15 @@ def test_progress_is_reported_and_a_cancel_stops_the_work(faint):
 
 def test_the_table_leaves_withheld_values_empty_and_says_why():
     trends = measure_windows(extraction_of(tone(20)), [Stretch(0, 10, "AF")])
-    header, rows = trend_table(trends, datetime(2020, 1, 1, 23, 59, 55))
+    header, rows = tabulate_trends(trends, datetime(2020, 1, 1, 23, 59, 55))
     first, second = (dict(zip(header, row, strict=True)) for row in rows)
     assert {measure.column for measure in MEASURES.values()} < set(header)
     assert (first["verdict"], first["dominant_frequency_hz"]) == ("measured", 6)
     assert (second["verdict"], second["dominant_frequency_hz"]) == ("not AF", "")
     assert second["clock_time"] == "2020-01-02 00:00:05"
-    assert "clock_time" not in trend_table(trends)[0]
+    assert "clock_time" not in tabulate_trends(trends)[0]
 
 
 def test_the_table_invents_no_date_for_a_recording_that_has_only_a_clock_time():
-    header, rows = trend_table(measure(tone(20)), datetime.combine(UNKNOWN_DATE, time(23, 59, 55)))
+    header, rows = tabulate_trends(measure(tone(20)), datetime.combine(UNKNOWN_DATE, time(23, 59, 55)))
     assert [row[header.index("clock_time")] for row in rows] == ["23:59:55", "day 2 00:00:05"]

@@ -259,3 +259,11 @@ def test_the_preview_from_a_worker_thread_has_the_pages_of_the_pdf(content, popp
         for each in (*images, page)
     )
     assert np.corrcoef([np.array(each.constBits()) for each in list(coarse)])[0, 1] > 0.8
+
+
+def test_a_rate_and_a_unit_that_the_file_lacks_are_printed_as_supplied(printed, tmp_path):
+    np.savetxt(tmp_path / "ecg.txt", 1000 * simulate("holter", 20, 1).lead.samples, "%.0f")
+    study = fw.analyse(fw.read_recording(tmp_path / "ecg.txt", fs=200, unit="uV"))
+    text = printed(ReportContent(study, study.leads[0]))
+    assert "200 Hz as supplied; unit uV as" in text
+    assert "The ECG" in text and "Hour by hour" not in text

@@ -52,6 +52,7 @@ COLUMNS = (
     *("flutter_conduction", *(column for pair in _EPISODE_COLUMNS.values() for column in pair)),
     *(*_EVENT_COLUMNS.values(), "longest_pause_s", "longest_ventricular_run_beats"),
     *("slowest_heart_rate_per_min", "fastest_heart_rate_per_min", *_RATE_COLUMNS.values()),
+    *("supplied_rate", "supplied_unit"),
 )
 
 
@@ -86,6 +87,8 @@ def make_row(analysis: Analysis, lead: str) -> Row:
         "withheld_because": summary.reason or summary.caveat or None,
         "notices": " ".join(analysis.notices),
         "version": __version__,
+        "supplied_rate": study.recording.supplied.get("fs"),
+        "supplied_unit": study.recording.supplied.get("unit"),
         **_describe_rhythm(study, lead),
         **_count_events(study),
         **_describe_heart_rates(study, summary),
