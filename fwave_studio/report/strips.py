@@ -249,7 +249,9 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
             lane.draw(sheet.moved(column * WIDTH / 2, 0))
 
     is_atrial = content.study.findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(span) > 0
-    for fwave in (False, True)[: 1 + is_atrial]:
+    samples = slice(*(round(time * content.extraction.fs) for time in span))
+    has_wave = any(np.isfinite(content.study.extractions[lead].fwave_signal[samples]).any() for lead in leads)
+    for fwave in (False, True) if is_atrial and has_wave else (False,):
         yield make_heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
         for index, pair in enumerate(zip_longest(leads[:half], leads[half:])):
             lanes = [Lane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]

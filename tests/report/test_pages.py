@@ -19,9 +19,10 @@ from fwave_studio.model.recording import UNKNOWN_DATE
 from fwave_studio.report import Caption, ReportContent, preview_report
 from fwave_studio.review import BeatSource, EventVerdict
 from fwave_studio.review.review import FORMAT_1_DETECTOR
-from fwave_studio.simulation import Scenario, simulate
+from fwave_studio.simulation import FlutterSpell, Scenario, simulate
 from fwave_studio.version import RESEARCH_NOTICE
 from tests.measures.extractions import extraction_of, tone
+from tests.measures.test_study_figures import engine_of
 from tests.recordings import recording_of
 
 
@@ -267,3 +268,13 @@ def test_a_rate_and_a_unit_that_the_file_lacks_are_printed_as_supplied(printed, 
     text = printed(ReportContent(study, study.leads[0]))
     assert "200 Hz as supplied; unit uV as" in text
     assert "The ECG" in text and "Hour by hour" not in text
+
+
+@pytest.mark.parametrize("ratio", [2, 4])
+def test_many_leads_are_all_printed_and_their_waves_too_unless_there_are_none(printed, ratio):
+    made = simulate("holter", 12, 1, scenario=Scenario(flutter=(FlutterSpell(0, 12, 290, (ratio,)),), ectopic_share=0))
+    leads = [replace(made.leads[index % 2], name=f"V{index + 1}") for index in range(4)]
+    study = engine_of(leads, [Stretch(0, 12, "flutter")]).run()
+    text = printed(ReportContent(study, "V1"))
+    assert all(f"{lead.name} · " in text for lead in leads)
+    assert ("The f-wave of every lead" in text) == (ratio == 4)
