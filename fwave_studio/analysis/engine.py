@@ -13,6 +13,7 @@ import numpy as np
 from fwave_studio.analysis.study import ReviewSnapshot, Study
 from fwave_studio.extraction import Extractor
 from fwave_studio.measures import TrendMeter
+from fwave_studio.measures.windows import is_short
 from fwave_studio.model import (
     UNWATCHED,
     Beats,
@@ -134,7 +135,9 @@ class Engine:
 
     def run(self, task: Task = UNWATCHED, leads: Sequence[str] | None = None) -> Study:
         """Brings the beats, the rhythm and these leads (by default all) up to date, and returns the study then."""
-        names = self.study.leads if leads is None else tuple(leads)
+        # The leads of a short ECG vouch for each other's peaks, so each one's figures need them all.
+        every_lead = leads is None or (leads and is_short(self.study.duration))
+        names = self.study.leads if every_lead else tuple(leads or ())
         # An edit that is under way belongs to the result.
         with _hold(self._edit_lock, task):
             pass

@@ -12,7 +12,6 @@ from fwave_studio.formats import ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.measures import MEASURES, median_mvr, percent
 from fwave_studio.measures.events import EVENT_TITLES, PAUSE, VENTRICULAR_RUN
-from fwave_studio.measures.windows import is_short
 from fwave_studio.model import ExportError, Span
 from fwave_studio.model.beats import VENTRICULAR
 from fwave_studio.model.clock import Clock, duration_text
@@ -57,7 +56,7 @@ def run_analysis(
     request = request_of(options)
     check_outputs(outputs, request.sources(recording))
     with console.working("Analysing") as task:
-        analysis = run_request(recording, request, task, every_lead=every_lead or is_short(recording.duration))
+        analysis = run_request(recording, request, task, every_lead=every_lead)
     if (review := analysis.study.review).path is not None:
         corrections = format_count(review.correction_count, "correction")
         console.say(f"Using the stored review {review.path} ({corrections}).")

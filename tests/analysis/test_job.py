@@ -166,3 +166,8 @@ def test_progress_rises_to_one_and_the_work_can_be_cancelled(recording):
     assert progress[-1] == pytest.approx(1)
     with pytest.raises(fw.Cancelled):
         fw.analyse(recording, cancel=lambda: True)
+
+
+def test_a_short_ecg_gives_a_lead_the_same_figures_whichever_leads_are_asked_for():
+    leads = simulate(seconds=10, seed=2).leads
+    assert set(fw.analyse(leads, leads="V1").trends) == {"V1", "II"}

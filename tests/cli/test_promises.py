@@ -25,6 +25,7 @@ FLAGS = {
     "simulate": "quiet output kind duration seed fs truth donor lead",
 }
 MEMBERS = {
+    "Study": "leads beats episodes af_burden events extraction fibrillatory_rate notices",
     "Recording": "lead ecg_leads channels duration start path format identity simulated notices",
     "Lead": "samples fs name duration notices",
     "Beats": "times labels rr usable excluded",
@@ -47,7 +48,7 @@ def test_the_members_that_the_manual_promises_are_these_and_exist(fwave):
     fwave("simulate --duration 20 -o a.edf")
     recording = fw.read_recording("a.edf")
     result = fw.extract(recording.lead(), fw.detect_beats(recording.lead()), method="abs")
-    for value in (recording, recording.lead(), result.beats, result):
+    for value in (recording, recording.lead(), result.beats, result, fw.analyse(recording)):
         kind = type(value).__name__
         cells = " ".join(re.findall(rf"^\| {kind} \|([^|]*)", PAGE, re.MULTILINE))
         assert set(re.findall(r"`(\w+)", cells)) == set(MEMBERS[kind].split())

@@ -21,7 +21,6 @@ from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
 from fwave_studio.formats.core.file_access import read_head
 from fwave_studio.formats.wfdb.writer import list_wfdb_targets
-from fwave_studio.measures.windows import is_short
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Locator, own_reviews
@@ -124,7 +123,7 @@ def _run(job: BatchJob, task: Task) -> Outcome:
     record.unlink(missing_ok=True)
     # A cohort would only flush the cache, and leave patients' signals on the workers.
     request = replace(job.request, use_cache=False)
-    every_lead = job.products.report is not None or is_short(recording.duration)
+    every_lead = job.products.report is not None
     analysis = run_request(recording, request, task.part(0.05, 0.85), every_lead=every_lead)
     draft = job.drafts / secrets.token_hex(6)
     draft.mkdir()
