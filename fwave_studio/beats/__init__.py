@@ -1,4 +1,4 @@
-"""Find the heartbeats of one lead, their shape families and labels, and its unusable stretches."""
+"""Find the heartbeats in all leads together, their shape families and labels, and each lead's faults."""
 
 from fwave_studio.beats.detect import (
     DETECTOR,
@@ -9,8 +9,8 @@ from fwave_studio.beats.detect import (
     find_unusable,
     with_families,
 )
+from fwave_studio.beats.faults import NOT_AN_ECG, VENTRICULAR_FLUTTER
 from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
-from fwave_studio.beats.quality import NOT_AN_ECG, VENTRICULAR_FLUTTER
 
 __all__ = [
     "DETECTOR",

@@ -4,20 +4,23 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit
 
-from fwave_studio.beats import shapes
-from fwave_studio.beats.clusters import Clusters, cluster, outlines
-from fwave_studio.beats.ectopy import ventricular_odds
-from fwave_studio.beats.elgendi import find_peaks, shortest_rr
-from fwave_studio.beats.quality import NOISE, dead_stretches, illegible_stretches
-from fwave_studio.beats.selection import choose
+from fwave_studio.beats import quality
+from fwave_studio.beats.clusters import Clusters, average_groups, cluster_beats
+from fwave_studio.beats.elgendi import find_peaks, measure_envelopes, shortest_rr
+from fwave_studio.beats.evidence import Candidates, describe_peaks
+from fwave_studio.beats.faults import NOISE, NOT_AN_ECG, find_common_faults, join_stretches
+from fwave_studio.beats.labels import label_beats
+from fwave_studio.beats.network import BeatNetworks, LeadNetwork
+from fwave_studio.beats.second_look import describe_borderline_peaks
+from fwave_studio.beats.selection import choose_beats
+from fwave_studio.beats.shapes import AFTER, BEFORE, find_centres, measure_noise
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import group_means, level_at, renumber
+from fwave_studio.beats.timing import Intervals
+from fwave_studio.dsp.series import group_means, renumber, suppress_close_peaks
 from fwave_studio.model import Beats, LeadSet, Parameters, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
-from fwave_studio.model.beats import NORMAL, VENTRICULAR
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import touches, within
 
 _SECONDS = 1800
 # A block looks this far into its neighbours, so that levels and rhythm are known at its edges.
@@ -28,95 +31,133 @@ _SEAM = 0.1
 
 @dataclass(frozen=True)
 class BlockBeats:
-    """Per beat: its aligned centre's time, cluster, slope and doubt. Per cluster: a mean QRST row and a label."""
+    """Per beat: its aligned centre's time, cluster, evidence and doubt.
+
+    Per cluster: (leads, clusters, samples) of mean rows, (leads, clusters) of their weights, and a label.
+    """
 
     times: Floats
     clusters: Ints
-    slopes: Floats
+    evidence: Floats
     doubt: Floats
     templates: Floats
+    weights: Floats
     labels: Strings
 
 
-def spans_of(span: Span) -> list[Span]:
+def split_into_blocks(span: Span) -> list[Span]:
     count = max(round((span[1] - span[0]) / _SECONDS), 1)
     return list(pairwise(np.linspace(*span, count + 1).tolist()))
 
 
-class BlockDetector:
-    """The peaks of a block, which of them are beats, and its unusable stretches."""
+def weigh_candidates(
+    candidates: Candidates, network: LeadNetwork, parameters: Parameters
+) -> tuple[Floats, Floats, Bools]:
+    """The log odds of each being a beat, (leads, candidates) of the votes, and the first choice of beats."""
+    evidence, votes = network.poll(candidates.features, candidates.live)
+    evidence[~candidates.live.any(axis=0)] = -100
+    return evidence, votes, choose_beats(candidates.times, evidence, shortest_rr(parameters))
 
-    def __init__(self, leads: LeadSet, span: Span, parameters: Parameters) -> None:
-        self._span = span
-        around = (max(span[0] - _MARGIN, 0), min(span[1] + _MARGIN, leads.duration))
-        self._dead = dead_stretches(leads, around)
-        self._strip = Strip(leads, around, self._dead)
-        self._qrs = shapes.qrs_signal(self._strip)
-        self._qrst = shapes.qrst_signal(self._strip)
-        self._peaks = find_peaks(self._strip, parameters)
-        self._centres = shapes.centres(self._qrs, self._peaks.times)
-        complexes = shapes.Complexes(shapes.QRS, shapes.QRS.rows(self._qrs, self._centres))
-        self._choice = choose(self._peaks, complexes, shortest_rr(parameters))
-        self._times = self._strip.absolute(self._peaks.times)
-        chosen = outlines(shapes.QRST.rows(self._qrst, self._centres[self._choice.chosen]))
-        illegible = illegible_stretches(self._times, self._peaks, self._choice, chosen, around, self._dead)
-        self._all_unusable = self._dead + illegible
+
+class BlockDetector:
+    """The beats of a block, and each lead's faults. With `trust_signal`, marks stay wherever the samples move at all."""
+
+    def __init__(
+        self, leads: LeadSet, span: Span, parameters: Parameters, networks: BeatNetworks, trust_signal: bool = False
+    ) -> None:
+        self._span, self._networks = span, networks
+        self._around = (max(span[0] - _MARGIN, 0), min(span[1] + _MARGIN, leads.duration))
+        self.strip = strip = Strip(leads, self._around)
+        other_waves = quality.find_other_waves(strip)
+        self._heard = ~other_waves | (trust_signal and other_waves.all())
+        self._envelopes = envelopes = measure_envelopes(strip, parameters, self._heard)
+        candidates = describe_peaks(strip, envelopes, find_peaks(envelopes, parameters), self._heard)
+        evidence, votes, is_beat = weigh_candidates(candidates, networks.qrs, parameters)
+        if is_beat.any():
+            again, features = describe_borderline_peaks(
+                strip, candidates, evidence, votes, is_beat, shortest_rr(parameters)
+            )
+            revised = networks.borderline.judge(features, candidates.live[:, again])
+            is_beat[again] = revised > 0
+        chosen = np.flatnonzero(is_beat)
+        chosen = chosen[suppress_close_peaks(candidates.times[chosen], evidence[chosen], shortest_rr(parameters))]
+
+        flutter = quality.find_flutter(strip, envelopes, self._heard)
+        if not trust_signal:
+            chosen = chosen[~within(flutter, candidates.times[chosen])]
+        centres = self._find_centres(candidates.times[chosen])
+        apart = suppress_close_peaks(centres, evidence[chosen], shortest_rr(parameters))
+        chosen, self._centres = chosen[apart], centres[apart]
+        self._evidence, self.live = evidence[chosen], candidates.live[:, chosen]
+        self._rows = strip.cut(self._centres, BEFORE, AFTER)
+        self._noise = measure_noise(self._rows, self.live)
+
+        shared = flutter + quality.find_illegible_stretches(strip, envelopes, self._centres, self._evidence)
+        own = quality.find_lead_noise(strip, envelopes, self._centres, votes[:, chosen], self._noise)
+        self._faults = [
+            [Stretch(*self._around, NOT_AN_ECG)] if other else dead + self._in_recording_time(shared + noisy)
+            for other, dead, noisy in zip(other_waves, strip.dead, own, strict=True)
+        ]
 
     @property
-    def unusable(self) -> list[Stretch]:
-        start, end = self._span
-        inside = (stretch for stretch in self._all_unusable if stretch.end > start and stretch.start < end)
-        return [Stretch(max(stretch.start, start), min(stretch.end, end), stretch.kind) for stretch in inside]
+    def faults(self) -> list[tuple[Stretch, ...]]:
+        return [join_stretches(faults, self._span) for faults in self._faults]
 
-    def detected(self, trust_signal: bool) -> BlockBeats:
-        """The beats, labelled. Marks stay in noise, and with `trust_signal` wherever the samples move at all."""
-        silent = self._dead if trust_signal else [stretch for stretch in self._all_unusable if stretch.kind != NOISE]
-        beats = self._choice.chosen & ~within(silent, self._times)
-        if not beats.any():
-            return _NO_BEATS
-        clusters = cluster(self._qrs, self._qrst, self._centres[beats], self._choice.strangeness[beats])
-        odds, own_odds = ventricular_odds(clusters, self._qrst)
-        # A beat is in doubt if its cluster is, or if it would get the other label on its own.
-        agreed = (2 * odds[clusters.numbers] + own_odds) / 3 * np.sign(odds[clusters.numbers])
-        doubt = np.minimum(2 * expit(-agreed), 1)
-        times = self._strip.absolute(clusters.centres / shapes.RATE)
-        labels = np.where(odds > 0, VENTRICULAR, NORMAL)[clusters.numbers]
+    def cluster(self) -> tuple[Clusters, Intervals]:
+        """The detected beats in clusters, and their intervals. There must be at least one."""
+        clusters = cluster_beats(self.strip, self._centres, self._rows, self._noise.weights)
+        times = self.strip.absolute(clusters.times)
+        unusable = find_common_faults(self._faults, self._around)
+        # Marks stay in noise, and are mostly right.
+        breaks = [stretch for stretch in unusable if stretch.kind != NOISE]
+        return clusters, Intervals.between(clusters.times, touches(breaks, times[:-1], times[1:]))
+
+    def label(self) -> BlockBeats:
+        if not len(self._centres):
+            return self._no_beats()
+        clusters, intervals = self.cluster()
+        labelling = label_beats(self.strip, clusters, intervals, self.live, self._networks)
+        times = self.strip.absolute(clusters.times)
         inside = (times >= self._span[0] - _SEAM) & (times < self._span[1] + _SEAM)
-        return _block(clusters, inside, times, labels, self._peaks.slopes[beats], doubt)
+        return self._summarise(clusters, inside, times, labelling.labels, self._evidence, labelling.doubt)
 
-    def sorted_by_shape(self, beats: Beats, which: slice) -> BlockBeats:
+    def sort_by_shape(self, beats: Beats, which: slice) -> BlockBeats:
         """The given beats in clusters, none of which mixes labels."""
         times = beats.times[which]
         if not len(times):
-            return _NO_BEATS
-        centres = shapes.centres(self._qrs, self._strip.relative(times))
+            return self._no_beats()
         # Marks that others placed may be so far off that one step does not reach the centre.
-        centres = shapes.centres(self._qrs, centres / shapes.RATE)
-        chosen = self._choice.chosen
-        strangeness = level_at(times, self._times[chosen], self._choice.strangeness[chosen], 1)
-        clusters = cluster(self._qrs, self._qrst, centres, strangeness)
-        return _block(clusters, np.ones(len(times), bool), times, beats.labels[which], *np.zeros((2, len(times))))
+        centres = self._find_centres(self._find_centres(self.strip.relative(times)))
+        rows = self.strip.cut(centres, BEFORE, AFTER)
+        weights = measure_noise(rows, self.strip.is_live(centres) & self._heard[:, None]).weights
+        clusters = cluster_beats(self.strip, centres, rows, weights)
+        unknown = np.zeros(len(times))
+        return self._summarise(clusters, np.ones(len(times), bool), times, beats.labels[which], unknown, unknown)
 
+    def _find_centres(self, times: Floats) -> Floats:
+        frames = self._envelopes.frames_at(times)
+        gains = self._envelopes.shares[:, frames] / np.square(self._envelopes.tops[:, frames])
+        return find_centres(self.strip, times, gains)
 
-def _block(
-    clusters: Clusters, keep: Bools, times: Floats, labels: Strings, slopes: Floats, doubt: Floats
-) -> BlockBeats:
-    if not keep.any():
-        return _NO_BEATS
-    labels = labels[keep]
-    kinds = renumber(labels.view(np.uint32))
-    numbers = renumber(clusters.numbers[keep] * (kinds.max() + 1) + kinds)
-    cluster_labels = np.empty(numbers.max() + 1, labels.dtype)
-    cluster_labels[numbers] = labels
-    templates = group_means(clusters.rows[keep], numbers)
-    return BlockBeats(times[keep], numbers, slopes[keep], doubt[keep], templates, cluster_labels)
+    def _in_recording_time(self, stretches: list[Stretch]) -> list[Stretch]:
+        return [Stretch(*self.strip.absolute(np.array(each[:2])).tolist(), each.kind) for each in stretches]
 
+    def _summarise(
+        self, clusters: Clusters, keep: Bools, times: Floats, labels: Strings, evidence: Floats, doubt: Floats
+    ) -> BlockBeats:
+        if not keep.any():
+            return self._no_beats()
+        kinds = renumber(labels.view(np.uint32))
+        numbers = renumber(clusters.numbers * (kinds.max() + 1) + kinds)
+        kept, kept_numbers = np.unique(numbers[keep], return_inverse=True)
+        cluster_labels = np.empty(numbers.max() + 1, labels.dtype)
+        cluster_labels[numbers] = labels
+        templates = average_groups(clusters.rows, clusters.weights, numbers)[:, kept]
+        weights = np.array([group_means(lead, numbers)[kept] for lead in clusters.weights], np.float32)
+        return BlockBeats(
+            times[keep], kept_numbers, evidence[keep], doubt[keep], templates, weights, cluster_labels[kept]
+        )
 
-_NO_BEATS = BlockBeats(
-    np.zeros(0),
-    np.zeros(0, int),
-    np.zeros(0),
-    np.zeros(0),
-    np.zeros((0, shapes.QRST.before + shapes.QRST.after + 1), np.float32),
-    np.zeros(0, "U1"),
-)
+    def _no_beats(self) -> BlockBeats:
+        none, rows = np.zeros(0), np.zeros((len(self.strip), 0, BEFORE + AFTER + 1), np.float32)
+        return BlockBeats(none, np.zeros(0, int), none, none, rows, rows[..., 0], np.zeros(0, "U1"))

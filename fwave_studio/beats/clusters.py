@@ -1,67 +1,91 @@
-"""Align the beats of one block, and sort them into clusters of like shape."""
+"""Align the beats of one block, and sort them into clusters of like shape on the stacked leads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fwave_studio.beats.shapes import QRS, QRST, Complexes
-from fwave_studio.dsp.series import group_means, renumber, running_quantile
+from fwave_studio.beats.shapes import AFTER, ALIKE, BEFORE, QRST, Complexes, dot_rows, find_shifts
+from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
+from fwave_studio.dsp.series import coarse_quantile, group_means, renumber
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28
 _FEWEST_TO_SPLIT = 8
-# Shapes that correlate at least this well share one point of alignment.
-ALIKE = 0.7
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """For each beat: its aligned centre in samples, its cluster, and its QRST row. A stray beat is its own cluster."""
+    """For each beat: its aligned centre in the strip's time, its cluster, its rows and their weights.
 
-    centres: Floats
+    A stray beat is its own cluster.
+    """
+
+    times: Floats
     numbers: Ints
     rows: Floats
+    weights: Floats
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.bincount(self.numbers)
+
+    @cached_property
+    def means(self) -> Floats:
+        """(leads, clusters, samples)."""
+        return average_groups(self.rows, self.weights, self.numbers)
+
+    @cached_property
+    def mean_weights(self) -> Floats:
+        return np.array([group_means(weights, self.numbers) for weights in self.weights], np.float32)
 
 
-def cluster(qrs: Floats, qrst: Floats, centres: Ints, strangeness: Floats) -> Clusters:
+def average_groups(rows: Floats, weights: Floats, groups: Ints) -> Floats:
+    return np.stack([group_means(lead, groups, weight) for lead, weight in zip(rows, weights, strict=True)])
+
+
+def cluster_beats(strip: Strip, centres: Floats, rows: Floats, weights: Floats) -> Clusters:
     """First by QRS complex, which aligns the beats; then by the whole QRST, in which ectopic beats differ most."""
-    complexes = Complexes(QRS, QRS.rows(qrs, centres))
+    complexes = Complexes.of_qrs(rows, weights)
     # Noise makes even the usual beats look strange, and must not make clusters of its own.
-    tolerance = np.minimum(0.04 + 1.5 * running_quantile(strangeness, 11, 0.3), 0.4)
-    templates = complexes.recurring(tolerance, _MOST_TEMPLATES, fewest=3)
-    if not len(templates):
-        templates = complexes.rows[:1]
-    distances = complexes.distances(templates)
+    tolerance = np.minimum(0.04 + _measure_restlessness(complexes), 0.4)
+    templates = complexes.find_recurring(tolerance, _MOST_TEMPLATES, fewest=3)
+    distances, correlations = complexes.match(templates)
     numbers = distances.argmin(axis=0)
     stray = distances.min(axis=0) > 1.5 * tolerance
 
-    aligned = centres + Complexes(QRS, templates).shifts(templates[0], ALIKE)[numbers]
-    for number, template in enumerate(templates):
-        members = np.flatnonzero(numbers == number)
-        aligned[members] += complexes[members].shifts(template, least=0.5)
-    rows = QRST.rows(qrst, np.rint(aligned).astype(int))
+    usual_weights = np.repeat(weights.mean(axis=1, keepdims=True), templates.shape[1], axis=1)
+    to_first = complexes.like(templates, usual_weights).shifts(templates[:, 0], ALIKE)
+    own = find_shifts(correlations[numbers, :, np.arange(len(numbers))].T, least=0.5)
+    times = strip.round_times(centres) + (to_first[numbers] + own) / ROW_RATE
+    rows = strip.cut(times, BEFORE, AFTER)
 
     if not stray.all():
-        points = outlines(rows)
-        numbers[~stray] = _split(points[~stray], numbers[~stray])
-        for _ in range(2):
-            numbers, stray = _reassigned(points, numbers, stray)
+        outlines = np.ascontiguousarray(rows[..., QRST])
+        numbers[~stray] = _split(outlines[:, ~stray], weights[:, ~stray], numbers[~stray])
+        numbers, stray = _reassign(outlines, weights, numbers, stray)
     numbers[stray] = numbers.max() + 1 + np.arange(stray.sum())
-    return Clusters(aligned, renumber(numbers), rows)
+    return Clusters(times, renumber(numbers), rows, weights)
 
 
-def outlines(rows: Floats) -> Floats:
-    """QRST rows as points, at half the rate; Euclidean distances between them measure unlikeness."""
-    return np.ascontiguousarray(QRST.weighted(rows)[:, ::2])
+def _measure_restlessness(complexes: Complexes) -> Floats:
+    """The usual distance, around each beat, from a complex to the likelier of the next two."""
+    rows, weights = complexes.rows, complexes.weights
+    norms = np.sqrt((weights * dot_rows(rows, rows)).sum(axis=0)) + TINY
+    likeness = np.zeros(len(norms))
+    for lag in 1, 2:
+        products = (np.sqrt(weights[:, lag:] * weights[:, :-lag]) * dot_rows(rows[:, lag:], rows[:, :-lag])).sum(axis=0)
+        likeness[:-lag] = np.maximum(likeness[:-lag], products / (norms[lag:] * norms[:-lag]))
+    return coarse_quantile(1 - likeness, 11, 0.3)
 
 
-def _split(points: Floats, numbers: Ints) -> Ints:
+def _split(outlines: Floats, weights: Floats, numbers: Ints) -> Ints:
     waiting = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
     result, done = np.empty_like(numbers), 0
     while waiting:
         members = waiting.pop(0)
         room = len(members) >= _FEWEST_TO_SPLIT and len(waiting) + done + 1 < _MOST_CLUSTERS
-        if room and (side := _halves(points[members])) is not None:
+        if room and (side := _halve(outlines[:, members], weights[:, members])) is not None:
             waiting += [members[side], members[~side]]
         else:
             result[members] = done
@@ -69,31 +93,32 @@ def _split(points: Floats, numbers: Ints) -> Ints:
     return result
 
 
-def _halves(points: Floats) -> Bools | None:
+def _halve(outlines: Floats, weights: Floats) -> Bools | None:
     """The best cut across the main axis, if the halves differ by much for both their size and their scatter."""
-    mean = np.full(len(points), 1 / len(points), np.float32) @ points
-    points = points - mean
-    scatter = points.T @ points
-    axis = scatter[scatter.diagonal().argmax()].astype(np.float64)
-    for _ in range(4):
-        axis = scatter @ axis
-    if not axis.any():
-        return None
-    along = points @ (axis / np.linalg.norm(axis)).astype(np.float32)
-    ordered, count = np.sort(along), len(along)
+    count = weights.shape[1]
+    mean = weights[:, None] @ outlines / weights.sum(axis=1)[:, None, None]
+    points = (outlines - mean) * np.sqrt(weights)[..., None]
+    energy = dot_rows(points, points).sum(axis=0)
+    along = energy * np.sign(np.einsum("lbs,ls->b", points, points[:, energy.argmax()]))
+    for _ in range(3):
+        axis = along @ points
+        along = (points @ (axis / (np.linalg.norm(axis) + TINY))[..., None]).sum(axis=0)[:, 0]
+    ordered = np.sort(along)
     balance = np.arange(1, count) * np.arange(count - 1, 0, -1) / count
-    explained = np.cumsum(ordered)[:-1] ** 2 / balance
+    explained = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / balance
     cut = explained.argmax()
-    gap = explained[cut] / balance[cut]
-    if gap <= max(0.05 * mean @ mean, 0.7 * (scatter.trace() - explained[cut]) / count):
+    size = dot_rows(mean, mean)[:, 0] @ weights.mean(axis=1)
+    if explained[cut] / balance[cut] <= max(0.05 * size, 0.7 * (energy.sum() - explained[cut]) / count):
         return None
-    return np.asarray(along <= ordered[cut])
+    side = np.asarray(along <= ordered[cut])
+    return None if side.all() else side
 
 
-def _reassigned(points: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
+def _reassign(outlines: Floats, weights: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
     """One step of k-means, in which stray beats close to a centre join it."""
-    means = group_means(points[~stray], renumber(numbers[~stray]))
-    energy = np.square(means).sum(axis=1)
-    squared = energy - 2 * points @ means.T
-    numbers = squared.argmin(axis=1)
-    return numbers, stray & (np.square(points - means[numbers]).sum(axis=1) > 0.2 * energy[numbers])
+    means = average_groups(outlines[:, ~stray], weights[:, ~stray], renumber(numbers[~stray]))
+    energy = dot_rows(means, means).T @ weights
+    squared = energy - 2 * (means @ outlines.transpose(0, 2, 1) * weights[:, None]).sum(axis=0)
+    numbers, beats = squared.argmin(axis=0), np.arange(len(numbers))
+    away = squared[numbers, beats] + (weights * dot_rows(outlines, outlines)).sum(axis=0)
+    return numbers, stray & (away > 0.2 * energy[numbers, beats])

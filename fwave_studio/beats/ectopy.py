@@ -1,106 +1,183 @@
-"""How likely each cluster of beats is to be ventricular, from its shape and timing beside the normal beats."""
+"""The features by which ventricular beats are known: their shape and timing beside the patient's usual beats."""
+
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.clusters import Clusters, outlines
-from fwave_studio.beats.shapes import RATE, TINY
-from fwave_studio.beats.strip import cut
-from fwave_studio.dsp.series import group_means, level_at, running_quantile
-from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.network import Features
+from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows
+from fwave_studio.beats.timing import Intervals
+from fwave_studio.dsp.series import coarse_quantile, group_means, nearest_indices
+from fwave_studio.model.arrays import Floats, Ints
 
-# How many points of an outline the QRS complex takes.
-_QRS_POINTS = 22
 _NEARBY_BEATS = 129
 _FEWEST_NORMAL = 10
-# Log odds of a beat that is like its neighbours in every way.
-_PRIOR = -7.0
-_DISTINCT = 0.8
+# The least squared norm of a part of a row, in mV², so that ratios of nothing to nothing are 1.
+_LEAST = np.float32(1e-4)
+_ST_T, _P_WAVE = slice(BEFORE + 13, None), slice(BEFORE - 27, BEFORE - 8)
+_ONSET = slice(BEFORE - 12, BEFORE - 3)
 
 
-def ventricular_odds(clusters: Clusters, qrst: Floats) -> tuple[Floats, Floats]:
-    """Log odds of being ventricular: for each cluster, and for each beat if it were judged alone."""
-    numbers, times = clusters.numbers, clusters.centres / RATE
-    counts = np.bincount(numbers)
-    if len(times) < 3:
-        return np.full(len(counts), _PRIOR), np.full(len(times), _PRIOR)
-    points = outlines(clusters.rows)
-    means = group_means(points, numbers)
-    sharpness = _sharpness(means)
-    rr = np.log(np.maximum(np.diff(times), 0.1))
-    before, after = np.append(rr[0], rr), np.append(rr, rr[-1])
-    reference, normal = _normal_clusters(numbers, sharpness, before, after)
-
-    def usual(values: Floats, size: int) -> Floats:
-        return level_at(times, times[normal], values[normal], size)
-
-    # Each measure is set against the normal beats nearby, so that noise, f-waves and AF raise the bar.
-    unlike = _unlikeness(points, means[reference])
-    # Large atrial waves split the normal beats by phase into tight clusters; the nearest of all beats show their size.
-    scatter = np.maximum(usual(unlike, 15), running_quantile(unlike, 601, 0.25))
-    unlike = np.minimum(unlike - scatter, 1.5)
-    wider = np.clip(sharpness[reference] - _sharpness(points), -0.3, 0.6)
-    p_match = _p_wave_match(qrst, clusters, reference)
-    conducted = np.maximum(p_match, 0) * np.maximum(usual(p_match, 31), 0) ** 2
-    shape = 4 * unlike + 3.5 * wider - 2 * conducted + _PRIOR
-
-    usual_rr = usual(before, 15)
-    ahead = usual_rr - before
-    early = 2 * _ramp(ahead, 0.1) + 1.7 * np.clip(ahead / (0.06 + 3 * usual(np.abs(ahead), 31)), -0.5, 1)
-    pause = 2.5 * np.clip((after - usual_rr) / 0.2, -0.6, 1)
-
-    # Timing counts only for a distinct shape, since atrial ectopics are early too, and mainly at the ends of a run.
-    distinct = np.clip(group_means(unlike, numbers) / _DISTINCT, 0, 1)
-    weights = np.where(distinct[numbers] < 0.75, 1, 0.1)
-    timing = sum(
-        group_means(values * weight, numbers) / group_means(weight, numbers)
-        for values, weight in ((early, np.roll(weights, 1)), (pause, np.roll(weights, -1)))
-    )
-    # A shape seen only once or twice is as often noise.
-    return group_means(shape, numbers) + distinct * timing - 2.5 / counts, shape + distinct[numbers] * (early + pause)
+def remove_trend(rows: Floats, terms: int) -> Floats:
+    """The rows less their mean, with `terms` 1, or less their straight line, with 2."""
+    return np.asarray(rows @ _make_projection(rows.shape[-1], terms))
 
 
-def _ramp(log_ratio: Floats, width: float) -> Floats:
-    """0 for intervals within 3 % of each other, rising to 1 over `width`."""
-    return np.clip((log_ratio - 0.03) / width, 0, 1)
+@cache
+def _make_projection(length: int, terms: int) -> Floats:
+    basis = np.linalg.qr(np.vander(np.arange(length), terms))[0]
+    return np.asarray(np.eye(length) - basis @ basis.T, np.float32)
 
 
-def _norms(rows: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)) + TINY)
+class Outlines:
+    """The parts of (leads, items, samples) rows that are compared, and measures of each that need no comparison."""
+
+    def __init__(self, rows: Floats) -> None:
+        self.parts = {
+            "QRS": remove_trend(rows[..., QRS], 1),
+            "ST-T": rows[..., _ST_T],
+            "P": remove_trend(rows[..., _P_WAVE], 2),
+        }
+        self.parts["slope"] = slope = np.diff(self.parts["QRS"])
+        self.energy = {name: dot_rows(part, part) + _LEAST for name, part in self.parts.items()}
+        self.size = np.log(self.energy["QRS"]) / 2
+        # The logarithm of the complex's mean frequency, which falls as it widens.
+        self.sharpness = np.log(self.energy["slope"]) / 2 - self.size
+        lags = np.arange(slope.shape[-1], dtype=np.float32) - 9.5
+        first, second = np.moveaxis(np.square(slope) @ np.stack([lags, lags**2], axis=1), 2, 0) / self.energy["slope"]
+        self.spread = np.log(np.maximum(second - first**2, 0.3)) / 2
+
+    def compare(self, others: "Outlines", which: Ints) -> dict[str, Floats]:
+        """(leads, items): each item against the one of `others` that `which` names."""
+        result = {}
+        for name, part in self.parts.items():
+            own, other = self.energy[name], others.energy[name][:, which]
+            product = dot_rows(part, others.parts[name].take(which, axis=1))
+            correlation = np.minimum(product / np.sqrt(own * other), 1)
+            result[f"{name} turn"] = correlation if name == "P" else np.log(1.02 - correlation)
+            if name in ("QRS", "ST-T"):
+                scale = np.sqrt(self.energy["QRS"] * others.energy["QRS"][:, which])
+                result[f"{name} distance"] = np.log(np.maximum(own + other - 2 * product, 0) / scale + 0.01) / 2
+        result["size change"] = self.size - others.size[:, which]
+        result["sharpness change"] = self.sharpness - others.sharpness[:, which]
+        result["spread change"] = self.spread - others.spread[:, which]
+        return result
 
 
-def _sharpness(points: Floats) -> Floats:
-    """The logarithm of the QRS complex's mean frequency, which falls as it widens."""
-    qrs = points[:, :_QRS_POINTS]
-    return np.log(_norms(np.diff(qrs)) / _norms(qrs))
+class EctopyFeatures:
+    """First of each cluster alone, which shows the usual beats; then of each beat beside those."""
 
+    def __init__(self, clusters: Clusters, intervals: Intervals) -> None:
+        self._clusters, self._intervals = clusters, intervals
+        self._means, self._beats = Outlines(clusters.means), Outlines(clusters.rows)
+        self._common = np.flatnonzero(clusters.counts >= min(_FEWEST_NORMAL, clusters.counts.max() / 3))
+        strength = clusters.mean_weights * self._means.energy["QRS"]
+        self._shares = strength / strength.sum(axis=0)
 
-def _unlikeness(points: Floats, others: Floats) -> Floats:
-    return np.asarray(np.log(_norms(points - others) / np.sqrt(_norms(points) * _norms(others)) + 0.1))
+    def describe_clusters(self) -> Features:
+        clusters, means, intervals, common = self._clusters, self._means, self._intervals, self._common
+        numbers, counts = clusters.numbers, clusters.counts
+        p_energy = np.array([group_means(energy, numbers) for energy in self._beats.energy["P"]])
+        sharpness = (self._shares * means.sharpness).sum(axis=0)
+        sharpest = common[sharpness[common].argmax()]
+        onset = np.diff(clusters.means[..., _ONSET])
+        follows_itself = np.append(False, numbers[1:] == numbers[:-1])
+        return {
+            "sharpness": means.sharpness,
+            "spread": means.spread,
+            "sharpness below sharpest": means.sharpness - means.sharpness[:, [sharpest]],
+            "spread over sharpest": means.spread - means.spread[:, [sharpest]],
+            "size over sharpest": means.size - means.size[:, [sharpest]],
+            "T wave": np.log(means.energy["ST-T"]) / 2 - means.size,
+            "slurred onset": np.log(dot_rows(onset, onset) / means.energy["slope"] + 1e-3) / 2,
+            "P wave": np.log(means.energy["P"]) / 2,
+            "P wave's constancy": means.energy["P"] / p_energy,
+            "lead's share": self._shares / self._shares.max(axis=0),
+            "joint sharpness": sharpness,
+            "joint sharpness below sharpest": sharpness - sharpness[sharpest],
+            "beats": np.log(counts),
+            "share of beats": np.log(counts / counts.max()),
+            "follows itself": group_means(follows_itself.astype(float), numbers),
+            "RR": group_means(intervals.before, numbers),
+            "RR over sharpest's": group_means(intervals.before, numbers) - intervals.before[numbers == sharpest].mean(),
+            "RR over pace": group_means(intervals.before - intervals.pace, numbers),
+            "next RR over RR": group_means(intervals.after - intervals.before, numbers),
+            "irregularity": group_means(intervals.irregularity, numbers),
+        }
 
+    def find_references(self, shape_odds: Floats) -> Ints:
+        """The cluster that is normal around each beat: the commonest there, once ectopic-looking ones are marked down.
 
-def _normal_clusters(numbers: Ints, sharpness: Floats, before: Floats, after: Floats) -> tuple[Ints, Bools]:
-    """The cluster that is normal around each beat, and the beats that belong to a normal cluster.
+        Ectopic beats may outnumber any one normal shape, and the normal shape changes with posture.
+        """
+        numbers, common = self._clusters.numbers, self._common
+        shares = ndimage.uniform_filter1d((numbers == common[:, None]).astype(np.float32), _NEARBY_BEATS)
+        shares += 0.15 * np.sqrt(self._clusters.counts[common, None] / len(numbers))
+        return np.asarray(common[(shares * np.exp(-2.5 * np.logaddexp(0, shape_odds[common, None]))).argmax(axis=0)])
 
-    It is the commonest, once early, fast and wide shapes are marked down: ectopic beats may outnumber any one normal
-    shape, and the normal shape changes with posture.
-    """
-    counts = np.bincount(numbers)
-    pace = running_quantile(np.logaddexp(before, after) - np.log(2), 21)
-    early = _ramp(pace - before, 0.1) + _ramp(after - before, 0.2)
-    merit = 3 * sharpness + group_means(2 * np.minimum(pace - np.median(pace), 0) - 3 * early, numbers)
-    candidates = np.flatnonzero(counts >= min(_FEWEST_NORMAL, counts.max() / 3))
-    main = candidates[(np.log(counts) + merit)[candidates].argmax()]
-    shares = ndimage.uniform_filter1d((numbers == candidates[:, None]).astype(np.float32), _NEARBY_BEATS)
-    shares += 0.15 * counts[candidates, None] / len(numbers)
-    reference = candidates[(shares * np.exp(merit[candidates, None])).argmax(axis=0)]
-    return reference, (numbers == reference) | (numbers == main)
+    def describe_beats(self, shape_odds: Floats, references: Ints) -> Features:
+        """Each measure comes with its level in the normal beats nearby, so that noise, f-waves and AF raise the bar."""
+        clusters, intervals = self._clusters, self._intervals
+        numbers, times = clusters.numbers, clusters.times
+        normal = (numbers == references) | ((shape_odds < -3) & (clusters.counts >= _FEWEST_NORMAL))[numbers]
+        normal |= not normal.any()
+        nearest = nearest_indices(times[normal], times)
 
+        def usual(values: Floats, size: int) -> Floats:
+            return coarse_quantile(values[..., normal], size)[..., nearest]
 
-def _p_wave_match(qrst: Floats, clusters: Clusters, reference: Ints) -> Floats:
-    """The correlation of the 260 to 90 ms before each beat with the same part of the normal beats."""
-    waves = cut(qrst, np.rint(clusters.centres).astype(int) - 35, 17, 17, step=2)
-    line = np.linalg.qr(np.vander(np.arange(waves.shape[1], dtype=np.float32), 2))[0]
-    waves = waves - waves @ line @ line.T
-    normal = group_means(waves, clusters.numbers)[reference]
-    return np.asarray(np.einsum("ij,ij->i", waves, normal) / (_norms(waves) * _norms(normal)))
+        own = self._beats.compare(self._means, references)
+        pairs, pair_of = np.unique(numbers * len(shape_odds) + references, return_inverse=True)
+        shapes = Outlines(clusters.means[:, pairs // len(shape_odds)]).compare(self._means, pairs % len(shape_odds))
+        usual_distance = usual(own["QRS distance"], 15)
+        shares = clusters.weights * self._means.energy["QRS"][:, references]
+        shares /= shares.sum(axis=0)
+        joint = (shares * (own["QRS distance"] - usual_distance)).sum(axis=0)
+        usual_rr = usual(intervals.before, 15)
+        early, pause = intervals.before - usual_rr, intervals.after - usual_rr
+        odds = shape_odds[numbers]
+
+        def per_cluster(values: Floats) -> Floats:
+            return group_means(values, numbers)[numbers]
+
+        return {
+            **own,
+            **{f"cluster's {name}": values[:, pair_of] for name, values in shapes.items()},
+            "usual QRS distance": usual_distance,
+            "usual ST-T distance": usual(own["ST-T distance"], 15),
+            "usual P turn": usual(own["P turn"], 31),
+            "sharpness": self._beats.sharpness,
+            "reference's sharpness": self._means.sharpness[:, references],
+            "lead's share": shares / shares.max(axis=0),
+            "joint distance over usual": joint,
+            "joint slope turn": (shares * own["slope turn"]).sum(axis=0),
+            "joint sharpness change": (shares * own["sharpness change"]).sum(axis=0),
+            "cluster's joint distance": per_cluster(joint),
+            "distance from any normal shape": self._measure_distance_from_normal(shape_odds, references),
+            "previous beat's distance": np.roll(joint, 1),
+            "next beat's distance": np.roll(joint, -1),
+            "ectopic shape": odds,
+            "reference's ectopic shape": shape_odds[references],
+            "previous beat's ectopic shape": np.roll(odds, 1),
+            "next beat's ectopic shape": np.roll(odds, -1),
+            "cluster's beats": np.log(clusters.counts)[numbers],
+            "RR": intervals.before,
+            "RR over usual": early,
+            "next RR over usual": pause,
+            "compensation": np.abs(np.logaddexp(early, pause) - np.log(2)),
+            "cluster's RR over usual": per_cluster(early),
+            "cluster's next RR over usual": per_cluster(pause),
+            "irregularity": np.log(usual(np.abs(early), 31) + 0.01),
+        }
+
+    def _measure_distance_from_normal(self, shape_odds: Floats, references: Ints) -> Floats:
+        """The joint log distance from each beat's QRST to the nearest common cluster that looks normal."""
+        clusters = self._clusters
+        normal = np.union1d(self._common[shape_odds[self._common] < -2], references)
+        means, rows = clusters.means[:, normal][..., QRST], clusters.rows[..., QRST]
+        energy = dot_rows(means, means).T @ clusters.weights
+        products = (means @ rows.transpose(0, 2, 1) * clusters.weights[:, None]).sum(axis=0)
+        squared = energy - 2 * products + (clusters.weights * dot_rows(rows, rows)).sum(axis=0)
+        return np.asarray(np.log(np.maximum(squared / (energy + _LEAST), 0).min(axis=0) + 0.01) / 2)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fwave_studio.beats.clusters import ALIKE
-from fwave_studio.beats.shapes import QRS, QRST, RATE, Complexes, moved_back, r_offsets
+from fwave_studio.beats.shapes import ALIKE, Complexes, average_rows, find_r_offsets, move_back
+from fwave_studio.beats.strip import ROW_RATE
 from fwave_studio.dsp.series import renumber
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
@@ -17,35 +17,41 @@ _LEAST_NEED = 0.2
 _STRAY = 0.5
 
 
-def gather(templates: Floats, counts: Ints, labels: Strings, plain: Bools, task: Task) -> tuple[Ints, Floats]:
+def gather_families(
+    templates: Floats, weights: Floats, counts: Ints, labels: Strings, plain: Bools, task: Task
+) -> tuple[Ints, Floats]:
     """Each cluster's family, numbered by falling size, and the seconds from the cluster's centre to its R mark.
 
-    No family mixes labels. `plain` clusters, normal beyond doubt, are compared by the slope of their QRS alone: what
+    No family mixes labels. `plain` clusters, conducted beyond doubt, are compared by the slope of their QRS alone: what
     else differs between them is mostly the f-wave. The reviewer needs finer families where the label may be wrong.
     """
-    slopes = Complexes(QRS, np.gradient(QRS.of(templates, QRST), axis=1))
-    founder_of = _founders(Complexes(QRST, templates), slopes, counts, renumber(labels.view(np.uint32)), plain, task)
+    slopes, wholes = Complexes.of_qrs(templates, weights), Complexes.of_qrst(templates, weights)
+    founder_of = _find_founders(wholes, slopes, counts, renumber(labels.view(np.uint32)), plain, task)
     families = renumber(founder_of)
     by_size = np.argsort(-np.bincount(families, counts), kind="stable")
     founders = np.unique(founder_of)[by_size]
 
-    offsets = r_offsets(templates)
+    offsets = find_r_offsets(templates, weights)
     marked: list[int] = []
-    for founder in founders[founders >= 0]:
+    for founder in founders:
         members = np.flatnonzero(founder_of == founder)
-        shifts = slopes[members].shifts(slopes.rows[founder], ALIKE)
-        offset = r_offsets((counts[members] @ moved_back(templates[members], shifts))[None])[0]
+        if founder >= 0:
+            shifts = slopes[members].shifts(slopes.rows[:, founder], ALIKE)
+            shares = (weights[:, members] * counts[members]).astype(np.float32)
+            mean = average_rows(move_back(templates[:, members], shifts), shares)
+            offsets[members] = find_r_offsets(mean[:, None], shares.sum(axis=1, keepdims=True))[0] + shifts / ROW_RATE
         # Like families mark the same point of the complex, so that a change of family leaves RR intervals true.
-        to_larger = slopes[np.array(marked, int)].shifts(slopes.rows[founder], ALIKE)
-        if to_larger.any():
-            larger = np.flatnonzero(to_larger)[0]
-            offset = offsets[marked[larger]] - to_larger[larger] / RATE
-        offsets[members] = offset + shifts / RATE
-        marked.append(founder)
+        for larger in marked[:3]:
+            to_larger = slopes[members].shifts(slopes.rows[:, larger], ALIKE)
+            if (alike := to_larger != 0).mean() > 0.5:
+                offsets[members[alike]] = offsets[larger] + to_larger[alike] / ROW_RATE
+                break
+        if founder >= 0:
+            marked.append(founder)
     return np.argsort(by_size)[families], offsets
 
 
-def _founders(wholes: Complexes, slopes: Complexes, counts: Ints, kinds: Ints, plain: Bools, task: Task) -> Ints:
+def _find_founders(wholes: Complexes, slopes: Complexes, counts: Ints, kinds: Ints, plain: Bools, task: Task) -> Ints:
     """The cluster that founded each cluster's family; for stray ones, a negative number for each kind.
 
     The shape that is worst served so far, for its number of beats, founds the next family.
@@ -58,7 +64,7 @@ def _founders(wholes: Complexes, slopes: Complexes, counts: Ints, kinds: Ints, p
         if need.max(initial=0) < _LEAST_NEED:
             break
         founder = int(need.argmax())
-        by_slope, by_whole = (view.distances(view.rows[[founder]])[0] for view in (slopes, wholes))
+        by_slope, by_whole = (view.distances(view.rows[:, [founder]])[0] for view in (slopes, wholes))
         to_founder = np.where(plain & plain[founder], by_slope, by_whole)
         to_founder[founder] = 0
         nearer = (kinds == kinds[founder]) & (to_founder < distance)

@@ -3,55 +3,89 @@
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats import shapes
-from fwave_studio.beats.elgendi import find_peaks, overshadowed, shortest_rr
-from fwave_studio.beats.shapes import QRST, RATE, Complexes
-from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import sample_evenly, suppress_close_peaks
-from fwave_studio.model import Beats, LeadSet
+from fwave_studio.beats.elgendi import SMALLEST, find_peaks, measure_envelopes
+from fwave_studio.beats.quality import find_other_waves
+from fwave_studio.beats.shapes import AFTER, BEFORE, Complexes, find_centres, find_r_offsets, measure_noise
+from fwave_studio.beats.strip import RATE, ROW_RATE, TINY, Strip
+from fwave_studio.dsp.series import sample_evenly
+from fwave_studio.model import Beats, LeadSet, Parameters
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY
-from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.model.stretches import within
 
+# Unlike the detector's band, this one holds the widest complexes.
+_SNAPPING = Parameters(detection_low_hz=3, detection_high_hz=30)
 # A click on a T wave must still reach its QRS complex.
 _SNAP_SECONDS = 0.5
-# A peak this much farther from the click must be e times as steep to win.
+# A peak this much farther from the click must be e times as high to win.
 _SNAP_DECAY = 0.2
+# Seconds of signal either side of a click, which show what the T waves look like, and how late one may be.
+_CONTEXT, _LATEST_T_WAVE = 8, 0.48
 _DRAWN = np.arange(-50, 91) / RATE
 _AROUND_QRS = np.arange(-30, 31) / RATE
-_COMPARED = np.arange(-QRST.before, QRST.after + 1) / RATE
+_COMPARED = np.arange(-BEFORE, AFTER + 1) / ROW_RATE
 _SECONDS_AT_ONCE = 30
 
 
 def snap_to_qrs(leads: LeadSet, time: float) -> float:
-    """The R peak of the QRS complex meant by a click at `time`, or `time` itself if the signal is flat there."""
-    strip = Strip(leads, (time - 3, time + 3))
-    peaks = find_peaks(strip, DEFAULTS)
-    candidates = np.flatnonzero(suppress_close_peaks(peaks.times, peaks.slopes, shortest_rr(DEFAULTS)))
-    candidates = candidates[overshadowed(peaks.times[candidates], peaks.slopes[candidates]) == 0]
-    away = np.abs(strip.absolute(peaks.times[candidates]) - time)
-    if not (away < _SNAP_SECONDS).any():
+    """The R peak of the complex meant by a click at `time`, or `time` itself if the signal is flat there.
+
+    The detector's verdicts play no part, since a click is mostly on what it missed.
+    """
+    strip = Strip(leads, (time - _CONTEXT, time + _CONTEXT))
+    envelopes = measure_envelopes(strip, _SNAPPING, ~find_other_waves(strip))
+    peaks = find_peaks(envelopes, _SNAPPING)
+    frames = envelopes.frames_at(peaks.times)
+    gains = envelopes.shares[:, frames] / np.square(envelopes.tops[:, frames])
+    centres = find_centres(strip, peaks.times, gains)
+    away = np.abs(strip.absolute(centres) - time)
+    near = [peak for peak in np.flatnonzero(away < _SNAP_SECONDS) if not _is_t_wave(strip, centres, gains, peak)]
+    if not near:
         return time
-    merit = np.where(away < _SNAP_SECONDS, peaks.slopes[candidates] - away / _SNAP_DECAY, -np.inf)
-    centre = shapes.centres(shapes.qrs_signal(strip), peaks.times[candidates[[merit.argmax()]]])
-    peak = strip.absolute(centre / RATE + shapes.r_offsets(QRST.rows(shapes.qrst_signal(strip), centre)))
-    return float(np.clip(peak[0], 0, leads.duration - 1 / leads.fs))
+    best = np.array(near)[[(np.log(peaks.heights[near]) - away[near] / _SNAP_DECAY).argmax()]]
+    offset = find_r_offsets(strip.cut(centres[best], BEFORE, AFTER), gains[:, best])
+    return float(
+        np.clip(strip.absolute(strip.round_times(centres[best]) + offset)[0], 0, leads.duration - 1 / leads.fs)
+    )
+
+
+def _is_t_wave(strip: Strip, centres: Floats, gains: Floats, peak: int) -> bool:
+    """Whether a sharper complex comes just before the peak, and most like that one are followed by the same wave."""
+    gain = np.sqrt(gains[:, peak, None, None])
+    slopes = np.diff(strip.cut(centres, 8, 8)) * gain
+    sharpness = np.square(np.diff(slopes)).sum(axis=(0, 2))
+    earlier = np.flatnonzero((centres < centres[peak]) & (centres > centres[peak] - _LATEST_T_WAVE))
+    if not len(earlier) or sharpness[earlier].max() < sharpness[peak]:
+        return False
+    beat = earlier[sharpness[earlier].argmax()]
+
+    def resemble(rows: Floats, one: int) -> Floats:
+        return np.asarray(np.square(rows - rows[:, [one]]).sum(axis=(0, 2)) / (np.square(rows[:, one]).sum() + TINY))
+
+    like = resemble(slopes, beat) < 0.5
+    like[beat] = False
+    tails = strip.cut(centres + centres[peak] - centres[beat], 8, 8) * gain
+    if not like.any():
+        # With nothing to compare, a complex is what has a T wave of its own.
+        own_tail = np.ptp(strip.cut(centres[[peak]] + 0.3, 10, 10) * gain)
+        return bool(own_tail < 0.25 * np.ptp(tails[:, beat]) and sharpness[beat] > 4 * sharpness[peak])
+    return bool(np.mean(resemble(tails, beat)[like] < 0.4) > 0.7)
 
 
 def beat_shapes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
     """Offsets in seconds, and the ECG there as (leads, beats, offsets) in mV, less its baseline; 0 in a gap."""
-    return _DRAWN.copy(), _levelled(leads, times, _DRAWN)
+    return _DRAWN.copy(), _read_levelled(leads, times, _DRAWN)
 
 
 def qrs_sizes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
-    """The height in mV of each complex's largest deflection, up or down, and the seconds for which it is steep."""
-    qrs = _levelled(leads, times, _AROUND_QRS)[0]
+    """The height in mV of each complex's largest deflection in any lead, and the seconds for which it is steep."""
+    qrs = _read_levelled(leads, times, _AROUND_QRS)
     # The change over 20 ms is blind to 50 Hz mains. Closing bridges the instant at each peak where the slope is 0.
-    slope = np.abs(qrs[:, 4:] - qrs[:, :-4])
+    slope = np.linalg.norm(qrs[..., 4:] - qrs[..., :-4], axis=0)
     steep = ndimage.grey_closing(slope > 0.2 * slope.max(axis=1, keepdims=True), (1, 7))
     pieces = np.cumsum(~steep, axis=1)
     steepest = np.take_along_axis(pieces, slope.argmax(axis=1, keepdims=True), axis=1)
-    return np.abs(qrs).max(axis=1), (steep & (pieces == steepest)).sum(axis=1) / RATE
+    return np.abs(qrs).max(axis=(0, 2)), (steep & (pieces == steepest)).sum(axis=1) / RATE
 
 
 def nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
@@ -63,11 +97,15 @@ def nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
     others = others[beats.families[others] != NO_FAMILY]
     if not len(others):
         return NO_FAMILY
-    rows = _levelled(leads, np.append(beats.times[others], time), _COMPARED)[0]
-    return int(beats.families[others[Complexes(QRST, rows[:-1]).distances(rows[-1:]).argmin()]])
+    rows = _read_levelled(leads, np.append(beats.times[others], time), _COMPARED)
+    live = np.ptp(rows, axis=2) > SMALLEST
+    live &= np.array([[not within(beats.lead_faults.get(name, ()), np.array([time]))[0]] for name in leads.names])
+    weights = measure_noise(rows, live & live[:, -1:]).weights
+    complexes = Complexes.of_qrst(rows, weights)
+    return int(beats.families[others[complexes.distances(complexes.rows[:, -1:])[0, :-1].argmin()]])
 
 
-def _levelled(leads: LeadSet, times: Floats, offsets: Floats) -> Floats:
+def _read_levelled(leads: LeadSet, times: Floats, offsets: Floats) -> Floats:
     """(leads, beats, offsets) in mV, less each row's median; 0 in a gap."""
     rows = np.zeros((len(leads), len(times), len(offsets)), np.float32)
     last = leads.length - 1

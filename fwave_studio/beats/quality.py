@@ -1,113 +1,156 @@
-"""Stretches that no analysis may use: gaps, a lead that is off or at its rail, and heavy noise."""
+"""Faults that show only beside the beats: noise, a lead gone quiet, ventricular flutter, and a wave that is no ECG."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+from scipy.special import expit
 
-from fwave_studio.beats.elgendi import Peaks
-from fwave_studio.beats.selection import CERTAIN, Choice
-from fwave_studio.beats.strip import samples_of
-from fwave_studio.dsp.series import find_runs, running_quantile
-from fwave_studio.model import LeadSet, Span, Stretch
+from fwave_studio.beats.elgendi import FRAME_SECONDS, Envelopes
+from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER
+from fwave_studio.beats.shapes import BeatNoise
+from fwave_studio.beats.strip import RATE, TINY, Strip
+from fwave_studio.dsp.series import coarse_quantile, find_runs, sample_evenly
+from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.stretches import covered, merge_spans
+from fwave_studio.model.stretches import merge_spans
 
-GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
-NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
-# In seconds. A shorter gap cannot hide a beat, a shorter rail is a clipped R peak, and a shorter flat line a pause.
-_SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
-# The jump into and out of a dead stretch is unusable too.
-_GUARD = 0.1
-# A longer silence is taken for a lost signal, a shorter one for a pause of the heart.
-_LONGEST_PAUSE = 12.0
-# Noise starts where the mean evidence of this many marks is under the first level, and lasts while under the second.
-_NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 1.5, 2.4
+# Noise starts where the mean chance of this many marks being beats is under the first level, and lasts under the second.
+_NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 0.75, 0.9
 # Seconds: a shorter stretch between two noisy ones is of no use.
 _SHORTEST_ISLAND = 4.0
-# In motion a beat differs from this many on either side by this RMS, and by this share of its own.
-_NEIGHBOURS, _MOTION_MV, _MOTION_SHARE = 4, 0.3, 0.5
+# In motion the beats differ from their neighbours by this RMS in mV, and by this share of their own.
+_MOTION_MV, _MOTION_SHARE = 0.3, 0.5
+# mV RMS: a floor in the QRS band that no f-wave reaches, and a signal that is smaller than any.
+_LOUD_FLOOR, _FAINT = 0.06, 0.012
+# Seconds without a beat that need an explanation, and that a quiet baseline may last without one.
+_LONG_INTERVAL, _LONGEST_PLAIN_PAUSE = 2.5, 10.0
+
+_SPECTRUM_RATE, _FLUTTER_SAMPLES, _FLUTTER_HOP = 50, 128, 24
+_FLUTTER_HZ, _FLUTTER_MV = (2.7, 8.0), 0.12
+# The share of the power in one line that proves an oscillation, and that lets it go on.
+_OSCILLATING, _STILL_OSCILLATING = 0.86, 0.55
+# A lead whose beats stand this far above its floor shows that the ventricles do not flutter.
+_DISTINCT_BEATS = 6.5
+
+# Shares of a lead's power. Even the widest real complexes have 2 % at 9-18 Hz and 10 % above 5 Hz.
+_STEEP_SHARE, _FAST_SHARE, _NOISE_SHARE = 0.008, 0.04, 0.03
+# A pulse with a sharp upstroke has more above 5 Hz, and slopes that are this skewed.
+_PULSE_SKEW = 1.2
 
 
-def dead_stretches(leads: LeadSet, span: Span) -> list[Stretch]:
-    """Where samples are missing or do not change."""
-    first, samples = samples_of(leads, span)
-    known = np.isfinite(samples)
-    gaps = find_runs(~known)
-    gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * leads.fs]
-    found = [Stretch(start, end, GAP) for start, end in ((first + gaps) / leads.fs).tolist()]
+def find_other_waves(strip: Strip) -> Bools:
+    """For each lead, whether it is a pulse wave or breathing: slow, and without the steep parts of any QRS complex."""
+    length = 4 * RATE
+    count = strip.ecg.shape[1] // length
+    if not count:
+        return np.zeros(len(strip), bool)
+    chosen = sample_evenly(np.arange(count), 16)
+    windows = strip.ecg[:, : count * length].reshape(len(strip), count, length)[:, chosen, ::2]
+    power = np.square(np.abs(fft.rfft(windows * np.hanning(length // 2).astype(np.float32))))
+    shares = power / (power.sum(axis=2, keepdims=True) + TINY)
+    hz = np.arange(power.shape[2]) / 4
+    middle, steep, noise = (
+        shares[..., (hz >= low) & (hz < high)].sum(axis=2) for low, high in pairwise((5, 9, 18, 50))
+    )
+    slopes = np.diff(windows)
+    skew = np.abs((slopes * slopes * slopes).mean(axis=2)) / (slopes.std(axis=2) ** 3 + TINY)
+    smooth = (steep < _STEEP_SHARE) & (noise < _NOISE_SHARE) & ((middle + steep < _FAST_SHARE) | (skew > _PULSE_SKEW))
+    # Ventricular flutter is as smooth, but faster.
+    slow = hz[power.argmax(axis=2)] < _FLUTTER_HZ[0]
+    live = strip.is_live((chosen + 0.5) * 4) & (np.ptp(windows, axis=2) > 2 * _FAINT)
+    return np.asarray((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1))
 
-    still = known[1:] & (samples[1:] == samples[:-1])
-    flats = find_runs(still)
-    flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * leads.fs]
-    if not len(flats):
-        return found
-    moving = samples[1:][known[1:] & ~still]
-    low, middle, high = np.quantile(moving[:: 1 + len(moving) // 5000], [0.01, 0.5, 0.99]) if len(moving) else (0, 0, 0)
-    for (start, end), level in zip(((first + flats) / leads.fs).tolist(), samples[flats[:, 0]], strict=True):
-        railed = not low < level < high and abs(level - middle) > 1
-        if railed or end - start >= _SHORTEST_FLAT:
-            found.append(Stretch(start - _GUARD, end + _GUARD, RAIL if railed else LEAD_OFF))
-    return found
+
+def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools) -> list[Stretch]:
+    """Where a lead holds one large, fast oscillation, and no lead has distinct complexes. In the strip's time."""
+    ecg = strip.ecg[heard, :: RATE // _SPECTRUM_RATE]
+    if ecg.shape[1] < _FLUTTER_SAMPLES or not len(ecg):
+        return []
+    windows = sliding_window_view(ecg, _FLUTTER_SAMPLES, axis=1)[:, ::_FLUTTER_HOP]
+    middles = (np.arange(windows.shape[1]) * _FLUTTER_HOP + _FLUTTER_SAMPLES / 2) / _SPECTRUM_RATE
+    frames = envelopes.frames_at(middles)
+    contrast = (envelopes.highest[heard][:, frames] / envelopes.floors[heard][:, frames]).max(axis=0)
+    suspect = np.flatnonzero(ndimage.maximum_filter1d(contrast < _DISTINCT_BEATS, 5))
+    if not len(suspect):
+        return []
+    taper = np.hanning(_FLUTTER_SAMPLES).astype(np.float32)
+    power = np.square(np.abs(fft.rfft(windows[:, suspect] * taper)))[..., 3:]
+    lines = ndimage.uniform_filter1d(power, 3, mode="constant") * 3
+    hz = (lines.argmax(axis=2) + 3) * _SPECTRUM_RATE / _FLUTTER_SAMPLES
+    rms = np.sqrt(2 * lines.max(axis=2) / (_FLUTTER_SAMPLES * taper @ taper))
+    purity = np.zeros(len(middles))
+    fits = (hz > _FLUTTER_HZ[0]) & (hz < _FLUTTER_HZ[1]) & (rms > _FLUTTER_MV)
+    purity[suspect] = (fits * lines.max(axis=2) / (power.sum(axis=2) + TINY)).max(axis=0)
+    sure = (purity > _OSCILLATING) & (contrast < _DISTINCT_BEATS)
+    runs = find_runs(ndimage.maximum_filter1d(purity, 3) > _STILL_OSCILLATING)
+    spans = [(middles[a], middles[b - 1]) for a, b in runs if sure[a:b].sum() >= max(2, 0.25 * (b - a))]
+    return [Stretch(start - 0.25, end + 0.25, VENTRICULAR_FLUTTER) for start, end in merge_spans(spans, 2)]
 
 
-def illegible_stretches(
-    times: Floats, peaks: Peaks, choice: Choice, outlines: Floats, span: Span, dead: list[Stretch]
-) -> list[Stretch]:
-    """Where no beats can be made out. `times` are the peaks' times in the recording, `outlines` the chosen beats'."""
-    marks, evidence, sizes = times[choice.chosen], choice.evidence[choice.chosen], peaks.sizes[choice.chosen]
-    edges = np.concatenate([[span[0] - 0.5], marks, [span[1] + 0.5]])
-    typical = ndimage.uniform_filter1d(np.minimum(evidence, CERTAIN), _NOISE_MARKS)
-    typical[_swamped(outlines)] = 0
-    doubtful = find_runs(typical < _POOR)
-    spans = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in doubtful if typical[a:b].min() < _ILLEGIBLE]
-    spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE)]
-    trusted = evidence > CERTAIN
-    # Peaks a fifth the size of the beats, or of a small QRS complex if there are none, are no signal at all.
-    faint = (np.median(sizes[trusted]) if trusted.any() else np.log(0.05)) - np.log(5)
+def find_illegible_stretches(strip: Strip, envelopes: Envelopes, marks: Floats, evidence: Floats) -> list[Stretch]:
+    """Where no beats can be made out in all the leads together, by noise or by silence. In the strip's time."""
+    edges = np.concatenate([[-0.5], marks, [strip.duration + 0.5]])
+    spans = list(_find_poor_spans(edges, expit(evidence)))
+    trusted = marks[evidence > 3]
+    # In mV, for each lead. A small QRS complex stands in if there are no beats.
+    usual = np.median(envelopes.rms_at(trusted), axis=1) if len(trusted) else np.full(len(strip), 0.05)
     found = []
-    for start, end in merge_spans((span for span in spans if span[1] > span[0]), _SHORTEST_ISLAND):
-        inside = peaks.sizes[slice(*np.searchsorted(times, (start, end)))]
-        live = end - start - covered(dead, (start, end))
-        if len(inside) > max(live, 1) and np.quantile(inside, 0.75) > faint:
-            found.append(Stretch(start, end, NOISE))
-        elif live > _LONGEST_PAUSE - 1:
-            found.append(Stretch(start, end, LEAD_OFF))
+    spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONG_INTERVAL)]
+    for start, end in merge_spans(spans, 1.01):
+        frames = slice(int(start / FRAME_SECONDS), int(end / FRAME_SECONDS) + 1)
+        level = (envelopes.shares[:, frames] * envelopes.floors[:, frames] / (usual[:, None] + TINY)).sum(axis=0)
+        doubtful = np.diff(np.searchsorted(marks, (start, end)))[0] > 0.3 * (end - start)
+        if len(level) and np.quantile(level, 0.75) > (0.05 if doubtful else 0.15):
+            found.append((start, end))
+    noise = [Stretch(*span, NOISE) for span in merge_spans(found, _SHORTEST_ISLAND)]
+    long = np.flatnonzero(np.diff(edges) > _LONGEST_PLAIN_PAUSE)
+    quiet = [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in long]
+    return noise + [Stretch(*span, LEAD_OFF if _is_humming(strip, span, trusted) else SILENCE) for span in quiet]
+
+
+def find_lead_noise(
+    strip: Strip, envelopes: Envelopes, marks: Floats, votes: Floats, noise: BeatNoise
+) -> list[list[Stretch]]:
+    """For each lead, where it is swamped or has gone quiet. In the strip's time.
+
+    A lead that merely shows the beats badly has no fault: its QRS complex may be tiny, and its f-wave the best.
+    """
+    edges = np.concatenate([[-0.5], marks, [strip.duration + 0.5]])
+    loud = envelopes.floors[:, envelopes.frames_at(marks)] > _LOUD_FLOOR
+    sizes = coarse_quantile(noise.sizes, _NOISE_MARKS)
+    swamped = noise.scatter > np.maximum(_MOTION_MV, _MOTION_SHARE * sizes)
+    found = []
+    for lead, chances in enumerate(expit(votes)):
+        noisy = _find_poor_spans(edges, np.where(loud[lead], chances, 1), swamped[lead])
+        runs = find_runs((sizes[lead] < _FAINT) & (noise.scatter[lead] > 0.7 * sizes[lead]))
+        quiet = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in runs if b - a >= _NOISE_MARKS // 2]
+        found.append(
+            [Stretch(*span, NOISE) for span in merge_spans(noisy, _SHORTEST_ISLAND)]
+            + [Stretch(*span, LEAD_OFF) for span in merge_spans(quiet, _SHORTEST_ISLAND)]
+        )
     return found
 
 
-def _swamped(outlines: Floats) -> Bools:
-    """Where most beats differ from all their neighbours by more than any f-wave could explain, as in motion."""
-    differences = np.full(len(outlines), np.inf if len(outlines) > 1 else 0.0)
-    for lag in range(1, _NEIGHBOURS + 1):
-        change = outlines[lag:] - outlines[:-lag]
-        squared = np.einsum("ij,ij->i", change, change)
-        differences[lag:] = np.minimum(differences[lag:], squared)
-        differences[:-lag] = np.minimum(differences[:-lag], squared)
-    energy = np.einsum("ij,ij->i", outlines, outlines)
-    limit = np.maximum(_MOTION_MV**2 * outlines.shape[1], _MOTION_SHARE**2 * energy)
-    return running_quantile(differences / limit, _NOISE_MARKS) > 1
+def _find_poor_spans(edges: Floats, chances: Floats, swamped: Bools | None = None) -> Iterator[Span]:
+    typical = ndimage.uniform_filter1d(chances, _NOISE_MARKS)
+    if swamped is not None:
+        typical[swamped] = 0
+    for first, last in find_runs(typical < _POOR):
+        if typical[first:last].min() < _ILLEGIBLE and edges[last + 1] - edges[first] > 1:
+            yield edges[first] + 0.5, edges[last + 1] - 0.5
 
 
-def joined(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:
-    """The stretches within `span`, none overlapping: where two kinds meet, the more certain one stands."""
-    stretches = list(stretches)
-    result: list[Stretch] = []
-    for kind in GAP, RAIL, LEAD_OFF, NOISE:
-        taken = np.array([(-np.inf, span[0]), *merge_spans(result), (span[1], np.inf)])
-        free_from, free_to = taken[:-1, 1], taken[1:, 0]
-        for start, end in merge_spans(stretch for stretch in stretches if stretch.kind == kind):
-            for i in range(np.searchsorted(free_to, start), np.searchsorted(free_from, end)):
-                piece = Stretch(float(max(start, free_from[i])), float(min(end, free_to[i])), kind)
-                if piece.end > piece.start:
-                    result.append(piece)
-    return tuple(sorted(result))
+def _is_humming(strip: Strip, span: Span, beats: Floats) -> bool:
+    """Whether every lead has far more mains hum there than among the beats, as a loose electrode has."""
 
+    def measure_hum(times: Floats) -> Floats:
+        rows = strip.cut_unfiltered(times, 0, max(round(strip.fs / 5), 4))
+        return np.asarray(np.median(np.abs(np.diff(rows, 2)), axis=(1, 2)))
 
-def common(faults: Iterable[Sequence[Stretch]]) -> tuple[Stretch, ...]:
-    """Where every lead has a fault, under the first lead's kind."""
-    shared, *others = faults
-    for other in others:
-        pieces = (Stretch(max(a.start, b.start), min(a.end, b.end), a.kind) for a in shared for b in other)
-        shared = [piece for piece in pieces if piece.end > piece.start]
-    return tuple(shared)
+    if not len(beats):
+        return False
+    among = measure_hum(beats[sample_evenly(np.arange(len(beats)), 20)] + 0.15)
+    return bool((measure_hum(np.linspace(*span, 20)) > 4 * among + _FAINT).all())

@@ -1,104 +1,141 @@
-"""Compare heartbeats at their best alignment, and find the shapes that recur."""
+"""Compare heartbeats on the stacked leads at their best alignment, and find the shapes that recur.
+
+Rows are (leads, beats, samples) at `ROW_RATE` Hz. Their weights are (leads, beats): one over the variance that noise
+and the ordinary changes of shape give that lead at that beat, so that a failing electrode drops out of every sum.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.beats.strip import Strip, cut
-from fwave_studio.dsp.series import sample_evenly
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
+from fwave_studio.dsp.series import running_quantile, sample_evenly
+from fwave_studio.model.arrays import Bools, Floats, Ints
 
-RATE = 200
+# Samples of a beat's row before and after its centre: from the P wave into the T wave.
+BEFORE, AFTER = 32, 36
+QRS, QRST = slice(BEFORE - 10, BEFORE + 13), slice(BEFORE - 10, BEFORE + 31)
 # How many samples a beat may slide either way to match a template.
-REACH = 8
-TINY = 1e-12
+REACH = 4
+# Shapes that correlate at least this well share one point of alignment.
+ALIKE = 0.7
 # A beat of twice the size is as far away as one with a correlation of 0.88.
 _SIZE_WEIGHT = 0.25
 _SEEDS, _SAMPLE = 8, 120
+# Like beats differ by this share of their size even without noise, and by no less than so many mV.
+_VARIATION, _LEAST_VARIATION = 0.15, 0.01
+_NEIGHBOURS, _NOISE_BEATS = 3, 9
+# Seconds from the joint mark to that of any one lead, at most.
+_MARK_SPREAD = 0.08
+
+_QRS_TAPER = np.sqrt(np.sin(np.linspace(0, np.pi, 25)[1:-1])).astype(np.float32)
+_QRST_TAPER = np.linspace(1, 0.8, 42, dtype=np.float32)
 
 
-class ShapeWindow:
-    """A weighted part of the beat. Beats and templates are rows at `RATE` Hz, with `REACH` samples spare each side."""
+@dataclass(frozen=True)
+class BeatNoise:
+    """(leads, beats) in mV RMS over the QRST: each beat's size, and how much the beats around it differ by chance."""
 
-    def __init__(self, before: int, weights: Floats) -> None:
-        self.before, self.after = before + REACH, len(weights) - before - 1 + REACH
-        self.weights = weights.astype(np.float32)
-        self._slid_weights = _slid(self.weights[None] ** 2)
-
-    def rows(self, values: Floats, at: Ints) -> Floats:
-        return cut(values, at, self.before, self.after)
-
-    def weighted(self, rows: Floats) -> Floats:
-        return rows[:, REACH:-REACH] * self.weights
-
-    def sizes(self, rows: Floats) -> Floats:
-        """Shifts by beats: the norm of the weighted part."""
-        return np.asarray(np.sqrt(self._slid_weights @ np.square(rows).T) + TINY)
-
-    def of(self, rows: Floats, wider: "ShapeWindow") -> Floats:
-        """This window's part of rows that were cut for a wider one."""
-        return rows[:, wider.before - self.before : wider.before + self.after + 1]
+    sizes: Floats
+    scatter: Floats
+    weights: Floats
 
 
 class Complexes:
-    """Beats, ready to be compared with templates."""
+    """Beats, ready to be compared with templates: `rows` with `REACH` samples spare either side of the `taper`."""
 
-    def __init__(self, window: ShapeWindow, rows: Floats, sizes: Floats | None = None) -> None:
-        self.window, self.rows = window, rows
-        self._sizes = window.sizes(rows) if sizes is None else sizes
+    def __init__(self, rows: Floats, weights: Floats, taper: Floats) -> None:
+        self.rows, self.weights, self._taper = rows, weights, taper
+        self._weighted = rows * weights[..., None]
+        energy = np.einsum("lbs,lbs->bs", self._weighted, rows)
+        self._sizes = np.sqrt(_slide(taper[None] ** 2) @ energy.T) + np.float32(TINY)
+
+    @classmethod
+    def of_qrs(cls, rows: Floats, weights: Floats, centre: int = BEFORE) -> "Complexes":
+        """The change over 30 ms around the QRS complex, in which wander, T waves and f-waves are weak."""
+        first, last = centre - len(_QRS_TAPER) // 2 - REACH, centre + len(_QRS_TAPER) // 2 + REACH + 1
+        return cls(rows[..., first + 1 : last + 1] - rows[..., first - 2 : last - 2], weights, _QRS_TAPER)
+
+    @classmethod
+    def of_qrst(cls, rows: Floats, weights: Floats) -> "Complexes":
+        first = BEFORE - 11 - REACH
+        return cls(rows[..., first : first + len(_QRST_TAPER) + 2 * REACH], weights, _QRST_TAPER)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return self.rows.shape[1]
 
     def __getitem__(self, which: Ints) -> "Complexes":
-        return Complexes(self.window, self.rows[which], self._sizes[:, which])
+        return self.like(self.rows.take(which, axis=1), self.weights[:, which])
+
+    def like(self, rows: Floats, weights: Floats) -> "Complexes":
+        """Other rows of the same part of the beat."""
+        return Complexes(rows, weights, self._taper)
 
     def distances(self, templates: Floats) -> Floats:
-        """Templates by beats: one less the correlation at the best shift, plus a term for unequal size."""
-        correlations, norms = self._correlations(templates)
-        return np.asarray(1 - correlations.max(axis=1) + _SIZE_WEIGHT * np.square(np.log(self._sizes[REACH] / norms)))
+        """(templates, beats): one less the correlation at the best shift, plus a term for unequal size."""
+        return self.match(templates)[0]
 
     def shifts(self, template: Floats, least: float = 0.0) -> Floats:
         """How many samples later than in the template each complex lies; 0 if it correlates less than `least`."""
-        curves = self._correlations(template[None])[0][0]
-        best = np.clip(curves.argmax(axis=0), 1, 2 * REACH - 1)
-        before, peak, after = curves[best + np.array([[-1], [0], [1]]), np.arange(len(self))]
-        fraction = np.clip((after - before) / np.maximum(4 * peak - 2 * (before + after), 1e-6), -1, 1)
-        return np.asarray(np.where(peak >= least, best - REACH + fraction, 0))
+        return find_shifts(self.match(template[:, None])[1][0], least)
 
-    def recurring(self, tolerance: Floats, most: int, fewest: int) -> Floats:
+    def match(self, templates: Floats) -> tuple[Floats, Floats]:
+        """The distances, and (templates, shifts, beats) of the correlations."""
+        patterns = templates[..., REACH:-REACH] * self._taper
+        norms = np.sqrt(np.square(patterns).sum(axis=2).T @ self.weights) + np.float32(TINY)
+        products = _slide(patterns[0] * self._taper) @ self._weighted[0].T
+        for pattern, weighted in zip(patterns[1:], self._weighted[1:], strict=True):
+            products += _slide(pattern * self._taper) @ weighted.T
+        correlations = products.reshape(len(norms), 2 * REACH + 1, len(self))
+        correlations /= self._sizes
+        correlations /= norms[:, None]
+        return 1 - correlations.max(axis=1) + _SIZE_WEIGHT * np.log(self._sizes[REACH] / norms) ** 2, correlations
+
+    def find_recurring(self, tolerance: Floats, most: int, fewest: int) -> Floats:
         """Templates of the commonest shapes, each with at least `fewest` beats within their `tolerance` of it."""
         templates: list[Floats] = []
-        left = np.arange(len(self))
+        left, waiting = np.arange(len(self)), self
         for _ in range(most):
             if len(left) < fewest:
                 break
             sample, seeds = sample_evenly(left, _SAMPLE), sample_evenly(left, _SEEDS)
-            near = self[sample].distances(self.rows[seeds]) < tolerance[sample]
+            distances, correlations = self[sample].match(self.rows[:, seeds])
+            near = distances < tolerance[sample]
             best = near.sum(axis=1).argmax()
-            group = self[np.append(sample[near[best]], seeds[best])]
-            template = moved_back(group.rows, group.shifts(self.rows[seeds[best]])).mean(axis=0)
-            members = self[left].distances(template[None])[0] < tolerance[left]
-            if members.sum() >= fewest:
-                templates.append(template)
-                left = left[~members]
-            else:
-                left = np.setdiff1d(left, seeds, assume_unique=True)
-        return np.array(templates, np.float32).reshape(-1, self.rows.shape[1])
-
-    def _correlations(self, templates: Floats) -> tuple[Floats, Floats]:
-        patterns = self.window.weighted(templates)
-        norms = np.linalg.norm(patterns, axis=1, keepdims=True) + TINY
-        products = _slid(patterns * self.window.weights / norms) @ self.rows.T
-        products = products.reshape(len(templates), 2 * REACH + 1, len(self))
-        products /= self._sizes
-        return products, norms
+            group, done = sample[near[best]], np.isin(left, seeds)
+            if len(group) >= min(fewest, 2):
+                rows = move_back(self.rows[:, group], find_shifts(correlations[best][:, near[best]]))
+                template = average_rows(rows, self.weights[:, group])
+                members = waiting.distances(template[:, None])[0] < tolerance[left]
+                if members.sum() >= fewest:
+                    templates.append(template)
+                    done = members
+            left = left[~done]
+            waiting = self[left]
+        return np.stack(templates, axis=1) if templates else self.rows[:, :1]
 
 
-def moved_back(rows: Floats, shifts: Floats) -> Floats:
-    columns = np.arange(rows.shape[1]) + np.rint(shifts).astype(int)[:, None]
-    return np.take_along_axis(rows, np.clip(columns, 0, rows.shape[1] - 1), axis=1)
+def find_shifts(curves: Floats, least: float = 0.0) -> Floats:
+    """Where each of the (shifts, beats) correlation curves peaks, between samples."""
+    best = np.clip(curves.argmax(axis=0), 1, 2 * REACH - 1)
+    before, peak, after = curves[best + np.array([[-1], [0], [1]]), np.arange(len(best))]
+    fraction = np.clip((after - before) / np.maximum(4 * peak - 2 * (before + after), 1e-6), -1, 1)
+    return np.asarray(np.where(peak >= least, best - REACH + fraction, 0))
 
 
-def _slid(patterns: Floats) -> Floats:
+def move_back(rows: Floats, shifts: Floats) -> Floats:
+    positions = np.clip(np.arange(rows.shape[2]) + shifts[:, None], 0, rows.shape[2] - 1.001)
+    whole, beats = positions.astype(np.intp), np.arange(len(shifts))[:, None]
+    left = rows[:, beats, whole]
+    return np.asarray(left + (positions - whole).astype(np.float32) * (rows[:, beats, whole + 1] - left))
+
+
+def average_rows(rows: Floats, weights: Floats) -> Floats:
+    """(leads, samples)."""
+    return np.asarray((weights[:, None] @ rows)[:, 0] / weights.sum(axis=1, keepdims=True), np.float32)
+
+
+def _slide(patterns: Floats) -> Floats:
     """A row for every pattern at every shift."""
     count, length = patterns.shape
     width, shifts = length + 2 * REACH, 2 * REACH + 1
@@ -108,36 +145,57 @@ def _slid(patterns: Floats) -> Floats:
     return slid.reshape(count, shifts * (width + 1))[:, : shifts * width].reshape(-1, width)
 
 
-# 110 ms either side of the centre; and from 100 ms before it to 300 ms after, which reaches into the T wave.
-QRS = ShapeWindow(22, np.sqrt(np.sin(np.linspace(0, np.pi, 47)[1:-1])))
-QRST = ShapeWindow(22, np.linspace(1, 0.8, 83))
+def dot_rows(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("...s,...s->...", first, second))
 
 
-def qrs_signal(strip: Strip) -> Floats:
-    """The signal in which complexes are aligned: wander, T waves and f-waves are weak in it."""
-    return strip.band(4, 30, RATE, order=2)
+def find_centres(strip: Strip, times: Floats, gains: Floats) -> Floats:
+    """Each complex's centre of slope, which unlike its highest peak moves little with its shape.
+
+    `gains` is (leads, beats), by which each lead's squared slope counts.
+    """
+    half = 11
+    rows = strip.cut(times, half + 1, half + 1)
+    slopes = rows[..., 2:] - rows[..., :-2]
+    power = np.einsum("lbs,lbs->bs", slopes * gains[..., None], slopes)
+    lags = np.arange(-half, half + 1, dtype=np.float32)
+    moments = power @ np.stack([np.ones_like(lags), lags], axis=1)
+    return np.asarray(strip.round_times(times) + moments[:, 1] / (moments[:, 0] + TINY) / ROW_RATE)
 
 
-def qrst_signal(strip: Strip) -> Floats:
-    return strip.band(1, 30, RATE, order=2)
+def measure_noise(rows: Floats, live: Bools) -> BeatNoise:
+    """From each beat's difference from the likest of its neighbours, which ectopic beats do not raise."""
+    outlines = rows[..., QRST]
+    energy = dot_rows(outlines, outlines)
+    squared = np.full_like(energy, np.inf if rows.shape[1] > 1 else 0)
+    for lag in range(1, _NEIGHBOURS + 1):
+        change = energy[:, lag:] + energy[:, :-lag] - 2 * dot_rows(outlines[:, lag:], outlines[:, :-lag])
+        np.minimum(squared[:, lag:], change, out=squared[:, lag:])
+        np.minimum(squared[:, :-lag], change, out=squared[:, :-lag])
+    sizes = np.sqrt(energy / outlines.shape[2])
+    scatter = np.sqrt(np.maximum(running_quantile(squared, _NOISE_BEATS), 0) / outlines.shape[2])
+    usual = np.array([np.median(size[on]) if on.any() else 1 for size, on in zip(sizes, live, strict=True)], np.float32)
+    variance = np.square(scatter) + np.square(_VARIATION * usual[:, None]) + _LEAST_VARIATION**2
+    return BeatNoise(sizes, scatter, np.where(live, np.float32(1), np.float32(1e-6)) / variance)
 
 
-def centres(qrs: Floats, times: Floats) -> Ints:
-    """The sample at each complex's centre of energy, which unlike its highest peak moves little with its shape."""
-    at = np.rint(times * RATE).astype(int)
-    half = QRS.before - REACH
-    power = np.square(cut(qrs, at, half, half))
-    moves = power @ np.arange(-half, half + 1, dtype=np.float32) / (power.sum(axis=1) + TINY)
-    return np.asarray(at + np.rint(moves), int)
+def find_r_offsets(rows: Floats, weights: Floats) -> Floats:
+    """Seconds from the centre of each row to its R peak: the first large deflection of the lead that shows it best.
 
-
-def r_offsets(rows: Floats) -> Floats:
-    """Seconds from the centre of each QRST row to its R peak: the first large deflection, up or down."""
-    half = 16
-    qrs = rows[:, QRST.before - half : QRST.before + half + 1]
-    height = np.abs(qrs - np.median(rows[:, : QRST.before - 8], axis=1, keepdims=True))
-    inner = height[:, 1:-1]
-    peaks = np.where((inner >= height[:, :-2]) & (inner >= height[:, 2:]), inner, 0)
+    The mark is kept near every clear lead's own, since corrections made on one lead must still find their beats.
+    """
+    half = 9
+    baseline = np.median(rows[..., BEFORE - 16 : BEFORE - 7], axis=2, keepdims=True)
+    height = np.abs(rows[..., BEFORE - half : BEFORE + half + 1] - baseline)
+    inner = height[..., 1:-1]
+    peaks = np.where((inner >= height[..., :-2]) & (inner >= height[..., 2:]), inner, 0)
     # Where R and S are of a size, the larger would change from one family to the next.
-    first = (peaks >= 0.7 * peaks.max(axis=1, keepdims=True)).argmax(axis=1)
-    return np.where(peaks.any(axis=1), first + 1 - half, 0) / RATE
+    first = (peaks >= 0.7 * peaks.max(axis=2, keepdims=True)).argmax(axis=2)
+    before, peak, after = (np.take_along_axis(height, first[..., None] + step, axis=2)[..., 0] for step in range(3))
+    fraction = np.clip((after - before) / np.maximum(4 * peak - 2 * (before + after), 1e-9), -0.5, 0.5)
+    offsets = np.where(peaks.any(axis=2), first + 1 - half + fraction, 0) / ROW_RATE
+    clarity = peaks.max(axis=2) * np.sqrt(weights)
+    clear = clarity >= 0.5 * clarity.max(axis=0)
+    best = offsets[clear.argmax(axis=0), np.arange(rows.shape[1])]
+    latest, earliest = np.where(clear, offsets, best).max(axis=0), np.where(clear, offsets, best).min(axis=0)
+    return np.asarray(np.clip(best, latest - _MARK_SPREAD, earliest + _MARK_SPREAD))

@@ -1,97 +1,143 @@
-"""A piece of a lead, filtered and resampled in the frequency domain."""
+"""A piece of all the leads, filtered and resampled in the frequency domain."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from fwave_studio.beats.faults import find_dead_stretches
+from fwave_studio.beats.spikes import remove_spikes
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.model import LeadSet, Span, Stretch
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.stretches import within
 
+# Hz of `Strip.ecg`. Rows are cut from it at every second sample, which places them to 2.5 ms.
+RATE, ROW_RATE = 200, 100
+TINY = 1e-12
 # Seconds. Many short transforms are quicker than one long one; the ends of each wrap round, and are dropped.
-_FRAME, _OVERLAP = 64, 4
+_FRAME, _OVERLAP = 64, 2
 _HIGHEST_RATE = 1000
+_VALUES_AT_ONCE = 1 << 22
 # The taper between these frequencies removes 50 and 60 Hz mains from every band.
 _PASS_HZ, _STOP_HZ = 36.0, 47.0
+# Zeros either side of `ecg`, so that rows may reach beyond its ends.
+_PADDING = 2 * RATE
 
 
 class Strip:
-    """The samples of `span`, with gaps and the `blank` stretches bridged. Its times count from its first sample."""
+    """The leads within `span`, with gaps, flat lines and pacing spikes bridged. Its times count from its first sample.
 
-    def __init__(self, leads: LeadSet, span: Span, blank: Sequence[Stretch] = ()) -> None:
-        first, samples = samples_of(leads, span)
-        if blank:
-            samples = samples.copy()
-        for start, end, *_ in blank:
-            samples[max(round(start * leads.fs) - first, 0) : max(round(end * leads.fs) - first, 0)] = np.nan
-        step = math.ceil(leads.fs / _HIGHEST_RATE)
-        fs = leads.fs / step
-        if step > 1:
-            with np.errstate(invalid="ignore"):
-                samples = samples[: len(samples) // step * step].reshape(-1, step).mean(axis=1)
-        self._start = (first + (step - 1) / 2) / leads.fs
-        self._duration = len(samples) / fs
-        self._overlap = max(round(_OVERLAP * fs), 1)
-        # Not quite 1 where the lead's rate is not a whole number.
-        self._stretch = self._overlap / fs / _OVERLAP
+    `dead` lists each lead's gaps and flat lines in the recording's time, and `spikes` the pacing spikes in its own.
+    """
+
+    def __init__(self, leads: LeadSet, span: Span) -> None:
+        self._start, self.fs, samples = _read_thinned(leads, span)
+        self.duration = samples.shape[1] / self.fs
+        self._overlap = max(round(_OVERLAP * self.fs), 1)
+        # Not quite 1 where the rate is not a whole number.
+        self._stretch = self._overlap / self.fs / _OVERLAP
         length = self._overlap * _FRAME // _OVERLAP
         hop = length - 2 * self._overlap
-        frames = max(math.ceil(len(samples) / hop), 1)
-        self._samples = _extended(
-            interpolate_gaps(samples, np.isfinite(samples)), self._overlap, (frames - 1) * hop + length
-        )
-        self._spectra = fft.rfft(sliding_window_view(self._samples, length)[::hop])
+        frames = max(math.ceil(samples.shape[1] / hop), 1)
+        self._samples = np.zeros((len(leads), (frames - 1) * hop + length), np.float32)
+        self.dead: list[list[Stretch]] = []
+        spikes, spectra = [], []
+        for lead, extended in zip(samples, self._samples, strict=True):
+            known = np.isfinite(lead)
+            self.dead.append(find_dead_stretches(lead, known, self._start, self.fs))
+            for start, end, *_ in self.dead[-1]:
+                known[slice(*(max(round((edge - self._start) * self.fs), 0) for edge in (start, end)))] = False
+            _extend(interpolate_gaps(lead, known), self._overlap, extended)
+            spikes.append(remove_spikes(extended, self.fs) / self.fs / self._stretch - _OVERLAP)
+            spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
+        self._spectra = spectra
+        self.spikes: Floats = np.sort(np.concatenate(spikes))
+        self._ecg = self._filter(1, 35, RATE, 2, _PADDING)
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    @property
+    def ecg(self) -> Floats:
+        """(leads, samples) at `RATE` Hz, from 1 to 35 Hz."""
+        return self._ecg[:, _PADDING:-_PADDING]
 
     def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
-        """The signal at `rate` Hz after a Butterworth band-pass run forwards and backwards."""
-        gain = _gain(low, high, order)[: self._spectra.shape[1]] * np.float32(rate * _OVERLAP / self._overlap)
-        frames: Floats = fft.irfft(self._spectra[:, : len(gain)] * gain, rate * _FRAME)
-        return frames[:, rate * _OVERLAP : -rate * _OVERLAP].ravel()[: round(self._duration * rate)]
+        """(leads, samples) at `rate` Hz, after a Butterworth band-pass run forwards and backwards."""
+        return self._filter(low, high, rate, order, 0)
 
-    def unfiltered(self, seconds: Floats) -> Floats:
-        """The nearest samples, less a constant."""
-        return np.asarray(
-            self._samples.take(np.rint((seconds / _OVERLAP + 1) * self._overlap).astype(int), mode="clip")
-        )
+    def cut(self, times: Floats, before: int, after: int, step: int = RATE // ROW_RATE) -> Floats:
+        """(leads, times, before + 1 + after): every `step`-th sample of `ecg` around each time."""
+        windows = sliding_window_view(self._ecg, (before + after) * step + 1, axis=1)[..., ::step]
+        first = np.clip(np.rint(times * RATE).astype(np.intp) + _PADDING - before * step, 0, windows.shape[1] - 1)
+        return np.stack([lead[first] for lead in windows])
 
-    def absolute(self, seconds: Floats) -> Floats:
-        """Times in the recording, from times in this strip's bands."""
-        return np.asarray(self._start + seconds * self._stretch)
+    def cut_unfiltered(self, times: Floats, before: int, after: int) -> Floats:
+        """As `cut`, but the samples as recorded at `fs` Hz, less a constant."""
+        windows = sliding_window_view(self._samples, before + after + 1, axis=1)
+        at: Ints = np.rint((times / _OVERLAP + 1) * self._overlap).astype(np.intp)
+        first = np.clip(at - before, 0, windows.shape[1] - 1)
+        return np.stack([lead[first] for lead in windows])
+
+    @staticmethod
+    def round_times(times: Floats) -> Floats:
+        """The times at which `cut` centres its rows."""
+        return np.asarray(np.rint(times * RATE) / RATE)
+
+    def is_live(self, times: Floats) -> Bools:
+        """(leads, times): outside the lead's dead stretches."""
+        at = self.absolute(times)
+        return np.array([~within(dead, at) if dead else np.ones(len(at), bool) for dead in self.dead])
+
+    def absolute(self, times: Floats) -> Floats:
+        """Times in the recording, from times in this strip."""
+        return np.asarray(self._start + times * self._stretch)
 
     def relative(self, times: Floats) -> Floats:
         return np.asarray((times - self._start) / self._stretch)
 
+    def _filter(self, low: float, high: float, rate: int, order: int, padding: int) -> Floats:
+        bins = min(self._spectra[0].shape[1], rate * _FRAME // 2)
+        gain = _band_gain(low, high, order)[:bins] * np.float32(rate * _OVERLAP / self._overlap)
+        frames, hop, length = len(self._spectra[0]), rate * (_FRAME - 2 * _OVERLAP), round(self.duration * rate)
+        result = np.empty((len(self), max(frames * hop, length) + 2 * padding), np.float32)
+        for spectra, row in zip(self._spectra, result, strict=True):
+            waves = fft.irfft(spectra[:, : len(gain)] * gain, rate * _FRAME)
+            row[padding : padding + frames * hop].reshape(frames, hop)[:] = waves[:, rate * _OVERLAP : -rate * _OVERLAP]
+        result[:, :padding] = result[:, padding + min(length, frames * hop) :] = 0
+        return result[:, : length + 2 * padding]
 
-def samples_of(leads: LeadSet, span: Span) -> tuple[int, Floats]:
-    """The index of the first sample within `span`, and the samples."""
-    first, samples = leads.read_span(span)
-    return first, samples[0]
+
+def _read_thinned(leads: LeadSet, span: Span) -> tuple[float, float, Floats]:
+    """The first sample's time, the rate, and (leads, samples): means of several where the leads' rate is very high."""
+    step = math.ceil(leads.fs / _HIGHEST_RATE)
+    first, last = (min(max(round(edge * leads.fs), 0), leads.length) for edge in span)
+    if step == 1:
+        return first / leads.fs, leads.fs, leads.read(first, last)
+    samples = np.empty((len(leads), max(last - first, 0) // step), np.float32)
+    count = max(_VALUES_AT_ONCE // len(leads) // step, 1)
+    for start in range(0, samples.shape[1], count):
+        part = samples[:, start : start + count]
+        read = leads.read(first + start * step, first + (start + part.shape[1]) * step)
+        with np.errstate(invalid="ignore"):
+            part[:] = read.reshape(len(leads), -1, step).mean(axis=2)
+    return (first + (step - 1) / 2) / leads.fs, leads.fs / step, samples
 
 
 @lru_cache(maxsize=8)
-def _gain(low: float, high: float, order: int) -> Floats:
+def _band_gain(low: float, high: float, order: int) -> Floats:
     f = np.arange(1, _STOP_HZ * _FRAME) / _FRAME
     taper = np.minimum((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 1)
     detuning = np.square((f - low * high / f) / (high - low))
     return np.append(0, taper / (1 + detuning**order)).astype(np.float32)
 
 
-def _extended(samples: Floats, before: int, length: int) -> Floats:
-    """The samples less the first, from index `before` on, between their first and last value held."""
-    extended = np.zeros(length, np.float32)
+def _extend(samples: Floats, before: int, extended: Floats) -> None:
+    """Writes the samples less the first from index `before` on, and holds their last value."""
     if len(samples):
         end = before + len(samples)
         np.subtract(samples, samples[0], out=extended[before:end], casting="same_kind")
         extended[end:] = extended[end - 1]
-    return extended
-
-
-def cut(values: Floats, centres: Ints, before: int, after: int, step: int = 1) -> Floats:
-    """A row of every `step`-th value around each centre; zeros stand for values beyond the ends."""
-    padded = np.pad(values, (before, after + 1))
-    windows = sliding_window_view(padded, before + after + 1)[:, ::step]
-    return np.asarray(windows[np.clip(centres, 0, len(values))])

@@ -7,36 +7,60 @@ from fwave_studio.model.arrays import Bools, Floats, Ints
 
 
 def running_quantile(values: Floats, size: int, share: float = 0.5) -> Floats:
-    # SciPy's fast rank filter needs a window no longer than the series.
+    """Of a series, or of each row."""
+    if values.ndim == 2:
+        return np.array([running_quantile(row, size, share) for row in values])
+    # SciPy's fast rank filter needs one dimension, and a window no longer than the series.
     size = min(size, len(values))
     if not size:
         return values
     return np.asarray(ndimage.rank_filter(values, round(share * (size - 1)), size, mode="reflect"))
 
 
+def coarse_quantile(values: Floats, size: int, share: float = 0.5) -> Floats:
+    """As `running_quantile` along the last axis, but in steps of half a window, which is several times quicker."""
+    count = values.shape[-1]
+    size = min(size, count)
+    if not size:
+        return values
+    step = (size + 1) // 2
+    starts = np.minimum(np.maximum(np.arange(-(size // 4), count - size // 4, step), 0), count - size)
+    windows = values.take(starts[:, None] + np.arange(size), axis=-1)
+    windows.sort()
+    return np.asarray(windows[..., round(share * (size - 1))].repeat(step, axis=-1)[..., :count])
+
+
 def level_at(at: Floats, times: Floats, values: Floats, size: int, share: float = 0.5, default: float = 0.0) -> Floats:
     """The running quantile of `values`, which belong to `times`, read at other times."""
     if not len(times):
         return np.full(len(at), default)
-    return np.asarray(np.interp(at, times, running_quantile(values, size, share)))
+    return np.asarray(np.interp(at, times, coarse_quantile(values, size, share)))
 
 
 def find_runs(mask: Bools) -> Ints:
     """A row for each run of True: its first index, and the index after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def sample_evenly(items: Ints, most: int) -> Ints:
     return items if len(items) <= most else items[(2 * np.arange(most) + 1) * len(items) // (2 * most)]
 
 
-def group_means(values: Floats, groups: Ints) -> Floats:
+def nearest_indices(times: Floats, at: Floats) -> Ints:
+    """For each of `at`, the index of the nearest of the rising `times`."""
+    # Interpolation steps through sorted values, where a search would start afresh for each.
+    return np.asarray(np.interp(at, times, np.arange(0.5, len(times)))).astype(np.intp)
+
+
+def group_means(values: Floats, groups: Ints, weights: Floats | None = None) -> Floats:
     """The mean value, or mean row, of each group. Groups are numbered from 0 and none is empty."""
-    counts = np.bincount(groups)
+    totals = np.bincount(groups, weights)
     if values.ndim == 1:
-        return np.bincount(groups, values) / counts
-    shares = sparse.csc_array(((1 / counts[groups]).astype(values.dtype), groups, np.arange(len(groups) + 1)))
-    return np.asarray(shares @ values)
+        return np.bincount(groups, values if weights is None else values * weights) / totals
+    shares = (1 if weights is None else weights) / totals[groups]
+    return np.asarray(sparse.csc_array((shares.astype(values.dtype), groups, np.arange(len(groups) + 1))) @ values)
 
 
 def renumber(groups: Ints) -> Ints:

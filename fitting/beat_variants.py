@@ -1,0 +1,166 @@
+"""Real records as they might also have been recorded: by other leads, through noise, with an f-wave, in short strips."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import fft, signal
+
+from fitting.beat_records import Record
+from fwave_studio.model.arrays import Floats
+
+
+def make_noise(rng: Generator, shape: tuple[int, ...], fs: float, low: float, high: float) -> Floats:
+    """Of unit RMS."""
+    length = fft.next_fast_len(shape[-1])
+    hz = np.fft.rfftfreq(length, 1 / fs) + 1e-3
+    gain = 1 / np.sqrt(1 + ((hz - low * high / hz) / (high - low)) ** 6)
+    white = rng.standard_normal((*shape[:-1], length), np.float32)
+    noise = fft.irfft(fft.rfft(white) * gain.astype(np.float32), length)[..., : shape[-1]]
+    return noise / noise.std()
+
+
+def make_atrial_wave(rng: Generator, shape: tuple[int, int], fs: float, steady: bool = False) -> Floats:
+    """A wave of three harmonics in each lead, of 0.02 to 0.12 mV: fibrillation, or if `steady` flutter."""
+    wander = make_noise(rng, (2, shape[1]), fs, 0.1, 2) * (0.02 if steady else 1)
+    hz = rng.uniform(3.8, 5.4) if steady else rng.uniform(4, 8)
+    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.2 * wander[0].astype(float))) / fs
+    waves = [sum(np.sin(m * (phase + rng.uniform(0, 6))) / m for m in (1, 2, 3)) for _ in range(shape[0])]
+    return (rng.uniform(0.02, 0.12, (shape[0], 1)) * (1 + 0.3 * wander[1]) * waves).astype(np.float32)
+
+
+def make_spike(rng: Generator, fs: float, blurred: bool) -> tuple[Floats, Floats]:
+    """Lags and values of a pacing spike of unit height with its recharge tail; `blurred` as by a tape recorder."""
+    lags = np.arange(-0.06, 0.3, 0.0005)
+    width = rng.uniform(0.003, 0.008) if blurred else rng.uniform(0.0008, 0.003)
+    width = max(width, 0.4 / fs)
+    tail = rng.choice([0, 1]) * rng.uniform(-0.3, 0.6) * np.exp(-np.abs(lags) / rng.uniform(0.01, 0.05))
+    return lags, np.exp(-0.5 * (lags / width) ** 2) + tail * (1 + np.tanh(lags / width)) / 2
+
+
+def add_waves(samples: Floats, fs: float, times: Floats, lags: Floats, wave: Floats, gains: Floats | float = 1) -> None:
+    """Adds the (leads, lags) `wave` at each time, in place."""
+    at = np.ceil((times[:, None] + lags[0]) * fs).astype(int) + np.arange(int((lags[-1] - lags[0]) * fs))
+    inside = (at >= 0) & (at < samples.shape[1])
+    for lead, shape in zip(samples, wave, strict=True):
+        values = np.interp(at / fs - times[:, None], lags, shape) * np.reshape(gains, (-1, 1))
+        lead += np.bincount(at[inside], values[inside], len(lead))
+
+
+def cut_excerpt(record: Record, rng: Generator, seconds: float) -> Record:
+    first = int(rng.uniform(0, max(record.duration - seconds, 0)) * record.fs)
+    samples, start = record.samples[:, first : first + int(seconds * record.fs)].copy(), first / record.fs
+    inside = (record.times >= start) & (record.times < start + samples.shape[1] / record.fs)
+    return replace(
+        record,
+        samples=samples,
+        times=record.times[inside] - start,
+        symbols=record.symbols[inside],
+        in_af=record.in_af[inside],
+        flutter=[(a - start, b - start) for a, b in record.flutter],
+    )
+
+
+def turn_leads(record: Record, rng: Generator) -> Record:
+    """One or two other views of the same heart, at another gain, rate of sampling and pace."""
+    angles = rng.uniform(0, 2 * np.pi) + np.array([0, rng.uniform(0.8, 2.3)])[: rng.integers(1, 3)]
+    mixing = np.column_stack([np.cos(angles), np.sin(angles)]) * np.exp(rng.normal(-0.2, 0.4, (len(angles), 1)))
+    up, down = (
+        [(1, 1), (2, 1), (3, 2)][rng.integers(3)] if record.fs < 300 else [(1, 1), (5, 9), (3, 8)][rng.integers(3)]
+    )
+    samples = signal.resample_poly(mixing @ record.samples, up, down, axis=1, padtype="edge").astype(np.float32)
+    fs = round(record.fs * up / down * np.exp(rng.uniform(-0.13, 0.13)))
+    pace = fs / (record.fs * up / down)
+    flutter = [(a / pace, b / pace) for a, b in record.flutter]
+    return replace(record, samples=samples, fs=fs, times=record.times / pace, flutter=flutter)
+
+
+def add_fwave(record: Record, rng: Generator) -> Record:
+    return replace(record, samples=record.samples + make_atrial_wave(rng, record.samples.shape, record.fs))
+
+
+def add_accidents(record: Record, rng: Generator) -> Record:
+    """Bursts of muscle noise and motion, electrode pops, fading and lost leads, in one lead at a time or in all."""
+    samples, fs = record.samples.copy(), record.fs
+    sizes = np.diff(np.quantile(samples[:, ::7], [0.005, 0.995], axis=1), axis=0)[0]
+    for start in np.arange(5, record.duration - 5, 25):
+        leads = np.arange(len(samples)) if rng.random() < 0.2 else rng.integers(len(samples), size=1)
+        spared = len(leads) < len(samples)
+        span = slice(int(start * fs), int((start + rng.uniform(1, 22)) * fs))
+        for lead in leads:
+            part, kind = samples[lead, span], rng.integers(6)
+            if kind < 3:
+                band = [(1, 15), (6, 60), (0.7, 5)][kind]
+                level = np.exp(rng.uniform(np.log(0.04), np.log(2 if spared else 0.22)))
+                swell = np.exp(rng.uniform(0, 0.7) * make_noise(rng, part.shape, fs, 0.2, 2))
+                part += sizes[lead] * level * swell * make_noise(rng, part.shape, fs, *band)
+            elif kind == 3:
+                lags = np.arange(-0.05, 1.5, 0.002)
+                pop = (1 + np.tanh(lags / rng.uniform(0.003, 0.02))) * np.exp(-lags / rng.uniform(0.03, 0.35))
+                times = rng.uniform(0, len(part) / fs, rng.integers(1, 6))
+                add_waves(part[None], fs, times, lags, pop[None], rng.normal(0, 0.7 * sizes[lead], len(times)))
+            elif kind == 4:
+                fading = rng.uniform(0.6, 0.9) * signal.windows.tukey(len(part), 0.3)
+                part -= fading * (part - np.median(part))
+            elif spared:
+                part[:] = part[0] + rng.uniform(0.003, 0.03) * make_noise(rng, part.shape, fs, 1, 50)
+    return replace(record, samples=samples)
+
+
+def add_pauses(record: Record, rng: Generator) -> Record:
+    """Stretches without ventricles, in which the P waves may go on, or a pacemaker fire in vain."""
+    samples, fs, times = record.samples.copy(), record.fs, record.times
+    kept = np.ones(len(times), bool)
+    for start in np.arange(10, record.duration - 30, 45):
+        lost = np.flatnonzero((times > start) & (times < start + rng.choice([1.5, 4, 9, 20])))
+        if not len(lost) or lost[-1] + 1 == len(times):
+            continue
+        kept[lost] = False
+        edges = np.column_stack([times[lost] - 0.1, np.maximum(times[lost + 1] - 0.28, times[lost] + 0.2)])
+        if (
+            rng.random() < 0.5
+            or np.diff(times[lost[0] : lost[-1] + 2]).min() < 0.6
+            or (record.symbols[lost] == "/").any()
+        ):
+            edges = edges.ravel()[None, [0, -1]]
+        for first, last in (edges * fs).astype(int):
+            noise = rng.uniform(0.003, 0.02) * make_noise(rng, (len(samples), last - first), fs, 1, 50)
+            samples[:, first:last] = np.linspace(samples[:, first], samples[:, last], last - first, axis=1) + noise
+        if rng.random() < 0.4:
+            lags, spike = make_spike(rng, fs, blurred=False)
+            add_waves(samples, fs, times[lost], lags, rng.normal(0, 1.5, (len(samples), 1)) * spike)
+    return replace(record, samples=samples, times=times[kept], symbols=record.symbols[kept], in_af=record.in_af[kept])
+
+
+def add_tall_t_waves(record: Record, rng: Generator) -> Record:
+    samples, lags = record.samples.copy(), np.arange(-0.2, 0.2, 0.002)
+    around = np.clip((record.times[:, None] + np.arange(-0.05, 0.05, 0.005)) * record.fs, 0, samples.shape[1] - 1)
+    sizes = np.median(np.ptp(samples[:, around.astype(int)], axis=2), axis=1, keepdims=True)
+    wave = sizes * rng.uniform(0.3, 1.8, sizes.shape) * rng.choice([-1, 1], sizes.shape)
+    delay = rng.uniform(0.24, 0.36) * np.sqrt(np.median(np.diff(record.times)))
+    shape = np.exp(-0.5 * (lags / rng.uniform(0.02, 0.045)) ** 2)
+    add_waves(samples, record.fs, record.times + delay + rng.normal(0, 0.003, len(record.times)), lags, wave * shape)
+    return replace(record, samples=samples)
+
+
+def make_variants(record: Record, rng: Generator) -> Iterator[Record]:
+    def name(variant: Record, title: str, weight: float) -> Record:
+        return replace(variant, variant=title, weight=weight)
+
+    def turn(seconds: float) -> Record:
+        return turn_leads(cut_excerpt(record, rng, seconds), rng)
+
+    record = cut_excerpt(record, rng, 2400)
+    yield record
+    for lead in 0, 1:
+        yield name(replace(record, samples=record.samples[[lead]]), f"lead {lead + 1}", 0.5)
+    for _ in range(2):
+        yield name(turn(600), "turned", 0.7)
+        yield name(add_accidents(turn(240), rng), "accidents", 0.4)
+    yield name(add_fwave(turn(600), rng), "f-wave", 0.7)
+    yield name(add_pauses(turn(180), rng), "pauses", 0.5)
+    if np.mean(record.symbols == "N") > 0.8 and not record.in_af.any():
+        yield name(add_tall_t_waves(turn(90), rng), "tall T", 0.5)
+    for seconds in 10, 10, 10, 10, 30, 30:
+        yield name(turn(seconds), "short", 1.5)

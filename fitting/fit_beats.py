@@ -1,0 +1,225 @@
+"""Fit the networks that find and label beats, and cross-validate them patient by patient.
+
+    python -m fitting.fit_beats FOLDER
+
+FOLDER holds the WFDB databases as mitdb, svdb, paced, hours and cpsc2021. The tables are written to
+fwave_studio/beats/weights, and the figures printed as Markdown. Each figure comes from the whole detector, run on
+patients that none of its networks has seen in any variant.
+"""
+
+import argparse
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fitting.beat_records import (
+    FOLDERS,
+    SYMBOLS,
+    UNSCORED,
+    WINDOW,
+    Record,
+    count_detections,
+    count_labels,
+    format_rates,
+    pair_marks,
+    read_records,
+)
+from fitting.beat_scenes import PLAYS, make_scenes
+from fitting.beat_training import Examples, fit_networks
+from fitting.beat_variants import make_variants
+from fwave_studio.beats import find_beats
+from fwave_studio.beats.atrial import AtrialFeatures
+from fwave_studio.beats.blocks import BlockDetector, weigh_candidates
+from fwave_studio.beats.ectopy import EctopyFeatures
+from fwave_studio.beats.elgendi import find_peaks, measure_envelopes, shortest_rr
+from fwave_studio.beats.evidence import describe_peaks
+from fwave_studio.beats.labels import find_live_clusters, pool_odds
+from fwave_studio.beats.network import BeatNetworks, Features, LeadNetwork
+from fwave_studio.beats.pacing import describe_onsets
+from fwave_studio.beats.second_look import describe_borderline_peaks
+from fwave_studio.beats.strip import Strip
+from fwave_studio.dsp.series import nearest_indices
+from fwave_studio.model.arrays import Floats
+from fwave_studio.model.parameters import DEFAULTS
+from fwave_studio.model.stretches import within
+
+WEIGHTS = Path(__file__).resolve().parent.parent / "fwave_studio" / "beats" / "weights"
+FOLDS = 5
+# Hidden units, weight decay and steps.
+SETTINGS = {
+    "qrs": (24, 2e-4, 8000),
+    "borderline": (16, 1e-3, 3000),
+    "paced_shape": (12, 2e-3, 2000),
+    "ectopic_shape": (12, 3e-3, 2000),
+    "ventricular": (16, 2e-3, 4000),
+    "premature": (16, 7e-4, 4000),
+    "supraventricular": (16, 1e-3, 4000),
+}
+# Beyond this many beats of a label, one record's count for less and less.
+PLENTY = 150
+# The share of the true labels that a network is told there are, which sets where it draws the line.
+EMPHASIS = {"V": 1.5, "S": 1.5, "P": 1.0}
+# Many plainly premature beats of these patients are annotated as normal. They are scored, but do not teach what is not S.
+UNMARKED_ECTOPY = {"826", "852", "868", "data_35"}
+
+
+def assign_folds(records: Iterable[Record]) -> dict[str, int]:
+    patients = dict.fromkeys(record.patient for record in records)
+    return {patient: number % FOLDS for number, patient in enumerate(patients)}
+
+
+def make_cases(records: Iterable[Record]) -> Iterator[Record]:
+    for record in records:
+        rng = np.random.default_rng(list(record.name.encode()))
+        yield from make_variants(record, rng)
+        yield from make_scenes(record, rng)
+
+
+def collect_peaks(case: Record, fold: int, qrs: LeadNetwork | None = None) -> Iterator[Examples]:
+    """For the first network or, given that, for the second look.
+
+    The highest peak near each reference beat is that beat, and the others near it count neither way.
+    """
+    strip, heard = Strip(case.leads, (0, case.duration)), np.ones(len(case.samples), bool)
+    envelopes = measure_envelopes(strip, DEFAULTS, heard)
+    candidates = describe_peaks(strip, envelopes, find_peaks(envelopes, DEFAULTS), heard)
+    times = strip.absolute(candidates.times)
+    truth, weights = np.zeros(len(times)), case.weight * ~within(case.flutter, times)
+    if len(case.times):
+        beats = nearest_indices(case.times, times)
+        away = np.abs(case.times[beats] - times)
+        near = np.flatnonzero(away <= WINDOW)
+        near = near[np.argsort(10 * away[near] - candidates.features["joint height"][near])]
+        best = near[np.unique(beats[near], return_index=True)[1]]
+        weights[np.setdiff1d(near, best)] = 0
+        # Some records are annotated from their first whole beat to their last.
+        weights[
+            (times < min(case.times[0] - WINDOW, 1)) | (times > max(case.times[-1] + WINDOW, case.duration - 1))
+        ] = 0
+        truth[best] = 1
+    if qrs is None:
+        yield Examples.of(candidates.features, candidates.live, truth, weights, fold)
+        return
+    evidence, votes, chosen = weigh_candidates(candidates, qrs, DEFAULTS)
+    if chosen.any():
+        again, features = describe_borderline_peaks(strip, candidates, evidence, votes, chosen, shortest_rr(DEFAULTS))
+        yield Examples.of(features, candidates.live[:, again], truth[again], weights[again], fold)
+
+
+class Lesson:
+    """One case's detected beats with their reference symbols, which passes through the networks as they are fitted."""
+
+    def __init__(self, case: Record, fold: int, block: BlockDetector) -> None:
+        self.fold, self.weight, self.variant, self.live = fold, case.weight, case.variant, block.live
+        self.patient, self.is_real = case.patient, case.variant not in PLAYS
+        self.name = f"{case.folder}/{case.name}"
+        self.clusters, self.intervals = block.cluster()
+        self.common, self.onsets = describe_onsets(block.strip, self.clusters, self.intervals)
+        times = block.strip.absolute(self.clusters.times)
+        beat, mark = pair_marks(case.times, times)
+        self.symbols = np.where(within(case.flutter, times), "Q", "|")
+        self.symbols[mark] = np.where(
+            case.in_af[beat] & np.isin(case.symbols[beat], SYMBOLS["S"]), "N", case.symbols[beat]
+        )
+        self.odds: dict[str, Floats] = {}
+
+    def describe(self, network: str) -> tuple[Features, np.ndarray]:
+        """The features for that network and the live leads, from the verdicts of the networks before it."""
+        live_clusters = find_live_clusters(self.clusters, self.live)
+        if network == "paced_shape":
+            return self.onsets, live_clusters[:, self.common]
+        ectopy = EctopyFeatures(self.clusters, self.intervals)
+        if network == "ectopic_shape":
+            return ectopy.describe_clusters(), live_clusters
+        references = ectopy.find_references(self.odds["ectopic_shape"])
+        if network == "ventricular":
+            return ectopy.describe_beats(self.odds["ectopic_shape"], references), self.live
+        atrial = AtrialFeatures(
+            self.clusters, self.intervals, pool_odds(self.odds["ventricular"], self.clusters), references
+        )
+        timing = atrial.describe_timing()
+        return timing if network == "premature" else atrial.describe_context(timing, self.odds["premature"]), self.live
+
+    def set_targets(self, network: str) -> tuple[Floats, Floats]:
+        """The truth and the weight of each example."""
+        label = {"paced_shape": "P", "ectopic_shape": "V", "ventricular": "V"}.get(network, "S")
+        truth = np.isin(self.symbols, SYMBOLS[label])
+        unscored = UNSCORED[label] + {"P": [], "V": ["/"] * (network == "ventricular"), "S": ["/"]}[label]
+        weights = self.weight * ~np.isin(self.symbols, unscored)
+        if label == "S":
+            weights *= np.where(self.odds["ventricular"] > 0, 0.1, 1)
+            weights[~truth & (self.patient in UNMARKED_ECTOPY) & self.is_real] = 0
+        weights[truth] *= EMPHASIS[label] * min(PLENTY / max(truth.sum(), 1), 1) ** 0.3
+        if not network.endswith("shape"):
+            return truth, weights
+        totals = np.bincount(self.clusters.numbers, weights)
+        shares = np.bincount(self.clusters.numbers, weights * truth) / np.maximum(totals, 1e-9)
+        chosen = self.common if network == "paced_shape" else slice(None)
+        return shares[chosen], (totals / self.clusters.counts**0.4)[chosen]
+
+
+def fit_stage(name: str, examples: Iterable[Examples]) -> list[LeadNetwork]:
+    """A network without each fold, and last the one that is fitted to all."""
+    return fit_networks(Examples.join(list(examples)), range(FOLDS + 1), *SETTINGS[name])
+
+
+def fit_detection(cases: Callable[[], Iterable[Record]], folds: dict[str, int]) -> list[list[LeadNetwork]]:
+    qrs = fit_stage("qrs", (part for case in cases() for part in collect_peaks(case, folds[case.patient])))
+    parts = (part for case in cases() for part in collect_peaks(case, folds[case.patient], qrs[folds[case.patient]]))
+    return [qrs, fit_stage("borderline", parts)]
+
+
+def prepare_lessons(cases: Iterable[Record], folds: dict[str, int], stages: list[list[LeadNetwork]]) -> list[Lesson]:
+    lessons = []
+    for case in cases:
+        fold = folds[case.patient]
+        # Only the first two networks are asked before the beats are labelled.
+        networks = BeatNetworks(stages[0][fold], *[stages[1][fold]] * (len(BeatNetworks._fields) - 1))
+        block = BlockDetector(case.leads, (0, case.duration), DEFAULTS, networks)
+        if block.live.shape[1] >= 3:
+            lessons.append(Lesson(case, fold, block))
+    return lessons
+
+
+def teach(name: str, lessons: Sequence[Lesson]) -> list[LeadNetwork]:
+    """The next network learns from verdicts on unseen patients, which are the ones it will get in use."""
+    described = [lesson.describe(name) for lesson in lessons]
+    pairs = list(zip(lessons, described, strict=True))
+    networks = fit_stage(name, (Examples.of(*seen, *lesson.set_targets(name), lesson.fold) for lesson, seen in pairs))
+    for lesson, seen in pairs:
+        lesson.odds[name] = networks[lesson.fold].judge(*seen)
+    return networks
+
+
+def report(records: Sequence[Record], networks_for: Callable[[Record], BeatNetworks]) -> Iterator[str]:
+    yield "| Se / +P, % | Leads | Beats | V | S | P |\n|---|---|---|---|---|---|"
+    for folder in FOLDERS:
+        for title, leads in ("both", [0, 1]), ("first", [0]), ("second", [1]):
+            counts = np.zeros((4, 3), int)
+            for record in (record for record in records if record.folder == folder):
+                beats = find_beats(replace(record, samples=record.samples[leads]).leads, networks=networks_for(record))
+                counts += [count_detections(record, beats.times), *(count_labels(record, beats, x) for x in "VSP")]
+            yield f"| {folder} | {title} | {' | '.join(map(format_rates, counts))} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    data = parser.parse_args().folder
+    if missing := [name for name in FOLDERS if not any((data / name).glob("*.hea"))]:
+        parser.error(f"{data} has no WFDB records in {', '.join(missing)}")
+    records = [record for name in FOLDERS for record in read_records(data / name)]
+    folds = assign_folds(records)
+    stages = fit_detection(lambda: make_cases(records), folds)
+    lessons = prepare_lessons(make_cases(records), folds, stages)
+    stages += [teach(name, lessons) for name in BeatNetworks._fields[2:]]
+    *held_out, final = (BeatNetworks(*networks) for networks in zip(*stages, strict=True))
+    for name, network in final._asdict().items():
+        (WEIGHTS / f"{name}.csv").write_text(network.format(), encoding="utf-8", newline="\n")
+    print(*report(records, lambda record: held_out[folds[record.patient]]), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,172 @@
+"""The features by which supraventricular beats are known: their timing and P wave beside the sinus beats'."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+
+from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.ectopy import remove_trend
+from fwave_studio.beats.network import Features
+from fwave_studio.beats.shapes import BEFORE, dot_rows
+from fwave_studio.beats.timing import Intervals
+from fwave_studio.dsp.series import coarse_quantile, group_means, nearest_indices
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+_P_SAMPLES = 21
+# The sinus P wave is followed in steps of this many beats.
+_GROUP = 24
+_LEAST = np.float32(2e-4)
+# The intervals of a run are shorter than those around it by this log ratio.
+_FASTER = 0.2
+
+
+class AtrialFeatures:
+    """First against the beats that are not early; then against those that the first verdicts leave as sinus beats."""
+
+    def __init__(self, clusters: Clusters, intervals: Intervals, ventricular_odds: Floats, references: Ints) -> None:
+        self._intervals, self._times = intervals, clusters.times
+        self._odds = ventricular_odds
+        self._conducted = ventricular_odds < 0
+        # Intervals that neither start nor end at a ventricular beat.
+        self._plain = self._conducted & np.roll(self._conducted, 1)
+        self._plain |= not self._plain.any()
+        end = _find_qrs_onset(clusters, int(np.bincount(references).argmax()))
+        self._waves = remove_trend(clusters.rows[..., end - _P_SAMPLES : end], 2)
+        self._energy = dot_rows(self._waves, self._waves) + _LEAST
+        self._weights = clusters.weights
+        rr = np.where(self._plain, intervals.before, self._follow(intervals.before, self._plain, 5))
+        _, short = _describe_runs(rr, 11, "short run")
+        self._runs, long = _describe_runs(rr, 401, "long run")
+        self._run_features = short | long
+
+    def describe_timing(self) -> Features:
+        before, after, plain = self._intervals.before, self._intervals.after, self._plain
+        previous = np.roll(before, 1)
+        long = self._follow(before, plain, 31, 0.8)
+        change, second_change = np.abs(before - previous), np.abs(before - np.roll(before, 2))
+        abrupt = self._run_features["step into long run"] < -_FASTER
+        steady = plain & np.roll(plain, 1)
+        neighbours = dot_rows(self._waves[:, 1:], self._waves[:, :-1])
+        neighbours /= np.sqrt(self._energy[:, 1:] * self._energy[:, :-1])
+        neighbours = np.pad(neighbours, ((0, 0), (1, 1)))
+        return {
+            **self._compare_p_waves(plain * expit((before - long + 0.1) / 0.03) * ~abrupt),
+            "P like previous": neighbours[:, :-1],
+            "P like next": neighbours[:, 1:],
+            "usual P like previous": self._follow(neighbours[:, :-1], plain, 21),
+            "RR": before,
+            "RR over previous": before - previous,
+            "RR over second previous": before - np.roll(before, 2),
+            "next RR over RR": after - before,
+            "second next RR over RR": np.roll(after, -1) - before,
+            "RR over near median": before - self._follow(before, plain, 9),
+            "RR over median": before - self._follow(before, plain, 41),
+            "RR over long": before - long,
+            "RR over lasting median": before - self._follow(before, plain, 401),
+            "RR over lasting long": before - self._follow(before, plain, 201, 0.88),
+            "near irregularity": np.log(self._follow(change, steady, 11) + 0.01),
+            "irregularity": np.log(self._follow(change, steady, 61) + 0.01),
+            "least irregularity": np.log(self._follow(np.minimum(change, second_change), steady, 41, 0.35) + 0.005),
+            "ventricular": self._odds,
+            "after a ventricular beat": np.roll(~self._conducted, 1),
+            "before a ventricular beat": np.roll(~self._conducted, -1),
+            **self._run_features,
+        }
+
+    def describe_context(self, timing: Features, premature_odds: Floats) -> Features:
+        before, after = self._intervals.before, self._intervals.after
+        chance = expit(premature_odds) * self._conducted
+        sinus = self._plain & (chance < 0.3)
+        # The interval after a premature beat is its pause.
+        settled = sinus & (np.roll(chance, 1) < 0.3)
+        settled = settled if settled.mean() > 0.15 else sinus
+        level = self._follow(before, settled, 9)
+        scatter = self._follow(np.abs(before - self._follow(before, settled, 15)), settled, 41, 0.75) + 0.01
+        last_sinus = np.roll(np.maximum.accumulate(np.arange(len(before)) * sinus), 1)
+        run_starts = np.flatnonzero(np.diff(self._runs, prepend=-1))
+        waves = self._compare_p_waves(self._plain * (1 - chance) ** 4)
+        return {
+            **timing,
+            **waves,
+            "P distance of three": ndimage.uniform_filter1d(waves["P distance over usual"], 3),
+            "premature": premature_odds,
+            "previous premature": np.roll(premature_odds, 1),
+            "next premature": np.roll(premature_odds, -1),
+            "premature in its run": group_means(premature_odds, self._runs)[self._runs],
+            "most premature in its run": np.maximum.reduceat(premature_odds, run_starts)[self._runs],
+            "second previous premature": np.roll(premature_odds, 2),
+            "second next premature": np.roll(premature_odds, -2),
+            "premature nearby": ndimage.uniform_filter1d(chance, 9),
+            "premature around": np.log(np.maximum(ndimage.uniform_filter1d(chance, 151), 0) + 0.01),
+            "RR over sinus": before - level,
+            "RR over last sinus": before - before[last_sinus],
+            "next RR over sinus": after - level,
+            "RR over sinus in scatters": np.arcsinh((before - level) / scatter),
+            "sinus scatter": np.log(scatter),
+        }
+
+    def _follow(self, values: Floats, among: Bools, size: int, share: float = 0.5) -> Floats:
+        """The running quantile of some beats' values, at every beat."""
+        if not among.any():
+            return coarse_quantile(values, size, share)
+        nearest = nearest_indices(self._times[among], self._times)
+        return coarse_quantile(values[..., among], size, share)[..., nearest]
+
+    def _compare_p_waves(self, sinus: Floats) -> dict[str, Floats]:
+        """Each P wave against the mean of those nearby, which count by how surely they are `sinus` beats."""
+        leads, count, _ = self._waves.shape
+        groups = -(-count // _GROUP)
+        waves = np.zeros((leads, groups * _GROUP, _P_SAMPLES), np.float32)
+        weights = np.zeros((leads, groups * _GROUP), np.float32)
+        waves[:, :count], weights[:, :count] = self._waves, self._weights * (sinus + 1e-5)
+        grouped, weights = waves.reshape(leads, groups, _GROUP, -1), weights.reshape(leads, groups, 1, _GROUP)
+        # A long run has no sinus beats nearby, and is compared with those farther off.
+        reach = np.exp(-np.abs(np.arange(groups) - np.arange(groups)[:, None]) / 1.5).astype(np.float32) + 1e-4
+        templates = (reach @ (weights @ grouped)[:, :, 0] / (reach @ weights.sum(axis=3)))[:, :, None]
+        products = (grouped @ templates.transpose(0, 1, 3, 2)).reshape(leads, -1)[:, :count]
+        size = np.repeat(dot_rows(templates, templates)[..., 0], _GROUP, axis=1)[:, :count] + _LEAST
+        correlation = products / np.sqrt(size * self._energy)
+        distance = np.log(np.maximum(size + self._energy - 2 * products, _LEAST) / size) / 2
+        usual = self._follow(distance, sinus > 0.5, 21)
+        return {
+            "P likeness": correlation,
+            "P gain": products / size,
+            "P distance over usual": distance - usual,
+            "usual P distance": usual,
+            "P size": np.log(size) / 2,
+            "P likeness in its run": np.array([group_means(lead, self._runs) for lead in correlation])[:, self._runs],
+            "P likeness two beats away": (np.roll(correlation, 2, axis=1) + np.roll(correlation, -2, axis=1)) / 2,
+            "P likeness nearby": ndimage.uniform_filter1d(correlation, 11),
+        }
+
+
+def _find_qrs_onset(clusters: Clusters, cluster: int) -> int:
+    """The sample of a row at which that cluster's complex starts."""
+    slopes = np.diff(clusters.means[:, cluster, BEFORE - 11 : BEFORE + 6])
+    power = clusters.mean_weights[:, cluster] @ np.square(slopes)
+    return BEFORE - 11 + min(int((power >= 0.03 * power.max()).argmax()), 7)
+
+
+def _describe_runs(before: Floats, longest: int, title: str) -> tuple[Ints, dict[str, Floats]]:
+    """Stretches of up to `longest` beats that are faster than the rhythm on both sides, and the steps at their ends.
+
+    A tachycardia starts and stops within a beat, and sinus rhythm does not. Beats between runs are their own.
+    """
+    count = len(before)
+    padded = np.pad(before, 2, mode="reflect" if count > 2 else "edge")
+    # The median of three ignores a lone pause or early beat.
+    smooth = np.maximum(np.minimum(padded[1:-3], before), np.minimum(np.maximum(padded[1:-3], before), padded[3:-1]))
+    calm = ndimage.grey_closing(ndimage.grey_opening(smooth, 3) if longest > 20 else smooth, longest, mode="nearest")
+    inside = calm - before > _FASTER
+    numbers = np.cumsum(~(inside & np.append(False, inside[:-1]))) - 1
+    lengths = np.bincount(numbers)
+    last = np.cumsum(lengths) - 1
+    first = last - lengths + 1
+    per_run = {
+        "step into": np.minimum(padded[first + 2], padded[first + 3]) - np.minimum(padded[first + 1], calm[first]),
+        "step out of": np.maximum(padded[last + 3], padded[last + 4]) - before[last],
+        "beats in": np.log(lengths),
+        "irregularity of": group_means(np.abs(before - smooth), numbers),
+    }
+    features = {f"{name} {title}": values[numbers] * inside for name, values in per_run.items()}
+    return numbers, {**features, f"RR over that around {title}": before - calm}

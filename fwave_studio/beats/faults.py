@@ -1,0 +1,108 @@
+"""The kinds of stretch in which a lead cannot be read, those that the samples alone show, and how they combine."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fwave_studio.dsp.series import find_runs
+from fwave_studio.model import Span, Stretch
+from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.stretches import covered, merge_spans
+
+GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
+NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
+# A quiet, living baseline. Only the whole recording shows whether it is a pause of the heart or a lost signal.
+SILENCE = "silence"
+# Where two kinds meet, the earlier stands.
+_KINDS = NOT_AN_ECG, GAP, RAIL, VENTRICULAR_FLUTTER, LEAD_OFF, NOISE, SILENCE
+# In seconds. A shorter gap cannot hide a beat, a shorter rail is a clipped R peak, and a shorter flat line a pause.
+_SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
+# The jump into and out of a dead stretch is unusable too.
+_GUARD = 0.1
+# Seconds. A longer silence that ends in beats is a lost signal.
+_LONGEST_PAUSE = 180.0
+
+
+def find_dead_stretches(samples: Floats, known: Bools, start: float, fs: float) -> list[Stretch]:
+    """Where the samples of one lead, which begin at `start` seconds, are missing or do not change."""
+    found = []
+    if not known.all():
+        gaps = find_runs(~known)
+        gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * fs]
+        found = [Stretch(*edges, GAP) for edges in (start + gaps / fs).tolist()]
+
+    sparse = samples[:: max(int(_SHORTEST_RAIL * fs / 8), 1)]
+    if not (np.diff(find_runs(sparse[1:] == sparse[:-1])) >= 6).any():
+        return found
+    still = known[1:] & (samples[1:] == samples[:-1])
+    flats = find_runs(still)
+    flats = flats[flats[:, 1] - flats[:, 0] >= _SHORTEST_RAIL * fs]
+    moving = samples[1:][known[1:] & ~still]
+    low, middle, high = np.quantile(moving[:: 1 + len(moving) // 5000], [0.01, 0.5, 0.99]) if len(moving) else (0, 0, 0)
+    for (first, last), level in zip((start + flats / fs).tolist(), samples[flats[:, 0]], strict=True):
+        railed = not low < level < high and abs(level - middle) > 1
+        if railed or last - first >= _SHORTEST_FLAT:
+            found.append(Stretch(first - _GUARD, last + _GUARD, RAIL if railed else LEAD_OFF))
+    return found
+
+
+def join_stretches(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, ...]:
+    """The stretches within `span`, none overlapping."""
+    stretches = list(stretches)
+    result: list[Stretch] = []
+    for kind in _KINDS:
+        if spans := merge_spans(stretch for stretch in stretches if stretch.kind == kind):
+            free = find_free_spans(result, span)
+            result += [Stretch(start, end, kind) for start, end in intersect_spans(spans, free)]
+    return tuple(sorted(result))
+
+
+def settle_faults(stretches: Iterable[Stretch], whole: Span) -> tuple[Stretch, ...]:
+    """One lead's faults over the whole recording, from those of its blocks."""
+    joined = join_stretches(stretches, whole)
+    other_wave = covered((each for each in joined if each.kind == NOT_AN_ECG), whole)
+    silent = covered((each for each in joined if each.kind in (GAP, RAIL, LEAD_OFF, SILENCE)), whole)
+    if other_wave > (whole[1] - whole[0] - silent) / 2:
+        return (Stretch(*whole, NOT_AN_ECG),)
+    settled = []
+    edges = [whole[0], *(edge for each in joined for edge in each[:2]), whole[1]]
+    for position, (start, end, kind, _) in enumerate(joined):
+        # The heart pauses between beats, or after it has fluttered. An electrode comes off amid other faults.
+        after_flutter = position > 0 and joined[position - 1].kind == VENTRICULAR_FLUTTER
+        among_beats = (after_flutter or start - edges[2 * position] > 0.5) and edges[2 * position + 3] - end > 0.5
+        if kind != SILENCE or not among_beats or end - start > _LONGEST_PAUSE:
+            settled.append(Stretch(start, end, {SILENCE: LEAD_OFF, NOT_AN_ECG: NOISE}.get(kind, kind)))
+    return join_stretches(settled, whole)
+
+
+def find_common_faults(faults: Iterable[Sequence[Stretch]], span: Span) -> tuple[Stretch, ...]:
+    """Where every lead has a fault, under the kind of the lead that has the most signal left."""
+    faults = list(faults)
+    shared = [span]
+    for stretches in faults:
+        shared = intersect_spans(shared, merge_spans(stretches))
+    result: list[Stretch] = []
+    for kind in VENTRICULAR_FLUTTER, NOISE, LEAD_OFF, RAIL, GAP, NOT_AN_ECG:
+        spans = merge_spans(stretch for stretches in faults for stretch in stretches if stretch.kind == kind)
+        free = intersect_spans(shared, find_free_spans(result, span))
+        result += [Stretch(start, end, kind) for start, end in intersect_spans(spans, free)]
+    return tuple(sorted(result))
+
+
+def find_free_spans(taken: Iterable[Span | Stretch], span: Span) -> list[Span]:
+    edges = [-np.inf, *(edge for each in merge_spans(taken) for edge in each), np.inf]
+    return intersect_spans(list(zip(edges[::2], edges[1::2], strict=True)), [span])
+
+
+def intersect_spans(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:
+    """Both are sorted and disjoint, and so is the result."""
+    result, i, j = [], 0, 0
+    while i < len(first) and j < len(second):
+        start, end = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
+        if end > start:
+            result.append((start, end))
+        if first[i][1] < second[j][1]:
+            i += 1
+        else:
+            j += 1
+    return result

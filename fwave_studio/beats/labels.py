@@ -1,0 +1,59 @@
+"""Label the beats of one block, by asking each network in turn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from fwave_studio.beats.atrial import AtrialFeatures
+from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.ectopy import EctopyFeatures
+from fwave_studio.beats.network import BeatNetworks
+from fwave_studio.beats.pacing import choose_paced, describe_onsets, find_spiked_beats
+from fwave_studio.beats.strip import Strip
+from fwave_studio.beats.timing import Intervals
+from fwave_studio.dsp.series import group_means
+from fwave_studio.model.arrays import Bools, Floats, Strings
+from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR
+
+_FEWEST_BEATS = 3
+# How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
+_CLUSTER_SAY = 0.4
+
+
+@dataclass(frozen=True)
+class Labelling:
+    labels: Strings
+    doubt: Floats
+
+
+def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bools, nets: BeatNetworks) -> Labelling:
+    count = len(clusters.times)
+    if count < _FEWEST_BEATS:
+        return Labelling(np.full(count, NORMAL), np.zeros(count))
+    live_clusters = find_live_clusters(clusters, live)
+    common, onsets = describe_onsets(strip, clusters, intervals)
+    paced = choose_paced(clusters, common, nets.paced_shape.judge(onsets, live_clusters[:, common]))
+    paced |= find_spiked_beats(strip, clusters)
+
+    ectopy = EctopyFeatures(clusters, intervals)
+    shape_odds = nets.ectopic_shape.judge(ectopy.describe_clusters(), live_clusters)
+    references = ectopy.find_references(shape_odds)
+    ventricular = pool_odds(nets.ventricular.judge(ectopy.describe_beats(shape_odds, references), live), clusters)
+
+    atrial = AtrialFeatures(clusters, intervals, ventricular, references)
+    timing = atrial.describe_timing()
+    early = nets.supraventricular.judge(atrial.describe_context(timing, nets.premature.judge(timing, live)), live)
+
+    labels = np.select([paced, ventricular > 0, early > 0], [PACED, VENTRICULAR, SUPRAVENTRICULAR], NORMAL)
+    # N or S changes no template, so that choice is never more than half a doubt.
+    doubt = np.maximum(2 * expit(-np.abs(ventricular)), (ventricular <= 0) * expit(-np.abs(early)))
+    return Labelling(labels, np.where(paced, 0, doubt))
+
+
+def find_live_clusters(clusters: Clusters, live: Bools) -> Bools:
+    return np.array([np.bincount(clusters.numbers, lead) > 0 for lead in live])
+
+
+def pool_odds(odds: Floats, clusters: Clusters) -> Floats:
+    return np.asarray(odds + _CLUSTER_SAY * (group_means(odds, clusters.numbers)[clusters.numbers] - odds))

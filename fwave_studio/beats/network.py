@@ -1,0 +1,108 @@
+"""The one kind of fitted model that every decision about a beat uses: each lead votes, and says how far to trust it.
+
+With x the named features of one lead, each cut to its range and scaled to -1..1:
+
+    h = max(W x + b, 0)         vote = v . h + c         trust = t . h
+
+The log odds are the leads' votes, averaged with weights proportional to exp(trust). So one table serves any number
+of leads. The tables are the CSV files in `weights/`, and `fitting/fit_beats.py` writes them.
+"""
+
+import csv
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fwave_studio.model.arrays import Bools, Floats
+
+# By name, arrays of (leads, items), or of (items,) where all leads share the value.
+Features = Mapping[str, Floats | Bools]
+
+_FOLDER = resources.files("fwave_studio.beats") / "weights"
+_ITEMS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class LeadNetwork:
+    """`ranges` is (features, 2), `hidden` (features + 1, units) ending with b, `heads` (2, units): v and t."""
+
+    names: tuple[str, ...]
+    ranges: Floats
+    hidden: Floats
+    heads: Floats
+    offset: float
+
+    @classmethod
+    def parse(cls, table: str) -> Self:
+        _, *features, bias, vote, trust = csv.reader(table.splitlines())
+        units = np.array([row[3:] for row in (*features, bias, vote, trust)], np.float32)
+        ranges = np.array([row[1:3] for row in features], np.float32)
+        return cls(tuple(row[0] for row in features), ranges, units[:-2], units[-2:], float(vote[1]))
+
+    def format(self) -> str:
+        def row(name: str, *values: float | str) -> str:
+            return ",".join([name, *(value if isinstance(value, str) else f"{value:.4g}" for value in values)]) + "\n"
+
+        return "".join(
+            [
+                row("feature", "low", "high", *(f"unit {unit + 1}" for unit in range(self.heads.shape[1]))),
+                *(row(name, *self.ranges[i], *self.hidden[i].round(3)) for i, name in enumerate(self.names)),
+                row("bias", "", "", *self.hidden[-1].round(3)),
+                row("vote", self.offset, "", *self.heads[0].round(3)),
+                row("trust", "", "", *self.heads[1].round(3)),
+            ]
+        )
+
+    def judge(self, features: Features, live: Bools) -> Floats:
+        """The log odds of each item. `live` is (leads, items); a lead that is not live has no say."""
+        return self.poll(features, live)[0]
+
+    def poll(self, features: Features, live: Bools) -> tuple[Floats, Floats]:
+        """The log odds of each item, and (leads, items) of the votes."""
+        middle, half = self.ranges.mean(axis=1), np.diff(self.ranges)[:, 0] / 2
+        weights = np.vstack([self.hidden[:-1] / half[:, None], self.hidden[-1] - middle / half @ self.hidden[:-1]]).T
+        values = np.ones((len(self.names) + 1, *live.shape), np.float32)
+        for row, name in zip(values, self.names, strict=False):
+            row[:] = features[name]
+        values = values.reshape(len(values), -1)
+        outputs = np.empty((2, values.shape[1]), np.float32)
+        for start in range(0, values.shape[1], _ITEMS_AT_ONCE):
+            part = values[:, start : start + _ITEMS_AT_ONCE]
+            np.clip(part[:-1], self.ranges[:, :1], self.ranges[:, 1:], out=part[:-1])
+            units = weights @ part
+            outputs[:, start : start + _ITEMS_AT_ONCE] = self.heads @ np.maximum(units, 0, out=units)
+        votes, trust = outputs.reshape(2, *live.shape)
+        votes += self.offset
+        trust = np.where(live, trust, -60)
+        shares = np.exp(trust - trust.max(axis=0))
+        return (shares * votes).sum(axis=0) / shares.sum(axis=0), votes
+
+
+class BeatNetworks(NamedTuple):
+    """In the order of their use. The first two give the log odds that a peak is a beat, and the others of their name."""
+
+    qrs: LeadNetwork
+    borderline: LeadNetwork
+    paced_shape: LeadNetwork
+    ectopic_shape: LeadNetwork
+    ventricular: LeadNetwork
+    premature: LeadNetwork
+    supraventricular: LeadNetwork
+
+
+def _read_tables() -> list[str]:
+    return [(_FOLDER / f"{name}.csv").read_text(encoding="utf-8") for name in BeatNetworks._fields]
+
+
+@cache
+def load_networks() -> BeatNetworks:
+    return BeatNetworks(*map(LeadNetwork.parse, _read_tables()))
+
+
+def digest_weights() -> str:
+    return hashlib.sha256("".join(_read_tables()).encode()).hexdigest()[:8]

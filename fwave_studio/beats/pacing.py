@@ -1,0 +1,101 @@
+"""Paced beats: by their spike where the rate resolves it, and else by the abrupt start that it gives a wide complex."""
+
+import numpy as np
+
+from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.ectopy import remove_trend
+from fwave_studio.beats.network import Features
+from fwave_studio.beats.shapes import Complexes, average_rows
+from fwave_studio.beats.spikes import LOWEST_RATE
+from fwave_studio.beats.strip import Strip
+from fwave_studio.beats.timing import Intervals
+from fwave_studio.dsp.series import group_means, sample_evenly
+from fwave_studio.model.arrays import Bools, Floats, Ints
+
+# Seconds before a complex's centre in which a spike that captured the ventricles lies. An atrial one is earlier.
+_CAPTURE = 0.14
+_FEWEST, _AVERAGED = 4, 32
+# The mean beat is read at this rate, from so many samples before its centre to as many after.
+_RATE, _HALF = 250, 110
+# Log odds that some common shape must reach before any is called paced, since a pacemaker is rare.
+_SURE = 2.0
+_SAME_SHAPE = 0.15
+
+
+def find_spiked_beats(strip: Strip, clusters: Clusters) -> Bools:
+    """The beats of the clusters in which most have a spike. Noise may imitate or hide one, but not beat after beat."""
+    after = np.searchsorted(strip.spikes, clusters.times + 0.02)
+    spiked = after > np.searchsorted(strip.spikes, clusters.times - _CAPTURE)
+    shares = group_means(spiked.astype(float), clusters.numbers)
+    paced = (shares > 0.5) & (clusters.counts >= min(_FEWEST, len(spiked)))
+    return np.asarray(paced[clusters.numbers] | (spiked & paced.any()))
+
+
+def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> tuple[Ints, Features]:
+    """The common clusters, and how their mean beat looks around its first sharp bend."""
+    common = np.flatnonzero(clusters.counts >= min(_FEWEST, clusters.counts.max()))
+    members = [np.flatnonzero(clusters.numbers == number) for number in common]
+    means = np.stack([_average_unfiltered(strip, clusters, sample_evenly(each, _AVERAGED)) for each in members], axis=1)
+    all_bends = np.abs(2 * means - np.roll(means, 2, axis=2) - np.roll(means, -2, axis=2))
+    search = slice(_HALF - 40, _HALF + 15)
+    joint = np.einsum("lk,lks->ks", clusters.mean_weights[:, common], np.square(all_bends[..., search]))
+    first = search.start + (joint >= 0.3 * joint.max(axis=1, keepdims=True)).argmax(axis=1)
+
+    # From 260 ms before that bend to 360 ms after.
+    zero = 65
+    columns = (first[:, None] + np.arange(-zero, 91))[None]
+    waves, bends = np.take_along_axis(means, columns, axis=2), np.take_along_axis(all_bends, columns, axis=2)
+    slopes = np.abs(np.roll(waves, -1, axis=2) - np.roll(waves, 1, axis=2))
+
+    def part(values: Floats, start_ms: int, end_ms: int) -> Floats:
+        return values[..., zero + start_ms * _RATE // 1000 : zero + end_ms * _RATE // 1000]
+
+    def ratio(values: Floats, scale: Floats) -> Floats:
+        return np.asarray(np.log(values / scale + 0.01))
+
+    height = np.abs(waves - part(waves, -48, -24).mean(axis=2, keepdims=True))
+    swing, steepest = part(height, -20, 200).max(axis=2) + 0.02, part(slopes, -20, 160).max(axis=2) + 0.005
+    bend = part(bends, -8, 20).max(axis=2)
+    strength = clusters.mean_weights[:, common] * swing**2
+    shares = strength / strength.sum(axis=0)
+    change = np.abs(intervals.after - intervals.before)
+    jitter = np.array([np.quantile(change[each], 0.4) for each in members])
+    own = {
+        "bend over swing": ratio(bend, swing),
+        "bend over later bends": ratio(bend, part(bends, 40, 160).max(axis=2) + 0.01),
+        "slope before": ratio(part(slopes, -60, -20).mean(axis=2), steepest),
+        "slope at 40 ms": ratio(part(slopes, 28, 64).mean(axis=2), steepest),
+        "slope at 90 ms": ratio(part(slopes, 64, 112).mean(axis=2), steepest),
+        "slope at 140 ms": ratio(part(slopes, 112, 172).mean(axis=2), steepest),
+        "height at 110 ms": part(height, 88, 136).mean(axis=2) / swing,
+        "T wave": ratio(part(height, 240, 360).max(axis=2), swing),
+    }
+    return common, {
+        **own,
+        **{f"joint {name}": (shares * values).sum(axis=0) for name, values in own.items()},
+        "P wave": ratio(remove_trend(part(waves, -240, -28), 2).std(axis=2), swing),
+        "lead's share": shares / shares.max(axis=0),
+        "RR": group_means(intervals.before, clusters.numbers)[common],
+        "RR over pace": group_means(intervals.before - intervals.pace, clusters.numbers)[common],
+        "irregularity": np.log(np.maximum(jitter, 0.03)),
+        "jitter where no spike can show": np.log(np.clip(jitter if strip.fs < LOWEST_RATE else jitter + 1, 1e-3, 0.01)),
+    }
+
+
+def choose_paced(clusters: Clusters, common: Ints, odds: Floats) -> Bools:
+    """For each beat, from the log odds of the `common` clusters. A cluster of a surely paced shape is paced too."""
+    paced = np.zeros(len(clusters.counts), bool)
+    sure = common[odds > _SURE]
+    if clusters.counts[sure].sum() >= max(_FEWEST, 0.02 * len(clusters.numbers)):
+        shapes = Complexes.of_qrst(clusters.means, clusters.mean_weights)
+        paced = shapes.distances(shapes.rows[:, sure]).min(axis=0) < _SAME_SHAPE
+        paced[common] = (odds > 0) | (paced[common] & (odds > -3 * _SURE))
+    return paced[clusters.numbers]
+
+
+def _average_unfiltered(strip: Strip, clusters: Clusters, beats: Ints) -> Floats:
+    """(leads, samples) at `_RATE` Hz."""
+    half = max(round(_HALF / _RATE * strip.fs), 1)
+    mean = average_rows(strip.cut_unfiltered(clusters.times[beats], half, half), clusters.weights[:, beats])
+    at = np.arange(-_HALF, _HALF + 1) / _RATE * strip.fs + half
+    return np.array([np.interp(at, np.arange(len(lead)), lead) for lead in mean], np.float32)
