@@ -219,6 +219,16 @@ def play_block(scene: Scene) -> None:
             scene.add(scene.cycle + scene.draw_sinus_interval(), "N", p_wave=True)
 
 
+def play_noise(scene: Scene) -> None:
+    """A few beats or none, and then noise alone."""
+    rng = scene.rng
+    scene.add_sinus(rng.choice([0, 0.3]) * scene.seconds / scene.cycle)
+    lost = scene.samples[:, int((scene.now + 0.4) * scene.fs) :]
+    low, high = [(1, 50), (1, 15), (4, 9), (0.7, 4), (10, 45)][rng.integers(5)]
+    lost += np.exp(rng.uniform(np.log(0.02), np.log(2))) * make_noise(rng, lost.shape, scene.fs, low, high)
+    scene.beats.append((scene.seconds, "N"))
+
+
 def play_pacing(scene: Scene) -> None:
     """A demand pacemaker: with a spike, on tape that runs unevenly or not; or at a rate too low to show one."""
     rng = scene.rng
@@ -247,6 +257,7 @@ PLAYS: dict[str, Callable[[Scene], None]] = {
     "fibrillation": play_fibrillation,
     "sick sinus": play_sick_sinus,
     "block": play_block,
+    "noise": play_noise,
     "pacing": play_pacing,
 }
 

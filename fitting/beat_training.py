@@ -1,7 +1,7 @@
 """Fit a `LeadNetwork` to weighted examples, by Adam with weight decay."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,16 @@ _LEADS, _BATCH = 2, 512
 _LEARNING_RATE = 0.01
 # However easy an example is, it is drawn at least this often for its weight, beside the hardest.
 _LEAST_CHANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`oversight` is the share of true cases that the annotations are taken to leave unmarked."""
+
+    units: int
+    decay: float
+    steps: int
+    oversight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Examples:
         return np.concatenate(odds)
 
 
-def fit_networks(examples: Examples, folds: Sequence[int], units: int, decay: float, steps: int) -> list[LeadNetwork]:
+def fit_networks(examples: Examples, folds: Sequence[int], settings: Settings) -> list[LeadNetwork]:
     """One network for each of `folds`, which it never sees.
 
     Most examples are easy. A small pilot finds the hard ones, which are then drawn more often and count for less.
@@ -57,17 +67,17 @@ def fit_networks(examples: Examples, folds: Sequence[int], units: int, decay: fl
     sample = examples.values[:: 1 + len(examples.live) // 200_000, 0].astype(np.float32)
     ranges = np.quantile(sample, [0.001, 0.999], axis=0).T
     ranges[:, 1] = np.maximum(ranges[:, 1], ranges[:, 0] + 0.1)
-    pilot = _descend(examples, ranges, examples.weights, np.ones(len(examples.live)), 8, decay, 800)
+    pilot = _descend(
+        examples, ranges, examples.weights, np.ones(len(examples.live)), replace(settings, units=8, steps=600)
+    )
     chances = np.clip(5 * np.abs(expit(examples.judge(pilot)) - examples.truth), _LEAST_CHANCE, 1)
     return [
-        _descend(examples, ranges, examples.weights * (examples.folds != fold), chances, units, decay, steps)
-        for fold in folds
+        _descend(examples, ranges, examples.weights * (examples.folds != fold), chances, settings) for fold in folds
     ]
 
 
-def _descend(
-    examples: Examples, ranges: Floats, weights: Floats, chances: Floats, units: int, decay: float, steps: int
-) -> LeadNetwork:
+def _descend(examples: Examples, ranges: Floats, weights: Floats, chances: Floats, settings: Settings) -> LeadNetwork:
+    units, decay, steps, oversight = astuple(settings)
     rng = np.random.default_rng(0)
     cumulative = np.cumsum(weights * chances, dtype=float)
     drawn = np.searchsorted(cumulative, (np.arange(steps * _BATCH) + 0.5) / (steps * _BATCH) * cumulative[-1])
@@ -94,7 +104,10 @@ def _descend(
         share = expit(trust[:, 0] - trust[:, 1])
         shares = np.column_stack([share, 1 - share])
         odds = share * votes[:, 0] + (1 - share) * votes[:, 1]
-        error = ((expit(odds + flat[-1]) - truth[batch]) * counts[batch] / _BATCH)[:, None]
+        chance = expit(odds + flat[-1])
+        # The slope of -log P(annotation), where P(marked) = (1 - oversight) * chance.
+        unmarked = (1 - oversight) * chance * (1 - chance + 1e-6) / (1 - (1 - oversight) * chance + 1e-6)
+        error = ((truth[batch] * (chance - 1) + (1 - truth[batch]) * unmarked) * counts[batch] / _BATCH)[:, None]
         d_out = np.array([error * shares, error * shares * (votes - odds[:, None])]).reshape(2, -1)
         d_heads[:] = d_out @ h
         d_hidden[:] = x.T @ ((d_out.T @ heads) * (h > 0))

@@ -1,4 +1,4 @@
-"""Real records as they might also have been recorded: by other leads, through noise, with an f-wave, in short strips."""
+"""Real records as they might also have been taken: by other leads, through noise, with an f-wave, in short strips."""
 
 from collections.abc import Iterator
 from dataclasses import replace

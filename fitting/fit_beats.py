@@ -27,7 +27,7 @@ from fitting.beat_records import (
     read_records,
 )
 from fitting.beat_scenes import PLAYS, make_scenes
-from fitting.beat_training import Examples, fit_networks
+from fitting.beat_training import Examples, Settings, fit_networks
 from fitting.beat_variants import make_variants
 from fwave_studio.beats import find_beats
 from fwave_studio.beats.atrial import AtrialFeatures
@@ -47,21 +47,21 @@ from fwave_studio.model.stretches import within
 
 WEIGHTS = Path(__file__).resolve().parent.parent / "fwave_studio" / "beats" / "weights"
 FOLDS = 5
-# Hidden units, weight decay and steps.
 SETTINGS = {
-    "qrs": (24, 2e-4, 8000),
-    "borderline": (16, 1e-3, 3000),
-    "paced_shape": (12, 2e-3, 2000),
-    "ectopic_shape": (12, 3e-3, 2000),
-    "ventricular": (16, 2e-3, 4000),
-    "premature": (16, 7e-4, 4000),
-    "supraventricular": (16, 1e-3, 4000),
+    "qrs": Settings(units=24, decay=2e-4, steps=6000),
+    "borderline": Settings(units=16, decay=2e-3, steps=2500),
+    "paced_shape": Settings(units=12, decay=3e-3, steps=1500),
+    "ectopic_shape": Settings(units=12, decay=4e-3, steps=1500),
+    "ventricular": Settings(units=16, decay=8e-3, steps=2000),
+    "premature": Settings(units=16, decay=1.5e-3, steps=2500, oversight=0.05),
+    "supraventricular": Settings(units=16, decay=1.5e-3, steps=2500, oversight=0.05),
+    "fibrillating": Settings(units=8, decay=5e-3, steps=1000, oversight=0.1),
 }
 # Beyond this many beats of a label, one record's count for less and less.
 PLENTY = 150
 # The share of the true labels that a network is told there are, which sets where it draws the line.
-EMPHASIS = {"V": 1.5, "S": 1.5, "P": 1.0}
-# Many plainly premature beats of these patients are annotated as normal. They are scored, but do not teach what is not S.
+EMPHASIS = {"V": 1.5, "S": 1.2, "P": 1.0}
+# Many plainly premature beats of these patients are annotated as normal. They are scored, but teach only true S.
 UNMARKED_ECTOPY = {"826", "852", "868", "data_35"}
 
 
@@ -120,9 +120,9 @@ class Lesson:
         times = block.strip.absolute(self.clusters.times)
         beat, mark = pair_marks(case.times, times)
         self.symbols = np.where(within(case.flutter, times), "Q", "|")
-        self.symbols[mark] = np.where(
-            case.in_af[beat] & np.isin(case.symbols[beat], SYMBOLS["S"]), "N", case.symbols[beat]
-        )
+        self.symbols[mark] = case.symbols[beat]
+        self.in_af = case.in_af[nearest_indices(case.times, times)] if len(case.times) else np.zeros(len(times), bool)
+        self.symbols[self.in_af & np.isin(self.symbols, SYMBOLS["S"])] = "N"
         self.odds: dict[str, Floats] = {}
 
     def describe(self, network: str) -> tuple[Features, np.ndarray]:
@@ -140,16 +140,23 @@ class Lesson:
             self.clusters, self.intervals, pool_odds(self.odds["ventricular"], self.clusters), references
         )
         timing = atrial.describe_timing()
-        return timing if network == "premature" else atrial.describe_context(timing, self.odds["premature"]), self.live
+        if network == "premature":
+            return timing, self.live
+        context = atrial.describe_context(timing, self.odds["premature"])
+        return context if network == "supraventricular" else atrial.describe_rhythm(context), self.live
 
     def set_targets(self, network: str) -> tuple[Floats, Floats]:
         """The truth and the weight of each example."""
+        if network == "fibrillating":
+            # It is asked only about the beats that look supraventricular.
+            return self.in_af, self.weight * np.where(self.odds["supraventricular"] > -1, 1, 0.03)
         label = {"paced_shape": "P", "ectopic_shape": "V", "ventricular": "V"}.get(network, "S")
         truth = np.isin(self.symbols, SYMBOLS[label])
         unscored = UNSCORED[label] + {"P": [], "V": ["/"] * (network == "ventricular"), "S": ["/"]}[label]
         weights = self.weight * ~np.isin(self.symbols, unscored)
         if label == "S":
-            weights *= np.where(self.odds["ventricular"] > 0, 0.1, 1)
+            ventricular = (self.odds["ventricular"] > 0) | np.isin(self.symbols, SYMBOLS["V"])
+            weights *= np.where(ventricular, 0.15, 1) * ~self.in_af
             weights[~truth & (self.patient in UNMARKED_ECTOPY) & self.is_real] = 0
         weights[truth] *= EMPHASIS[label] * min(PLENTY / max(truth.sum(), 1), 1) ** 0.3
         if not network.endswith("shape"):
@@ -162,7 +169,7 @@ class Lesson:
 
 def fit_stage(name: str, examples: Iterable[Examples]) -> list[LeadNetwork]:
     """A network without each fold, and last the one that is fitted to all."""
-    return fit_networks(Examples.join(list(examples)), range(FOLDS + 1), *SETTINGS[name])
+    return fit_networks(Examples.join(list(examples)), range(FOLDS + 1), SETTINGS[name])
 
 
 def fit_detection(cases: Callable[[], Iterable[Record]], folds: dict[str, int]) -> list[list[LeadNetwork]]:

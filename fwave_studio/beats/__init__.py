@@ -11,6 +11,7 @@ from fwave_studio.beats.detect import (
 )
 from fwave_studio.beats.faults import NOT_AN_ECG, VENTRICULAR_FLUTTER
 from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats.unmarked import find_unmarked_complexes
 
 __all__ = [
     "DETECTOR",
@@ -21,6 +22,7 @@ __all__ = [
     "detect_within",
     "find_beats",
     "find_lead_faults",
+    "find_unmarked_complexes",
     "find_unusable",
     "nearest_family",
     "qrs_sizes",

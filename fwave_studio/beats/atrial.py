@@ -9,8 +9,8 @@ from fwave_studio.beats.ectopy import remove_trend
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, dot_rows
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import coarse_quantile, group_means, nearest_indices
-from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.dsp.series import follow_quantile, group_means
+from fwave_studio.model.arrays import Floats, Ints
 
 _P_SAMPLES = 21
 # The sinus P wave is followed in steps of this many beats.
@@ -18,13 +18,24 @@ _GROUP = 24
 _LEAST = np.float32(2e-4)
 # The intervals of a run are shorter than those around it by this log ratio.
 _FASTER = 0.2
+_RHYTHM_FEATURES = (
+    "usual P like previous",
+    "usual P distance",
+    "P likeness nearby",
+    "near irregularity",
+    "irregularity",
+    "least irregularity",
+    "sinus scatter",
+    "beats in long run",
+    "irregularity of long run",
+)
 
 
 class AtrialFeatures:
     """First against the beats that are not early; then against those that the first verdicts leave as sinus beats."""
 
     def __init__(self, clusters: Clusters, intervals: Intervals, ventricular_odds: Floats, references: Ints) -> None:
-        self._intervals, self._times = intervals, clusters.times
+        self._intervals = intervals
         self._odds = ventricular_odds
         self._conducted = ventricular_odds < 0
         # Intervals that neither start nor end at a ventricular beat.
@@ -34,7 +45,7 @@ class AtrialFeatures:
         self._waves = remove_trend(clusters.rows[..., end - _P_SAMPLES : end], 2)
         self._energy = dot_rows(self._waves, self._waves) + _LEAST
         self._weights = clusters.weights
-        rr = np.where(self._plain, intervals.before, self._follow(intervals.before, self._plain, 5))
+        rr = np.where(self._plain, intervals.before, follow_quantile(intervals.before, self._plain, 5))
         _, short = _describe_runs(rr, 11, "short run")
         self._runs, long = _describe_runs(rr, 401, "long run")
         self._run_features = short | long
@@ -42,7 +53,7 @@ class AtrialFeatures:
     def describe_timing(self) -> Features:
         before, after, plain = self._intervals.before, self._intervals.after, self._plain
         previous = np.roll(before, 1)
-        long = self._follow(before, plain, 31, 0.8)
+        long = follow_quantile(before, plain, 31, 0.8)
         change, second_change = np.abs(before - previous), np.abs(before - np.roll(before, 2))
         abrupt = self._run_features["step into long run"] < -_FASTER
         steady = plain & np.roll(plain, 1)
@@ -53,20 +64,20 @@ class AtrialFeatures:
             **self._compare_p_waves(plain * expit((before - long + 0.1) / 0.03) * ~abrupt),
             "P like previous": neighbours[:, :-1],
             "P like next": neighbours[:, 1:],
-            "usual P like previous": self._follow(neighbours[:, :-1], plain, 21),
+            "usual P like previous": follow_quantile(neighbours[:, :-1], plain, 21),
             "RR": before,
             "RR over previous": before - previous,
             "RR over second previous": before - np.roll(before, 2),
             "next RR over RR": after - before,
             "second next RR over RR": np.roll(after, -1) - before,
-            "RR over near median": before - self._follow(before, plain, 9),
-            "RR over median": before - self._follow(before, plain, 41),
+            "RR over near median": before - follow_quantile(before, plain, 9),
+            "RR over median": before - follow_quantile(before, plain, 41),
             "RR over long": before - long,
-            "RR over lasting median": before - self._follow(before, plain, 401),
-            "RR over lasting long": before - self._follow(before, plain, 201, 0.88),
-            "near irregularity": np.log(self._follow(change, steady, 11) + 0.01),
-            "irregularity": np.log(self._follow(change, steady, 61) + 0.01),
-            "least irregularity": np.log(self._follow(np.minimum(change, second_change), steady, 41, 0.35) + 0.005),
+            "RR over lasting median": before - follow_quantile(before, plain, 401),
+            "RR over lasting long": before - follow_quantile(before, plain, 201, 0.88),
+            "near irregularity": np.log(follow_quantile(change, steady, 11) + 0.01),
+            "irregularity": np.log(follow_quantile(change, steady, 61) + 0.01),
+            "least irregularity": np.log(follow_quantile(np.minimum(change, second_change), steady, 41, 0.35) + 0.005),
             "ventricular": self._odds,
             "after a ventricular beat": np.roll(~self._conducted, 1),
             "before a ventricular beat": np.roll(~self._conducted, -1),
@@ -80,8 +91,8 @@ class AtrialFeatures:
         # The interval after a premature beat is its pause.
         settled = sinus & (np.roll(chance, 1) < 0.3)
         settled = settled if settled.mean() > 0.15 else sinus
-        level = self._follow(before, settled, 9)
-        scatter = self._follow(np.abs(before - self._follow(before, settled, 15)), settled, 41, 0.75) + 0.01
+        level = follow_quantile(before, settled, 9)
+        scatter = follow_quantile(np.abs(before - follow_quantile(before, settled, 15)), settled, 41, 0.75) + 0.01
         last_sinus = np.roll(np.maximum.accumulate(np.arange(len(before)) * sinus), 1)
         run_starts = np.flatnonzero(np.diff(self._runs, prepend=-1))
         waves = self._compare_p_waves(self._plain * (1 - chance) ** 4)
@@ -105,12 +116,20 @@ class AtrialFeatures:
             "sinus scatter": np.log(scatter),
         }
 
-    def _follow(self, values: Floats, among: Bools, size: int, share: float = 0.5) -> Floats:
-        """The running quantile of some beats' values, at every beat."""
-        if not among.any():
-            return coarse_quantile(values, size, share)
-        nearest = nearest_indices(self._times[among], self._times)
-        return coarse_quantile(values[..., among], size, share)[..., nearest]
+    def describe_rhythm(self, context: Features) -> Features:
+        """What tells fibrillation, in which no beat is premature, from sinus rhythm with many that are."""
+        before, change = self._intervals.before, context["RR over previous"]
+        repeats = (np.minimum(np.abs(change), np.abs(context["RR over second previous"])) < 0.04).astype(np.float32)
+        likeness = np.asarray(context["P likeness"], np.float32)
+        late = (before >= self._intervals.pace - 0.03) & self._conducted
+        return {
+            **{name: context[name] for name in _RHYTHM_FEATURES},
+            "pace": self._intervals.pace,
+            "repeated RR nearby": ndimage.uniform_filter1d(repeats, 15),
+            "repeated RR around": ndimage.uniform_filter1d(repeats, 61),
+            "P likeness of late beats": follow_quantile(likeness, late, 13),
+            "P likeness around": ndimage.uniform_filter1d(likeness, 41),
+        }
 
     def _compare_p_waves(self, sinus: Floats) -> dict[str, Floats]:
         """Each P wave against the mean of those nearby, which count by how surely they are `sinus` beats."""
@@ -127,7 +146,7 @@ class AtrialFeatures:
         size = np.repeat(dot_rows(templates, templates)[..., 0], _GROUP, axis=1)[:, :count] + _LEAST
         correlation = products / np.sqrt(size * self._energy)
         distance = np.log(np.maximum(size + self._energy - 2 * products, _LEAST) / size) / 2
-        usual = self._follow(distance, sinus > 0.5, 21)
+        usual = follow_quantile(distance, sinus > 0.5, 21)
         return {
             "P likeness": correlation,
             "P gain": products / size,
@@ -153,10 +172,11 @@ def _describe_runs(before: Floats, longest: int, title: str) -> tuple[Ints, dict
     A tachycardia starts and stops within a beat, and sinus rhythm does not. Beats between runs are their own.
     """
     count = len(before)
-    padded = np.pad(before, 2, mode="reflect" if count > 2 else "edge")
+    padded = before.take(np.arange(-2, count + 2), mode="clip")
     # The median of three ignores a lone pause or early beat.
     smooth = np.maximum(np.minimum(padded[1:-3], before), np.minimum(np.maximum(padded[1:-3], before), padded[3:-1]))
-    calm = ndimage.grey_closing(ndimage.grey_opening(smooth, 3) if longest > 20 else smooth, longest, mode="nearest")
+    lasting = ndimage.minimum_filter1d(smooth, min(longest // 8, 3))
+    calm = ndimage.minimum_filter1d(ndimage.maximum_filter1d(lasting, longest, mode="nearest"), longest, mode="nearest")
     inside = calm - before > _FASTER
     numbers = np.cumsum(~(inside & np.append(False, inside[:-1]))) - 1
     lengths = np.bincount(numbers)

@@ -60,7 +60,7 @@ def weigh_candidates(
 
 
 class BlockDetector:
-    """The beats of a block, and each lead's faults. With `trust_signal`, marks stay wherever the samples move at all."""
+    """The beats of a block, and each lead's faults. With `trust_signal`, marks stay wherever samples move."""
 
     def __init__(
         self, leads: LeadSet, span: Span, parameters: Parameters, networks: BeatNetworks, trust_signal: bool = False
@@ -140,7 +140,8 @@ class BlockDetector:
         return find_centres(self.strip, times, gains)
 
     def _in_recording_time(self, stretches: list[Stretch]) -> list[Stretch]:
-        return [Stretch(*self.strip.absolute(np.array(each[:2])).tolist(), each.kind) for each in stretches]
+        edges = self.strip.absolute(np.array([each[:2] for each in stretches])).tolist()
+        return [Stretch(start, end, each.kind) for (start, end), each in zip(edges, stretches, strict=True)]
 
     def _summarise(
         self, clusters: Clusters, keep: Bools, times: Floats, labels: Strings, evidence: Floats, doubt: Floats

@@ -7,11 +7,11 @@ import numpy as np
 
 from fwave_studio.beats.shapes import AFTER, ALIKE, BEFORE, QRST, Complexes, dot_rows, find_shifts
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
-from fwave_studio.dsp.series import coarse_quantile, group_means, renumber
+from fwave_studio.dsp.series import coarse_quantile, group_means, renumber, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28
-_FEWEST_TO_SPLIT = 8
+_FEWEST_TO_SPLIT, _MOST_EXAMINED = 8, 400
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ class Clusters:
 
 
 def average_groups(rows: Floats, weights: Floats, groups: Ints) -> Floats:
-    return np.stack([group_means(lead, groups, weight) for lead, weight in zip(rows, weights, strict=True)])
+    """(leads, groups, samples) of weighted means."""
+    leads, _, width = rows.shape
+    numbers = groups + (groups.max() + 1) * np.arange(leads)[:, None]
+    return group_means(rows.reshape(-1, width), numbers.ravel(), weights.ravel()).reshape(leads, -1, width)
 
 
 def cluster_beats(strip: Strip, centres: Floats, rows: Floats, weights: Floats) -> Clusters:
@@ -62,7 +65,7 @@ def cluster_beats(strip: Strip, centres: Floats, rows: Floats, weights: Floats) 
 
     if not stray.all():
         outlines = np.ascontiguousarray(rows[..., QRST])
-        numbers[~stray] = _split(outlines[:, ~stray], weights[:, ~stray], numbers[~stray])
+        numbers = _split(outlines, weights, np.where(stray, -1, numbers))
         numbers, stray = _reassign(outlines, weights, numbers, stray)
     numbers[stray] = numbers.max() + 1 + np.arange(stray.sum())
     return Clusters(times, renumber(numbers), rows, weights)
@@ -80,12 +83,12 @@ def _measure_restlessness(complexes: Complexes) -> Floats:
 
 
 def _split(outlines: Floats, weights: Floats, numbers: Ints) -> Ints:
-    waiting = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
-    result, done = np.empty_like(numbers), 0
+    waiting = [np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers >= 0])]
+    result, done = numbers.copy(), 0
     while waiting:
         members = waiting.pop(0)
         room = len(members) >= _FEWEST_TO_SPLIT and len(waiting) + done + 1 < _MOST_CLUSTERS
-        if room and (side := _halve(outlines[:, members], weights[:, members])) is not None:
+        if room and (side := _halve(outlines, weights, members)) is not None:
             waiting += [members[side], members[~side]]
         else:
             result[members] = done
@@ -93,16 +96,18 @@ def _split(outlines: Floats, weights: Floats, numbers: Ints) -> Ints:
     return result
 
 
-def _halve(outlines: Floats, weights: Floats) -> Bools | None:
+def _halve(outlines: Floats, all_weights: Floats, members: Ints) -> Bools | None:
     """The best cut across the main axis, if the halves differ by much for both their size and their scatter."""
-    count = weights.shape[1]
-    mean = weights[:, None] @ outlines / weights.sum(axis=1)[:, None, None]
-    points = (outlines - mean) * np.sqrt(weights)[..., None]
+    sample = sample_evenly(members, _MOST_EXAMINED)
+    rows, weights, count = outlines.take(sample, axis=1), all_weights[:, sample], len(sample)
+    mean = weights[:, None] @ rows / weights.sum(axis=1)[:, None, None]
+    points = (rows - mean) * np.sqrt(weights)[..., None]
     energy = dot_rows(points, points).sum(axis=0)
     along = energy * np.sign(np.einsum("lbs,ls->b", points, points[:, energy.argmax()]))
     for _ in range(3):
         axis = along @ points
-        along = (points @ (axis / (np.linalg.norm(axis) + TINY))[..., None]).sum(axis=0)[:, 0]
+        axis = (axis / (np.linalg.norm(axis) + TINY))[..., None]
+        along = (points @ axis).sum(axis=0)[:, 0]
     ordered = np.sort(along)
     balance = np.arange(1, count) * np.arange(count - 1, 0, -1) / count
     explained = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / balance
@@ -110,13 +115,17 @@ def _halve(outlines: Floats, weights: Floats) -> Bools | None:
     size = dot_rows(mean, mean)[:, 0] @ weights.mean(axis=1)
     if explained[cut] / balance[cut] <= max(0.05 * size, 0.7 * (energy.sum() - explained[cut]) / count):
         return None
-    side = np.asarray(along <= ordered[cut])
-    return None if side.all() else side
+    along = ((outlines.take(members, axis=1) @ axis - mean @ axis)[..., 0] * np.sqrt(all_weights[:, members])).sum(
+        axis=0
+    )
+    side = np.asarray(along <= ordered[cut : cut + 2].mean())
+    return side if side.any() and not side.all() else None
 
 
 def _reassign(outlines: Floats, weights: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
     """One step of k-means, in which stray beats close to a centre join it."""
-    means = average_groups(outlines[:, ~stray], weights[:, ~stray], renumber(numbers[~stray]))
+    # The stray beats are group 0.
+    means = average_groups(outlines, weights, renumber(numbers))[:, int(stray.any()) :]
     energy = dot_rows(means, means).T @ weights
     squared = energy - 2 * (means @ outlines.transpose(0, 2, 1) * weights[:, None]).sum(axis=0)
     numbers, beats = squared.argmin(axis=0), np.arange(len(numbers))

@@ -71,7 +71,7 @@ def find_lead_faults(leads: LeadSet, task: Task = UNWATCHED) -> LeadFaults:
 
 
 def with_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats:
-    """The same marks and labels, with shape families, each lead's faults and, if nobody has looked, what is excluded."""
+    """The same marks and labels, with shape families, each lead's faults and, if unknown, what is excluded."""
 
     def sort(block: BlockDetector, span: Span) -> BlockBeats:
         # The first and last block also take any marks beyond the ends of the leads.

@@ -9,7 +9,7 @@ from fwave_studio.beats.clusters import Clusters
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import coarse_quantile, group_means, nearest_indices
+from fwave_studio.dsp.series import follow_quantile, group_means
 from fwave_studio.model.arrays import Floats, Ints
 
 _NEARBY_BEATS = 129
@@ -120,13 +120,11 @@ class EctopyFeatures:
     def describe_beats(self, shape_odds: Floats, references: Ints) -> Features:
         """Each measure comes with its level in the normal beats nearby, so that noise, f-waves and AF raise the bar."""
         clusters, intervals = self._clusters, self._intervals
-        numbers, times = clusters.numbers, clusters.times
+        numbers = clusters.numbers
         normal = (numbers == references) | ((shape_odds < -3) & (clusters.counts >= _FEWEST_NORMAL))[numbers]
-        normal |= not normal.any()
-        nearest = nearest_indices(times[normal], times)
 
         def usual(values: Floats, size: int) -> Floats:
-            return coarse_quantile(values[..., normal], size)[..., nearest]
+            return follow_quantile(values, normal, size)
 
         own = self._beats.compare(self._means, references)
         pairs, pair_of = np.unique(numbers * len(shape_odds) + references, return_inverse=True)

@@ -10,6 +10,8 @@ from fwave_studio.dsp.series import coarse_quantile, find_runs, running_quantile
 from fwave_studio.model import Parameters
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
+# For seeking what the detector missed: unlike its own band, this one holds the widest complexes.
+WIDE_BAND = Parameters(detection_low_hz=3, detection_high_hz=30)
 ENVELOPE_RATE = ROW_RATE // 2
 # Samples of the envelope in a frame, the step in which a lead's levels are followed.
 _FRAME = 12
@@ -61,7 +63,7 @@ def shortest_rr(parameters: Parameters) -> float:
 
 def measure_envelopes(strip: Strip, parameters: Parameters, heard: Bools) -> Envelopes:
     """Each of the `heard` leads counts by the square of how far its beats stand above its floor at that moment."""
-    power = strip.band(parameters.detection_low_hz, parameters.detection_high_hz, ROW_RATE)
+    power = strip.band(parameters.detection_low_hz, parameters.detection_high_hz)
     np.square(power, out=power)
     count = power.shape[1] // 2
     frames = count // _FRAME + 1

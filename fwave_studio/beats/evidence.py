@@ -7,7 +7,7 @@ import numpy as np
 from fwave_studio.beats.elgendi import SMALLEST, Envelopes, Peaks
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
-from fwave_studio.dsp.series import coarse_quantile, nearest_indices, sample_evenly
+from fwave_studio.dsp.series import coarse_quantile, follow_quantile, nearest_indices, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 # Samples of a row before and after the peak, and of the part of it whose shape is compared.
@@ -47,8 +47,8 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
     times, frames = peaks.times[kept], envelopes.frames_at(peaks.times[kept])
     heights = np.log(peaks.heights[kept])
     all_sizes = np.log(envelopes.rms_at(peaks.times) + np.float32(SMALLEST / 3))
-    sizes, floors = all_sizes[:, kept], np.log(envelopes.floors[:, frames])
-    shares = envelopes.shares[:, frames]
+    sizes, floors = all_sizes.compress(kept, axis=1), np.log(envelopes.floors.take(frames, axis=1))
+    shares = envelopes.shares.take(frames, axis=1)
 
     def pool(values: Floats) -> Floats:
         return np.asarray((shares * values).sum(axis=0))
@@ -57,7 +57,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         """The running quantile of (leads, at) values, at the nearest of them to each candidate."""
         if not len(at):
             return default
-        return coarse_quantile(values, size, share)[:, nearest_indices(at, times)]
+        return coarse_quantile(values, size, share).take(nearest_indices(at, times), axis=1)
 
     # The peaks that are not beats, P and T waves among them, are the background that a beat must rise above.
     others = np.flatnonzero(~peaks.accepted)
@@ -74,7 +74,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
     clear = clear if clear.sum() >= 3 else accepted
 
     def usual(values: Floats, size: int = 15, share: float = 0.5) -> Floats:
-        return follow(times[clear], values[:, clear], size, share, values)
+        return follow_quantile(values, clear, size, share)
 
     usual_size = usual(sizes)
     likeness, main_likeness = _match_common_shapes(rows, np.flatnonzero(clear))

@@ -29,7 +29,7 @@ def find_dead_stretches(samples: Floats, known: Bools, start: float, fs: float) 
     if not known.all():
         gaps = find_runs(~known)
         gaps = gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP * fs]
-        found = [Stretch(*edges, GAP) for edges in (start + gaps / fs).tolist()]
+        found = [Stretch(first, last, GAP) for first, last in (start + gaps / fs).tolist()]
 
     sparse = samples[:: max(int(_SHORTEST_RAIL * fs / 8), 1)]
     if not (np.diff(find_runs(sparse[1:] == sparse[:-1])) >= 6).any():
@@ -70,7 +70,7 @@ def settle_faults(stretches: Iterable[Stretch], whole: Span) -> tuple[Stretch, .
         # The heart pauses between beats, or after it has fluttered. An electrode comes off amid other faults.
         after_flutter = position > 0 and joined[position - 1].kind == VENTRICULAR_FLUTTER
         among_beats = (after_flutter or start - edges[2 * position] > 0.5) and edges[2 * position + 3] - end > 0.5
-        if kind != SILENCE or not among_beats or end - start > _LONGEST_PAUSE:
+        if kind != SILENCE or end - start > (_LONGEST_PAUSE if among_beats else _SHORTEST_FLAT):
             settled.append(Stretch(start, end, {SILENCE: LEAD_OFF, NOT_AN_ECG: NOISE}.get(kind, kind)))
     return join_stretches(settled, whole)
 

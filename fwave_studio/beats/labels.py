@@ -19,6 +19,8 @@ from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULA
 _FEWEST_BEATS = 3
 # How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
 _CLUSTER_SAY = 0.4
+# The log odds of fibrillation above which no beat is called supraventricular.
+_PLAINLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
 
     atrial = AtrialFeatures(clusters, intervals, ventricular, references)
     timing = atrial.describe_timing()
-    early = nets.supraventricular.judge(atrial.describe_context(timing, nets.premature.judge(timing, live)), live)
+    context = atrial.describe_context(timing, nets.premature.judge(timing, live))
+    early = nets.supraventricular.judge(context, live)
+    if (early > 0).any():
+        early = np.minimum(early, _PLAINLY - nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 
     labels = np.select([paced, ventricular > 0, early > 0], [PACED, VENTRICULAR, SUPRAVENTRICULAR], NORMAL)
     # N or S changes no template, so that choice is never more than half a doubt.

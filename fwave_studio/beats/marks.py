@@ -3,18 +3,16 @@
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.elgendi import SMALLEST, find_peaks, measure_envelopes
+from fwave_studio.beats.elgendi import SMALLEST, WIDE_BAND, find_peaks, measure_envelopes
 from fwave_studio.beats.quality import find_other_waves
 from fwave_studio.beats.shapes import AFTER, BEFORE, Complexes, find_centres, find_r_offsets, measure_noise
 from fwave_studio.beats.strip import RATE, ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import sample_evenly
-from fwave_studio.model import Beats, LeadSet, Parameters
+from fwave_studio.model import Beats, LeadSet
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.stretches import within
 
-# Unlike the detector's band, this one holds the widest complexes.
-_SNAPPING = Parameters(detection_low_hz=3, detection_high_hz=30)
 # A click on a T wave must still reach its QRS complex.
 _SNAP_SECONDS = 0.5
 # A peak this much farther from the click must be e times as high to win.
@@ -33,13 +31,15 @@ def snap_to_qrs(leads: LeadSet, time: float) -> float:
     The detector's verdicts play no part, since a click is mostly on what it missed.
     """
     strip = Strip(leads, (time - _CONTEXT, time + _CONTEXT))
-    envelopes = measure_envelopes(strip, _SNAPPING, ~find_other_waves(strip))
-    peaks = find_peaks(envelopes, _SNAPPING)
+    envelopes = measure_envelopes(strip, WIDE_BAND, ~find_other_waves(strip))
+    peaks = find_peaks(envelopes, WIDE_BAND)
     frames = envelopes.frames_at(peaks.times)
     gains = envelopes.shares[:, frames] / np.square(envelopes.tops[:, frames])
     centres = find_centres(strip, peaks.times, gains)
     away = np.abs(strip.absolute(centres) - time)
-    near = [peak for peak in np.flatnonzero(away < _SNAP_SECONDS) if not _is_t_wave(strip, centres, gains, peak)]
+    near = [
+        peak for peak in np.flatnonzero(away < _SNAP_SECONDS).tolist() if not _is_t_wave(strip, centres, gains, peak)
+    ]
     if not near:
         return time
     best = np.array(near)[[(np.log(peaks.heights[near]) - away[near] / _SNAP_DECAY).argmax()]]

@@ -24,7 +24,6 @@ from fwave_studio.model.arrays import Bools, Floats
 Features = Mapping[str, Floats | Bools]
 
 _FOLDER = resources.files("fwave_studio.beats") / "weights"
-_ITEMS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -65,18 +64,18 @@ class LeadNetwork:
     def poll(self, features: Features, live: Bools) -> tuple[Floats, Floats]:
         """The log odds of each item, and (leads, items) of the votes."""
         middle, half = self.ranges.mean(axis=1), np.diff(self.ranges)[:, 0] / 2
-        weights = np.vstack([self.hidden[:-1] / half[:, None], self.hidden[-1] - middle / half @ self.hidden[:-1]]).T
-        values = np.ones((len(self.names) + 1, *live.shape), np.float32)
-        for row, name in zip(values, self.names, strict=False):
-            row[:] = features[name]
-        values = values.reshape(len(values), -1)
-        outputs = np.empty((2, values.shape[1]), np.float32)
-        for start in range(0, values.shape[1], _ITEMS_AT_ONCE):
-            part = values[:, start : start + _ITEMS_AT_ONCE]
-            np.clip(part[:-1], self.ranges[:, :1], self.ranges[:, 1:], out=part[:-1])
-            units = weights @ part
-            outputs[:, start : start + _ITEMS_AT_ONCE] = self.heads @ np.maximum(units, 0, out=units)
-        votes, trust = outputs.reshape(2, *live.shape)
+        weights = (self.hidden[:-1] / half[:, None]).T
+        columns = [features[name] for name in self.names]
+        shared = np.array([column.ndim == 1 for column in columns])
+
+        def gather(which: Bools, shape: tuple[int, ...]) -> Floats:
+            values = np.array([columns[row] for row in np.flatnonzero(which)], np.float32).reshape(which.sum(), *shape)
+            low, high = self.ranges[which].T.reshape(2, which.sum(), *(1 for _ in shape))
+            return np.minimum(np.maximum(values, low, out=values), high, out=values)
+
+        units = weights[:, ~shared] @ gather(~shared, live.shape).transpose(1, 0, 2)
+        units += weights[:, shared] @ gather(shared, live.shape[1:]) + (self.hidden[-1] - weights @ middle)[:, None]
+        votes, trust = (self.heads @ np.maximum(units, 0, out=units)).transpose(1, 0, 2)
         votes += self.offset
         trust = np.where(live, trust, -60)
         shares = np.exp(trust - trust.max(axis=0))
@@ -84,7 +83,7 @@ class LeadNetwork:
 
 
 class BeatNetworks(NamedTuple):
-    """In the order of their use. The first two give the log odds that a peak is a beat, and the others of their name."""
+    """In order of use. The first two give the log odds that a peak is a beat, and the others of their name."""
 
     qrs: LeadNetwork
     borderline: LeadNetwork
@@ -93,6 +92,7 @@ class BeatNetworks(NamedTuple):
     ventricular: LeadNetwork
     premature: LeadNetwork
     supraventricular: LeadNetwork
+    fibrillating: LeadNetwork
 
 
 def _read_tables() -> list[str]:

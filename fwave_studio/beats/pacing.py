@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.clusters import Clusters, average_groups
 from fwave_studio.beats.ectopy import remove_trend
 from fwave_studio.beats.network import Features
-from fwave_studio.beats.shapes import Complexes, average_rows
+from fwave_studio.beats.shapes import Complexes
 from fwave_studio.beats.spikes import LOWEST_RATE
 from fwave_studio.beats.strip import Strip
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import group_means, sample_evenly
+from fwave_studio.dsp.series import group_means, renumber, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 # Seconds before a complex's centre in which a spike that captured the ventricles lies. An atrial one is earlier.
@@ -35,7 +35,7 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
     """The common clusters, and how their mean beat looks around its first sharp bend."""
     common = np.flatnonzero(clusters.counts >= min(_FEWEST, clusters.counts.max()))
     members = [np.flatnonzero(clusters.numbers == number) for number in common]
-    means = np.stack([_average_unfiltered(strip, clusters, sample_evenly(each, _AVERAGED)) for each in members], axis=1)
+    means = _average_unfiltered(strip, clusters, np.concatenate([sample_evenly(each, _AVERAGED) for each in members]))
     all_bends = np.abs(2 * means - np.roll(means, 2, axis=2) - np.roll(means, -2, axis=2))
     search = slice(_HALF - 40, _HALF + 15)
     joint = np.einsum("lk,lks->ks", clusters.mean_weights[:, common], np.square(all_bends[..., search]))
@@ -59,7 +59,7 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
     strength = clusters.mean_weights[:, common] * swing**2
     shares = strength / strength.sum(axis=0)
     change = np.abs(intervals.after - intervals.before)
-    jitter = np.array([np.quantile(change[each], 0.4) for each in members])
+    jitter = np.array([np.sort(change[each])[2 * len(each) // 5] for each in members])
     own = {
         "bend over swing": ratio(bend, swing),
         "bend over later bends": ratio(bend, part(bends, 40, 160).max(axis=2) + 0.01),
@@ -94,8 +94,10 @@ def choose_paced(clusters: Clusters, common: Ints, odds: Floats) -> Bools:
 
 
 def _average_unfiltered(strip: Strip, clusters: Clusters, beats: Ints) -> Floats:
-    """(leads, samples) at `_RATE` Hz."""
-    half = max(round(_HALF / _RATE * strip.fs), 1)
-    mean = average_rows(strip.cut_unfiltered(clusters.times[beats], half, half), clusters.weights[:, beats])
-    at = np.arange(-_HALF, _HALF + 1) / _RATE * strip.fs + half
-    return np.array([np.interp(at, np.arange(len(lead)), lead) for lead in mean], np.float32)
+    """(leads, clusters, samples) at `_RATE` Hz."""
+    half = int(_HALF / _RATE * strip.fs) + 2
+    rows = strip.cut_unfiltered(clusters.times[beats], half, half)
+    means = average_groups(rows, clusters.weights[:, beats], renumber(clusters.numbers[beats]))
+    fraction, whole = np.modf(np.arange(-_HALF, _HALF + 1) / _RATE * strip.fs + half)
+    left, right = (means.take(whole.astype(np.intp) + step, axis=2) for step in (0, 1))
+    return np.asarray(left + fraction.astype(np.float32) * (right - left))

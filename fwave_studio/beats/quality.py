@@ -11,13 +11,13 @@ from scipy.special import expit
 from fwave_studio.beats.elgendi import FRAME_SECONDS, Envelopes
 from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER
 from fwave_studio.beats.shapes import BeatNoise
-from fwave_studio.beats.strip import RATE, TINY, Strip
+from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import coarse_quantile, find_runs, sample_evenly
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.stretches import merge_spans
 
-# Noise starts where the mean chance of this many marks being beats is under the first level, and lasts under the second.
+# Noise starts where this many marks' mean chance of being beats is under the first level, and lasts under the second.
 _NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 0.75, 0.9
 # Seconds: a shorter stretch between two noisy ones is of no use.
 _SHORTEST_ISLAND = 4.0
@@ -43,13 +43,13 @@ _PULSE_SKEW = 1.2
 
 def find_other_waves(strip: Strip) -> Bools:
     """For each lead, whether it is a pulse wave or breathing: slow, and without the steep parts of any QRS complex."""
-    length = 4 * RATE
+    length = 4 * ROW_RATE
     count = strip.ecg.shape[1] // length
     if not count:
         return np.zeros(len(strip), bool)
     chosen = sample_evenly(np.arange(count), 16)
-    windows = strip.ecg[:, : count * length].reshape(len(strip), count, length)[:, chosen, ::2]
-    power = np.square(np.abs(fft.rfft(windows * np.hanning(length // 2).astype(np.float32))))
+    windows = strip.ecg[:, : count * length].reshape(len(strip), count, length)[:, chosen]
+    power = np.square(np.abs(fft.rfft(windows * np.hanning(length).astype(np.float32))))
     shares = power / (power.sum(axis=2, keepdims=True) + TINY)
     hz = np.arange(power.shape[2]) / 4
     middle, steep, noise = (
@@ -66,7 +66,7 @@ def find_other_waves(strip: Strip) -> Bools:
 
 def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools) -> list[Stretch]:
     """Where a lead holds one large, fast oscillation, and no lead has distinct complexes. In the strip's time."""
-    ecg = strip.ecg[heard, :: RATE // _SPECTRUM_RATE]
+    ecg = strip.ecg[heard, :: ROW_RATE // _SPECTRUM_RATE]
     if ecg.shape[1] < _FLUTTER_SAMPLES or not len(ecg):
         return []
     windows = sliding_window_view(ecg, _FLUTTER_SAMPLES, axis=1)[:, ::_FLUTTER_HOP]
@@ -148,7 +148,7 @@ def _is_humming(strip: Strip, span: Span, beats: Floats) -> bool:
 
     def measure_hum(times: Floats) -> Floats:
         rows = strip.cut_unfiltered(times, 0, max(round(strip.fs / 5), 4))
-        return np.asarray(np.median(np.abs(np.diff(rows, 2)), axis=(1, 2)))
+        return np.asarray(np.median(np.abs(np.diff(rows, 2)).mean(axis=2), axis=1))
 
     if not len(beats):
         return False

@@ -38,7 +38,7 @@ def describe_borderline_peaks(
     energy = dot_rows(rows, rows) + _LEAST
 
     def measure_novelty(beat: Ints, lags: Floats) -> Floats:
-        """What is left of the peak after taking away what lies at the same lag from other beats, as T and P waves do."""
+        """What is left of the peak less what lies at the same lag from other beats: little of a T or P wave."""
         others = np.clip(beat + np.array([[-2], [-1], [1], [2]]), 0, last)
         changes = _cut_levelled(strip, (marks[others] + lags).ravel()).reshape(len(rows), *others.shape, rows.shape[2])
         changes -= rows[:, None]

@@ -62,7 +62,7 @@ class Complexes:
         return cls(rows[..., first : first + len(_QRST_TAPER) + 2 * REACH], weights, _QRST_TAPER)
 
     def __len__(self) -> int:
-        return self.rows.shape[1]
+        return len(self.weights[0])
 
     def __getitem__(self, which: Ints) -> "Complexes":
         return self.like(self.rows.take(which, axis=1), self.weights[:, which])

@@ -14,7 +14,7 @@ from fwave_studio.model import LeadSet, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.stretches import within
 
-# Hz of `Strip.ecg`. Rows are cut from it at every second sample, which places them to 2.5 ms.
+# Hz. The ECG is filtered at the first rate, and rows take every second sample, which places them to 2.5 ms.
 RATE, ROW_RATE = 200, 100
 TINY = 1e-12
 # Seconds. Many short transforms are quicker than one long one; the ends of each wrap round, and are dropped.
@@ -24,7 +24,7 @@ _VALUES_AT_ONCE = 1 << 22
 # The taper between these frequencies removes 50 and 60 Hz mains from every band.
 _PASS_HZ, _STOP_HZ = 36.0, 47.0
 # Zeros either side of `ecg`, so that rows may reach beyond its ends.
-_PADDING = 2 * RATE
+_PADDING = 2 * ROW_RATE
 
 
 class Strip:
@@ -55,32 +55,33 @@ class Strip:
             spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
         self._spectra = spectra
         self.spikes: Floats = np.sort(np.concatenate(spikes))
-        self._ecg = self._filter(1, 35, RATE, 2, _PADDING)
+        # The even samples, then the odd ones, so that each row is one piece of memory.
+        phases = self._filter(1, 35, RATE, 2, _PADDING)
+        self._ecg, self._phase_length = phases.reshape(len(phases), -1), phases.shape[2]
 
     def __len__(self) -> int:
         return len(self._samples)
 
     @property
     def ecg(self) -> Floats:
-        """(leads, samples) at `RATE` Hz, from 1 to 35 Hz."""
-        return self._ecg[:, _PADDING:-_PADDING]
+        """(leads, samples) at `ROW_RATE` Hz, from 1 to 35 Hz."""
+        return self._ecg[:, _PADDING : _PADDING + int(self.duration * ROW_RATE)]
 
-    def band(self, low: float, high: float, rate: int, order: int = 3) -> Floats:
-        """(leads, samples) at `rate` Hz, after a Butterworth band-pass run forwards and backwards."""
-        return self._filter(low, high, rate, order, 0)
+    def band(self, low: float, high: float) -> Floats:
+        """(leads, samples) at `ROW_RATE` Hz, after a third-order Butterworth band-pass run forwards and backwards."""
+        return self._filter(low, high, ROW_RATE, 3, 0)[:, 0, : int(self.duration * ROW_RATE)]
 
-    def cut(self, times: Floats, before: int, after: int, step: int = RATE // ROW_RATE) -> Floats:
-        """(leads, times, before + 1 + after): every `step`-th sample of `ecg` around each time."""
-        windows = sliding_window_view(self._ecg, (before + after) * step + 1, axis=1)[..., ::step]
-        first = np.clip(np.rint(times * RATE).astype(np.intp) + _PADDING - before * step, 0, windows.shape[1] - 1)
-        return np.stack([lead[first] for lead in windows])
+    def cut(self, times: Floats, before: int, after: int) -> Floats:
+        """(leads, times, before + 1 + after): `ecg` around each time."""
+        sample, phase = np.divmod(np.rint(times * RATE).astype(np.intp), RATE // ROW_RATE)
+        first = np.minimum(np.maximum(sample + _PADDING - before, 0), self._phase_length - before - after - 1)
+        return _cut_rows(self._ecg, first + phase * self._phase_length, before + after + 1)
 
     def cut_unfiltered(self, times: Floats, before: int, after: int) -> Floats:
         """As `cut`, but the samples as recorded at `fs` Hz, less a constant."""
-        windows = sliding_window_view(self._samples, before + after + 1, axis=1)
         at: Ints = np.rint((times / _OVERLAP + 1) * self._overlap).astype(np.intp)
-        first = np.clip(at - before, 0, windows.shape[1] - 1)
-        return np.stack([lead[first] for lead in windows])
+        first = np.minimum(np.maximum(at - before, 0), self._samples.shape[1] - before - after - 1)
+        return _cut_rows(self._samples, first, before + after + 1)
 
     @staticmethod
     def round_times(times: Floats) -> Floats:
@@ -100,15 +101,25 @@ class Strip:
         return np.asarray((times - self._start) / self._stretch)
 
     def _filter(self, low: float, high: float, rate: int, order: int, padding: int) -> Floats:
+        """(leads, phases, samples): each phase of the signal at `rate` Hz is a series at `ROW_RATE`."""
         bins = min(self._spectra[0].shape[1], rate * _FRAME // 2)
         gain = _band_gain(low, high, order)[:bins] * np.float32(rate * _OVERLAP / self._overlap)
-        frames, hop, length = len(self._spectra[0]), rate * (_FRAME - 2 * _OVERLAP), round(self.duration * rate)
-        result = np.empty((len(self), max(frames * hop, length) + 2 * padding), np.float32)
-        for spectra, row in zip(self._spectra, result, strict=True):
-            waves = fft.irfft(spectra[:, : len(gain)] * gain, rate * _FRAME)
-            row[padding : padding + frames * hop].reshape(frames, hop)[:] = waves[:, rate * _OVERLAP : -rate * _OVERLAP]
-        result[:, :padding] = result[:, padding + min(length, frames * hop) :] = 0
-        return result[:, : length + 2 * padding]
+        frames, hop, phases = len(self._spectra[0]), ROW_RATE * (_FRAME - 2 * _OVERLAP), rate // ROW_RATE
+        result = np.empty((len(self), phases, frames * hop + 2 * padding), np.float32)
+        for spectra, lead in zip(self._spectra, result, strict=True):
+            waves = fft.irfft(spectra[:, : len(gain)] * gain, rate * _FRAME)[:, rate * _OVERLAP : -rate * _OVERLAP]
+            for phase, series in enumerate(lead):
+                series[padding : padding + frames * hop].reshape(frames, hop)[:] = waves[:, phase::phases]
+        result[..., :padding] = result[..., padding + min(round(self.duration * ROW_RATE), frames * hop) :] = 0
+        return result
+
+
+def _cut_rows(series: Floats, first: Ints, width: int) -> Floats:
+    """(leads, rows, width) of a contiguous (leads, samples) array. A row is copied quickest as one item."""
+    item = np.dtype((np.void, width * series.itemsize))
+    windows = np.ndarray(max(series.size - width + 1, 0), item, series, strides=series.itemsize)
+    rows = windows[first + series.shape[1] * np.arange(len(series))[:, None]]
+    return rows.view(series.dtype).reshape(len(series), len(first), width)
 
 
 def _read_thinned(leads: LeadSet, span: Span) -> tuple[float, float, Floats]:

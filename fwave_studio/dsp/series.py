@@ -30,6 +30,13 @@ def coarse_quantile(values: Floats, size: int, share: float = 0.5) -> Floats:
     return np.asarray(windows[..., round(share * (size - 1))].repeat(step, axis=-1)[..., :count])
 
 
+def follow_quantile(values: Floats, among: Bools, size: int, share: float = 0.5) -> Floats:
+    """At every item, the coarse running quantile of the values `among` some of them, or of all if there are none."""
+    if not among.any():
+        return coarse_quantile(values, size, share)
+    return coarse_quantile(values.compress(among, axis=-1), size, share).take(among.cumsum() - 1, axis=-1, mode="clip")
+
+
 def level_at(at: Floats, times: Floats, values: Floats, size: int, share: float = 0.5, default: float = 0.0) -> Floats:
     """The running quantile of `values`, which belong to `times`, read at other times."""
     if not len(times):
@@ -76,7 +83,9 @@ def suppress_close_peaks(times: Floats, strength: Floats, distance: float) -> Bo
         if not close.any():
             return keep
         rising = np.diff(strength[kept]) > 0
-        beaten = np.append(close & rising, False) | np.append(False, close & ~rising)
+        beaten = np.zeros(len(kept), bool)
+        beaten[:-1] = close & rising
+        beaten[1:] |= close & ~rising
         # Only a winner removes its neighbour, or a rising chain would lose all but its last.
-        beside_winner = np.append(close & ~beaten[1:], False) | np.append(False, close & ~beaten[:-1])
-        keep[kept[beside_winner]] = False
+        keep[kept[:-1][close & ~beaten[1:]]] = False
+        keep[kept[1:][close & ~beaten[:-1]]] = False

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.model import Beats, Origin
+from fwave_studio.beats import find_unmarked_complexes
+from fwave_studio.model import Beats, LeadSet, Origin
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import LABEL_NAMES
 
@@ -13,7 +14,9 @@ from fwave_studio.model.beats import LABEL_NAMES
 _POOR_MVR = 2.0
 _UNSURE = 0.5
 _LOCAL_BEATS = 31
-_MISSED, _EXTRA, _LABEL, _RESIDUE = range(4)
+# An unmarked complex is seen and not inferred, so it ranks above an odd interval.
+_UNMARKED_RANK = 1.5
+_UNMARKED, _MISSED, _EXTRA, _LABEL, _RESIDUE = range(5)
 
 
 class Doubt(NamedTuple):
@@ -24,15 +27,19 @@ class Doubt(NamedTuple):
     reason: str
 
 
-def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]:
-    """The worst first, and one for each run of neighbouring beats. A beat that was edited by hand is settled."""
+def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000, *, leads: LeadSet | None = None) -> list[Doubt]:
+    """The worst first, and one for each run of neighbouring beats. A beat that was edited by hand is settled.
+
+    With `leads`, the ECG between the marks is searched too. The first search reads it all; later ones with the same
+    lead set read only the blocks that were edited.
+    """
     if not len(beats):
         return []
     rr = beats.rr
     following = np.append(rr[1:], np.nan)
-    short, usual, long = _usual_intervals(rr)
+    short, usual, long = _find_usual_intervals(rr)
     # Each score reaches 1 where a look is worth while.
-    scores = np.empty((4, len(beats)))
+    scores = np.zeros((5, len(beats)))
     # The pause after a premature beat is no sign of a missed one.
     scores[_MISSED] = np.where(np.roll(rr, 1) < 0.8 * short, 0.7, 1) * rr / np.maximum(1.7 * usual, 1.45 * long)
     scores[_EXTRA] = np.fmax(np.minimum(1.25 * usual, 1.4 * short) / (rr + following), 0.5 * short / rr)
@@ -41,6 +48,13 @@ def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]:
     typical = float(np.nanmedian(mvr)) if np.isfinite(mvr).any() else 1.0
     scores[_RESIDUE] = np.sqrt(mvr / (_POOR_MVR * typical))
     scores[np.isnan(scores) | ~beats.usable | (beats.origins == Origin.MANUAL)] = 0
+    unmarked_at = beats.times.copy()
+    if leads is not None:
+        times, heights = find_unmarked_complexes(leads, beats)
+        # Of several before one beat, the highest is written last.
+        order = np.argsort(heights)
+        following_beats = np.minimum(np.searchsorted(beats.times, times[order]), len(beats) - 1)
+        scores[_UNMARKED, following_beats], unmarked_at[following_beats] = _UNMARKED_RANK * heights[order], times[order]
     worst = scores.max(axis=0)
     peaks = np.flatnonzero((worst >= 1) & (worst >= np.append(worst[1:], 0)) & (worst > np.append(0, worst[:-1])))
     chosen: Ints = peaks[np.argsort(-worst[peaks], kind="stable")[:limit]]
@@ -49,17 +63,19 @@ def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000) -> list[Doubt]:
         # A wrong mark also leaves a residue, so the cause is named before its effect.
         kind, time = int((scores[:, beat] >= 1).argmax()), float(beats.times[beat])
         reasons = (
+            "A complex has no mark: a beat may be missing",
             f"RR of {rr[beat] * 1000:.0f} ms: a beat may be missing",
             f"RR of {rr[beat] * 1000:.0f} ms: this may not be a beat",
             f"Uncertain label: {LABEL_NAMES[beats.labels[beat]]}",
             f"Poor cancellation: mVR {mvr[beat]:.2f}",
         )
-        return Doubt(time - float(rr[beat]) / 2 if kind == _MISSED else time, beat, reasons[kind])
+        places = {_UNMARKED: float(unmarked_at[beat]), _MISSED: time - float(rr[beat]) / 2}
+        return Doubt(places.get(kind, time), beat, reasons[kind])
 
     return [doubt(beat) for beat in chosen.tolist()]
 
 
-def _usual_intervals(rr: Floats) -> list[Floats]:
+def _find_usual_intervals(rr: Floats) -> list[Floats]:
     """The local 15th, 50th and 85th percentiles, so that the irregularity of AF is not itself a doubt."""
     known = np.isfinite(rr)
     levels = [np.full(len(rr), np.nan) for _ in range(3)]

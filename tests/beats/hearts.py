@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from fwave_studio import Lead
+from fwave_studio.model import LeadSet
 
 FS = 200
 # Waves as (seconds from R, mV, width in seconds).
@@ -16,6 +17,7 @@ BLOCKED = [(0, 0.9, 0.022), (0.045, 0.55, 0.022), (0.29, -0.3, 0.055)]
 ECTOPIC = [(0, -1.4, 0.032), (0.27, 0.6, 0.065)]
 OTHER_ECTOPIC = [(0, 1.8, 0.035), (0.08, -0.5, 0.03), (0.28, -0.6, 0.06)]
 PACED = [(-0.06, 2.0, 0.002), (0, -1.2, 0.035), (0.3, 0.5, 0.07)]
+PULSE = [(0.2, 1.0, 0.07), (0.42, 0.5, 0.09)]
 
 
 def regular(seconds, rate=72):
@@ -48,6 +50,14 @@ def ecg(seconds, times, shapes=(SINUS,), kinds=0, fs=FS, noise=0.01):
 
 def heart(seconds, times, *more, fs=FS, **options):
     return Lead(ecg(seconds, times, *more, fs=fs, **options), fs)
+
+
+def lead_set(*samples, fs=FS):
+    return LeadSet.of(*(Lead(lead, fs, name=f"ECG{number}") for number, lead in enumerate(samples, 1)))
+
+
+def scaled(shape, factor):
+    return [(centre, factor * height, width) for centre, height, width in shape]
 
 
 def band_noise(seconds, low, high, rms):

@@ -45,14 +45,20 @@ def test_an_inverted_lead_gets_the_same_marks_and_not_q_or_s():
 
 @pytest.mark.parametrize(
     "shape",
-    [[*hearts.NARROW, (0.28, 1.5, 0.04)], [(-0.2, 0.4, 0.025), *hearts.NORMAL], hearts.BLOCKED, hearts.PACED],
-    ids=["tall T", "tall P", "bundle branch block", "paced"],
+    [
+        [*hearts.NARROW, (0.28, 1.5, 0.04)],
+        [*hearts.SINUS, (0.28, 2, 0.025)],
+        [(-0.2, 0.4, 0.025), *hearts.NORMAL],
+        hearts.BLOCKED,
+        hearts.PACED,
+    ],
+    ids=["tall T", "narrow T twice the height of R", "tall P", "bundle branch block", "paced"],
 )
 def test_each_complex_is_marked_once(shape):
     times = regular(60)
     beats = detect_beats(heart(60, times, [shape]))
     assert_marks(beats.times, times, within=0.07)
-    assert set(beats.labels) == {"N"}
+    assert set(beats.labels) == {"P" if shape is hearts.PACED else "N"}
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from tests.beats.hearts import (
     FS,
     NORMAL,
     OTHER_ECTOPIC,
+    PACED,
     SINUS,
     P,
     band_noise,
@@ -21,6 +22,7 @@ from tests.beats.hearts import (
 )
 
 STEADY = regular(120)
+ATRIAL = [(-0.13, -0.12, 0.02), *NORMAL]
 INDEX = np.arange(len(STEADY))
 
 
@@ -50,10 +52,44 @@ def test_fast_af_has_no_ventricular_beats_though_t_waves_overlap_the_next_comple
     assert not any(ventricular(Lead(ecg(120, times, [NORMAL]) + band_noise(120, 4, 9, 0.05), FS)))
 
 
-def test_early_beats_of_the_usual_shape_are_not_ventricular():
-    early = INDEX % 5 == 4
-    inverted_p = [(-0.13, -0.12, 0.02), *NORMAL]
-    assert not any(ventricular(heart(120, with_early_beats(STEADY, early, 0.55), [SINUS, inverted_p], early)))
+@pytest.mark.parametrize("every", [2, 5, 40])
+def test_early_beats_of_the_usual_shape_are_supraventricular(every):
+    early = INDEX % every == every - 1
+    beats = detect_beats(heart(120, with_early_beats(STEADY, early, 0.6), [SINUS, ATRIAL], early))
+    assert np.array_equal(beats.labels[1:-1], np.where(early, "S", "N")[1:-1])
+
+
+@pytest.mark.parametrize("length", [4, 60])
+def test_an_atrial_run_is_supraventricular_throughout(length):
+    run = np.repeat([False, True, False], [70, length, 70])
+    times = np.cumsum(np.where(run, 0.42, 0.85) * np.random.default_rng(0).normal(1, 0.015, len(run)))
+    beats = detect_beats(heart(times[-1] + 0.5, times, [SINUS, ATRIAL], run))
+    assert np.array_equal(beats.labels, np.where(run, "S", "N"))
+
+
+def test_no_beat_in_af_is_supraventricular():
+    samples = ecg(300, fibrillating(300), [NORMAL]) + band_noise(300, 4, 9, 0.04)
+    assert set(detect_beats(Lead(samples, FS)).labels) == {"N"}
+
+
+def test_a_gradual_rise_of_the_sinus_rate_is_not_supraventricular():
+    times = np.cumsum(0.95 - 0.4 * np.sin(np.linspace(0, np.pi, 160)) ** 2)
+    assert set(detect_beats(heart(times[-1] + 0.5, times)).labels) == {"N"}
+
+
+@pytest.mark.parametrize("fs", [200, 500, 4000])
+def test_paced_beats_are_told_by_their_spike_and_a_spike_that_captures_nothing_is_no_beat(fs):
+    times = regular(60, 61)
+    kinds = np.select([times < 15, np.arange(len(times)) % 7 == 3], [0, 2], 1)
+    beats = detect_beats(heart(60, times, [SINUS, PACED, PACED[:1]], kinds, fs=fs))
+    assert_marks(beats.times, times[kinds < 2], within=0.02)
+    assert np.array_equal(beats.labels, np.array(["N", "P"])[kinds[kinds < 2]])
+
+
+@pytest.mark.parametrize(("jitter", "label"), [(0, "P"), (0.015, "N")], ids=["pacemaker", "escape rhythm"])
+def test_where_no_spike_can_show_a_wide_rhythm_is_paced_only_if_it_is_metronomic(jitter, label):
+    times = np.cumsum(np.random.default_rng(0).normal(1, jitter, 119))
+    assert set(detect_beats(heart(120, times, [PACED[1:]], fs=128)).labels) == {label}
 
 
 def test_an_intermittent_block_keeps_its_p_waves_and_is_a_family_but_not_ventricular():
@@ -74,6 +110,13 @@ def test_a_minute_of_tachycardia_is_ventricular():
     run = (times > 99.5) & (times < 160)
     quick = [(0, -1.4, 0.032), (0.18, 0.6, 0.045)]
     assert ventricular(heart(261, times, [SINUS, quick], run)) == run.tolist()
+
+
+def test_a_tachycardia_that_fills_whole_blocks_is_ventricular_throughout(monkeypatch):
+    monkeypatch.setattr(blocks, "_SECONDS", 100)
+    times = np.concatenate([regular(60), np.arange(59.4, 499.5, 0.4)])
+    quick = [(0, -1.4, 0.03), (0.2, 0.5, 0.045)]
+    assert ventricular(heart(500, times, [SINUS, quick], times > 59.3)) == (times > 59.3).tolist()
 
 
 def test_a_wide_beat_on_time_is_more_doubtful_than_an_early_one():

@@ -24,6 +24,13 @@ def test_a_click_on_a_small_beat_stays_there_beside_a_large_one():
     assert snap_to_qrs(LeadSet.of(lead), 5.02) == pytest.approx(5, abs=0.006)
 
 
+@pytest.mark.parametrize("width", [0.03, 0.05])
+def test_a_click_on_a_wide_beat_close_behind_another_stays_on_it(width):
+    times = np.sort(np.append(TIMES, TIMES[10] + 0.35))
+    lead = heart(30, times, [SINUS, [(0, -0.9, width), (0.28, 0.3, 0.07)]], np.arange(len(times)) == 11)
+    assert snap_to_qrs(LeadSet.of(lead), times[11] + 0.02) == pytest.approx(times[11], abs=0.03)
+
+
 def test_snapping_puts_a_mark_where_the_detector_would():
     for time in detect_beats(MIXED).times[[0, 3, -1]]:
         assert snap_to_qrs(LeadSet.of(MIXED), time + 0.05) == pytest.approx(time, abs=0.006)

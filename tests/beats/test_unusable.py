@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fwave_studio import Lead, detect_beats
-from fwave_studio.beats import blocks, detect_within, find_beats, find_unusable
+from fwave_studio.beats import blocks, detect_within, find_unusable
 from fwave_studio.model import LeadSet
-from tests.beats.hearts import FS, assert_marks, band_noise, ecg, outside, regular
+from tests.beats.hearts import FS, PULSE, SINUS, P, assert_marks, band_noise, ecg, heart, outside, regular
 
 TIMES = regular(150)
 CLEAN = ecg(150, TIMES)
@@ -12,7 +12,6 @@ CLOCK = np.arange(len(CLEAN)) / FS
 ACCIDENTS = {
     "gap": ("gap", np.nan),
     "flat": ("lead off", 0.0),
-    "amplifier noise": ("lead off", band_noise(150, 1, 90, 0.01)),
     "mains alone": ("lead off", 0.3 * np.sin(2 * np.pi * 50 * CLOCK)),
     "rail": ("rail", 10.0),
     "muscle": ("noise", CLEAN + band_noise(150, 5, 80, 1)),
@@ -70,10 +69,38 @@ def test_a_flat_stretch_taken_back_still_has_no_beats():
     assert len(detect_within(LeadSet.of(during(0.0)), (51, 99))) == 0
 
 
-def test_a_fault_of_one_lead_costs_no_beat_while_another_is_good():
-    first = Lead(np.where((CLOCK >= 20) & (CLOCK < 60), np.nan, CLEAN), FS, name="II")
-    second = Lead(np.where((CLOCK >= 50) & (CLOCK < 100), np.nan, -CLEAN), FS, name="V1")
-    beats = find_beats(LeadSet.of(first, second))
-    assert_marks(outside(beats.times, 49.5, 60.5), outside(TIMES, 49.5, 60.5))
-    assert [stretch[:3] for stretch in beats.excluded] == [(50, 60, "gap")]
-    assert {name: faults[0][:2] for name, faults in beats.lead_faults.items()} == {"II": (20, 60), "V1": (50, 100)}
+@pytest.mark.parametrize("atria", [[], P], ids=["asystole", "P waves alone"])
+@pytest.mark.parametrize("seconds", [5, 15, 50])
+def test_a_quiet_living_baseline_is_a_pause(seconds, atria):
+    stopped = (TIMES > 50) & (50 + seconds > TIMES)
+    beats = detect_beats(heart(150, TIMES, [SINUS, atria], stopped))
+    assert_marks(beats.times, TIMES[~stopped])
+    assert beats.excluded == ()
+    assert np.nanmax(beats.rr) > seconds
+
+
+def test_a_pause_across_blocks_is_still_a_pause(monkeypatch):
+    monkeypatch.setattr(blocks, "_SECONDS", 30)
+    assert detect_beats(heart(150, outside(TIMES, 50, 100))).excluded == ()
+
+
+def test_silence_before_the_first_beat_is_a_lead_that_is_not_on_yet():
+    (stretch,) = detect_beats(heart(150, TIMES[TIMES > 40])).excluded
+    assert stretch.kind == "lead off"
+    assert stretch[:2] == pytest.approx((0, 40), abs=1)
+
+
+@pytest.mark.parametrize("per_minute", [200, 250, 320])
+def test_ventricular_flutter_is_excluded_under_its_own_name(per_minute):
+    phase = 2 * np.pi * per_minute / 60 * CLOCK
+    beats = detect_beats(during(0.9 * np.sin(phase) + 0.15 * np.sin(2 * phase) + band_noise(150, 1, 60, 0.02)))
+    (stretch,) = beats.excluded
+    assert stretch.kind == "ventricular flutter"
+    assert stretch[:2] == pytest.approx((50, 100), abs=1.5)
+    assert not ((beats.times > 52) & (beats.times < 98)).any()
+
+
+def test_a_pulse_wave_alone_is_no_ecg():
+    beats = detect_beats(heart(150, TIMES, [PULSE], noise=0.003))
+    assert len(beats) == 0
+    assert [stretch[:3] for stretch in beats.excluded] == [(0, 150, "not an ECG")]

@@ -5,14 +5,14 @@ from scipy import signal
 
 from fwave_studio import Lead
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import suppress_close_peaks
+from fwave_studio.dsp.series import coarse_quantile, nearest_indices, suppress_close_peaks
 from fwave_studio.model import LeadSet
 
 
 def test_a_band_equals_a_butterworth_filter_run_both_ways():
     samples = np.random.default_rng(0).normal(size=20_000)
-    expected = signal.sosfiltfilt(signal.butter(3, [8, 20], "band", fs=1000, output="sos"), samples)[::5]
-    band = Strip(LeadSet.of(Lead(samples, 1000)), (0, 20)).band(8, 20, 200)
+    expected = signal.sosfiltfilt(signal.butter(3, [8, 20], "band", fs=1000, output="sos"), samples)[::10]
+    band = Strip(LeadSet.of(Lead(samples, 1000)), (0, 20)).band(8, 20)[0]
     np.testing.assert_allclose(band[200:-200], expected[200:-200], atol=0.02 * expected.std())
 
 
@@ -24,3 +24,18 @@ def test_rivals_are_thinned_until_none_is_close_and_the_strongest_stays(peaks):
     assert strength[keep].max(initial=0) == strength.max(initial=0)
     alone = [all(abs(a - b) >= 5 for j, b in enumerate(times) if i != j) for i, a in enumerate(times)]
     assert keep[alone].all()
+
+
+@given(st.integers(1, 80), st.integers(1, 21), st.sampled_from([0.1, 0.5, 0.8]))
+def test_a_coarse_quantile_is_that_of_a_window_around_each_item(count, size, share):
+    values = np.random.default_rng(count).normal(size=count)
+    size = min(size, count)
+    windows = np.quantile(np.lib.stride_tricks.sliding_window_view(values, size), share, axis=1, method="nearest")
+    for item, level in enumerate(coarse_quantile(values, size, share)):
+        assert level in windows[max(item - size + 1, 0) : item + 1]
+
+
+def test_nearest_indices_agree_with_a_search_of_all():
+    rng = np.random.default_rng(0)
+    times, at = np.sort(rng.random(30)), rng.uniform(-1, 2, 200)
+    assert np.array_equal(nearest_indices(times, at), np.abs(at[:, None] - times).argmin(axis=1))

@@ -5,6 +5,7 @@ import pytest
 
 from fwave_studio.model import Beats, Origin, Stretch
 from fwave_studio.review import find_doubts
+from tests.beats.hearts import ECTOPIC, NORMAL, SINUS, band_noise, ecg, fibrillating, lead_set
 
 REGULAR = np.arange(200) * 0.8
 
@@ -56,3 +57,21 @@ def test_what_was_edited_or_excluded_leaves_the_queue():
 @pytest.mark.parametrize("count", range(5))
 def test_a_handful_of_beats_gives_an_empty_queue(count):
     assert doubts_of(Beats(REGULAR[:count])) == []
+
+
+@pytest.mark.parametrize("shape", [NORMAL, ECTOPIC], ids=["conducted", "ventricular"])
+def test_a_missed_beat_that_neither_its_interval_nor_its_mvr_betrays_is_found_in_the_ecg(shape):
+    times = fibrillating(120)
+    missed = int((times[2:] - times[:-2]).argmin()) + 1
+    leads = lead_set(ecg(120, times, [NORMAL, shape], np.arange(len(times)) == missed) + band_noise(120, 4, 9, 0.04))
+    beats = Beats(np.delete(times, missed))
+    assert not any(abs(doubt.time - times[missed]) < 1 for doubt in doubts_of(beats))
+    first = find_doubts(beats, np.ones(len(beats)), leads=leads)[0]
+    assert (first.time, first.beat) == (pytest.approx(times[missed], abs=0.08), missed)
+    assert "no mark" in first.reason
+    assert not any("no mark" in doubt.reason for doubt in find_doubts(Beats(times), np.ones(len(times)), leads=leads))
+
+
+def test_tall_t_waves_are_not_unmarked_complexes():
+    leads = lead_set(ecg(160, REGULAR, [[*SINUS, (0.28, 1.5, 0.03)]]))
+    assert not find_doubts(Beats(REGULAR), np.ones(200), leads=leads)
