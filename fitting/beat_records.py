@@ -22,7 +22,7 @@ UNSCORED = {"V": list("FQf"), "S": list("FQfej"), "P": list("Qf")}
 
 @dataclass(frozen=True)
 class Record:
-    """`samples` is (leads, samples) in mV. `flutter` is ventricular, and has no beats to score."""
+    """`samples` are in mV. `in_af` includes atrial flutter; `flutter` is ventricular, and has no beats."""
 
     folder: str
     name: str
@@ -56,7 +56,7 @@ def read_record(stem: Path) -> Record:
     rhythms = notes[np.maximum.accumulate(np.arange(len(notes)) * np.char.startswith(notes, "("))]
     beats = np.isin(symbols, BEAT_SYMBOLS)
     samples = np.ascontiguousarray(signal.p_signal.T, np.float32)
-    in_af = np.char.startswith(rhythms, "(AFIB")[beats]
+    in_af = np.char.startswith(rhythms, "(AF")[beats]
     return Record(stem.parent.name, stem.name, samples, signal.fs, times[beats], symbols[beats], in_af, flutter)
 
 

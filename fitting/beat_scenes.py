@@ -83,7 +83,7 @@ class Scene:
         self.now, self.in_af = 0.0, False
         self.beats: list[tuple[float, str]] = []
         self.p_waves: list[float] = []
-        self._coupling = rng.uniform(0.55, 0.78)
+        self._coupling, self._resetting = rng.uniform(0.55, 0.78), rng.random() < 0.5
         self._swing, self._breath = np.exp(rng.uniform(np.log(0.004), np.log(0.2))), 0.0
 
     @property
@@ -109,6 +109,8 @@ class Scene:
                 self.add((2 - coupling) * interval, "N", p_wave=True)
             elif chance < ventricular + atrial:
                 self.add(max(coupling * interval, 0.34), "A")
+                if not self._resetting:
+                    self.add(self.rng.uniform(1.05, 2 - coupling) * interval, "N", p_wave=True)
             else:
                 self.add(interval, "N", p_wave=True)
 
@@ -127,7 +129,7 @@ class Scene:
         rng, heart = self.rng, self.heart
         times, symbols = (np.array(column) for column in zip(*self.beats, strict=True))
         times, symbols = times[times < self.seconds - 0.1], symbols[times < self.seconds - 0.1]
-        stretch = rng.uniform(1, 1.4)
+        stretch = rng.uniform(0.95, 1.25)
         paced = np.array([np.interp((LAGS - 0.02) / stretch, LAGS, lead) for lead in heart.ventricular])
         # The T wave comes sooner at a fast rate.
         haste = np.round(np.sqrt(np.clip(np.diff(times, append=np.inf) / 0.7, 0.3, 1)), 1)
@@ -144,7 +146,18 @@ class Scene:
         samples += np.exp(rng.uniform(np.log(0.003), np.log(0.04))) * make_noise(rng, samples.shape, self.fs, 1, 50)
         samples = samples[: rng.integers(1, 3)].astype(np.float32)
         in_af = np.full(len(times), self.in_af)
-        return Record(source.folder, source.name, samples, self.fs, times, symbols, in_af, [], title, 0.35)
+        return Record(
+            source.folder,
+            source.name,
+            samples,
+            self.fs,
+            times,
+            symbols,
+            in_af,
+            [],
+            title,
+            0.15 if title == "noise" else 0.4,
+        )
 
 
 def play_ectopy(scene: Scene) -> None:
@@ -219,6 +232,22 @@ def play_block(scene: Scene) -> None:
             scene.add(scene.cycle + scene.draw_sinus_interval(), "N", p_wave=True)
 
 
+def play_standstill(scene: Scene) -> None:
+    """The ventricles stop for a while, and the atria may go on."""
+    while not scene.over:
+        scene.add_sinus(scene.rng.integers(10, 40))
+        lost = np.arange(1, np.exp(scene.rng.uniform(1, 4))) * scene.cycle
+        scene.p_waves += (scene.now + lost).tolist() * (scene.rng.random() < 0.8)
+        scene.add(lost[-1] + scene.cycle, "N", p_wave=True)
+
+
+def play_small_beats(scene: Scene) -> None:
+    """Conducted beats that are a fraction of the ventricular ones."""
+    heart, size = scene.heart, scene.rng.uniform(0.15, 0.5)
+    scene.heart = Heart(size * heart.p_wave, size * heart.conducted, heart.ventricular)
+    scene.add_sinus(scene.seconds / scene.cycle, scene.rng.uniform(0.2, 0.9))
+
+
 def play_noise(scene: Scene) -> None:
     """A few beats or none, and then noise alone."""
     rng = scene.rng
@@ -230,10 +259,9 @@ def play_noise(scene: Scene) -> None:
 
 
 def play_pacing(scene: Scene) -> None:
-    """A demand pacemaker: with a spike, on tape that runs unevenly or not; or at a rate too low to show one."""
+    """A demand pacemaker, recorded digitally or on a tape that blurs its spike and runs unevenly."""
     rng = scene.rng
-    interval, unseen = 60 / rng.uniform(50, 95), scene.fs < 180 and rng.random() < 0.7
-    jitter = 0 if unseen else rng.choice([0, 0.015, 0.035])
+    interval, jitter = 60 / rng.uniform(50, 95), rng.choice([0, 0.015, 0.035])
     scene.cycle, intrinsic = interval * rng.uniform(0.8, 0.97), rng.choice([0, 10, 60])
     while not scene.over:
         scene.add_run(rng.integers(5, 90), interval, "/", jitter)
@@ -243,10 +271,11 @@ def play_pacing(scene: Scene) -> None:
         scene.p_waves += (paced - 0.05).tolist()
     elif not intrinsic:
         scene.add_free_atria()
-    if not unseen:
-        lags, spike = make_spike(rng, scene.fs, blurred=rng.random() < 0.8)
-        heights = rng.choice([-1, 1], (2, 1)) * np.abs(scene.heart.ventricular).max() * rng.uniform(0.25, 1.5, (2, 1))
-        add_waves(scene.samples, scene.fs, paced - rng.uniform(0.05, 0.1), lags, heights * spike)
+    lags, spike = make_spike(rng, scene.fs, blurred=rng.random() < 0.8)
+    heights = (
+        rng.choice([-1, 1], (2, 1)) * np.abs(scene.heart.ventricular).max() * np.exp(rng.uniform(-1.5, 0.8, (2, 1)))
+    )
+    add_waves(scene.samples, scene.fs, paced - rng.uniform(0.05, 0.12), lags, heights * spike)
 
 
 PLAYS: dict[str, Callable[[Scene], None]] = {
@@ -257,6 +286,8 @@ PLAYS: dict[str, Callable[[Scene], None]] = {
     "fibrillation": play_fibrillation,
     "sick sinus": play_sick_sinus,
     "block": play_block,
+    "standstill": play_standstill,
+    "small beats": play_small_beats,
     "noise": play_noise,
     "pacing": play_pacing,
 }

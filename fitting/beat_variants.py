@@ -36,7 +36,8 @@ def make_spike(rng: Generator, fs: float, blurred: bool) -> tuple[Floats, Floats
     width = rng.uniform(0.003, 0.008) if blurred else rng.uniform(0.0008, 0.003)
     width = max(width, 0.4 / fs)
     tail = rng.choice([0, 1]) * rng.uniform(-0.3, 0.6) * np.exp(-np.abs(lags) / rng.uniform(0.01, 0.05))
-    return lags, np.exp(-0.5 * (lags / width) ** 2) + tail * (1 + np.tanh(lags / width)) / 2
+    rebound = rng.choice([0, rng.random()]) * np.exp(-0.5 * (lags / width - 2.5) ** 2) * blurred
+    return lags, np.exp(-0.5 * (lags / width) ** 2) - rebound + tail * (1 + np.tanh(lags / width)) / 2
 
 
 def add_waves(samples: Floats, fs: float, times: Floats, lags: Floats, wave: Floats, gains: Floats | float = 1) -> None:
@@ -99,7 +100,14 @@ def add_accidents(record: Record, rng: Generator) -> Record:
                 lags = np.arange(-0.05, 1.5, 0.002)
                 pop = (1 + np.tanh(lags / rng.uniform(0.003, 0.02))) * np.exp(-lags / rng.uniform(0.03, 0.35))
                 times = rng.uniform(0, len(part) / fs, rng.integers(1, 6))
-                add_waves(part[None], fs, times, lags, pop[None], rng.normal(0, 0.7 * sizes[lead], len(times)))
+                add_waves(
+                    part[None],
+                    fs,
+                    times,
+                    lags,
+                    pop[None],
+                    rng.normal(0, rng.choice([0.7, 0.7, 6]) * sizes[lead], len(times)),
+                )
             elif kind == 4:
                 fading = rng.uniform(0.6, 0.9) * signal.windows.tukey(len(part), 0.3)
                 part -= fading * (part - np.median(part))
@@ -162,5 +170,8 @@ def make_variants(record: Record, rng: Generator) -> Iterator[Record]:
     yield name(add_pauses(turn(180), rng), "pauses", 0.5)
     if np.mean(record.symbols == "N") > 0.8 and not record.in_af.any():
         yield name(add_tall_t_waves(turn(90), rng), "tall T", 0.5)
+    faint = turn(120)
+    noise = rng.uniform(0.001, 0.006) * make_noise(rng, faint.samples.shape, faint.fs, 1, 50)
+    yield name(replace(faint, samples=faint.samples * rng.uniform(0.05, 0.2) + noise), "faint", 0.7)
     for seconds in 10, 10, 10, 10, 30, 30:
         yield name(turn(seconds), "short", 1.5)

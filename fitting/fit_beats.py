@@ -48,8 +48,8 @@ from fwave_studio.model.stretches import within
 WEIGHTS = Path(__file__).resolve().parent.parent / "fwave_studio" / "beats" / "weights"
 FOLDS = 5
 SETTINGS = {
-    "qrs": Settings(units=24, decay=2e-4, steps=6000),
-    "borderline": Settings(units=16, decay=2e-3, steps=2500),
+    "qrs": Settings(units=28, decay=1.5e-4, steps=7000),
+    "borderline": Settings(units=20, decay=1e-3, steps=3000),
     "paced_shape": Settings(units=12, decay=3e-3, steps=1500),
     "ectopic_shape": Settings(units=12, decay=4e-3, steps=1500),
     "ventricular": Settings(units=16, decay=8e-3, steps=2000),

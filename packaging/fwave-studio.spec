@@ -3,7 +3,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_submodules
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules
 
 sys.path.insert(0, SPECPATH)
 import notices
@@ -21,7 +21,7 @@ analysis = Analysis(
     # The package imports much of itself by name, on first use.
     hiddenimports=[*collect_submodules("fwave_studio"), *collect_submodules("ecgdatakit.parsing")],
     datas=[(str(root / source), target if (root / source).is_dir() else str(Path(target).parent))
-           for source, target in resources.items()],
+           for source, target in resources.items()] + collect_data_files("fwave_studio"),
     # Optional imports of our libraries that the application never reaches, and the cluster extra.
     excludes=[
         "aiohttp", "dask", "distributed", "hypothesis", "jinja2", "matplotlib", "mypy", "PIL", "psutil",

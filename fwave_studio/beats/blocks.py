@@ -27,6 +27,8 @@ _SECONDS = 1800
 _MARGIN = 30.0
 # Both neighbours report a beat this close to their seam, lest each should place it on the other's side.
 _SEAM = 0.1
+# Seconds that a centre may move in a step and still count as found.
+_SETTLED = 0.012
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class BlockDetector:
         chosen = np.flatnonzero(is_beat)
         chosen = chosen[suppress_close_peaks(candidates.times[chosen], evidence[chosen], shortest_rr(parameters))]
 
-        flutter = quality.find_flutter(strip, envelopes, self._heard)
+        flutter = quality.find_flutter(strip, envelopes, self._heard, candidates.times[chosen], evidence[chosen])
         if not trust_signal:
             chosen = chosen[~within(flutter, candidates.times[chosen])]
         centres = self._find_centres(candidates.times[chosen])
@@ -126,8 +128,7 @@ class BlockDetector:
         times = beats.times[which]
         if not len(times):
             return self._no_beats()
-        # Marks that others placed may be so far off that one step does not reach the centre.
-        centres = self._find_centres(self._find_centres(self.strip.relative(times)))
+        centres = self._find_centres(self.strip.relative(times))
         rows = self.strip.cut(centres, BEFORE, AFTER)
         weights = measure_noise(rows, self.strip.is_live(centres) & self._heard[:, None]).weights
         clusters = cluster_beats(self.strip, centres, rows, weights)
@@ -137,7 +138,13 @@ class BlockDetector:
     def _find_centres(self, times: Floats) -> Floats:
         frames = self._envelopes.frames_at(times)
         gains = self._envelopes.shares[:, frames] / np.square(self._envelopes.tops[:, frames])
-        return find_centres(self.strip, times, gains)
+        centres = find_centres(self.strip, times, gains)
+        # From one end of a wide complex, or from a mark that others placed, one step does not reach the centre.
+        for _ in range(2):
+            far = np.flatnonzero(np.abs(centres - times) > _SETTLED)
+            times = centres.copy()
+            centres[far] = find_centres(self.strip, centres[far], gains[:, far])
+        return centres
 
     def _in_recording_time(self, stretches: list[Stretch]) -> list[Stretch]:
         edges = self.strip.absolute(np.array([each[:2] for each in stretches])).tolist()

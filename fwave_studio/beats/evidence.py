@@ -116,6 +116,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         "joint size over background": pool(sizes - background),
         "joint strangeness": np.log(1.02 - pool(likeness)),
         "leads' disagreement": np.sqrt(pool(np.square(sizes - usual_size - pool(sizes - usual_size)))),
+        "follows a pacing spike": strip.follows_spike(times),
         "accepted by Elgendi": accepted,
     }
     return Candidates(times, features, strip.is_live(times) & heard[:, None])

@@ -31,6 +31,8 @@ def gather_families(
     by_size = np.argsort(-np.bincount(families, counts), kind="stable")
     founders = np.unique(founder_of)[by_size]
 
+    # Clusters may differ by little but the phase of a large f-wave, which the bends of the complex hardly show.
+    bends = Complexes.of_qrs(np.gradient(templates, axis=2), weights)
     offsets = find_r_offsets(templates, weights)
     marked: list[int] = []
     for founder in founders:
@@ -42,7 +44,7 @@ def gather_families(
             offsets[members] = find_r_offsets(mean[:, None], shares.sum(axis=1, keepdims=True))[0] + shifts / ROW_RATE
         # Like families mark the same point of the complex, so that a change of family leaves RR intervals true.
         for larger in marked[:3]:
-            to_larger = slopes[members].shifts(slopes.rows[:, larger], ALIKE)
+            to_larger = bends[members].shifts(bends.rows[:, larger], ALIKE)
             if (alike := to_larger != 0).mean() > 0.5:
                 offsets[members[alike]] = offsets[larger] + to_larger[alike] / ROW_RATE
                 break

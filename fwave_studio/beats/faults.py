@@ -21,6 +21,7 @@ _SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
 _GUARD = 0.1
 # Seconds. A longer silence that ends in beats is a lost signal.
 _LONGEST_PAUSE = 180.0
+_FLUTTER_EDGE = 5.0
 
 
 def find_dead_stretches(samples: Floats, known: Bools, start: float, fs: float) -> list[Stretch]:
@@ -71,6 +72,12 @@ def settle_faults(stretches: Iterable[Stretch], whole: Span) -> tuple[Stretch, .
         after_flutter = position > 0 and joined[position - 1].kind == VENTRICULAR_FLUTTER
         among_beats = (after_flutter or start - edges[2 * position] > 0.5) and edges[2 * position + 3] - end > 0.5
         if kind != SILENCE or end - start > (_LONGEST_PAUSE if among_beats else _SHORTEST_FLAT):
+            beside = joined[max(position - 1, 0) : position + 2]
+            fluttering = any(
+                each.kind == VENTRICULAR_FLUTTER and each.start <= end and each.end >= start for each in beside
+            )
+            # The start and end of a flutter are as illegible as noise.
+            kind = VENTRICULAR_FLUTTER if kind == NOISE and fluttering and end - start < _FLUTTER_EDGE else kind
             settled.append(Stretch(start, end, {SILENCE: LEAD_OFF, NOT_AN_ECG: NOISE}.get(kind, kind)))
     return join_stretches(settled, whole)
 

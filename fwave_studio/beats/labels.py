@@ -9,7 +9,7 @@ from fwave_studio.beats.atrial import AtrialFeatures
 from fwave_studio.beats.clusters import Clusters
 from fwave_studio.beats.ectopy import EctopyFeatures
 from fwave_studio.beats.network import BeatNetworks
-from fwave_studio.beats.pacing import choose_paced, describe_onsets, find_spiked_beats
+from fwave_studio.beats.pacing import choose_paced, describe_onsets, find_metronomic_beats, find_spiked_beats
 from fwave_studio.beats.strip import Strip
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import group_means
@@ -20,7 +20,7 @@ _FEWEST_BEATS = 3
 # How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
 _CLUSTER_SAY = 0.4
 # The log odds of fibrillation above which no beat is called supraventricular.
-_PLAINLY = 0.5
+_FIBRILLATING = -0.5
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     live_clusters = find_live_clusters(clusters, live)
     common, onsets = describe_onsets(strip, clusters, intervals)
     paced = choose_paced(clusters, common, nets.paced_shape.judge(onsets, live_clusters[:, common]))
-    paced |= find_spiked_beats(strip, clusters)
+    paced |= find_spiked_beats(strip, clusters) | find_metronomic_beats(strip, clusters, intervals)
 
     ectopy = EctopyFeatures(clusters, intervals)
     shape_odds = nets.ectopic_shape.judge(ectopy.describe_clusters(), live_clusters)
@@ -48,7 +48,7 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     context = atrial.describe_context(timing, nets.premature.judge(timing, live))
     early = nets.supraventricular.judge(context, live)
     if (early > 0).any():
-        early = np.minimum(early, _PLAINLY - nets.fibrillating.judge(atrial.describe_rhythm(context), live))
+        early = np.minimum(early, _FIBRILLATING - nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 
     labels = np.select([paced, ventricular > 0, early > 0], [PACED, VENTRICULAR, SUPRAVENTRICULAR], NORMAL)
     # N or S changes no template, so that choice is never more than half a doubt.

@@ -5,30 +5,48 @@ import numpy as np
 from fwave_studio.beats.clusters import Clusters, average_groups
 from fwave_studio.beats.ectopy import remove_trend
 from fwave_studio.beats.network import Features
-from fwave_studio.beats.shapes import Complexes
+from fwave_studio.beats.shapes import QRS, Complexes
 from fwave_studio.beats.spikes import LOWEST_RATE
-from fwave_studio.beats.strip import Strip
+from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import group_means, renumber, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
-# Seconds before a complex's centre in which a spike that captured the ventricles lies. An atrial one is earlier.
-_CAPTURE = 0.14
 _FEWEST, _AVERAGED = 4, 32
 # The mean beat is read at this rate, from so many samples before its centre to as many after.
 _RATE, _HALF = 250, 110
 # Log odds that some common shape must reach before any is called paced, since a pacemaker is rare.
-_SURE = 2.0
-_SAME_SHAPE = 0.15
+_SURE = 1.0
+# A shape this near a surely paced one is paced, unless its own log odds are lower than these.
+_SAME_SHAPE, _EXCLUDED = 0.15, -6.0
+# A pacemaker's intervals: the middle half of this many lie within this log ratio, and between these seconds.
+_METRONOME_BEATS, _METRONOME_SPREAD, _METRONOME_RR = 25, 0.006, (0.48, 1.35)
+# Its complex is wide: its mean frequency is under this many Hz.
+_WIDE_HZ = 8.0
 
 
 def find_spiked_beats(strip: Strip, clusters: Clusters) -> Bools:
     """The beats of the clusters in which most have a spike. Noise may imitate or hide one, but not beat after beat."""
-    after = np.searchsorted(strip.spikes, clusters.times + 0.02)
-    spiked = after > np.searchsorted(strip.spikes, clusters.times - _CAPTURE)
+    spiked = strip.follows_spike(clusters.times)
     shares = group_means(spiked.astype(float), clusters.numbers)
     paced = (shares > 0.5) & (clusters.counts >= min(_FEWEST, len(spiked)))
     return np.asarray(paced[clusters.numbers] | (spiked & paced.any()))
+
+
+def find_metronomic_beats(strip: Strip, clusters: Clusters, intervals: Intervals) -> Bools:
+    """Where no spike can show, the beats of wide clusters that keep time as no escape rhythm or sinus node does."""
+    paced = np.zeros(len(clusters.counts), bool)
+    if strip.fs >= LOWEST_RATE:
+        return paced[clusters.numbers]
+    for number in np.flatnonzero(clusters.counts >= _METRONOME_BEATS):
+        low, high = np.quantile(intervals.before[clusters.numbers == number], [0.25, 0.75])
+        if high - low < _METRONOME_SPREAD and _METRONOME_RR[0] < np.exp(low) < _METRONOME_RR[1]:
+            qrs, weights = remove_trend(clusters.means[:, number, QRS], 1), clusters.mean_weights[:, number]
+            radians = np.sqrt(
+                weights @ np.square(np.diff(qrs)).sum(axis=1) / (weights @ np.square(qrs).sum(axis=1) + TINY)
+            )
+            paced[number] = radians * ROW_RATE / (2 * np.pi) < _WIDE_HZ
+    return _add_like_shapes(clusters, np.flatnonzero(paced))[clusters.numbers]
 
 
 def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> tuple[Ints, Features]:
@@ -78,7 +96,6 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
         "RR": group_means(intervals.before, clusters.numbers)[common],
         "RR over pace": group_means(intervals.before - intervals.pace, clusters.numbers)[common],
         "irregularity": np.log(np.maximum(jitter, 0.03)),
-        "jitter where no spike can show": np.log(np.clip(jitter if strip.fs < LOWEST_RATE else jitter + 1, 1e-3, 0.01)),
     }
 
 
@@ -87,10 +104,17 @@ def choose_paced(clusters: Clusters, common: Ints, odds: Floats) -> Bools:
     paced = np.zeros(len(clusters.counts), bool)
     sure = common[odds > _SURE]
     if clusters.counts[sure].sum() >= max(_FEWEST, 0.02 * len(clusters.numbers)):
-        shapes = Complexes.of_qrst(clusters.means, clusters.mean_weights)
-        paced = shapes.distances(shapes.rows[:, sure]).min(axis=0) < _SAME_SHAPE
-        paced[common] = (odds > 0) | (paced[common] & (odds > -3 * _SURE))
+        paced = _add_like_shapes(clusters, sure)
+        paced[common] = (odds > 0) | (paced[common] & (odds > _EXCLUDED))
     return paced[clusters.numbers]
+
+
+def _add_like_shapes(clusters: Clusters, chosen: Ints) -> Bools:
+    """For each cluster, whether it has the shape of a `chosen` one."""
+    if not len(chosen):
+        return np.zeros(len(clusters.counts), bool)
+    shapes = Complexes.of_qrs(clusters.means, clusters.mean_weights)
+    return np.asarray(shapes.distances(shapes.rows[:, chosen]).min(axis=0) < _SAME_SHAPE)
 
 
 def _average_unfiltered(strip: Strip, clusters: Clusters, beats: Ints) -> Floats:

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from scipy.special import expit
 
 from fwave_studio.beats.elgendi import FRAME_SECONDS, Envelopes
-from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER
+from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER, find_free_spans, intersect_spans
 from fwave_studio.beats.shapes import BeatNoise
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import coarse_quantile, find_runs, sample_evenly
@@ -34,6 +34,8 @@ _FLUTTER_HZ, _FLUTTER_MV = (2.7, 8.0), 0.12
 _OSCILLATING, _STILL_OSCILLATING = 0.86, 0.55
 # A lead whose beats stand this far above its floor shows that the ventricles do not flutter.
 _DISTINCT_BEATS = 6.5
+# Seconds. At longer intervals, a steady run of plain beats is ventricular tachycardia, however smooth.
+_FASTEST_TACHYCARDIA = 0.305
 
 # Shares of a lead's power. Even the widest real complexes have 2 % at 9-18 Hz and 10 % above 5 Hz.
 _STEEP_SHARE, _FAST_SHARE, _NOISE_SHARE = 0.008, 0.04, 0.03
@@ -61,10 +63,11 @@ def find_other_waves(strip: Strip) -> Bools:
     # Ventricular flutter is as smooth, but faster.
     slow = hz[power.argmax(axis=2)] < _FLUTTER_HZ[0]
     live = strip.is_live((chosen + 0.5) * 4) & (np.ptp(windows, axis=2) > 2 * _FAINT)
-    return np.asarray((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1))
+    paced = np.array([len(spikes) > count for spikes in strip.spikes])
+    return np.asarray((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1)) & ~paced
 
 
-def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools) -> list[Stretch]:
+def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools, marks: Floats, evidence: Floats) -> list[Stretch]:
     """Where a lead holds one large, fast oscillation, and no lead has distinct complexes. In the strip's time."""
     ecg = strip.ecg[heard, :: ROW_RATE // _SPECTRUM_RATE]
     if ecg.shape[1] < _FLUTTER_SAMPLES or not len(ecg):
@@ -87,7 +90,15 @@ def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools) -> list[Stret
     sure = (purity > _OSCILLATING) & (contrast < _DISTINCT_BEATS)
     runs = find_runs(ndimage.maximum_filter1d(purity, 3) > _STILL_OSCILLATING)
     spans = [(middles[a], middles[b - 1]) for a, b in runs if sure[a:b].sum() >= max(2, 0.25 * (b - a))]
-    return [Stretch(start - 0.25, end + 0.25, VENTRICULAR_FLUTTER) for start, end in merge_spans(spans, 2)]
+    plain = marks[evidence > 0]
+
+    def is_tachycardia(start: float, end: float) -> bool:
+        intervals = np.diff(plain[(plain >= start) & (plain <= end)])
+        steady = intervals[np.abs(intervals - np.median(intervals)) < 0.05] if len(intervals) else intervals
+        return bool(steady.sum() > 0.8 * (end - start) and np.median(steady) > _FASTEST_TACHYCARDIA)
+
+    spans = [span for span in merge_spans(spans, 2) if not is_tachycardia(*span)]
+    return [Stretch(start - 0.25, end + 0.25, VENTRICULAR_FLUTTER) for start, end in spans]
 
 
 def find_illegible_stretches(strip: Strip, envelopes: Envelopes, marks: Floats, evidence: Floats) -> list[Stretch]:
@@ -107,7 +118,8 @@ def find_illegible_stretches(strip: Strip, envelopes: Envelopes, marks: Floats, 
             found.append((start, end))
     noise = [Stretch(*span, NOISE) for span in merge_spans(found, _SHORTEST_ISLAND)]
     long = np.flatnonzero(np.diff(edges) > _LONGEST_PLAIN_PAUSE)
-    quiet = [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in long]
+    empty = [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in long]
+    quiet = intersect_spans(empty, find_free_spans(noise, (0, strip.duration)))
     return noise + [Stretch(*span, LEAD_OFF if _is_humming(strip, span, trusted) else SILENCE) for span in quiet]
 
 

@@ -25,12 +25,14 @@ _VALUES_AT_ONCE = 1 << 22
 _PASS_HZ, _STOP_HZ = 36.0, 47.0
 # Zeros either side of `ecg`, so that rows may reach beyond its ends.
 _PADDING = 2 * ROW_RATE
+# Seconds from a complex to the spike that captured it. An atrial spike is earlier.
+_CAPTURE = -0.14, 0.02
 
 
 class Strip:
     """The leads within `span`, with gaps, flat lines and pacing spikes bridged. Its times count from its first sample.
 
-    `dead` lists each lead's gaps and flat lines in the recording's time, and `spikes` the pacing spikes in its own.
+    `dead` lists each lead's gaps and flat lines in the recording's time, and `spikes` its pacing spikes in its own.
     """
 
     def __init__(self, leads: LeadSet, span: Span) -> None:
@@ -54,7 +56,7 @@ class Strip:
             spikes.append(remove_spikes(extended, self.fs) / self.fs / self._stretch - _OVERLAP)
             spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
         self._spectra = spectra
-        self.spikes: Floats = np.sort(np.concatenate(spikes))
+        self.spikes: list[Floats] = spikes
         # The even samples, then the odd ones, so that each row is one piece of memory.
         phases = self._filter(1, 35, RATE, 2, _PADDING)
         self._ecg, self._phase_length = phases.reshape(len(phases), -1), phases.shape[2]
@@ -87,6 +89,11 @@ class Strip:
     def round_times(times: Floats) -> Floats:
         """The times at which `cut` centres its rows."""
         return np.asarray(np.rint(times * RATE) / RATE)
+
+    def follows_spike(self, times: Floats) -> Bools:
+        """Whether a spike lies where it would if it had set off a complex at each time."""
+        spikes = np.sort(np.concatenate(self.spikes))
+        return np.asarray(np.searchsorted(spikes, times + _CAPTURE[1]) > np.searchsorted(spikes, times + _CAPTURE[0]))
 
     def is_live(self, times: Floats) -> Bools:
         """(leads, times): outside the lead's dead stretches."""

@@ -131,11 +131,11 @@ def test_a_huge_spike_does_not_blind_the_detector():
     assert_marks(outside(found, 0, 1.8), outside(times, 0, 1.8))
 
 
-def test_of_two_peaks_within_the_refractory_period_the_steeper_is_the_beat():
-    times = regular(60, 50)
-    lead = heart(60, times, [[(-0.3, 1.0, 0.018), (0, 1.0, 0.01)]])
-    assert len(detect_beats(lead)) == 2 * len(times)
-    assert_marks(detect_beats(lead, parameters=Parameters(refractory_ms=400)).times, times)
+def test_no_two_beats_are_closer_than_the_refractory_period():
+    times = fibrillating(60, rr=0.5)
+    lead = heart(60, times, [hearts.NARROW])
+    assert np.diff(detect_beats(lead).times).min() < 0.33
+    assert np.diff(detect_beats(lead, parameters=Parameters(refractory_ms=450)).times).min() > 0.42
 
 
 @pytest.mark.parametrize("end", [0, 1], ids=["lowest", "highest"])

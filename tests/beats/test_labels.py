@@ -13,6 +13,7 @@ from tests.beats.hearts import (
     PACED,
     SINUS,
     P,
+    assert_marks,
     band_noise,
     ecg,
     fibrillating,
