@@ -1,6 +1,6 @@
 """Add a known f-wave to real ECGs, and score the published and the default method against it.
 
-    python benchmarks/hybrid.py FOLDER [--seed N]
+    python -m benchmarks.hybrid FOLDER [--seed N]
 
 FOLDER holds WFDB records with `.atr` annotations, such as MIT-BIH Arrhythmia. The table is printed as Markdown.
 """
@@ -9,10 +9,10 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from detectors import VENTRICULAR, read_record, stems
 from scipy import signal, stats
 
 import fwave_studio as fw
+from fitting.beat_records import SYMBOLS, Record, read_records
 from fwave_studio import measures
 from fwave_studio.model.arrays import Floats
 from fwave_studio.simulation.fwaves import sawtooth
@@ -28,11 +28,10 @@ def nmse_in_band(true: Floats, estimate: Floats, fs: float) -> float:
     return measures.nmse(filtered[0], np.where(np.isnan(estimate), np.nan, filtered[1]))
 
 
-def errors(stem: Path, rng: np.random.Generator) -> list[float]:
-    record = read_record(stem, 0)
-    fwave = sawtooth(rng, len(record.lead.samples), record.lead.fs)
-    lead = fw.Lead(record.lead.samples + fwave, record.lead.fs)
-    reference = fw.Beats(record.times, np.where(np.isin(record.symbols, VENTRICULAR), "V", "N"))
+def errors(record: Record, rng: np.random.Generator) -> list[float]:
+    fwave = sawtooth(rng, record.samples.shape[1], record.fs)
+    lead = fw.Lead(record.samples[0] + fwave, record.fs)
+    reference = fw.Beats(record.times, np.where(np.isin(record.symbols, SYMBOLS["V"]), "V", "N"))
     results = (
         fw.extract(lead, reference, method="dd-nlem"),
         fw.extract(lead, reference),
@@ -48,10 +47,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    rng, records = np.random.default_rng(options.seed), stems(options.folder)
+    rng, records = np.random.default_rng(options.seed), read_records(options.folder)
     if not records:
         parser.error(f"{options.folder} holds no WFDB records")
-    table = np.array([errors(stem, rng) for stem in records])
+    table = np.array([errors(record, rng) for record in records])
     print(f"| {len(records)} records | Median NMSE | Largest NMSE | Ratio to DD-NLEM | Largest ratio |")
     print("|---|---|---|---|---|")
     for name, column in zip(("DD-NLEM", "Refined", "Refined, on detected beats"), table.T, strict=True):

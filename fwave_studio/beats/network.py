@@ -71,7 +71,7 @@ class LeadNetwork:
         def gather(which: Bools, shape: tuple[int, ...]) -> Floats:
             values = np.array([columns[row] for row in np.flatnonzero(which)], np.float32).reshape(which.sum(), *shape)
             low, high = self.ranges[which].T.reshape(2, which.sum(), *(1 for _ in shape))
-            return np.minimum(np.maximum(values, low, out=values), high, out=values)
+            return np.asarray(np.minimum(np.maximum(values, low, out=values), high, out=values))
 
         units = weights[:, ~shared] @ gather(~shared, live.shape).transpose(1, 0, 2)
         units += weights[:, shared] @ gather(shared, live.shape[1:]) + (self.hidden[-1] - weights @ middle)[:, None]

@@ -64,7 +64,7 @@ def find_other_waves(strip: Strip) -> Bools:
     slow = hz[power.argmax(axis=2)] < _FLUTTER_HZ[0]
     live = strip.is_live((chosen + 0.5) * 4) & (np.ptp(windows, axis=2) > 2 * _FAINT)
     paced = np.array([len(spikes) > count for spikes in strip.spikes])
-    return np.asarray((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1)) & ~paced
+    return np.asarray(((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1)) & ~paced)
 
 
 def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools, marks: Floats, evidence: Floats) -> list[Stretch]:

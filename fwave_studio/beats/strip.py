@@ -46,17 +46,16 @@ class Strip:
         frames = max(math.ceil(samples.shape[1] / hop), 1)
         self._samples = np.zeros((len(leads), (frames - 1) * hop + length), np.float32)
         self.dead: list[list[Stretch]] = []
-        spikes, spectra = [], []
+        self.spikes: list[Floats] = []
+        self._spectra = []
         for lead, extended in zip(samples, self._samples, strict=True):
             known = np.isfinite(lead)
             self.dead.append(find_dead_stretches(lead, known, self._start, self.fs))
             for start, end, *_ in self.dead[-1]:
                 known[slice(*(max(round((edge - self._start) * self.fs), 0) for edge in (start, end)))] = False
             _extend(interpolate_gaps(lead, known), self._overlap, extended)
-            spikes.append(remove_spikes(extended, self.fs) / self.fs / self._stretch - _OVERLAP)
-            spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
-        self._spectra = spectra
-        self.spikes: list[Floats] = spikes
+            self.spikes.append(remove_spikes(extended, self.fs) / self.fs / self._stretch - _OVERLAP)
+            self._spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
         # The even samples, then the odd ones, so that each row is one piece of memory.
         phases = self._filter(1, 35, RATE, 2, _PADDING)
         self._ecg, self._phase_length = phases.reshape(len(phases), -1), phases.shape[2]
@@ -126,7 +125,7 @@ def _cut_rows(series: Floats, first: Ints, width: int) -> Floats:
     item = np.dtype((np.void, width * series.itemsize))
     windows = np.ndarray(max(series.size - width + 1, 0), item, series, strides=series.itemsize)
     rows = windows[first + series.shape[1] * np.arange(len(series))[:, None]]
-    return rows.view(series.dtype).reshape(len(series), len(first), width)
+    return np.asarray(rows.view(series.dtype).reshape(len(series), len(first), width))
 
 
 def _read_thinned(leads: LeadSet, span: Span) -> tuple[float, float, Floats]:

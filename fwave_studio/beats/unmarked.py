@@ -89,4 +89,4 @@ def _measure_novelty(strip: Strip, at: Floats, beats: Floats, like: Floats, gain
     slopes = (rows[..., 3:] - rows[..., :-3]).reshape(len(strip), len(peers) + 1, len(at), rows.shape[2] - 3)
     own, changes = slopes[:, 0], slopes[:, 1:] - slopes[:, :1]
     left = (gains[:, None] * dot_rows(changes, changes)).sum(axis=0) / ((gains * dot_rows(own, own)).sum(axis=0) + TINY)
-    return np.sort(np.where(peers == beats, 1, left), axis=0)[len(peers) // 2 - 1]
+    return np.asarray(np.sort(np.where(peers == beats, 1, left), axis=0)[len(peers) // 2 - 1])

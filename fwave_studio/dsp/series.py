@@ -34,7 +34,8 @@ def follow_quantile(values: Floats, among: Bools, size: int, share: float = 0.5)
     """At every item, the coarse running quantile of the values `among` some of them, or of all if there are none."""
     if not among.any():
         return coarse_quantile(values, size, share)
-    return coarse_quantile(values.compress(among, axis=-1), size, share).take(among.cumsum() - 1, axis=-1, mode="clip")
+    levels = coarse_quantile(values.compress(among, axis=-1), size, share)
+    return np.asarray(levels.take(among.cumsum() - 1, axis=-1, mode="clip"))
 
 
 def level_at(at: Floats, times: Floats, values: Floats, size: int, share: float = 0.5, default: float = 0.0) -> Floats:
