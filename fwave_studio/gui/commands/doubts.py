@@ -63,7 +63,12 @@ class DoubtQueue(QObject):
                 self._ranked = ranked if current else None
                 self._take(ranked)
 
-            session.run("doubts", lambda _: (find_doubtful_events(study), find_doubts(beats, scores, limit)), done)
+            session.worker.submit(
+                "doubts",
+                lambda _: (find_doubtful_events(study), find_doubts(beats, scores, limit, leads=study.lead_set)),
+                done,
+                label="Looking for doubtful places",
+            )
 
     def _previous(self) -> None:
         if self._seen:
