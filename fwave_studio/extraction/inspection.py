@@ -9,7 +9,7 @@ from fwave_studio.dsp.interpolation import REACH
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.prepare.shapes import QrsBand
-from fwave_studio.extraction.published.diffusion import diffusion_map, surrogate_patches
+from fwave_studio.extraction.published.diffusion import cut_surrogates, diffusion_map
 from fwave_studio.model import UNWATCHED, Extraction, Task
 from fwave_studio.model.arrays import Floats, Ints, Sliceable
 from fwave_studio.model.beats import VENTRICULAR
@@ -30,7 +30,7 @@ def beat_template(
     def cut(values: Sliceable, beat: int) -> Floats:
         position = times[beat] * extraction.fs
         start = int(position) - window.before - REACH
-        piece = _padded(values, start, start + len(window) + 2 * REACH + 1)
+        piece = _read_padded(values, start, start + len(window) + 2 * REACH + 1)
         known, at = np.isfinite(piece), np.array([position - start])
         # A NaN would blank all that the interpolation reaches, so gaps are bridged and then cut out again.
         row = window.cut(interpolate_gaps(piece, known), at)[0]
@@ -56,16 +56,16 @@ def embed_block(extraction: Extraction, block: int, source: str, task: Task = UN
     if len(indices) < _FEWEST_POINTS:
         return indices[:0], np.empty((0, 3), np.float32)
     first, last = round((start - _MARGIN_SECONDS) * rate), round((end + _MARGIN_SECONDS) * rate)
-    fwave = _padded(extraction.fwave_signal, first, last)
+    fwave = _read_padded(extraction.fwave_signal, first, last)
     valid = np.isfinite(fwave)
-    fwave, ecg = np.where(valid, fwave, 0), np.where(valid, _padded(extraction.cleaned_signal, first, last), 0)
+    fwave, ecg = np.where(valid, fwave, 0), np.where(valid, _read_padded(extraction.cleaned_signal, first, last), 0)
     marks, kinds = beats.times[indices] * rate - first, (beats.labels[indices] == VENTRICULAR).astype(int)
     with single_blas_thread():
         band = QrsBand(ecg[None], valid[None], rate)
         positions, _ = band.align(band.find_shapes(marks, kinds), marks, kinds)
         graph = replace(extraction.parameters, dimensions=3)
         if source == "surrogates":
-            points = surrogate_patches(ecg, positions, graph)
+            points = cut_surrogates(ecg, positions, graph)
         else:
             signal = {"patches": ecg, "templates": ecg - fwave, "fwave": fwave}[source]
             points = _window(extraction).cut(signal, positions)
@@ -77,7 +77,7 @@ def _window(extraction: Extraction) -> PatchWindow:
     return PatchWindow.of(extraction.parameters.before_ms, extraction.parameters.after_ms, extraction.fs)
 
 
-def _padded(values: Sliceable, start: int, stop: int) -> Floats:
+def _read_padded(values: Sliceable, start: int, stop: int) -> Floats:
     """NaN beyond the ends."""
     padded, inside = np.full(stop - start, np.nan, np.float32), values[max(start, 0) : max(stop, 0)]
     padded[max(-start, 0) :][: len(inside)] = inside

@@ -30,7 +30,7 @@ _SHARE_WORTH_TELLING = 0.1
 _LONGEST_PAUSE_SECONDS = 12.0
 
 
-def coverage_notices(beats: Beats, duration: float) -> list[str]:
+def list_coverage_notices(beats: Beats, duration: float) -> list[str]:
     """Beats that do not match the lead leave QRS complexes in the f-wave."""
     notices = []
     inside = beats.times[(beats.times >= 0) & (beats.times <= duration)]
@@ -46,7 +46,7 @@ def coverage_notices(beats: Beats, duration: float) -> list[str]:
     return notices
 
 
-def rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[str]:
+def list_rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[str]:
     """Atrial activity that keeps time with the QRS is cancelled with it, but for the default method's flutter wave."""
     notices = []
     in_flutter = within([each for each in episodes if each.kind == FLUTTER], beats.times)

@@ -11,7 +11,7 @@ from fwave_studio.extraction.prepare.excerpt import read_signal
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published import templates
 from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
-from fwave_studio.extraction.published.neighbours import nearest
+from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
 from fwave_studio.extraction.refinement.basis import make_basis
 from fwave_studio.extraction.refinement.deviations import DeviationKind, Deviations
@@ -28,7 +28,7 @@ def test_neighbours_are_those_of_a_full_sort(rng, count):
     points, eligible = rng.normal(size=(count, 6)).astype(np.float32), rng.random(count) < 0.9
     table = distance.cdist(points, points) + np.where(eligible, 0, np.inf)
     np.fill_diagonal(table, 0)
-    found = nearest(points, np.arange(count), eligible, 8, UNWATCHED)
+    found = find_nearest(points, np.arange(count), eligible, 8, UNWATCHED)
     np.testing.assert_array_equal(found.indices, table.argsort(axis=1)[:, :8])
     np.testing.assert_allclose(found.squared, np.sort(table, axis=1)[:, :8] ** 2, rtol=1e-4)
 

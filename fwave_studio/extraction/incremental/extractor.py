@@ -11,7 +11,7 @@ from fwave_studio.dsp.parallel import as_finished, side_by_side
 from fwave_studio.extraction.incremental.blocks import BlockInput, plan_inputs, with_context
 from fwave_studio.extraction.incremental.changes import find_changed_spans
 from fwave_studio.extraction.incremental.chunks import make_chunk, pack_chunk, patch_chunk, spill_chunk, unpack_chunk
-from fwave_studio.extraction.notices import coverage_notices, rhythm_notices
+from fwave_studio.extraction.notices import list_coverage_notices, list_rhythm_notices
 from fwave_studio.extraction.prepare.clean import length_at
 from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Excerpt, Samples, make_excerpt, read_signal
 from fwave_studio.extraction.prepare.stack import partition_leads
@@ -90,7 +90,10 @@ class Extractor:
             inputs = [block.for_leads(names, beats.lead_faults, self.parameters.rate_hz) for block in blocks]
             self._plan |= {name: [each[number] for each in inputs] for number, name in enumerate(names)}
         self._beats, self._episodes = beats, tuple(episodes)
-        self._notices = (*coverage_notices(beats, duration), *rhythm_notices(beats, episodes, self.parameters))
+        self._notices = (
+            *list_coverage_notices(beats, duration),
+            *list_rhythm_notices(beats, episodes, self.parameters),
+        )
 
     def result(self, lead: str) -> Extraction:
         """The lead as far as it has been done. An outdated chunk stands in until it is replaced."""

@@ -25,7 +25,8 @@ Samples = tuple[int, int]
 class CleanedSignal:
     """Pieces of the recording, end to end with padding around them. `offsets` turns a piece's samples into indices.
 
-    `filtered` still has its baseline, and `ecg` does not. Both are bridged where nothing was `recorded`.
+    `filtered` still has its baseline, and `ecg` does not. Both are (samples,) in mV, and are bridged
+    where nothing was `recorded`.
     """
 
     filtered: Floats

@@ -31,11 +31,12 @@ class PatchWindow:
         return PatchWindow(self.before + samples, self.after + samples)
 
     def taper(self, edge: int) -> Floats:
+        """(samples,): 1, but for a rise as sin² over `edge` samples at either end."""
         rise = np.sin(np.pi / 2 * np.arange(edge) / edge) ** 2
         return np.concatenate([rise, np.ones(len(self) - 2 * edge), rise[::-1]]).astype(np.float32)
 
     def cut(self, values: Floats, positions: Floats) -> Floats:
-        """One row per position. The signal must reach REACH samples beyond every window."""
+        """(positions, samples), from `values` (samples,), which must reach REACH samples beyond every window."""
         whole = np.floor(positions).astype(np.intp)
         rows = sliding_window_view(values, len(self) + 2 * REACH - 1)[whole - self.before - REACH + 1]
         return shift_rows(rows, positions - whole)
@@ -47,7 +48,7 @@ class PatchWindow:
         return whole - self.before, shift_rows(padded, whole - positions)
 
     def subtract(self, values: Floats, waveforms: Floats, positions: Floats) -> None:
-        """Take the waveforms, which may overlap, out of `values` in place."""
+        """Take the waveforms (positions, samples), which may overlap, out of `values` (samples,) in place."""
         starts, rows = self.on_grid(waveforms, positions)
         np.subtract.at(values, (starts[:, None] + np.arange(len(self))).ravel(), rows.ravel())
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, Excerpt
 from fwave_studio.extraction.prepare.patches import PatchWindow
-from fwave_studio.extraction.published.diffusion import DiffusionMap, surrogate_patches
+from fwave_studio.extraction.published.diffusion import DiffusionMap, cut_surrogates
 from fwave_studio.extraction.published.methods import RECIPES, Metric
-from fwave_studio.extraction.published.neighbours import Neighbours, nearest, unit_length
-from fwave_studio.extraction.published.templates import euclidean_median, templates
+from fwave_studio.extraction.published.neighbours import Neighbours, find_nearest, scale_to_unit_length
+from fwave_studio.extraction.published.templates import euclidean_median, make_templates
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -22,7 +22,7 @@ Mapper = Callable[[Floats, Ints], DiffusionMap]
 
 @dataclass(frozen=True)
 class Cancellation:
-    """`pools` has a row for each of the excerpt's beats: those that made its template, padded with -1."""
+    """`fwave` is (samples,) in mV. `pools` lists for each beat those that made its template, padded with -1."""
 
     fwave: Floats
     pools: Ints
@@ -42,9 +42,13 @@ def cancel_qrst(
     if len(ectopic):
         window = PatchWindow.of(parameters.ectopic_reach_ms, parameters.ectopic_reach_ms, rate)
         patches = window.cut(ecg, positions[ectopic])
-        eligible = _eligible(window, excerpt.valid, positions[ectopic])
-        found = nearest(unit_length(patches), np.arange(len(ectopic)), eligible, parameters.ectopic_neighbours, task)
-        medians = templates(euclidean_median, patches, found, parameters.ectopic_bandwidth_rank, window, rate, task)
+        eligible = _find_eligible(window, excerpt.valid, positions[ectopic])
+        found = find_nearest(
+            scale_to_unit_length(patches), np.arange(len(ectopic)), eligible, parameters.ectopic_neighbours, task
+        )
+        medians = make_templates(
+            euclidean_median, patches, found, parameters.ectopic_bandwidth_rank, window, rate, task
+        )
         window.subtract(ecg, medians * window.taper(edge), positions[ectopic])
         pools[ectopic, : found.indices.shape[1]] = ectopic[found.indices]
 
@@ -53,18 +57,18 @@ def cancel_qrst(
         return Cancellation(ecg, pools, None)
     window = PatchWindow.of(parameters.before_ms, parameters.after_ms, rate)
     patches, targets = window.cut(ecg, positions[others]), np.flatnonzero(wanted[others])
-    eligible = _eligible(window, excerpt.valid, positions[others])
-    points = _points(method.metric, ecg, positions[others], patches, parameters)
+    eligible = _find_eligible(window, excerpt.valid, positions[others])
+    points = _describe_beats(method.metric, ecg, positions[others], patches, parameters)
     diffusion = None
     if method.metric is Metric.DIFFUSION and len(others) >= FEWEST_FOR_DIFFUSION:
         diffusion = mapper(points, others)
-        found = _diffusion_neighbours(diffusion, points, targets, eligible, parameters.neighbours, task)
+        found = _find_diffusion_neighbours(diffusion, points, targets, eligible, parameters.neighbours, task)
     else:
-        found = nearest(points, targets, eligible, parameters.neighbours, task)
-    estimates = templates(method.template, patches, found, parameters.bandwidth_rank, window, rate, task)
+        found = find_nearest(points, targets, eligible, parameters.neighbours, task)
+    estimates = make_templates(method.template, patches, found, parameters.bandwidth_rank, window, rate, task)
     pools[others[targets], : found.indices.shape[1]] = others[found.indices]
     return Cancellation(
-        ecg - _crossfaded(estimates, positions[others[targets]], window, edge, len(ecg)), pools, diffusion
+        ecg - _crossfade(estimates, positions[others[targets]], window, edge, len(ecg)), pools, diffusion
     )
 
 
@@ -72,39 +76,41 @@ def pool_width(parameters: Parameters) -> int:
     return max(parameters.neighbours, parameters.ectopic_neighbours)
 
 
-def _eligible(window: PatchWindow, valid: Bools, positions: Floats) -> Bools:
+def _find_eligible(window: PatchWindow, valid: Bools, positions: Floats) -> Bools:
     """A patch that runs into a gap or an excluded stretch makes no other beat's template, while there is a choice."""
     intact = window.intact(valid, positions)
     return intact if intact.sum() > 1 else np.ones_like(intact)
 
 
-def _points(metric: Metric, ecg: Floats, positions: Floats, patches: Floats, parameters: Parameters) -> Floats:
+def _describe_beats(metric: Metric, ecg: Floats, positions: Floats, patches: Floats, parameters: Parameters) -> Floats:
     match metric:
         case Metric.TIME:
             return np.arange(len(positions), dtype=np.float64)[:, None]
         case Metric.COSINE:
-            return unit_length(patches)
+            return scale_to_unit_length(patches)
         case Metric.CORRELATION:
-            return unit_length(patches - patches.mean(axis=1, keepdims=True))
+            return scale_to_unit_length(patches - patches.mean(axis=1, keepdims=True))
         case Metric.SURROGATE | Metric.DIFFUSION:
-            return surrogate_patches(ecg, positions, parameters)
+            return cut_surrogates(ecg, positions, parameters)
 
 
-def _diffusion_neighbours(
+def _find_diffusion_neighbours(
     diffusion: DiffusionMap, surrogates: Floats, targets: Ints, eligible: Bools, count: int, task: Task
 ) -> Neighbours:
     """By diffusion distance; a beat that is off the graph has none, and goes by its surrogate patch."""
     linked = eligible & diffusion.on_graph
     if linked.sum() < count:
-        return nearest(surrogates, targets, eligible, count, task)
-    found = nearest(diffusion.coordinates, targets, linked, count, task)
+        return find_nearest(surrogates, targets, eligible, count, task)
+    found = find_nearest(diffusion.coordinates, targets, linked, count, task)
     outliers = ~diffusion.on_graph[targets]
     if outliers.any():
-        found.indices[outliers], found.squared[outliers] = nearest(surrogates, targets[outliers], eligible, count, task)
+        found.indices[outliers], found.squared[outliers] = find_nearest(
+            surrogates, targets[outliers], eligible, count, task
+        )
     return found
 
 
-def _crossfaded(estimates: Floats, positions: Floats, window: PatchWindow, edge: int, length: int) -> Floats:
+def _crossfade(estimates: Floats, positions: Floats, window: PatchWindow, edge: int, length: int) -> Floats:
     """In time order, each template fades in over what the earlier ones left."""
     ventricular, taper = np.zeros(length, np.float32), window.taper(edge)
     starts, rows = window.on_grid(estimates, positions)

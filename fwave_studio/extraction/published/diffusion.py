@@ -20,8 +20,11 @@ _ROWS_IN_CACHE = 16
 _FARTHEST = 30.0  # in bandwidths; smaller affinities would underflow, which is slow
 
 
-def surrogate_patches(ecg: Floats, positions: Floats, parameters: Parameters) -> Floats:
-    """The rectified QRS band times its local energy, in which neither T wave nor f-wave has much weight."""
+def cut_surrogates(ecg: Floats, positions: Floats, parameters: Parameters) -> Floats:
+    """(beats, samples), in mV³: |q| times the moving mean of q², for the QRS band q of `ecg` (samples,).
+
+    Neither T wave nor f-wave has much weight in it.
+    """
     rate = parameters.rate_hz
     reach = max(round(parameters.surrogate_window_ms * rate / 2000), 1)
     window = PatchWindow.of(parameters.before_ms, parameters.before_ms, rate).widened(reach)
@@ -33,7 +36,10 @@ def surrogate_patches(ecg: Floats, positions: Floats, parameters: Parameters) ->
 
 @dataclass(frozen=True)
 class DiffusionMap:
-    """`coordinates` for every point; those not `on_graph` are placed by their nearest points that are."""
+    """`coordinates` are (points, dimensions); points not `on_graph` are placed by their nearest ones that are.
+
+    `bandwidth` and each point's `radii` are squared distances.
+    """
 
     coordinates: Floats
     on_graph: Bools
@@ -43,11 +49,13 @@ class DiffusionMap:
 
 
 def diffusion_map(points: Floats, parameters: Parameters, task: Task) -> DiffusionMap:
-    affinity, bandwidth, radii = _graph(points, parameters, task)
+    """Of `points` (points, samples). With affinities W = exp(-|x - y|² / bandwidth) and degrees D, coordinate k is
+    λ_k^t φ_k, for the eigenpairs of D^(-1) W after the constant one."""
+    affinity, bandwidth, radii = _build_graph(points, parameters, task)
     degree = affinity @ np.ones(len(points), np.float32)
     on_graph = degree - 1 >= min(_LEAST_DEGREE, len(points) / 100)
     scale = on_graph / np.sqrt(np.maximum(degree - affinity[~on_graph].sum(axis=0), 1))
-    values, vectors = _leading_eigenpairs(affinity, scale, parameters.dimensions, task)
+    values, vectors = _find_leading_eigenpairs(affinity, scale, parameters.dimensions, task)
     coordinates = np.zeros((len(points), parameters.dimensions), np.float32)
     # The root of the total degree makes the coordinates of order 1 for any number of beats.
     volume = np.sqrt((scale[on_graph] ** -2).sum())
@@ -60,7 +68,10 @@ def diffusion_map(points: Floats, parameters: Parameters, task: Task) -> Diffusi
 
 
 def nystrom_extend(known: DiffusionMap, points: Floats, rows: Ints) -> DiffusionMap:
-    """The map for a slightly changed cloud, by Nyström's formula. `rows` gives each point's row in `known`, or -1."""
+    """The map for a slightly changed cloud, by Nyström's formula, φ(x) = Σ W(x, y) φ(y) / (λ D(x)).
+
+    `rows` gives each point's row in `known`, or -1.
+    """
     new = rows < 0
     coordinates, on_graph, radii = known.coordinates[rows], known.on_graph[rows] & ~new, known.radii[rows]
     if new.any() and on_graph.any():
@@ -77,7 +88,7 @@ def nystrom_extend(known: DiffusionMap, points: Floats, rows: Ints) -> Diffusion
     return DiffusionMap(coordinates, on_graph, known.eigenvalues, known.bandwidth, radii)
 
 
-def _graph(points: Floats, parameters: Parameters, task: Task) -> tuple[Floats, float, Floats]:
+def _build_graph(points: Floats, parameters: Parameters, task: Task) -> tuple[Floats, float, Floats]:
     """Dense affinities, zero unless one beat is within the other's radius: the distance to its last neighbour."""
     count = len(points)
     # Ranks in the hundreds can be read off a sample of the beats.
@@ -104,7 +115,7 @@ def _graph(points: Floats, parameters: Parameters, task: Task) -> tuple[Floats, 
     return affinity, bandwidth, radii
 
 
-def _leading_eigenpairs(affinity: Floats, scale: Floats, count: int, task: Task) -> tuple[Floats, Floats]:
+def _find_leading_eigenpairs(affinity: Floats, scale: Floats, count: int, task: Task) -> tuple[Floats, Floats]:
     """Of the symmetrically normalised graph, without the constant one. Subspace iteration bounds the work."""
     constant = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
     constant /= max(float(np.linalg.norm(constant)), 1e-30)

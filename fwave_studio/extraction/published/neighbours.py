@@ -12,7 +12,7 @@ _BUNDLE = 16
 
 
 class Neighbours(NamedTuple):
-    """For each target beat, the indices of its pool (itself first) and their squared distances, rising."""
+    """(targets, count): the indices of each target beat's pool, itself first, and their squared distances, rising."""
 
     indices: Ints
     squared: Floats
@@ -34,8 +34,8 @@ class Distances:
         return np.asarray(np.matmul(np.column_stack([centred, norms, np.ones_like(norms)]), self._columns, out=out))
 
 
-def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Task) -> Neighbours:
-    """Each target and its closest eligible other points, `count` in all or as many as there are."""
+def find_nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Task) -> Neighbours:
+    """Each target and its closest eligible others among `points` (points, dimensions): `count` in all, if there are."""
     candidates = np.flatnonzero(eligible)
     others = max(min(count, len(candidates)) - 1, 0)
     indices = np.repeat(targets[:, None], others + 1, axis=1)
@@ -50,7 +50,7 @@ def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Ta
         table = distances(points[targets[rows]])
         listed = np.flatnonzero(eligible[targets[rows]])
         table[listed, own_column[targets[rows][listed]]] = np.inf
-        chosen = candidates[_smallest(table, others)]
+        chosen = candidates[_find_smallest(table, others)]
         differences = points[chosen] - points[targets[rows], None]
         exact = np.einsum("nkd,nkd->nk", differences, differences)
         order = exact.argsort(axis=1)
@@ -59,7 +59,7 @@ def nearest(points: Floats, targets: Ints, eligible: Bools, count: int, task: Ta
     return Neighbours(indices, squared)
 
 
-def _smallest(table: Floats, count: int) -> Ints:
+def _find_smallest(table: Floats, count: int) -> Ints:
     """The columns of each row's smallest entries. They lie in the bundles of columns with the smallest minima."""
     rows, columns = table.shape
     bundles = columns // _BUNDLE
@@ -73,6 +73,6 @@ def _smallest(table: Floats, count: int) -> Ints:
     return np.take_along_axis(shortlist, order, axis=1)
 
 
-def unit_length(patches: Floats) -> Floats:
+def scale_to_unit_length(patches: Floats) -> Floats:
     """Distances between these order the patches as their cosine affinity does."""
     return np.asarray(patches / np.maximum(np.linalg.norm(patches, axis=1, keepdims=True), 1e-12))

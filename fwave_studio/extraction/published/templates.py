@@ -26,9 +26,11 @@ class Pools(NamedTuple):
 Rule = Callable[[Pools], Floats]
 
 
-def templates(
+def make_templates(
     rule: Rule, patches: Floats, neighbours: Neighbours, bandwidth_rank: int, window: PatchWindow, rate: int, task: Task
 ) -> Floats:
+    """(targets, samples), from `patches` (beats, samples). A neighbour at the distance d weighs exp(-d² / 2h²), where
+    h is the distance to the neighbour of that rank."""
     indices, squared = neighbours
     bandwidth = 2 * squared[:, [min(bandwidth_rank, squared.shape[1]) - 1]]
     weights = np.exp(-np.minimum(squared / np.maximum(bandwidth, 1e-20), 30))
@@ -45,23 +47,23 @@ def mean(pools: Pools) -> Floats:
 
 
 def euclidean_median(pools: Pools) -> Floats:
-    """Weiszfeld's iteration, on the shares that each patch has in the median."""
+    """The v that minimises Σ w |x - v|, by Weiszfeld's iteration on the shares that each patch x has in it."""
     own, offsets = pools.patches[:, 0].copy(), pools.patches
     offsets -= own[:, None]  # small numbers, which single precision needs
-    gram = _gram(offsets)
+    gram = _compute_gram(offsets)
     norms = np.einsum("nkk->nk", gram)
     shares = pools.weights / pools.weights.sum(axis=1, keepdims=True)
     for _ in range(_ITERATIONS):
-        products = _times(gram, shares)
+        products = _multiply(gram, shares)
         squared = norms - 2 * products + np.einsum("nk,nk->n", shares, products)[:, None]
         pull = pools.weights / (np.sqrt(np.maximum(squared, 0)) + 1e-6)
         shares = pull / pull.sum(axis=1, keepdims=True)
-    return own + _mixed(offsets, shares)
+    return own + _mix(offsets, shares)
 
 
 def principal_component(pools: Pools) -> Floats:
     """The beat's projection on the pool's first singular vector."""
-    direction = _first_singular_vector(pools.patches)
+    direction = _find_singular_vector(pools.patches)
     return np.asarray(direction * np.einsum("nl,nl->n", direction, pools.patches[:, 0])[:, None])
 
 
@@ -77,18 +79,18 @@ def scaled_component(pools: Pools) -> Floats:
     return np.asarray(template * np.divide(own_height, height, out=np.ones_like(height), where=height != 0)[:, None])
 
 
-def _first_singular_vector(patches: Floats) -> Floats:
-    vector = _mixed(patches, np.linalg.eigh(_gram(patches))[1][:, :, -1])
+def _find_singular_vector(patches: Floats) -> Floats:
+    vector = _mix(patches, np.linalg.eigh(_compute_gram(patches))[1][:, :, -1])
     return np.asarray(vector / np.maximum(np.linalg.norm(vector, axis=1, keepdims=True), 1e-12))
 
 
-def _gram(patches: Floats) -> Floats:
+def _compute_gram(patches: Floats) -> Floats:
     return patches @ patches.transpose(0, 2, 1)
 
 
-def _times(gram: Floats, shares: Floats) -> Floats:
+def _multiply(gram: Floats, shares: Floats) -> Floats:
     return np.asarray(np.einsum("nij,nj->ni", gram, shares))
 
 
-def _mixed(patches: Floats, shares: Floats) -> Floats:
+def _mix(patches: Floats, shares: Floats) -> Floats:
     return np.asarray(np.einsum("nkl,nk->nl", patches, shares))

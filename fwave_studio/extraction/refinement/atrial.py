@@ -13,7 +13,7 @@ from fwave_studio.model.arrays import Bools, Floats
 _SEGMENT_SECONDS = 4
 _MOST_SEGMENTS = 300
 _LASTING_SEGMENTS = 11
-_BURST, _LOUDEST = 1.5, 10
+_BURST, _LOUDEST = 2, 10
 _FLOOR = 1.5e-3  # of the spectrum's peak, so that an empty band is not amplified without bound
 _OFFSET_VARIANCE = 10  # times the signal's: a patch's level says nothing about its beat
 

@@ -32,11 +32,11 @@ def list_deviation_kinds(mean: Floats, basis: WaveformBasis) -> list[DeviationKi
     distortions = stack_diagonally(list(distortions @ basis.analysis))
     return [
         # Breathing and posture scale and stretch the complex that there is.
-        DeviationKind(np.vstack([distortions, _NEW_WAVE_MV * qrs]), (0.02, 0.05, 0.12, 0.3), 0),
-        DeviationKind(st_t, (0.025, 0.06, 0.15), 2),
-        DeviationKind(p_wave, (0.03, 0.08), 2),
+        DeviationKind(np.vstack([distortions, _NEW_WAVE_MV * qrs]), (0.02, 0.05, 0.12, 0.3), 1),
+        DeviationKind(st_t, (0.025, 0.06, 0.15), 3),
+        DeviationKind(p_wave, (0.03, 0.08), 3),
         # Another shape altogether: a fusion beat, or a lone ectopic one.
-        DeviationKind(np.vstack([qrs, 0.3 * st_t]), (0.05, 0.1, 0.2, 0.4, 1), 3),
+        DeviationKind(np.vstack([qrs, 0.3 * st_t]), (0.05, 0.1, 0.2, 0.4, 1), 5),
     ]
 
 

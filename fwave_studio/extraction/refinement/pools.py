@@ -10,8 +10,8 @@ from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import Stack
 from fwave_studio.extraction.published.cancellation import FEWEST_FOR_DIFFUSION
-from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, nystrom_extend, surrogate_patches
-from fwave_studio.extraction.published.neighbours import nearest
+from fwave_studio.extraction.published.diffusion import DiffusionMap, cut_surrogates, diffusion_map, nystrom_extend
+from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
@@ -41,7 +41,7 @@ class BeatSpace:
         """The space, and these beats' coordinates in it."""
         clarity = (shapes.complexes[0] ** 2).sum(axis=1) / (shapes.noise + 0.1 * shapes.noise.mean() + 1e-12)
         lead, ectopic = int(clarity.argmax()), stack.kinds == ECTOPIC_KIND
-        surrogates = _cut_surrogates(stack.ecg[lead], positions[~ectopic], parameters)
+        surrogates = _cut_sparse_surrogates(stack.ecg[lead], positions[~ectopic], parameters)
         landmarks, diffusion = surrogates[sample_evenly(np.arange(len(surrogates)), _LANDMARKS)], None
         if len(surrogates) >= FEWEST_FOR_DIFFUSION:
             # The ranks shrink with the sample, so that the graph keeps its radius and its bandwidth.
@@ -60,7 +60,7 @@ class BeatSpace:
     def place(self, stack: Stack, band: QrsBand, positions: Floats, parameters: Parameters) -> Floats:
         """The coordinates (beats, dimensions) of any beats."""
         ectopic = stack.kinds == ECTOPIC_KIND
-        surrogates = _cut_surrogates(stack.ecg[self.lead], positions[~ectopic], parameters)
+        surrogates = _cut_sparse_surrogates(stack.ecg[self.lead], positions[~ectopic], parameters)
         return self._place(surrogates, np.hstack(list(band.cut(positions[ectopic], ECTOPIC_KIND))), ectopic)
 
     def _place(self, surrogates: Floats, complexes: Floats, ectopic: Bools) -> Floats:
@@ -73,8 +73,8 @@ class BeatSpace:
         return points
 
 
-def _cut_surrogates(ecg: Floats, positions: Floats, parameters: Parameters) -> Floats:
-    return surrogate_patches(ecg, positions, parameters)[:, :: parameters.rate_hz // _SURROGATE_RATE_HZ]
+def _cut_sparse_surrogates(ecg: Floats, positions: Floats, parameters: Parameters) -> Floats:
+    return cut_surrogates(ecg, positions, parameters)[:, :: parameters.rate_hz // _SURROGATE_RATE_HZ]
 
 
 def find_principal_axes(rows: Floats, count: int) -> Floats:
@@ -100,7 +100,7 @@ def find_pools(points: Floats, count: int, task: Task) -> Ints:
         if len(cell) > _LARGEST_CELL:
             cells += np.array_split(cell[np.argsort(own[:, own.var(axis=0).argmax()], kind="stable")], 2)
         else:
-            found = nearest(own, np.arange(len(cell)), np.ones(len(cell), bool), count, task).indices
+            found = find_nearest(own, np.arange(len(cell)), np.ones(len(cell), bool), count, task).indices
             pools[cell, : found.shape[1]] = cell[found]
     return pools
 

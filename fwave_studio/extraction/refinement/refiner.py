@@ -9,7 +9,7 @@ from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, padding
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import FLUTTER_RHYTHM, AlignedBeats, Stack
 from fwave_studio.extraction.published.cancellation import pool_width
-from fwave_studio.extraction.published.neighbours import nearest
+from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.extraction.refinement.flutter import fit_flutter
 from fwave_studio.extraction.refinement.pools import BeatSpace, find_pools
 from fwave_studio.extraction.refinement.sweeps import RefinementModel, Sweeps
@@ -78,7 +78,7 @@ def refine_part(stack: Stack, known: StackModel, samples: slice, parameters: Par
         for group in np.unique(beats.groups):
             targets = rows.start + np.flatnonzero(beats.groups == group)
             count = _count_neighbours(stack.kinds[targets[0]], parameters)
-            found = nearest(points, targets, groups == group, count, task).indices
+            found = find_nearest(points, targets, groups == group, count, task).indices
             pools[targets, : found.shape[1]] = found
         if solved := _sweep(part, beats, known.refinement, parameters, task):
             fwave[:, samples], _, notices = solved

@@ -5,6 +5,7 @@ Each rhythm is modelled apart, since AF has an f-wave and sinus rhythm a P wave.
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -26,12 +27,26 @@ _WANDER_HZ = 0.8
 _FEWEST_PER_RHYTHM = 30
 
 
+# A shape group and a rhythm.
+BeatClass = tuple[int, int]
+
+
 @dataclass(frozen=True)
 class RefinementModel:
-    """The atrial signal's covariance by rhythm, and the waveforms' model by group and rhythm."""
+    """The atrial signal's covariance for each rhythm, and the waveforms' model for each class of beats."""
 
     covariances: dict[int, Floats]
-    waveforms: dict[tuple[int, int], WaveformModel]
+    waveforms: dict[BeatClass, WaveformModel]
+
+    def find_waveforms(self, key: BeatClass) -> WaveformModel | None:
+        """The group's model for this rhythm, or else for another."""
+        others = (model for (group, _), model in self.waveforms.items() if group == key[0])
+        return self.waveforms.get(key) or next(others, None)
+
+    def whiten(self, rhythm: int, columns: slice = slice(None)) -> Whitening:
+        """A rhythm too brief for a spectrum of its own takes another's."""
+        covariance = self.covariances.get(rhythm, next(iter(self.covariances.values())))
+        return Whitening.of(covariance[columns, columns])
 
 
 class Sweeps:
@@ -45,40 +60,46 @@ class Sweeps:
         # The beats that models may learn from.
         self._typical = self._window.intact(self._valid_in_all, beats.positions) & ~beats.disturbed
         # Where a lead fails or shakes it says nothing about the others, so each is estimated from itself alone.
-        self._apart = beats.disturbed | ~self._window.intact(
-            stack.valid.any(axis=0) == self._valid_in_all, beats.positions
-        )
-        self._apart &= len(stack.valid) > 1
-        self._screened = False
+        alike = self._window.intact(stack.valid.any(axis=0) == self._valid_in_all, beats.positions)
+        self._apart = (beats.disturbed | ~alike) & (len(stack.valid) > 1)
+        self._positions_in_block = beats.positions + beats.origin
+        keys = sorted(set(zip(beats.groups.tolist(), stack.rhythms.tolist(), strict=True)))
+        self._classes = {key: np.flatnonzero((beats.groups == key[0]) & (stack.rhythms == key[1])) for key in keys}
         self._shares = self._share_overlaps()
         self._waveforms = np.zeros((len(beats.positions), len(stack.valid) * len(self._basis)), np.float32)
         self._rest = stack.filtered.copy()
 
     def start_from_pools(self, pools: Ints) -> None:
-        patches = self._cut_patches(self._stack.ecg, slice(None))
-        start = average_pools(self._analyse(patches, self._shares), pools, self._beats.groups)
-        self._replace_waveforms(self._rest, slice(None), start)
+        patches = self._analyse(self._cut_patches(self._stack.ecg, slice(None)), self._shares)
+        self._replace_waveforms(self._rest, slice(None), average_pools(patches, pools, self._beats.groups))
 
     def start_from_model(self, model: RefinementModel) -> None:
         start = self._analyse(self._cut_patches(self._stack.ecg, slice(None)), self._shares)
-        for key, rows in self._list_classes().items():
-            if known := _look_up(model.waveforms, key):
-                start[rows] = known.predict(self._stack.rr[rows], self._beats.positions[rows] + self._beats.origin)
+        for key, rows in self._classes.items():
+            if known := model.find_waveforms(key):
+                start[rows] = known.predict(self._stack.rr[rows], self._positions_in_block[rows])
         self._replace_waveforms(self._rest, slice(None), start)
 
     def run(self, task: Task, known: RefinementModel | None = None) -> RefinementModel | None:
-        """What is `known` is not fitted again. None if there is too little signal for a spectrum."""
-        model = known
+        """What is `known` is not fitted again. None if there is too little signal for a spectrum.
+
+        The start leaves more than the atrial signal, so its spectrum is approached from above. From below, the f-wave
+        would pass for ventricular variation.
+        """
+        model, given = None, known or RefinementModel({}, {})
         for sweep in range(self._parameters.sweeps):
             task.report(sweep / self._parameters.sweeps)
             residue = self._find_residue(_WANDER_HZ, 2, despike=sweep > 0)
-            if model is None or (known is None and sweep < _SPECTRUM_ESTIMATES):
-                covariances = self._estimate_covariances(residue)
-            else:
-                covariances = model.covariances
-            if not covariances:
+            if known is None and sweep < _SPECTRUM_ESTIMATES:
+                given = RefinementModel(self._estimate_covariances(residue), {})
+            if not given.covariances:
                 return None
-            model = self._sweep(residue, covariances, known.waveforms if known else {}, task)
+            residues, own = self._cut_patches(residue, slice(None)), self._taper(self._waveforms)
+            if not sweep:
+                self._typical &= ~find_intrusions(residues, self._shares, self._stack.rr, self._window, self._rate)
+            patches = own + self._analyse(residues)
+            model = self._fit_models(patches, own + self._analyse(residues, self._shares), given, task)
+            self._update_waveforms(residue, patches, model, task)
         return model
 
     def find_fwave(self) -> Floats:
@@ -106,71 +127,48 @@ class Sweeps:
             found = {int(rhythms[0]): estimate_covariance(residue, self._valid_in_all, self._basis)}
         return {rhythm: covariance for rhythm, covariance in found.items() if covariance is not None}
 
-    def _sweep(
-        self, residue: Floats, covariances: dict[int, Floats], known: dict[tuple[int, int], WaveformModel], task: Task
-    ) -> RefinementModel:
-        """Fits the models, then updates each set of beats against the signal without all other beats.
-
-        All at once would diverge in fast runs.
-        """
-        beats, rr, terms = self._beats, self._stack.rr, len(self._basis)
-        positions, classes = beats.positions + beats.origin, self._list_classes()
-
-        def select_columns(lead: int | None) -> slice:
-            return slice(None) if lead is None else slice(lead * terms, (lead + 1) * terms)
-
-        @cache
-        def whiten(rhythm: int, lead: int | None) -> Whitening:
-            covariance = covariances.get(rhythm, next(iter(covariances.values())))
-            return Whitening.of(covariance[select_columns(lead), select_columns(lead)])
-
-        @cache
-        def make_estimator(key: tuple[int, int], lead: int | None) -> WaveformEstimator:
-            return WaveformEstimator(models[key], select_columns(lead), whiten(key[1], lead), self._basis)
-
-        residues, own = self._cut_patches(residue, slice(None)), self._taper(self._waveforms)
-        patches, shares = own + self._analyse(residues), own + self._analyse(residues, self._shares)
-        if not self._screened:
-            self._typical &= ~find_intrusions(residues, self._shares, rr, self._window, self._rate)
-            self._screened = True
-        models = {}
-        for key in classes:
+    def _fit_models(self, patches: Floats, shares: Floats, given: RefinementModel, task: Task) -> RefinementModel:
+        """A model for each class that is not `given` one. `patches` and `shares` are as for `fit_waveforms`."""
+        models, whiten = {}, cache(given.whiten)
+        for key in self._classes:
             task.check()
-            if (model := _look_up(known, key)) is None:
+            if (model := given.find_waveforms(key)) is None:
                 rows = self._choose_examples(*key)
-                model = fit_waveforms(
-                    patches[rows], shares[rows], rr[rows], positions[rows], whiten(key[1], None), self._basis
-                )
+                rr, positions = self._stack.rr[rows], self._positions_in_block[rows]
+                model = fit_waveforms(patches[rows], shares[rows], rr, positions, whiten(key[1]), self._basis)
             models[key] = model
+        return RefinementModel(given.covariances, models)
 
-        change = np.zeros_like(residue)
-        for first in range(min(_SETS, len(positions))):
+    def _update_waveforms(self, residue: Floats, patches: Floats, model: RefinementModel, task: Task) -> None:
+        """Each set of beats in turn, against the signal without all other beats: all at once would diverge in fast
+        runs. `patches` are the beats' waveforms plus the residue, and are overwritten."""
+        terms, change = len(self._basis), np.zeros_like(residue)
+        # All leads together, and then each alone.
+        views = [slice(None), *(slice(start, start + terms) for start in range(0, patches.shape[1], terms))]
+
+        @cache
+        def whiten(rhythm: int, view: int) -> Whitening:
+            return model.whiten(rhythm, views[view])
+
+        @cache
+        def make_estimator(key: BeatClass, view: int) -> WaveformEstimator:
+            return WaveformEstimator(model.waveforms[key], views[view], whiten(key[1], view), self._basis)
+
+        for first in range(min(_SETS, len(patches))):
             task.check()
             chosen = slice(first, None, _SETS)
             if first:
-                patches[chosen] = own[chosen] + self._analyse(
-                    self._cut_patches(residue + change * self._stack.valid, chosen)
-                )
-            for key, members in classes.items():
-                members = members[members % _SETS == first]
-                for rows, leads in (
-                    (members[~self._apart[members]], [None]),
-                    (members[self._apart[members]], range(len(residue))),
-                ):
-                    if len(rows):
-                        unexpected = patches[rows] - models[key].predict(rr[rows], positions[rows])
-                        for lead in leads:
-                            columns = select_columns(lead)
-                            patches[rows, columns] -= make_estimator(key, lead).find_atrial_part(unexpected[:, columns])
+                residues = self._cut_patches(residue + change * self._stack.valid, chosen)
+                patches[chosen] = self._taper(self._waveforms[chosen]) + self._analyse(residues)
+            for (key, members), apart in product(self._classes.items(), (False, True)):
+                if len(rows := members[(members % _SETS == first) & (self._apart[members] == apart)]):
+                    expected = model.waveforms[key].predict(self._stack.rr[rows], self._positions_in_block[rows])
+                    unexpected = patches[rows] - expected
+                    for view in range(1, len(views)) if apart else (0,):
+                        columns = views[view]
+                        patches[rows, columns] -= make_estimator(key, view).find_atrial_part(unexpected[:, columns])
             self._replace_waveforms(change, chosen, patches[chosen])
         self._rest += change
-        return RefinementModel(covariances, models)
-
-    def _list_classes(self) -> dict[tuple[int, int], Ints]:
-        """The beats of each group and rhythm."""
-        groups, rhythms = self._beats.groups, self._stack.rhythms
-        keys = sorted(set(zip(groups.tolist(), rhythms.tolist(), strict=True)))
-        return {key: np.flatnonzero((groups == key[0]) & (rhythms == key[1])) for key in keys}
 
     def _choose_examples(self, group: int, rhythm: int) -> Ints:
         """The group's beats; if there are enough, only those that are typical and of this rhythm."""
@@ -181,9 +179,11 @@ class Sweeps:
         return np.flatnonzero(members)
 
     def _cut_patches(self, signal: Floats, beats: slice) -> list[Floats]:
+        """For each lead, (beats, samples)."""
         return [self._window.cut(lead, self._beats.positions[beats]) for lead in signal]
 
     def _analyse(self, patches: list[Floats], weights: Floats | None = None) -> Floats:
+        """The coefficients (beats, leads * terms)."""
         return np.hstack([(lead if weights is None else lead * weights) @ self._basis.analysis for lead in patches])
 
     def _taper(self, waveforms: Floats) -> Floats:
@@ -203,8 +203,3 @@ class Sweeps:
         places = np.rint(self._beats.positions).astype(np.intp)[:, None] + offsets
         claimed = np.bincount(places.ravel(), np.tile(claim, len(places))).astype(np.float32) + 1e-4
         return np.asarray(claim.astype(np.float32) / claimed[places])
-
-
-def _look_up(models: dict[tuple[int, int], WaveformModel], key: tuple[int, int]) -> WaveformModel | None:
-    """The group's model for this rhythm, or else for another."""
-    return models.get(key) or next((model for (group, _), model in models.items() if group == key[0]), None)

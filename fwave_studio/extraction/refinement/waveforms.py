@@ -19,7 +19,7 @@ _BEATS_PER_TERM = 40
 _FEWEST_FOR_MEAN = 4
 _USUAL_RR_SECONDS = 0.8
 # The noise is only roughly white, so a component has to clear the noise edge by this factor.
-_EDGE_MARGIN = 1.1
+_EDGE_MARGIN = 1.2
 _BEATS_PER_KNOT, _FEWEST_KNOTS = 30, 8
 # The mean and the factors of fewer beats hold enough f-wave to gain from the usual sizes of a waveform's parts.
 _FEWEST_UNAIDED = 50
