@@ -33,10 +33,11 @@ def list_deviation_kinds(mean: Floats, basis: WaveformBasis) -> list[DeviationKi
     return [
         # Breathing and posture scale and stretch the complex that there is.
         DeviationKind(np.vstack([distortions, _NEW_WAVE_MV * qrs]), (0.02, 0.05, 0.12, 0.3), 1),
-        DeviationKind(st_t, (0.025, 0.06, 0.15), 3),
-        DeviationKind(p_wave, (0.03, 0.08), 3),
+        # These resemble an f-wave that swells for a moment, and so need strong evidence.
+        DeviationKind(st_t, (0.025, 0.06, 0.15), 8),
+        DeviationKind(p_wave, (0.03, 0.08), 6),
         # Another shape altogether: a fusion beat, or a lone ectopic one.
-        DeviationKind(np.vstack([qrs, 0.3 * st_t]), (0.05, 0.1, 0.2, 0.4, 1), 5),
+        DeviationKind(np.vstack([qrs, 0.3 * st_t]), (0.05, 0.1, 0.2, 0.4, 1), 8),
     ]
 
 
