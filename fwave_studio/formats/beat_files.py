@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fwave_studio.formats import ishne
-from fwave_studio.formats.core.beat_labels import beat_label
+from fwave_studio.formats.core.beat_labels import name_beat
 from fwave_studio.formats.core.dates import later, seconds_between
-from fwave_studio.formats.core.file_access import is_text, plain_errors, read_head
+from fwave_studio.formats.core.file_access import explain_os_errors, is_text, read_head
 from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, Marks, join_changes, name_rhythm
 from fwave_studio.formats.core.scratch import ScratchFolder
-from fwave_studio.formats.edf.annotations import first_stamp, read_annotations
+from fwave_studio.formats.edf.annotations import read_annotations, read_first_stamp
 from fwave_studio.formats.edf.header import EdfHeader, is_edf, read_edf_header
 from fwave_studio.formats.matlab import is_mat, read_mat_beats
-from fwave_studio.formats.own_exports import shift_onto
-from fwave_studio.formats.text.beat_table import ecg_rate, is_beat_table, read_beat_table
+from fwave_studio.formats.own_exports import find_shift
+from fwave_studio.formats.text.beat_table import find_ecg_rate, is_beat_table, read_beat_table
 from fwave_studio.formats.wfdb.annotations import is_annotation_file, read_wfdb_annotations
 from fwave_studio.formats.wfdb.header import read_wfdb_header
 from fwave_studio.formats.workbooks import convert_sheet, is_workbook
@@ -66,9 +66,9 @@ def read_beats(recording: Recording, path: str | os.PathLike[str]) -> Beats:
 def import_annotations(recording: Recording, path: str | os.PathLike[str], offset: float = 0.0) -> Annotations:
     """The beats and the rhythm episodes in a file, `offset` seconds later than it says. Either may be missing."""
     path = Path(path)
-    with plain_errors(path):
+    with explain_os_errors(path):
         # Where its provenance places an export, the clock times need not.
-        shift = shift_onto(recording, path)
+        shift = find_shift(recording, path)
         marks = _read_marks(recording if shift is None else replace(recording, start=None), path)
     shift, duration = (shift or 0.0) + offset, recording.duration
     seconds, first = np.unique(np.asarray(marks.times, np.float64) + shift, return_index=True)
@@ -143,7 +143,7 @@ def _read_marks(recording: Recording, path: Path) -> Marks:
     if is_edf(head):
         header = read_edf_header(path)
         # A separate file, such as the export of a selection, may start later than the recording.
-        return _read_edf_marks(header, seconds_between(recording.start, later(header.start, first_stamp(header))))
+        return _read_edf_marks(header, seconds_between(recording.start, later(header.start, read_first_stamp(header))))
     if is_mat(path, head):
         return Marks(*read_mat_beats(path))
     if is_workbook(path, head):
@@ -167,7 +167,7 @@ def _read_edf_marks(header: EdfHeader, shift: float) -> Marks:
     times, labels, episodes, changes = [], [], [], []
     for onset, duration, text in read_annotations(header):
         # An "R" that lasts is a sleep stage.
-        if duration < 1 and (label := beat_label(text)):
+        if duration < 1 and (label := name_beat(text)):
             times.append(onset + shift)
             labels.append(label)
         elif duration and (kind := name_rhythm(text)):
@@ -184,4 +184,4 @@ def _find_frame_rate(recording: Recording) -> float:
     """The rate at which sample numbers count. In a multi-rate WFDB record it is lower than the ECG's."""
     if recording.format.startswith("WFDB"):
         return read_wfdb_header((*recording.unpacked, recording.path)[0]).fs or recording.channels[0].fs
-    return ecg_rate(recording)
+    return find_ecg_rate(recording)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.contents import Contents, RawChannel, ReadRequest
-from fwave_studio.formats.core.file_access import is_text, one_line, plain_errors
+from fwave_studio.formats.core.file_access import explain_os_errors, is_text, one_line
 from fwave_studio.formats.core.libraries import guard_parser
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
@@ -87,7 +87,7 @@ def _make_channel(path: Path, index: int, channel: Any) -> RawChannel:
             return np.empty(0)
         with lock:
             if not stored:
-                with plain_errors(path), path.open("rb") as file, guard_parser(path, _KIND, "bioread"):
+                with explain_os_errors(path), path.open("rb") as file, guard_parser(path, _KIND, "bioread"):
                     samples = bioread.reader.Reader.read(file, [index]).datafile.channels[index].raw_data
                     stored.append(samples.reshape(length))
         with np.errstate(all="ignore"):

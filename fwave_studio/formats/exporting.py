@@ -12,7 +12,7 @@ from fwave_studio.formats.core.atomic import atomic_files, check_targets
 from fwave_studio.formats.core.bundle import ExportContent, ExportSignal
 from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR
 from fwave_studio.formats.core.dates import later
-from fwave_studio.formats.core.provenance import basic_notes, provenance
+from fwave_studio.formats.core.provenance import make_basic_notes, provenance
 from fwave_studio.formats.core.tables import write_table
 from fwave_studio.formats.edf.writer import write_edf
 from fwave_studio.formats.matlab import write_mat
@@ -55,9 +55,9 @@ def export(
 
     Returns the files, the one to open first.
     """
-    shared = _first_of(extractions)
+    shared = _take_first(extractions)
     part, span = _select(extractions, options.span)
-    by_lead = list(zip(_suffixes(extractions, options), extractions.values(), strict=True))
+    by_lead = list(zip(_list_suffixes(extractions, options), extractions.values(), strict=True))
     traces = [ExportSignal(FWAVE + suffix, lead.fwave_signal) for suffix, lead in by_lead]
     if options.cleaned:
         traces += [ExportSignal(CLEANED + suffix, lead.cleaned_signal) for suffix, lead in by_lead]
@@ -103,7 +103,7 @@ def export_beat_table(
     selection. `episodes` are taken only so that every export is called alike."""
     if Path(path).suffix.lower() != ".csv":
         raise ExportError("The beat table is a CSV file. Give it a name that ends in .csv.")
-    shared = _first_of(extractions)
+    shared = _take_first(extractions)
     beats = shared.beats
     span = _select(extractions, options.span)[1] if options.span else None
     first, last = np.searchsorted(beats.times, span or (-math.inf, math.inf))
@@ -125,7 +125,13 @@ def export_beat_table(
     notes = provenance(recording, extractions, shared.parameters, identity=options.identity, detection=detection)
     if span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s"
-    header = ["time (s)", "label", "origin", "RR (ms)", *(f"mVR{suffix}" for suffix in _suffixes(extractions, options))]
+    header = [
+        "time (s)",
+        "label",
+        "origin",
+        "RR (ms)",
+        *(f"mVR{suffix}" for suffix in _list_suffixes(extractions, options)),
+    ]
     write_table(path, header, rows(), notes=notes, protect=recording.files, task=task)
     return [Path(path)]
 
@@ -143,7 +149,7 @@ def export_episode_table(
     """Write one CSV row per rhythm episode, cut to the selection. Times count from the start of the recording."""
     if Path(path).suffix.lower() != ".csv":
         raise ExportError("The episode table is a CSV file. Give it a name that ends in .csv.")
-    shared = _first_of(extractions)
+    shared = _take_first(extractions)
     span = _select(extractions, options.span)[1] if options.span else (0.0, recording.duration)
 
     def describe(episode: Stretch) -> Sequence[object]:
@@ -179,7 +185,7 @@ def write_signals(
     beats = Beats([]) if beats is None else beats
     inside = slice(*np.searchsorted(beats.times, (0, leads[0].duration)))
     traces = [ExportSignal(lead.name, lead.samples) for lead in leads]
-    notes = basic_notes(start, simulated=simulated)
+    notes = make_basic_notes(start, simulated=simulated)
     bundle = ExportContent(
         traces,
         leads[0].fs,
@@ -208,13 +214,13 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     return targets
 
 
-def _first_of(extractions: Mapping[str, Extraction]) -> Extraction:
+def _take_first(extractions: Mapping[str, Extraction]) -> Extraction:
     if len({(lead.fs, len(lead.beats)) for lead in extractions.values()}) != 1:
         raise ExportError("Choose at least one lead. The leads of one export must share their beats and their rate.")
     return next(iter(extractions.values()))
 
 
-def _suffixes(extractions: Mapping[str, Extraction], options: ExportOptions) -> list[str]:
+def _list_suffixes(extractions: Mapping[str, Extraction], options: ExportOptions) -> list[str]:
     return [f" {name}" for name in extractions] if options.named_leads or len(extractions) > 1 else [""]
 
 
@@ -225,7 +231,7 @@ def _clip(episodes: Iterable[Stretch], span: Span) -> list[Stretch]:
 
 def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[slice, Span]:
     """The samples of a span, and the span as they cover it."""
-    length, fs = max(len(lead.fwave_signal) for lead in extractions.values()), _first_of(extractions).fs
+    length, fs = max(len(lead.fwave_signal) for lead in extractions.values()), _take_first(extractions).fs
     first, last = (0, length) if span is None else np.clip(np.nan_to_num(np.rint(np.multiply(span, fs))), 0, length)
     if last <= first:
         raise ExportError(f"The selection is empty. Choose a stretch between 0 and {length / fs:.1f} s.")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fwave_studio.formats.core.contents import Contents, RawChannel
-from fwave_studio.formats.core.dates import make_date, start_at
-from fwave_studio.formats.core.file_access import field_text, read_bytes, read_head
+from fwave_studio.formats.core.dates import make_date, make_start
+from fwave_studio.formats.core.file_access import decode_field, read_bytes, read_head
 from fwave_studio.formats.core.packing import PACKINGS, Interleaved
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
@@ -26,7 +26,7 @@ def is_ishne(path: Path, head: bytes) -> bool:
 
 
 def read_ishne(path: Path) -> Contents:
-    header, offset = _header(path)
+    header, offset = _read_header(path)
     (claimed,) = struct.unpack_from("<i", header, 14)
     day, month, year, _, _, _, hours, minutes, seconds, count = struct.unpack_from("<10h", header, 138)
     if not 1 <= count <= _MOST_LEADS:
@@ -34,24 +34,25 @@ def read_ishne(path: Path) -> Contents:
             f"The ISHNE header declares {count} leads, where 1 to {_MOST_LEADS} are possible. Export the file again."
         )
     length = (path.stat().st_size - offset) // (2 * count)
-    contents = Contents("ISHNE", [path], [], identity=_identity(header))
+    contents = Contents("ISHNE", [path], [], identity=_read_identity(header))
     if min(hours, minutes, seconds) >= 0:
-        contents.start = start_at(make_date(year, month, day), hours * 3600 + minutes * 60 + seconds)
+        contents.start = make_start(make_date(year, month, day), hours * 3600 + minutes * 60 + seconds)
     # Writers count samples per lead, samples of all leads, or bytes.
     if claimed not in (length, length * count, length * count * 2):
         contents.notices.append(
             f"The header declares {claimed:,} samples, but the file holds {length:,} per lead. Those are read."
         )
     contents.signals = [
-        _stored(header, index, length, Interleaved(path, offset, PACKINGS[16], count, index)) for index in range(count)
+        _make_channel(header, index, length, Interleaved(path, offset, PACKINGS[16], count, index))
+        for index in range(count)
     ]
     return contents
 
 
 def read_ishne_beats(path: Path) -> tuple[Floats, list[str]]:
     """The times and labels of the beats in an annotation file."""
-    header, offset = _header(path)
-    fs, count = _rate(header), (path.stat().st_size - offset) // 4
+    header, offset = _read_header(path)
+    fs, count = _find_rate(header), (path.stat().st_size - offset) // 4
     if fs is None or count < 1:
         raise RecordingError(f"{path.name} has no sampling rate or no beats. Export the annotations again.")
     data = read_bytes(path, offset, 4 * count)
@@ -61,7 +62,7 @@ def read_ishne_beats(path: Path) -> tuple[Floats, list[str]]:
     return samples[[bool(label) for label in labels]] / fs, list(filter(None, labels))
 
 
-def _header(path: Path) -> tuple[bytes, int]:
+def _read_header(path: Path) -> tuple[bytes, int]:
     """The fixed part of the header, and where the data begin."""
     header, size = read_head(path, _FIXED_BYTES), path.stat().st_size
     if len(header) == _FIXED_BYTES:
@@ -75,12 +76,12 @@ def _header(path: Path) -> tuple[bytes, int]:
     raise RecordingError("The ISHNE file ends inside its header. Copy or export it again.")
 
 
-def _rate(header: bytes) -> float | None:
+def _find_rate(header: bytes) -> float | None:
     (fs,) = struct.unpack_from("<h", header, 272)
     return float(fs) if fs > 0 else None
 
 
-def _stored(header: bytes, index: int, length: int, source: Interleaved) -> RawChannel:
+def _make_channel(header: bytes, index: int, length: int, source: Interleaved) -> RawChannel:
     (code,) = struct.unpack_from("<h", header, 158 + 2 * index)
     (nanovolts,) = struct.unpack_from("<h", header, 206 + 2 * index)
 
@@ -91,11 +92,11 @@ def _stored(header: bytes, index: int, length: int, source: Interleaved) -> RawC
         return values
 
     unit = f"{nanovolts} nV" if nanovolts > 0 else ""
-    return RawChannel(_LEADS.get(code, f"ECG {index + 1}"), unit, _rate(header), length, read, is_ecg=True)
+    return RawChannel(_LEADS.get(code, f"ECG {index + 1}"), unit, _find_rate(header), length, read, is_ecg=True)
 
 
-def _identity(header: bytes) -> dict[str, str]:
-    first, last, code = (field_text(header[start:stop]) for start, stop in ((28, 68), (68, 108), (108, 128)))
+def _read_identity(header: bytes) -> dict[str, str]:
+    first, last, code = (decode_field(header[start:stop]) for start, stop in ((28, 68), (68, 108), (108, 128)))
     sex, _, day, month, year = struct.unpack_from("<5h", header, 128)
     return {
         "name": " ".join(name for name in (first, last) if name.lower() not in ("", "none", "unknown")),

@@ -96,7 +96,7 @@ def _make_channel(path: Path, name: str, samples: _Element, fs: float) -> RawCha
             return read_bytes(path, samples.offset + 4 * start, 4 * (stop - start)).view("<f4").astype(np.float64)
 
     for spelled in (FWAVE, CLEANED, VENTRICULAR):
-        name = re.sub(rf"^{_identifier(spelled)}(_|$)", f"{spelled} ", name).strip()
+        name = re.sub(rf"^{_make_identifier(spelled)}(_|$)", f"{spelled} ", name).strip()
     return RawChannel(name, "mV", fs, samples.size // 4, read)
 
 
@@ -153,17 +153,17 @@ def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
         "unit": "mV",
         "beat_times": bundle.times,
         "beat_labels": bundle.labels,
-        "info": {_identifier(key): value for key, value in bundle.notes.items()},
+        "info": {_make_identifier(key): value for key, value in bundle.notes.items()},
     }
-    names = make_distinct((_identifier(trace.name) for trace in bundle.traces), _NAME_LETTERS, "_")
+    names = make_distinct((_make_identifier(trace.name) for trace in bundle.traces), _NAME_LETTERS, "_")
     with path.open("wb") as file:
         savemat(file, variables, long_field_names=True, oned_as="column")
         # The signals are appended in chunks: savemat would copy each whole, and could not be cancelled.
         for index, trace in enumerate(bundle.traces):
             head = (
-                _element(_UINT32, struct.pack("<2I", _SINGLE_CLASS, 0))
-                + _element(_INT32, struct.pack("<2i", bundle.length, 1))
-                + _element(_INT8, names[index].encode())
+                _encode_element(_UINT32, struct.pack("<2I", _SINGLE_CLASS, 0))
+                + _encode_element(_INT32, struct.pack("<2i", bundle.length, 1))
+                + _encode_element(_INT8, names[index].encode())
                 + struct.pack("<2I", _SINGLE, size)
             )
             file.write(struct.pack("<2I", _MATRIX, len(head) + size + -size % 8) + head)
@@ -173,10 +173,10 @@ def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
             file.write(bytes(-size % 8))
 
 
-def _element(kind: int, data: bytes) -> bytes:
+def _encode_element(kind: int, data: bytes) -> bytes:
     return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
 
 
-def _identifier(name: str) -> str:
+def _make_identifier(name: str) -> str:
     plain = re.sub(r"\W+", "_", to_ascii(name).replace("-", "")).strip("_")
     return (plain if plain[:1].isalpha() else f"x{plain}")[:_NAME_LETTERS]

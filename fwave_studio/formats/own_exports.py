@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fwave_studio.formats.core.contents import PRODUCT
 from fwave_studio.formats.core.file_access import decode, find_beside, is_text, read_head
-from fwave_studio.formats.core.provenance import source_checksum
+from fwave_studio.formats.core.provenance import hash_source
 from fwave_studio.formats.edf.annotations import read_annotations
 from fwave_studio.formats.edf.header import is_edf, read_edf_header
 from fwave_studio.formats.matlab import is_mat, read_mat_notes
@@ -22,34 +22,34 @@ _SELECTION = re.compile(r"(\d{1,9}\.\d+) s to .* of the source")
 
 def is_result(path: Path) -> bool:
     """Whether the file was made from a recording by an analysis. A simulation was not."""
-    return "source" in _notes(path)
+    return "source" in _read_notes(path)
 
 
-def shift_onto(recording: Recording, path: Path) -> float | None:
+def find_shift(recording: Recording, path: Path) -> float | None:
     """The seconds to add to the times in an export, if it is of this recording or they are of one source."""
-    notes = _notes(path)
+    notes = _read_notes(path)
     if not recording.files or (source := notes.get("source checksum")) is None:
         return None
-    if source == source_checksum(recording):
-        return _origin(notes)
-    own = _notes(recording.path)
-    return _origin(notes) - _origin(own) if source == own.get("source checksum") else None
+    if source == hash_source(recording):
+        return _find_origin(notes)
+    own = _read_notes(recording.path)
+    return _find_origin(notes) - _find_origin(own) if source == own.get("source checksum") else None
 
 
-def _origin(notes: dict[str, str]) -> float:
+def _find_origin(notes: dict[str, str]) -> float:
     selection = _SELECTION.fullmatch(notes.get("selection", ""))
     return float(selection[1]) if selection else 0.0
 
 
-def _notes(path: Path) -> dict[str, str]:
+def _read_notes(path: Path) -> dict[str, str]:
     with suppress(RecordingError, OSError):
-        notes = {match[1]: match[2] for match in map(_NOTE.fullmatch, _remarks(path)) if match}
+        notes = {match[1]: match[2] for match in map(_NOTE.fullmatch, _read_remarks(path)) if match}
         if notes.get("software", "").startswith(PRODUCT):
             return notes
     return {}
 
 
-def _remarks(path: Path) -> list[str]:
+def _read_remarks(path: Path) -> list[str]:
     head = read_head(path)
     if is_mat(path, head) and (notes := read_mat_notes(path)):
         return [f"{key}: {value}" for key, value in notes.items()]

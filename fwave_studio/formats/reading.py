@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from fwave_studio.formats.core.assembly import assemble, check_options, mark_leads, missing_options
+from fwave_studio.formats.core.assembly import assemble, check_options, list_missing_options, mark_leads
 from fwave_studio.formats.core.contents import Contents, ReadRequest
-from fwave_studio.formats.core.file_access import decode, find_beside, is_text, plain_errors, read_head
+from fwave_studio.formats.core.file_access import decode, explain_os_errors, find_beside, is_text, read_head
 from fwave_studio.formats.edf.header import is_edf
 from fwave_studio.formats.registry import read_contents
 from fwave_studio.model import UNWATCHED, RecordingError, Task
@@ -66,11 +66,13 @@ def preview(path: str | os.PathLike[str]) -> Preview:
         PreviewChannel(s.name, s.unit, s.fs, s.is_ecg, s.read(0, min(s.length, _PREVIEW_SAMPLES)))
         for s in contents.signals
     )
-    return Preview(contents.format, tuple(line[:200] for line in lines), channels, tuple(missing_options(contents)))
+    return Preview(
+        contents.format, tuple(line[:200] for line in lines), channels, tuple(list_missing_options(contents))
+    )
 
 
 def _open(path: Path, task: Task, *, head_only: bool = False) -> Contents:
-    with plain_errors(path):
+    with explain_os_errors(path):
         if not path.exists() and (header := find_beside(path, path.name + ".hea")):
             path = header  # WFDB tools name a record without an ending
         if path.is_dir():

@@ -69,7 +69,7 @@ class ChannelReader:
         self.read(0, 0)
         width = max(1, min(round(_PROBE_SECONDS * self.channel.fs), self.length))
         starts = np.linspace(0, self.length - width, min(_PROBES, self.length // width)).astype(int).tolist()
-        return np.array([_swing(self.read(start, start + width)) for start in starts])
+        return np.array([_measure_range(self.read(start, start + width)) for start in starts])
 
     def measure_swing(self) -> float:
         """The median of the swings that are not 0; 0 if all are."""
@@ -121,7 +121,7 @@ class Recording:
         """Read one lead, by name or by index. The default is the ECG lead that usually shows f-waves best."""
         signal = self._default if which is None else self._find(which)
         samples = signal.samples()
-        notices = (*signal.notices(), *_amplitude_notices(signal))
+        notices = (*signal.notices(), *_check_amplitude(signal))
         return Lead(samples, signal.channel.fs, signal.channel.name, notices=notices)
 
     def lead_name(self, which: str | int | None = None) -> str:
@@ -136,7 +136,7 @@ class Recording:
             if signal is wanted or signal.channel.is_ecg:
                 try:
                     # Some notices arise only from reading, so the amplitude is probed first.
-                    amplitude = _amplitude_notices(signal)
+                    amplitude = _check_amplitude(signal)
                 except RecordingError as fault:
                     if signal is wanted:
                         raise
@@ -148,7 +148,7 @@ class Recording:
 
     def _find(self, which: str | int) -> ChannelReader:
         if isinstance(which, str):
-            spellings: tuple[Callable[[str], str | None], ...] = (str, _folded, standard_name)
+            spellings: tuple[Callable[[str], str | None], ...] = (str, _fold_label, standard_name)
             for spelled in spellings:
                 for signal in self._signals:
                     if spelled(which) and spelled(which) == spelled(signal.channel.name):
@@ -210,16 +210,16 @@ def preference(label: str) -> int:
     return _CLEAREST_FIRST.index(name) if name in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
 
 
-def _folded(name: str) -> str:
+def _fold_label(name: str) -> str:
     return re.sub(r"[\s_]+|[(\[][muµμ]?V[)\]]", "", name).casefold()
 
 
-def _swing(values: Floats) -> float:
+def _measure_range(values: Floats) -> float:
     known = values[np.isfinite(values)]
     return float(known.max()) - float(known.min()) if len(known) else 0.0
 
 
-def _amplitude_notices(signal: ChannelReader) -> list[str]:
+def _check_amplitude(signal: ChannelReader) -> list[str]:
     typical = signal.measure_swing()
     if not typical or PLAUSIBLE_MV[0] <= typical <= PLAUSIBLE_MV[1]:
         return []

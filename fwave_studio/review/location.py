@@ -54,10 +54,10 @@ class Locator:
     def find(self) -> StoredReview | None:
         """Of several reviews of this recording, the one edited last."""
         self.notices = []
-        found = [stored for path in self._candidates() if (stored := self._examine(path))]
+        found = [stored for path in self._list_candidates() if (stored := self._examine(path))]
         if not found:
             return None
-        chosen = max(found, key=lambda stored: (_last_edit(stored), _seems_writable(stored.path)))
+        chosen = max(found, key=lambda stored: (_time_last_edit(stored), _seems_writable(stored.path)))
         self.notices = [
             f"This recording has a second review, {other.path}, with other edits. The more recent one is in use."
             for other in found
@@ -69,7 +69,7 @@ class Locator:
         return (self._propose(place.parent, place.stem[:_LONGEST_STEM]) for place in self._places)
 
     def propose_own_path(self) -> Path:
-        folder = _own_folder()
+        folder = _locate_own_folder()
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
@@ -84,10 +84,10 @@ class Locator:
         paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}{self.ending}" for number in count(1))
         return next(path for path in paths if not path.exists())
 
-    def _candidates(self) -> Iterator[Path]:
+    def _list_candidates(self) -> Iterator[Path]:
         """A name that carries another recording's tag saves opening the file."""
         for folder in dict.fromkeys(place.parent for place in self._places):
-            for path in _reviews_in(folder):
+            for path in _list_reviews(folder):
                 if self._is_named_for_it(path) or not _TAGGED.search(path.name):
                     yield path
         yield from (path for path in own_reviews() if path.name.endswith(self.ending))
@@ -129,7 +129,7 @@ def describe_place(recording: Recording, review: Path | None) -> list[str]:
     """A notice for the window, if the review is not beside the file that was opened."""
     if review is None or review.parent == recording.path.parent:
         return []
-    if review.parent == _own_folder():
+    if review.parent == _locate_own_folder():
         return [
             f"The review is not beside the recording, but in your own folder: {review}. Other accounts do not see its "
             "edits, and it does not move with the recording."
@@ -155,14 +155,14 @@ def _seems_writable(path: Path) -> bool:
 
 def own_reviews() -> list[Path]:
     """The review files in the user's folder."""
-    return _reviews_in(_own_folder())
+    return _list_reviews(_locate_own_folder())
 
 
-def _own_folder() -> Path:
+def _locate_own_folder() -> Path:
     return user_folder() / "reviews"
 
 
-def _reviews_in(folder: Path) -> list[Path]:
+def _list_reviews(folder: Path) -> list[Path]:
     try:
         paths = sorted(folder / name for name in os.listdir(folder) if name.lower().endswith(REVIEW_ENDING))  # noqa: PTH208 (a cohort's folder is large)
     except (FileNotFoundError, NotADirectoryError):
@@ -176,7 +176,7 @@ def _reviews_in(folder: Path) -> list[Path]:
     return [path for path in paths if not path.name.startswith("._")]
 
 
-def _last_edit(stored: StoredReview) -> float:
+def _time_last_edit(stored: StoredReview) -> float:
     return datetime.fromisoformat(stored.last[1]).timestamp() if stored.last else 0.0
 
 

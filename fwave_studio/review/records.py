@@ -67,12 +67,12 @@ class Damaged(Exception):
 def add_checksum(*values: object) -> Record:
     """SQLite checks the structure of its pages but not their content, so each row ends with its checksum."""
     row = tuple(value.encode(errors="replace").decode() if isinstance(value, str) else value for value in values)
-    return (*row, _checksum(row))
+    return (*row, _compute_checksum(row))
 
 
 def verify_checksum(record: Record | None, *types: type | UnionType) -> Record:
     """The checksum does not tell a number or a text from the same bytes, so the values' `types` are checked too."""
-    if record is None or _checksum(record[:-1]) != record[-1]:
+    if record is None or _compute_checksum(record[:-1]) != record[-1]:
         raise Damaged
     if types and not (len(types) == len(record) - 1 and all(map(isinstance, record, types))):
         raise Damaged
@@ -115,7 +115,7 @@ def _read_stretches(rows: Iterable[Sequence[Any]]) -> tuple[Stretch, ...]:
     return stretches
 
 
-def _checksum(values: Sequence[object]) -> int:
+def _compute_checksum(values: Sequence[object]) -> int:
     crc = 0
     for value in values:
         if isinstance(value, float):

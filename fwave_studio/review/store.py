@@ -47,7 +47,7 @@ class ReviewStore:
         with reading(self.path) as database:
             if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise Damaged
-            entries = self._new_entries(database)
+            entries = self._read_new_entries(database)
             _check_replays(entries)
             return entries
 
@@ -75,17 +75,17 @@ class ReviewStore:
             return make()
         if self.path is None:
             make()  # an edit that is refused leaves no file
-            self.path = self._first_file(self._locator)
+            self.path = self._create_first_file(self._locator)
         try:
             return retry(partial(self._write, self.path, make, catch_up))
         except ReadOnly:
-            self.path = self._own_copy(self._locator, self.path)
+            self.path = self._copy_to_own_folder(self._locator, self.path)
             return retry(partial(self._write, self.path, make, catch_up))
 
     def _write(self, path: Path, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         try:
             with writing(path) as self._open:
-                if entries := self._new_entries(self._open):
+                if entries := self._read_new_entries(self._open):
                     catch_up(entries)
                 entry = make()
                 if _read_version(self._open) == 1:
@@ -115,7 +115,7 @@ class ReviewStore:
     def _count(self) -> int:
         return self._last[0] if self._last else 0
 
-    def _new_entries(self, database: sqlite3.Connection) -> list[Entry]:
+    def _read_new_entries(self, database: sqlite3.Connection) -> list[Entry]:
         rows = database.execute("SELECT * FROM history WHERE id >= ? ORDER BY id", (self._count,)).fetchall()
         if self._last and (not rows or rows.pop(0) != self._last):
             raise ReviewError(
@@ -154,13 +154,13 @@ class ReviewStore:
         source = fetch("beat_sources") if _read_version(database) > 1 else None
         return records.beat_set_of(self.headings[number], fetch("beat_data"), source)
 
-    def _first_file(self, locator: Locator) -> Path:
+    def _create_first_file(self, locator: Locator) -> Path:
         for path in locator.propose_paths_beside():
             with suppress(ReadOnly):
                 return retry(partial(_find_or_create, locator, path))
         return retry(partial(_find_or_create, locator, locator.propose_own_path()))
 
-    def _own_copy(self, locator: Locator, original: Path) -> Path:
+    def _copy_to_own_folder(self, locator: Locator, original: Path) -> Path:
         """A review that may only be read carries on in the user's folder."""
         path = locator.propose_own_path()
         if original.parent == path.parent:

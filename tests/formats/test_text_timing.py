@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fwave_studio.formats import read_recording
-from fwave_studio.formats.text.timing import find_timing, rounded_rate
+from fwave_studio.formats.text.timing import find_timing, round_rate
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, text
 
 ROWS = np.arange(6000)
@@ -13,7 +13,7 @@ VALUES = np.sin(ROWS / 3)
 
 def rate_and_gaps(stamps):
     timing = find_timing(stamps, VALUES[: len(stamps)])
-    return rounded_rate(1 / timing.period, timing.precision), timing.gaps
+    return round_rate(1 / timing.period, timing.precision), timing.gaps
 
 
 @given(st.integers(100, 4000), st.sampled_from([2, 3, 4, 6]), st.floats(0, 1000))

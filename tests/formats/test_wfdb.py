@@ -169,3 +169,17 @@ def test_a_missing_segment_is_a_gap_with_a_notice(tmp_path):
 def test_a_claimed_gap_allocates_nothing(tmp_path, gap, cause):
     with pytest.raises(RecordingError, match=cause):
         read_recording(segments(tmp_path, "a 2000", f"~ {gap}"))
+
+
+@pytest.mark.parametrize("storage", [8, 16, 24, 32, 61, 80, 160, 212, 310, 311])
+@pytest.mark.parametrize("signals", [1, 2])
+def test_any_span_is_that_part_of_the_whole(tmp_path, storage, signals):
+    """Spans begin and end inside a group of packed samples, and at the end of the file."""
+    (tmp_path / "rec [1].dat").write_bytes(np.random.default_rng(storage).bytes(602))
+    lines = [f"rec.dat {storage} 200 12 0 0 0 0 V{number + 1}" for number in range(signals)]
+    path = text(tmp_path / "rec [1].hea", f"rec {signals} 200", lines)
+    leads = read_recording(path).lead_set()
+    whole = leads.read(0, leads.length)
+    for start in (*range(7), *range(leads.length - 7, leads.length)):
+        for stop in range(start + 1, start + 5):
+            np.testing.assert_array_equal(leads.read(start, stop), whole[:, start:stop])

@@ -42,14 +42,14 @@ def find_recordings(folder: Path, patterns: Sequence[str] = (), task: Task = UNW
 def result_names(paths: Sequence[Path], folder: Path) -> list[Path]:
     """For each recording, its place below the output folder and the start of its results' names."""
     stems = [_drop_endings(path.relative_to(folder)) for path in paths]
-    uses = Counter(map(_as_stored, stems))
+    uses = Counter(map(_fold_name, stems))
     names, taken = [], {key for key, number in uses.items() if number == 1}
     for path, name in zip(paths, stems, strict=True):
-        if uses[_as_stored(name)] > 1:
+        if uses[_fold_name(name)] > 1:
             longer = f"{name.name}_{path.suffix[1:]}"
             choices = (name.parent / (f"{longer}_{number}" if number > 1 else longer) for number in count(1))
-            name = next(choice for choice in choices if _as_stored(choice) not in taken)
-            taken.add(_as_stored(name))
+            name = next(choice for choice in choices if _fold_name(choice) not in taken)
+            taken.add(_fold_name(name))
         names.append(name)
     return names
 
@@ -60,6 +60,6 @@ def _drop_endings(path: Path) -> Path:
     return stem.with_suffix("") if path.suffix.lower() == ".gz" and stem.suffix.lower() in RECORDING_ENDINGS else stem
 
 
-def _as_stored(name: Path) -> str:
+def _fold_name(name: Path) -> str:
     """Some file systems tell neither case nor the forms of an accent apart."""
     return unicodedata.normalize("NFC", name.as_posix()).casefold()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fwave_studio.formats.core import limits
-from fwave_studio.formats.core.channel_kinds import named_leads, presumed_leads
+from fwave_studio.formats.core.channel_kinds import find_named_leads, presume_leads
 from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR, Contents, RawChannel
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.model import RecordingError
@@ -33,7 +33,7 @@ def mark_leads(contents: Contents) -> None:
     for number, signal in enumerate(signals, 1):
         signal.name = signal.name or f"signal {number}"
     labels, units = [signal.name for signal in signals], [signal.unit for signal in signals]
-    named = [said or signal.is_ecg for said, signal in zip(named_leads(labels, units), signals, strict=True)]
+    named = [said or signal.is_ecg for said, signal in zip(find_named_leads(labels, units), signals, strict=True)]
     # In our own exports, "f-wave V1" and "ventricular V1" name a lead without being its ECG.
     kinds = [re.split("[ _]", label)[0] for label in labels]
     fwaves = [kind == FWAVE for kind in kinds]
@@ -42,7 +42,7 @@ def mark_leads(contents: Contents) -> None:
             kind == CLEANED.split()[0] or (said and kind not in (FWAVE, VENTRICULAR))
             for kind, said in zip(kinds, named, strict=True)
         ]
-    presumed = fwaves if any(fwaves) else presumed_leads(labels, units, numbered=contents.numbered_leads)
+    presumed = fwaves if any(fwaves) else presume_leads(labels, units, numbered=contents.numbered_leads)
     leads = named if any(named) else presumed
     seen: Counter[str] = Counter()
     for signal, is_lead, is_fwave in zip(signals, leads, fwaves, strict=True):
@@ -56,7 +56,7 @@ def mark_leads(contents: Contents) -> None:
             signal.notices.append(f"The file does not say what {signal.name} is. It is taken to be an ECG lead.")
 
 
-def missing_options(contents: Contents, fs: float | None = None, unit: str | None = None) -> list[str]:
+def list_missing_options(contents: Contents, fs: float | None = None, unit: str | None = None) -> list[str]:
     """What must still be given before any lead can be read."""
     leads = [signal for signal in contents.signals if signal.is_ecg]
     candidates = leads or contents.signals
@@ -79,7 +79,7 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
     if not any(signal.length for signal in contents.signals):
         fault = next((signal.fault for signal in contents.signals if signal.fault), None)
         raise RecordingError(fault or "The file holds a header but no samples. Copy or export the recording again.")
-    missing = missing_options(contents, fs, unit)
+    missing = list_missing_options(contents, fs, unit)
     if set(missing) - {"lead"}:
         channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
         raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)

@@ -26,7 +26,7 @@ _FILLER = re.compile(r"\b(?:beat|premature|ectopic|contraction|complex|extrasyst
 
 
 @lru_cache(maxsize=256)
-def beat_label(text: str) -> str | None:
+def name_beat(text: str) -> str | None:
     """The label for a symbol or a description, or None if it does not name a beat."""
     text = text.strip()
     if len(text) == 1:

@@ -77,7 +77,7 @@ class ExportContent:
         return peaks
 
 
-def task_checked(items: Iterable[_Item], task: Task) -> Iterator[_Item]:
+def watch_for_cancel(items: Iterable[_Item], task: Task) -> Iterator[_Item]:
     """The items, with a look for a cancel now and then."""
     for number, item in enumerate(items):
         if number % 2000 == 0:

@@ -22,15 +22,15 @@ _MOST_LEADS = 16
 
 
 def says_lead(label: str) -> bool:
-    return bool(_SAYS_ECG.search(label) or _STANDARD.fullmatch(_plain(label)))
+    return bool(_SAYS_ECG.search(label) or _STANDARD.fullmatch(_simplify(label)))
 
 
-def named_leads(labels: Sequence[str], units: Sequence[str]) -> list[bool]:
+def find_named_leads(labels: Sequence[str], units: Sequence[str]) -> list[bool]:
     """Whether each channel says that it is an ECG lead."""
     return [_is_named(label, unit) for label, unit in zip(labels, units, strict=True)]
 
 
-def presumed_leads(labels: Sequence[str], units: Sequence[str], *, numbered: bool) -> list[bool]:
+def presume_leads(labels: Sequence[str], units: Sequence[str], *, numbered: bool) -> list[bool]:
     """The leads of a file that names none: its only voltage, or with `numbered`, a few such as "Ch 1" and "Ch 2"."""
     possible = [
         not _SAYS_OTHER.search(label) and (not unit or millivolts_per(unit) is not None)
@@ -41,7 +41,7 @@ def presumed_leads(labels: Sequence[str], units: Sequence[str], *, numbered: boo
     if sum(possible) == 1:
         return possible
     return [
-        numbered and fits and bool(_NUMBERED.fullmatch(_plain(label)))
+        numbered and fits and bool(_NUMBERED.fullmatch(_simplify(label)))
         for label, fits in zip(labels, possible, strict=True)
     ]
 
@@ -53,8 +53,8 @@ def _is_named(label: str, unit: str) -> bool:
     if says_lead(label):
         return True
     chest_lead = (standard_name(label) or "")[-1:].isdigit()
-    return millivolts_per(unit) is not None and (chest_lead or bool(_LIKELY.fullmatch(_plain(label))))
+    return millivolts_per(unit) is not None and (chest_lead or bool(_LIKELY.fullmatch(_simplify(label))))
 
 
-def _plain(label: str) -> str:
+def _simplify(label: str) -> str:
     return label.lower().replace("_", " ").strip()

@@ -102,9 +102,9 @@ def read_array(samples: Floats) -> Read:
     return lambda start, stop: np.array(samples[start:stop], np.float64)
 
 
-def no_samples(start: int, stop: int) -> Floats:
+def read_nothing(start: int, stop: int) -> Floats:
     return np.full(stop - start, np.nan)
 
 
-def gap_notice(count: int, seconds: float) -> str:
+def describe_gaps(count: int, seconds: float) -> str:
     return f"The recording has {format_count(count, 'gap')}, {seconds:,.6g} s in all. Gaps are not analysed."

@@ -50,7 +50,7 @@ def make_date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def clock_seconds(clock: re.Match[str]) -> float:
+def count_clock_seconds(clock: re.Match[str]) -> float:
     """The seconds since midnight, or elapsed, of a match of `CLOCK`. Two fields are minutes and seconds."""
     hours = 24 * int(clock["days"] or 0) + int(clock["h"] or 0)
     if clock["half"]:
@@ -58,7 +58,7 @@ def clock_seconds(clock: re.Match[str]) -> float:
     return hours * 3600 + int(clock["m"]) * 60 + float(f"{clock['s']}.{clock['fraction'] or 0}")
 
 
-def zone_seconds(clock: re.Match[str]) -> int:
+def count_zone_seconds(clock: re.Match[str]) -> int:
     if not clock["sign"]:
         return 0
     return (int(clock["zone_h"]) * 3600 + int(clock["zone_m"] or 0) * 60) * (-1 if clock["sign"] == "-" else 1)
@@ -67,10 +67,10 @@ def zone_seconds(clock: re.Match[str]) -> int:
 def parse_start(text: str, order: str = "") -> datetime | None:
     """The local clock time in `text`, on its date if that is known."""
     clock = CLOCK.search(DATE.sub(" ", text))
-    return start_at(parse_date(text, order), clock_seconds(clock)) if clock else None
+    return make_start(parse_date(text, order), count_clock_seconds(clock)) if clock else None
 
 
-def start_at(day: date | None, seconds: float) -> datetime | None:
+def make_start(day: date | None, seconds: float) -> datetime | None:
     """Midnight of no known day is how files say that they do not know."""
     day = day or UNKNOWN_DATE
     if not 0 <= seconds < 86400 or (day == UNKNOWN_DATE and seconds == 0):

@@ -25,7 +25,7 @@ _SNIFFED = 1 << 16
 
 
 @contextmanager
-def plain_errors(path: Path) -> Iterator[None]:
+def explain_os_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -37,12 +37,12 @@ def plain_errors(path: Path) -> Iterator[None]:
 
 
 def read_head(path: Path, size: int = _SNIFFED) -> bytes:
-    with plain_errors(path), path.open("rb") as file:
+    with explain_os_errors(path), path.open("rb") as file:
         return file.read(size)
 
 
 def read_bytes(path: Path, offset: int, size: int) -> Bytes:
-    with plain_errors(path), path.open("rb") as file:
+    with explain_os_errors(path), path.open("rb") as file:
         file.seek(offset)
         data = file.read(size)
     if len(data) < size:
@@ -50,7 +50,7 @@ def read_bytes(path: Path, offset: int, size: int) -> Bytes:
     return np.frombuffer(data, np.uint8)
 
 
-def encoding_of(head: bytes) -> str:
+def detect_encoding(head: bytes) -> str:
     """Any legacy code page is read as Windows-1252: digits are the same in all of them."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -66,10 +66,10 @@ def encoding_of(head: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    return data.decode(encoding_of(data[:_SNIFFED]), "replace")
+    return data.decode(detect_encoding(data[:_SNIFFED]), "replace")
 
 
-def field_text(data: bytes) -> str:
+def decode_field(data: bytes) -> str:
     """A fixed-width field of a binary header, in UTF-8 or Latin-1, padded with spaces or ended by NUL."""
     data = data.lstrip(b"\0").partition(b"\0")[0]
     try:
@@ -89,7 +89,7 @@ def is_text(head: bytes) -> bool:
 
 @contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
-    with plain_errors(path), path.open(encoding=encoding_of(read_head(path)), errors="replace") as file:
+    with explain_os_errors(path), path.open(encoding=detect_encoding(read_head(path)), errors="replace") as file:
         yield file
 
 

@@ -67,10 +67,10 @@ def unpack_24(data: Bytes) -> Ints:
 
 def _unpack_212(data: Bytes) -> Ints:
     low, shared, high = (data[index::3].astype(np.int16) for index in range(3))
-    return _signed([low | shared << 8, high | (shared & 0xF0) << 4], 12)
+    return _extend_sign([low | shared << 8, high | (shared & 0xF0) << 4], 12)
 
 
-def _signed(columns: list[Ints], bits: int) -> Ints:
+def _extend_sign(columns: list[Ints], bits: int) -> Ints:
     """The low `bits` of each value as a two's complement number, with the columns interleaved."""
     return np.stack(columns, axis=1).astype(np.int16).ravel() << (16 - bits) >> (16 - bits)
 

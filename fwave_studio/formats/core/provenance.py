@@ -40,9 +40,9 @@ def provenance(
     `detection` tells what really made the beats, and so outranks what `parameters` say of that.
     """
     source = recording.path.name if identity or not _may_name_patient(recording) else NAME_WITHHELD
-    notes = basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
+    notes = make_basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
     notes |= {"source": source, "source format": recording.format}
-    if checksum := source_checksum(recording):
+    if checksum := hash_source(recording):
         notes["source checksum"] = checksum
     notes["lead"] = lead_names if isinstance(lead_names, str) else ", ".join(lead_names)
     notes |= {f"supplied {'rate' if key == 'fs' else key}": value for key, value in recording.supplied.items()}
@@ -55,13 +55,13 @@ def provenance(
     return {key: one_line(value) for key, value in notes.items()}
 
 
-def source_checksum(recording: Recording) -> str | None:
+def hash_source(recording: Recording) -> str | None:
     with suppress(RecordingError, IndexError):  # it has no file, or its drive has been removed since it was read
         return hashlib.sha256(read_head(recording.files[-1], _HASHED_BYTES)).hexdigest()[:16]
     return None
 
 
-def basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, str]:
+def make_basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, str]:
     notes = {"software": f"{PRODUCT} {__version__}"}
     if simulated:
         notes["note"] = SIMULATED

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from fwave_studio.formats.core.atomic import atomic_files
-from fwave_studio.formats.core.bundle import task_checked
+from fwave_studio.formats.core.bundle import watch_for_cancel
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.model import UNWATCHED, Task
 
@@ -28,18 +28,18 @@ def write_table(
 ) -> None:
     """Numbers stay numbers, None and NaN are empty, and `notes` become lines above the header that start with #."""
     with atomic_files([Path(path)], protect) as (temporary,), temporary.open("w", encoding="utf-8", newline="") as file:
-        file.write(table_head(header, notes or {}))
-        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in task_checked(rows, task))
+        file.write(format_table_head(header, notes or {}))
+        csv.writer(file, lineterminator="\n").writerows(map(_spell_cell, row) for row in watch_for_cancel(rows, task))
 
 
-def table_head(header: Sequence[str], notes: Mapping[str, str]) -> str:
+def format_table_head(header: Sequence[str], notes: Mapping[str, str]) -> str:
     text = io.StringIO()
     rows = [*([f"# {key}", value] for key, value in notes.items()), header]
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_spell_cell, row) for row in rows)
     return text.getvalue()
 
 
-def _cell(value: object) -> str:
+def _spell_cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, Integral):

@@ -23,14 +23,14 @@ _MULTIPLE = re.compile(r"(\d*[.,]?\d+(?:e[-+]?\d+)?)?\s*(.*)", re.DOTALL)
 
 def millivolts_per(unit: str) -> float | None:
     """The size of a unit such as "uV" or "4.88 µV", or None if it is no voltage."""
-    return _size(unit, _MILLIVOLTS)
+    return _look_up_size(unit, _MILLIVOLTS)
 
 
 def seconds_per(unit: str) -> float | None:
-    return _size(unit, _SECONDS)
+    return _look_up_size(unit, _SECONDS)
 
 
-def _size(unit: str, table: dict[float, str]) -> float | None:
+def _look_up_size(unit: str, table: dict[float, str]) -> float | None:
     # A dot or a dash in front is what some programs make of a µ, so ".V" is no unit.
     match = _MULTIPLE.fullmatch(unicodedata.normalize("NFKC", unit).lower().strip(" \t'\"()[]").rstrip(" )]."))
     assert match is not None

@@ -9,8 +9,8 @@ from datetime import datetime
 from pathlib import Path
 
 from fwave_studio.formats.core import limits
-from fwave_studio.formats.core.dates import make_date, parse_date, start_at
-from fwave_studio.formats.core.file_access import Bytes, field_text, read_bytes, read_head
+from fwave_studio.formats.core.dates import make_date, make_start, parse_date
+from fwave_studio.formats.core.file_access import Bytes, decode_field, read_bytes, read_head
 from fwave_studio.model import RecordingError
 
 _BLOCK = 256
@@ -86,17 +86,17 @@ def read_edf_header(path: Path) -> EdfHeader:
 
 def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
     fixed = data[:_BLOCK]
-    count = _whole(fixed[252:256], "number of signals")
+    count = _parse_count(fixed[252:256], "number of signals")
     limits.check_signal_count(count)
     data_offset = _BLOCK * (count + 1)
     if size < data_offset:
         raise RecordingError("The EDF file ends inside its header. Copy or export the recording again.")
-    variant = field_text(fixed[192:236]).upper()
+    variant = decode_field(fixed[192:236]).upper()
     width = 3 if fixed[1:8] == b"BIOSEMI" or fixed[0] == 0xFF else 2
     table = data[_BLOCK:data_offset]
-    signals = _signals(table, count, width)
+    signals = _parse_signals(table, count, width)
     record_bytes = sum(signal.samples for signal in signals) * width
-    claimed, claimed_offset = _number(fixed[236:244]), _number(fixed[184:192])
+    claimed, claimed_offset = _parse_number(fixed[236:244]), _parse_number(fixed[184:192])
     notices = []
     if claimed_offset != data_offset:
         notices.append("The header misstates its own size. The start of the samples was worked out from the rest.")
@@ -104,7 +104,7 @@ def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
             data_offset = int(claimed_offset)
     if width == 2 and variant.startswith(("24BIT", "BDF")) and size - data_offset == claimed * record_bytes * 1.5:
         notices.append("The file is marked as EDF but holds 24-bit samples. It is read as BDF.")
-        width, signals, record_bytes = 3, _signals(table, count, 3), record_bytes * 3 // 2
+        width, signals, record_bytes = 3, _parse_signals(table, count, 3), record_bytes * 3 // 2
     records, spare = divmod(size - data_offset, record_bytes) if record_bytes else (0, 0)
     if records != claimed:
         notices.append(
@@ -114,38 +114,41 @@ def _parse(path: Path, data: bytes, size: int) -> EdfHeader:
         notices.append(f"{spare:,} bytes after the last data record are ignored.")
     if b"," in fixed[244:252] + table[104 * count : 136 * count]:
         notices.append("The header has decimal commas, which are read as decimal points.")
-    recording = field_text(fixed[88:168])
+    recording = decode_field(fixed[88:168])
     return EdfHeader(
         path=path,
         format=("EDF" if width == 2 else "BDF") + (variant[3:5] if variant[3:5] in ("+C", "+D") else ""),
-        patient=field_text(fixed[8:88]),
+        patient=decode_field(fixed[8:88]),
         recording=recording,
-        start=_start(field_text(fixed[168:176]), field_text(fixed[176:184]), recording, notices),
+        start=_find_start(decode_field(fixed[168:176]), decode_field(fixed[176:184]), recording, notices),
         signals=signals,
         width=width,
         data_offset=data_offset,
         record_bytes=record_bytes,
-        record_seconds=_number(fixed[244:252]),
+        record_seconds=_parse_number(fixed[244:252]),
         records=records,
         notices=notices,
     )
 
 
-def _signals(table: bytes, count: int, width: int) -> list[EdfSignal]:
+def _parse_signals(table: bytes, count: int, width: int) -> list[EdfSignal]:
     columns, position = [], 0
     for size in SIGNAL_FIELDS:
         columns.append([table[position + size * index : position + size * (index + 1)] for index in range(count)])
         position += size * count
     signals, offset = [], 0
     for label, _, unit, low, high, digital_low, digital_high, _, samples, _ in zip(*columns, strict=True):
-        per_record = _whole(samples, "number of samples per record")
-        physical, digital = (_number(low), _number(high)), (_number(digital_low), _number(digital_high))
-        signals.append(EdfSignal(field_text(label), field_text(unit), physical, digital, per_record, offset))
+        per_record = _parse_count(samples, "number of samples per record")
+        physical, digital = (
+            (_parse_number(low), _parse_number(high)),
+            (_parse_number(digital_low), _parse_number(digital_high)),
+        )
+        signals.append(EdfSignal(decode_field(label), decode_field(unit), physical, digital, per_record, offset))
         offset += per_record * width
     return signals
 
 
-def _start(day: str, clock: str, recording: str, notices: list[str]) -> datetime | None:
+def _find_start(day: str, clock: str, recording: str, notices: list[str]) -> datetime | None:
     day_parts, clock_parts = ([int(part) for part in re.findall("[0-9]+", text)] for text in (day, clock))
     short = make_date(*reversed(day_parts)) if len(day_parts) == 3 else None
     # EDF+ repeats the date with its century, or withholds it with an X.
@@ -159,19 +162,19 @@ def _start(day: str, clock: str, recording: str, notices: list[str]) -> datetime
         notices.append("The header's start time is not a time, so times count from the first sample.")
         return None
     hours, minutes, seconds = clock_parts
-    return start_at(full or short, hours * 3600 + minutes * 60 + seconds)
+    return make_start(full or short, hours * 3600 + minutes * 60 + seconds)
 
 
-def _number(data: bytes) -> float:
+def _parse_number(data: bytes) -> float:
     try:
-        value = float(field_text(data).replace(",", ".").replace(" ", ""))
+        value = float(decode_field(data).replace(",", ".").replace(" ", ""))
     except ValueError:
         return math.nan
     return value if abs(value) < 1e30 else math.nan
 
 
-def _whole(data: bytes, what: str) -> int:
-    value = _number(data)
+def _parse_count(data: bytes, what: str) -> int:
+    value = _parse_number(data)
     if not (0 <= value < 1e8 and value.is_integer()):
-        raise RecordingError(f"The EDF header is damaged: its {what} reads {field_text(data)!r}. Export it again.")
+        raise RecordingError(f"The EDF header is damaged: its {what} reads {decode_field(data)!r}. Export it again.")
     return int(value)

@@ -11,13 +11,13 @@ from fwave_studio.formats.core.contents import (
     Piece,
     RawChannel,
     Read,
-    gap_notice,
-    no_samples,
+    describe_gaps,
+    read_nothing,
     stitch,
 )
 from fwave_studio.formats.core.dates import later, parse_date
 from fwave_studio.formats.core.packing import unpack_24
-from fwave_studio.formats.edf.annotations import END, GAP, first_stamp, read_annotations, record_stamps
+from fwave_studio.formats.edf.annotations import END, GAP, read_annotations, read_first_stamp, read_record_stamps
 from fwave_studio.formats.edf.header import EdfHeader, EdfSignal, read_edf_header
 from fwave_studio.model import RecordingError, Span
 from fwave_studio.model.arrays import Floats
@@ -33,7 +33,7 @@ _Run = tuple[int, int, float]
 def read_edf(path: Path) -> Contents:
     header = read_edf_header(path)
     signals = [signal for signal in header.signals if signal.samples and not signal.holds_annotations]
-    contents = Contents(header.format, [path], [], header.start, _identity(header.patient), header.notices)
+    contents = Contents(header.format, [path], [], header.start, _read_identity(header.patient), header.notices)
     if not signals:
         return contents
     if not 1e-7 < header.record_seconds < 1e8:
@@ -41,26 +41,26 @@ def read_edf(path: Path) -> Contents:
             "The EDF header gives no duration for its data records, so the sampling rate is unknown. "
             "Export the recording again."
         )
-    runs = _runs(header, max(signal.samples for signal in signals))
-    contents.start = later(header.start, first_stamp(header))
-    contents.signals = [_stored(header, signal, runs) for signal in signals]
+    runs = _find_runs(header, max(signal.samples for signal in signals))
+    contents.start = later(header.start, read_first_stamp(header))
+    contents.signals = [_make_channel(header, signal, runs) for signal in signals]
     if EQUIPMENT in header.recording.split():
         contents.simulated = SIMULATED_FLAG in header.recording.split()
         _restore_gaps_and_end(header, contents.signals)
     return contents
 
 
-def _runs(header: EdfHeader, most_samples: int) -> list[_Run]:
+def _find_runs(header: EdfHeader, most_samples: int) -> list[_Run]:
     count, seconds = header.records, header.record_seconds
     unbroken = [(0, count, 0.0)]
     if not count:
         return unbroken
     discontinuous = header.format.endswith("+D")
     slack = max(seconds / most_samples / 2, 0.0011)
-    first, last = record_stamps(header, 0, 1)[0], record_stamps(header, count - 1, count)[0]
+    first, last = read_record_stamps(header, 0, 1)[0], read_record_stamps(header, count - 1, count)[0]
     if not discontinuous and not abs(last - first - (count - 1) * seconds) > slack:
         return unbroken
-    stamps = record_stamps(header, 0, count) - first
+    stamps = read_record_stamps(header, 0, count) - first
     pauses = np.diff(stamps) - seconds
     if not (pauses > -seconds / 2).all():
         if discontinuous:
@@ -75,14 +75,14 @@ def _runs(header: EdfHeader, most_samples: int) -> list[_Run]:
         header.notices.append("The time stamps disagree with the stated record duration. Check the sampling rate.")
         return unbroken
     if len(breaks):
-        header.notices.append(gap_notice(len(breaks), float(pauses[breaks].sum())))
+        header.notices.append(describe_gaps(len(breaks), float(pauses[breaks].sum())))
     starts = [0, *(breaks + 1).tolist()]
     return [(a, b - a, float(stamps[a])) for a, b in zip(starts, [*starts[1:], count], strict=True)]
 
 
-def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> RawChannel:
+def _make_channel(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> RawChannel:
     fs = round(signal.samples / header.record_seconds, 9)
-    stored = RawChannel(signal.label, signal.unit, fs, header.records * signal.samples, no_samples)
+    stored = RawChannel(signal.label, signal.unit, fs, header.records * signal.samples, read_nothing)
     (low, high), (digital_low, digital_high) = signal.physical, signal.digital
     if not (abs(high - low) > 0 and abs(digital_high - digital_low) >= 1):
         stored.fault = (
@@ -98,7 +98,7 @@ def _stored(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> RawChanne
     def read(start: int, stop: int) -> Floats:
         first, last = start // signal.samples, -(-stop // signal.samples)
         if first == last:
-            return no_samples(start, stop)
+            return read_nothing(start, stop)
         data = np.concatenate([block.ravel() for block in header.blocks(signal, first, last)])
         digital = unpack_24(data) if header.width == 3 else data.view("<u2" if unsigned else "<i2")
         values = digital[start - first * signal.samples :][: stop - start] * gain
@@ -125,10 +125,10 @@ def _restore_gaps_and_end(header: EdfHeader, signals: list[RawChannel]) -> None:
         own = (GAP, f"{GAP} in {signal.name}")
         spans = merge_spans((gap.onset, gap.onset + gap.duration) for gap in gaps if gap.text in own)
         if spans:
-            signal.read = _without(signal.read, spans, signal.fs or 0)
+            signal.read = _blank_spans(signal.read, spans, signal.fs or 0)
 
 
-def _without(read: Read, spans: list[Span], fs: float) -> Read:
+def _blank_spans(read: Read, spans: list[Span], fs: float) -> Read:
     edges = np.rint(np.clip(np.array(spans) * fs, 0, 2**53)).astype(np.int64)
 
     def read_with_gaps(start: int, stop: int) -> Floats:
@@ -140,7 +140,7 @@ def _without(read: Read, spans: list[Span], fs: float) -> Read:
     return read_with_gaps
 
 
-def _identity(patient: str) -> dict[str, str]:
+def _read_identity(patient: str) -> dict[str, str]:
     fields = re.match(r"(\S+) ([MFX]) (X|\d\d-\w{3}-\d{4}) (\S+)", patient)
     if fields is None:
         return {"name": patient} if patient.strip("X ") else {}

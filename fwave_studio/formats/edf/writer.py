@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, make_distinct, task_checked, to_ascii
+from fwave_studio.formats.core.bundle import ExportContent, make_distinct, to_ascii, watch_for_cancel
 from fwave_studio.formats.core.dates import MONTHS
 from fwave_studio.formats.core.marks import RHYTHM_WORDS
 from fwave_studio.formats.edf.annotations import END, GAP, Annotation
@@ -155,14 +155,16 @@ def _pack_annotations(
     order = np.argsort(onsets, kind="stable")
 
     def encode_lists() -> Iterator[tuple[float, bytes]]:
-        for index in task_checked(map(int, order), task):
+        for index in watch_for_cancel(map(int, order), task):
             onset = float(onsets[index])
             _, duration, text = others[index] if index < len(others) else (0, 0, bundle.labels[index - len(others)])
             length = f"\x15{_spell_seconds(duration)}" if duration else ""
             yield onset, f"+{_spell_seconds(onset + origin)}{length}\x14{text}\x14\0".encode()
 
     for room in _ROOMS:
-        lists = [f"+{_spell_seconds(each + origin)}\x14\x14\0".encode() for each in task_checked(range(records), task)]
+        lists = [
+            f"+{_spell_seconds(each + origin)}\x14\x14\0".encode() for each in watch_for_cancel(range(records), task)
+        ]
         record = 0
         for onset, data in encode_lists():
             # Each goes in its own record or a later one; those of the last records may go a little earlier.

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.beat_labels import beat_label
+from fwave_studio.formats.core.beat_labels import name_beat
 from fwave_studio.formats.core.dates import parse_start, seconds_between
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
-from fwave_studio.formats.text.cells import kind_of, past_midnight
-from fwave_studio.formats.text.columns import Row, cells_of, chunks, first_day, parse_cells, rows_of
+from fwave_studio.formats.text.cells import classify_cell, unwrap_midnight
+from fwave_studio.formats.text.columns import Row, chunks, find_first_day, parse_cells, split_rows, take_cells
 from fwave_studio.formats.text.headings import names_time
 from fwave_studio.formats.text.layout import Table, TextColumn, find_table
 from fwave_studio.formats.text.preamble import read_preamble
@@ -28,46 +28,48 @@ _USUAL_RR = (0.25, 2.5)
 def is_beat_table(path: Path, *, needs_labels: bool = False) -> bool:
     """Judged by the file's beginning: it has labels, or at most two columns and no voltage."""
     table = find_table(path)
-    _position_column(table)
-    return _label_column(table) is not None or (not needs_labels and len(table.columns) <= 2 and not _has_signal(table))
+    _find_position_column(table)
+    return _find_label_column(table) is not None or (
+        not needs_labels and len(table.columns) <= 2 and not _has_signal(table)
+    )
 
 
 def read_beat_table(path: Path, recording: Recording) -> tuple[Floats, list[str]]:
     table = find_table(path)
-    position, kinds = _position_column(table), _label_column(table)
+    position, kinds = _find_position_column(table), _find_label_column(table)
     if _has_signal(table) and kinds is None:
         raise RecordingError(f"{path.name} holds a signal, not beats. Choose a file with one row per beat.")
-    rows = [row for number, lines in chunks(table, UNWATCHED) for row in _beat_rows(table, kinds, number, lines)]
-    cells = cells_of(rows, position)
+    rows = [row for number, lines in chunks(table, UNWATCHED) for row in _list_beat_rows(table, kinds, number, lines)]
+    cells = take_cells(rows, position)
     values = parse_cells(cells, position)
-    while rows and not np.isfinite(values[len(rows) - 1]) and kind_of(cells[len(rows) - 1]) == "text":
+    while rows and not np.isfinite(values[len(rows) - 1]) and classify_cell(cells[len(rows) - 1]) == "text":
         rows.pop()  # a total or a remark below the table
     values = values[: len(rows)]
     for index in np.flatnonzero(np.isnan(values))[:1]:
-        raise _bad_cell(path, rows[index], cells[index], "the time of a beat")
-    labels = _labels(path, rows, kinds) if kinds else ["N"] * len(rows)
+        raise _blame_cell(path, rows[index], cells[index], "the time of a beat")
+    labels = _read_labels(path, rows, kinds) if kinds else ["N"] * len(rows)
     values = values[np.array([bool(label) for label in labels], bool)]
-    seconds = _seconds(values, position, recording, path) if len(values) else values
+    seconds = _to_seconds(values, position, recording, path) if len(values) else values
     preamble = read_preamble(table.preamble)
     if preamble.is_own_export:
         seconds = seconds + seconds_between(recording.start, preamble.start)
     return seconds, list(filter(None, labels))
 
 
-def ecg_rate(recording: Recording) -> float:
+def find_ecg_rate(recording: Recording) -> float:
     return max(recording.channels, key=lambda channel: (channel.is_ecg, channel.fs)).fs
 
 
 def _has_signal(table: Table) -> bool:
     """Whether there is a row for every sample, of which a few may be marked as beats."""
-    position = _position_column(table)
+    position = _find_position_column(table)
     steps = np.abs(np.diff(parse_cells(position.first, position)))
     steps = steps[np.isfinite(steps)] * (seconds_per(position.unit) or 1)
     has_voltage = any(millivolts_per(column.unit) for column in table.columns)
     return bool(len(steps) and (np.median(steps) < 0.05 or (has_voltage and np.ptp(steps) == 0)))
 
 
-def _position_column(table: Table) -> TextColumn:
+def _find_position_column(table: Table) -> TextColumn:
     def rank(column: TextColumn) -> tuple[bool, ...]:
         steps = np.diff(parse_cells(column.first, column))
         is_time = column.kind == "clock" or names_time(column.name) or bool(seconds_per(column.unit))
@@ -89,26 +91,26 @@ def _position_column(table: Table) -> TextColumn:
     return min(columns, key=rank)
 
 
-def _label_column(table: Table) -> TextColumn | None:
+def _find_label_column(table: Table) -> TextColumn | None:
     texts = [column for column in table.columns if column.kind in ("text", "missing")]
     named = [column for column in texts if _NAMES_LABEL.search(column.name)]
     fitting = [
         column
         for column in texts
-        if sum(bool(beat_label(cell)) for cell in column.first) > sum(map(bool, column.first)) / 2
+        if sum(bool(name_beat(cell)) for cell in column.first) > sum(map(bool, column.first)) / 2
     ]
     coded = [column for column in table.columns if re.fullmatch("label|type|class", column.name, re.IGNORECASE)]
     return next(iter([column for column in named if column in fitting] or fitting or named or coded), None)
 
 
-def _beat_rows(table: Table, kinds: TextColumn | None, number: int, lines: list[str]) -> list[Row]:
-    rows = rows_of(table, number, lines)
+def _list_beat_rows(table: Table, kinds: TextColumn | None, number: int, lines: list[str]) -> list[Row]:
+    rows = split_rows(table, number, lines)
     if kinds is None or not _has_signal(table):
         return rows
-    return [row for row, cell in zip(rows, cells_of(rows, kinds), strict=True) if cell]
+    return [row for row, cell in zip(rows, take_cells(rows, kinds), strict=True) if cell]
 
 
-def _labels(path: Path, rows: list[Row], column: TextColumn) -> list[str]:
+def _read_labels(path: Path, rows: list[Row], column: TextColumn) -> list[str]:
     """A label per row, empty for a mark that is no beat."""
     cells = [cells[column.index].strip() if column.index < len(cells) else "" for _, cells in rows]
     texts = [cell if len(cell) == 1 else cell.strip("\"' ") for cell in cells]
@@ -116,25 +118,25 @@ def _labels(path: Path, rows: list[Row], column: TextColumn) -> list[str]:
         texts = [text.upper() for text in texts]
     labels = []
     for row, text in zip(rows, texts, strict=True):
-        label = beat_label(text) if text else "N"
+        label = name_beat(text) if text else "N"
         if label is None and not _NO_BEAT.fullmatch(text):
-            raise _bad_cell(path, row, text, "a beat label, such as N, V, S, P or X")
+            raise _blame_cell(path, row, text, "a beat label, such as N, V, S, P or X")
         labels.append(label or "")
     return labels
 
 
-def _bad_cell(path: Path, row: Row, cell: str, expected: str) -> RecordingError:
+def _blame_cell(path: Path, row: Row, cell: str, expected: str) -> RecordingError:
     return RecordingError(
         f"Line {row[0]:,} of {path.name} has {cell[:40]!r} where it should have {expected}. Correct it."
     )
 
 
-def _seconds(values: Floats, column: TextColumn, recording: Recording, path: Path) -> Floats:
+def _to_seconds(values: Floats, column: TextColumn, recording: Recording, path: Path) -> Floats:
     if column.kind == "clock":
-        return _from_clock(values, column, recording)
+        return _convert_clock(values, column, recording)
     if size := seconds_per(column.unit):
         return values * size
-    fs = ecg_rate(recording)
+    fs = find_ecg_rate(recording)
     whole = bool((values == np.rint(values)).all())
     if whole and _NAMES_SAMPLE.search(f"{column.name} {column.unit}"):
         return values / fs
@@ -154,10 +156,10 @@ def _seconds(values: Floats, column: TextColumn, recording: Recording, path: Pat
     return values * fitting[0]
 
 
-def _from_clock(values: Floats, column: TextColumn, recording: Recording) -> Floats:
+def _convert_clock(values: Floats, column: TextColumn, recording: Recording) -> Floats:
     """Stamps are times of day or elapsed times, whichever puts more beats inside the recording."""
-    day = first_day(column)
-    values = values if day else past_midnight(values)
+    day = find_first_day(column)
+    values = values if day else unwrap_midnight(values)
     first = next(filter(None, map(parse_start, column.first)), None)
     if recording.start is None or first is None:
         return values

@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from fwave_studio.formats.core.dates import CLOCK, DATE, clock_seconds, parse_date, zone_seconds
+from fwave_studio.formats.core.dates import CLOCK, DATE, count_clock_seconds, count_zone_seconds, parse_date
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.clock import DAY
 
@@ -28,7 +28,7 @@ def tidy(cell: str) -> str:
     return cell.strip(" \t\r\n\"'\0\x1a")
 
 
-def kind_of(cell: str) -> str:
+def classify_cell(cell: str) -> str:
     """One of "number", "clock" (with or without a date), "date", "missing" and "text", for a tidy cell."""
     if len(cell) > 80:
         return "text"
@@ -42,19 +42,19 @@ def kind_of(cell: str) -> str:
     return "clock" if CLOCK.fullmatch(rest) else "text"
 
 
-def unit_in(cell: str) -> str:
+def find_typed_unit(cell: str) -> str:
     match = _NUMBER.fullmatch(cell)
     return (match and match["unit"]) or ""
 
 
-def rejoined(text: str) -> str:
+def rejoin_cell(text: str) -> str:
     """One value that a spreadsheet has split at its decimal comma, or has ended with empty cells."""
     return _SPLIT.sub(",", text).rstrip(', "\n') or text
 
 
-def decimal_mark(cells: Sequence[str], usual: str = "") -> str:
+def choose_decimal_mark(cells: Sequence[str], usual: str = "") -> str:
     """The decimal mark of a column. Where its cells do not show it, `usual` is that of the rest of the table."""
-    if mark := evident_mark(cells):
+    if mark := find_evident_mark(cells):
         return mark
     # Only the likes of 1,234 are left. Beside whole numbers in the hundreds, their mark separates thousands.
     digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
@@ -64,7 +64,7 @@ def decimal_mark(cells: Sequence[str], usual: str = "") -> str:
     return usual
 
 
-def evident_mark(cells: Sequence[str]) -> str:
+def find_evident_mark(cells: Sequence[str]) -> str:
     """The mark of most numbers in which it cannot be one that separates thousands; empty if there are none."""
     digits = [match["digits"] for match in map(_NUMBER.fullmatch, cells) if match]
     points, commas = (
@@ -107,7 +107,7 @@ def parse_clocks(cells: Sequence[str], first_day: date | None) -> Floats:
         clock = CLOCK.search(cell.replace(day[0], " ") if day else cell)
         if clock is None:
             return np.nan
-        seconds = clock_seconds(clock) - zone_seconds(clock)
+        seconds = count_clock_seconds(clock) - count_zone_seconds(clock)
         if day and first_day:
             # Of the two readings of 01/02, the one nearer to the first day is meant.
             readings = filter(None, (parse_date(day[0], order) for order in ("dmy", "mdy")))
@@ -117,7 +117,7 @@ def parse_clocks(cells: Sequence[str], first_day: date | None) -> Floats:
     return np.array([parse(cell) for cell in cells], np.float64)
 
 
-def past_midnight(seconds: Floats) -> Floats:
+def unwrap_midnight(seconds: Floats) -> Floats:
     """Times of day that run on into the next day, where the clock starts again from zero."""
     known = np.flatnonzero(~np.isnan(seconds))
     result = seconds.copy()

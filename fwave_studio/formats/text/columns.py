@@ -12,15 +12,23 @@ import numpy as np
 from fwave_studio.formats.core.dates import parse_date
 from fwave_studio.formats.core.file_access import open_text
 from fwave_studio.formats.text.cells import (
-    decimal_mark,
+    choose_decimal_mark,
+    classify_cell,
     finite,
-    kind_of,
     parse_clocks,
     parse_numbers,
-    past_midnight,
     tidy,
+    unwrap_midnight,
 )
-from fwave_studio.formats.text.layout import ONE_COLUMN, SPACES, Table, TextColumn, split_row, spread_lists, upright
+from fwave_studio.formats.text.layout import (
+    ONE_COLUMN,
+    SPACES,
+    Table,
+    TextColumn,
+    split_row,
+    spread_lists,
+    turn_upright,
+)
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
@@ -48,13 +56,13 @@ def chunks(table: Table, task: Task) -> Iterator[tuple[int, list[str]]]:
     with open_text(table.path) as file:
         while lines := file.readlines(_CHARACTERS_AT_ONCE):
             task.report(file.buffer.tell() / max(size, file.buffer.tell()))
-            lines = upright(lines) if table.sideways else lines
+            lines = turn_upright(lines) if table.sideways else lines
             skip = min(len(lines), max(0, table.skipped + 1 - number))
             yield number + skip, spread_lists(lines[skip:]) if table.has_lists else lines[skip:]
             number += len(lines)
 
 
-def rows_of(table: Table, number: int, lines: list[str]) -> list[Row]:
+def split_rows(table: Table, number: int, lines: list[str]) -> list[Row]:
     """Line numbers and cells, without empty rows, comments and repeated headings."""
     headings = {heading.strip() for heading in table.headings}
     return [
@@ -68,21 +76,21 @@ def rows_of(table: Table, number: int, lines: list[str]) -> list[Row]:
     ]
 
 
-def cells_of(rows: Sequence[Row], column: TextColumn) -> list[str]:
+def take_cells(rows: Sequence[Row], column: TextColumn) -> list[str]:
     return [tidy(cells[column.index]) if column.index < len(cells) else "" for _, cells in rows]
 
 
 def parse_cells(cells: Sequence[str], column: TextColumn) -> Floats:
     if column.kind == "clock":
-        return parse_clocks(cells, first_day(column))
+        return parse_clocks(cells, find_first_day(column))
     if column.mark != "," and not column.typed_unit:
         with suppress(ValueError):
             return finite(np.array([cell or "nan" for cell in cells], np.float64))
-    return parse_numbers(cells, column.mark or decimal_mark(cells) or ".", column.typed_unit)
+    return parse_numbers(cells, column.mark or choose_decimal_mark(cells) or ".", column.typed_unit)
 
 
-def first_day(column: TextColumn) -> date | None:
-    return next((parse_date(cell) for cell in column.first if kind_of(cell) in ("clock", "date")), None)
+def find_first_day(column: TextColumn) -> date | None:
+    return next((parse_date(cell) for cell in column.first if classify_cell(cell) in ("clock", "date")), None)
 
 
 def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, head_only: bool = False) -> list[Values]:
@@ -93,15 +101,15 @@ def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, hea
     quick = all(column.kind != "clock" and not column.typed_unit and not _has_groups(column) for column in columns)
     for number, lines in chunks(table, task):
         if table.restated and table.restated.search("".join(lines)):
-            numbers = [row[0] - number for row in rows_of(table, number, lines)]
+            numbers = [row[0] - number for row in split_rows(table, number, lines)]
             found = [(count + bisect(numbers, at), line) for at, line in enumerate(lines) if table.restated.match(line)]
             restated += found
             empty_rows -= len(found)
-        while lines and not rows_of(table, number, lines[-1:]):
+        while lines and not split_rows(table, number, lines[-1:]):
             lines.pop()
         block = _read_quickly(table, columns, lines) if quick and lines else None
         if block is None:
-            rows = rows_of(table, number, lines)
+            rows = split_rows(table, number, lines)
             block = [_read_slowly(table, c, rows, count, result) for c, result in zip(columns, results, strict=True)]
         for part, values in zip(parts, block, strict=True):
             part.append(values)
@@ -112,8 +120,8 @@ def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, hea
     for result, column, part in zip(results, columns, parts, strict=True):
         result.numbers, result.empty_rows, result.restated = np.concatenate(part), max(empty_rows, 0), restated
         part.clear()
-        if column.kind == "clock" and first_day(column) is None:
-            result.numbers = past_midnight(result.numbers)
+        if column.kind == "clock" and find_first_day(column) is None:
+            result.numbers = unwrap_midnight(result.numbers)
     return results
 
 
@@ -146,14 +154,14 @@ def _read_quickly(table: Table, columns: Sequence[TextColumn], lines: list[str])
 
 
 def _read_slowly(table: Table, column: TextColumn, rows: list[Row], rows_before: int, result: Values) -> Floats:
-    cells = cells_of(rows, column)
+    cells = take_cells(rows, column)
     if table.separator == ",":
         cells = [
             ",".join(row).strip() if _overflows(table, row) else c for c, (_, row) in zip(cells, rows, strict=True)
         ]
     values = parse_cells(cells, column)
     for index in np.flatnonzero(np.isnan(values)).tolist():
-        if cells[index] and kind_of(cells[index]) != "missing":
+        if cells[index] and classify_cell(cells[index]) != "missing":
             result.bad.append((rows_before + index, rows[index][0], cells[index][:40]))
     return values
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fwave_studio.formats.core.channel_kinds import named_leads
-from fwave_studio.formats.core.contents import Contents, RawChannel, ReadRequest, gap_notice, read_array
+from fwave_studio.formats.core.channel_kinds import find_named_leads
+from fwave_studio.formats.core.contents import Contents, RawChannel, ReadRequest, describe_gaps, read_array
 from fwave_studio.formats.text.arrival import find_counter_gaps, fit_arrivals
-from fwave_studio.formats.text.columns import Values, first_day, read_columns
+from fwave_studio.formats.text.columns import Values, find_first_day, read_columns
 from fwave_studio.formats.text.devices import LABCHART_LINE, DeviceHeader, read_labchart_header
 from fwave_studio.formats.text.layout import Table, TextColumn, make_columns
 from fwave_studio.formats.text.samples import LARGEST_READ_WHOLE, TableSamples, select_rows
@@ -31,7 +31,7 @@ def read_device_text(request: ReadRequest, header: DeviceHeader, lines: list[str
         replace(everything[index], name=name or f"column {index + 1}", unit=unit, kind="number")
         for index, (name, unit) in header.channels.items()
     ]
-    is_lead = named_leads([column.name for column in columns], [column.unit for column in columns])
+    is_lead = find_named_leads([column.name for column in columns], [column.unit for column in columns])
     leads = [column for column, lead in zip(columns, is_lead, strict=True) if lead] or columns[:1]
     wanted = leads if path.stat().st_size > LARGEST_READ_WHOLE else columns
     wanted = [*wanted, *(everything[index] for index in (header.counter, header.stamps) if index is not None)]
@@ -45,7 +45,7 @@ def read_device_text(request: ReadRequest, header: DeviceHeader, lines: list[str
         header, everything, loaded, count, contents.notices
     )
     if gaps:
-        contents.notices.append(gap_notice(len(gaps), sum(size for _, size in gaps) / header.fs))
+        contents.notices.append(describe_gaps(len(gaps), sum(size for _, size in gaps) / header.fs))
     if header.counts and not request.head_only and count != (claimed := max(header.counts.values())):
         contents.notices.append(
             f"The header declares {claimed:,} samples, but the file holds {count:,}. Those are read."
@@ -96,7 +96,9 @@ def _find_losses(
     found, cycle = find_counter_gaps(loaded.pop(header.counter).numbers[:count])
     gaps = Counter(dict(found))
     if header.stamps is not None and count > 2:
-        stamps, said = undo_summer_time(loaded.pop(header.stamps).numbers[:count], first_day(columns[header.stamps]))
+        stamps, said = undo_summer_time(
+            loaded.pop(header.stamps).numbers[:count], find_first_day(columns[header.stamps])
+        )
         notices += said
         steps = np.ones(count, np.int64)
         steps[list(gaps)] += np.array(list(gaps.values()), np.int64)

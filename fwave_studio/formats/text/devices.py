@@ -9,7 +9,7 @@ from typing import Any
 from fwave_studio.formats.core.dates import parse_start
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.formats.core.units import seconds_per
-from fwave_studio.formats.text.cells import kind_of, tidy
+from fwave_studio.formats.text.cells import classify_cell, tidy
 from fwave_studio.formats.text.layout import VALUES, split_row
 from fwave_studio.model import RecordingError
 
@@ -86,7 +86,7 @@ def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> 
     else:
         # A date and a time may come before the channels, and a comment after them.
         rows = [_split(line, separator) for line in lines[first_row:][:50]]
-        widths = [len(row) - sum(cell[:1] == "#" and kind_of(cell) == "text" for cell in row) for row in rows]
+        widths = [len(row) - sum(cell[:1] == "#" and classify_cell(cell) == "text" for cell in row) for row in rows]
         leading = sorted(widths)[len(widths) * 3 // 4] - len(titles)
     if leading not in (0, 1, 2):
         raise ValueError
@@ -97,7 +97,7 @@ def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> 
         channels[leading + index] = (title, unit)
     interval = seconds_per(cells["Interval"][0]) or 0.0
     header = DeviceHeader("LabChart", separator, first_row, _to_rate(interval), channels)
-    days = _to_number(day) if kind_of(day := [*cells.get("ExcelDateTime", ()), ""][0]) == "number" else 0
+    days = _to_number(day) if classify_cell(day := [*cells.get("ExcelDateTime", ()), ""][0]) == "number" else 0
     if 30_000 < days < 80_000:
         header.start = _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))
     return header
@@ -179,7 +179,7 @@ def _read_openbci(lines: list[str]) -> DeviceHeader | None:
     separator = next((mark for mark in "\t;" if mark in "".join(lines[-3:])), ",")
     first_row = _find_numbers(lines, 0, separator)
     cells, headings = (_split(lines[row], separator) for row in (first_row, first_row - 1))
-    clocks = [index for index, cell in enumerate(cells) if kind_of(cell) == "clock"]
+    clocks = [index for index, cell in enumerate(cells) if classify_cell(cell) == "clock"]
     if any("EXG" in heading for heading in headings[1:]):
         channels = {index: (name, "uV") for index, name in enumerate(headings) if name.startswith("EXG")}
     else:
@@ -195,7 +195,7 @@ def _read_openbci(lines: list[str]) -> DeviceHeader | None:
 
 def _find_numbers(lines: list[str], start: int, separator: str) -> int:
     for index in range(start, len(lines)):
-        kinds = [kind_of(cell) for cell in _split(lines[index], separator)]
+        kinds = [classify_cell(cell) for cell in _split(lines[index], separator)]
         is_header = LABCHART_LINE.match(lines[index]) or lines[index].lstrip('"').startswith(("#", "%"))
         if not is_header and sum(kind in VALUES for kind in kinds) >= max(kinds.count("text"), 1):
             return index

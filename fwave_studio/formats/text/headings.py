@@ -17,7 +17,7 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?([^()\[\]{}<>]*)[)\]}>]\s*(.
 _LAST_WORD = re.compile(r"(.*?)(\s+(?:in|en)\s+|_in_|\s*/\s*|[-\s_.,:]+|(?<=[a-z])(?=[A-Z]))([^-\s_.,:/]+)")
 
 
-def name_and_unit(heading: str) -> tuple[str, str]:
+def split_heading(heading: str) -> tuple[str, str]:
     """ "V1 (mV)", "ecg_uV" and "Time in seconds" each give a name and a unit."""
     heading = one_line(heading)[:200]
     if match := _BRACKETED.fullmatch(heading):
@@ -49,5 +49,5 @@ def names_counter(name: str) -> bool:
 
 def is_familiar(heading: str) -> bool:
     """Whether a cell names time, a counter or a lead."""
-    name = name_and_unit(heading)[0]
+    name = split_heading(heading)[0]
     return bool(name) and not is_unit(name) and (names_time(name) or names_counter(name) or says_lead(name))

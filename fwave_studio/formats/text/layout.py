@@ -12,8 +12,15 @@ from typing import TextIO
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.file_access import open_text
 from fwave_studio.formats.core.units import millivolts_per
-from fwave_studio.formats.text.cells import decimal_mark, evident_mark, kind_of, rejoined, tidy, unit_in
-from fwave_studio.formats.text.headings import is_familiar, is_unit, name_and_unit
+from fwave_studio.formats.text.cells import (
+    choose_decimal_mark,
+    classify_cell,
+    find_evident_mark,
+    find_typed_unit,
+    rejoin_cell,
+    tidy,
+)
+from fwave_studio.formats.text.headings import is_familiar, is_unit, split_heading
 from fwave_studio.formats.text.preamble import is_apple_watch
 from fwave_studio.model import RecordingError
 
@@ -73,7 +80,7 @@ class Table:
 
 def split_row(line: str, separator: str) -> list[str]:
     if separator == ONE_COLUMN:
-        return [rejoined(line)]
+        return [rejoin_cell(line)]
     if separator == SPACES:
         return _WORD.findall(line)
     if '"' in line:
@@ -84,7 +91,7 @@ def split_row(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
-def upright(lines: list[str]) -> list[str]:
+def turn_upright(lines: list[str]) -> list[str]:
     """The lines, with one that holds a whole signal turned into a line per sample."""
     result = []
     for line in lines:
@@ -119,21 +126,21 @@ def make_columns(lines: list[str], separator: str, width: int) -> list[TextColum
 def find_table(path: Path) -> Table:
     with open_text(path) as file:
         lines, numbers = _read_head(file)
-        sideways = not file.read(100).strip() and [len(upright([line])) > 1 for line in lines].count(True) == 1
+        sideways = not file.read(100).strip() and [len(turn_upright([line])) > 1 for line in lines].count(True) == 1
     lists = [cell for line in lines[-_JUDGED_LINES:] if (cell := _LIST.search(line)) and cell[0] != line.strip()]
     has_lists = not sideways and len(lists) > max(2, len(lines[-_JUDGED_LINES:]) / 2)
     if has_lists:
         lines = [spread_lists([line])[0] for line in lines]
     if sideways:
-        sideways = len(upright([line for line in lines if line.strip()][-1:])) > 1
-        lines = upright(lines)[:_HEAD_LINES] if sideways else lines
-    lines = _unwrapped([line.rstrip("\n") for line in lines])
-    separator = _separator(lines)
+        sideways = len(turn_upright([line for line in lines if line.strip()][-1:])) > 1
+        lines = turn_upright(lines)[:_HEAD_LINES] if sideways else lines
+    lines = _join_wrapped([line.rstrip("\n") for line in lines])
+    separator = _find_separator(lines)
     limits.check_signal_count(max((len(split_row(line, separator)) - 1 for line in lines[-3:]), default=0))
     rows = [[tidy(cell) for cell in split_row(line, separator)] for line in lines]
-    kinds = _column_kinds([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
+    kinds = _classify_columns([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
     wanted = [index for index, kind in enumerate(kinds) if kind in VALUES]
-    start = _first_row(rows, wanted)
+    start = _find_first_row(rows, wanted)
     if start is None or start == len(rows):
         raise RecordingError(
             f"{path.name} holds no table of numbers, so no signal or beats. "
@@ -141,7 +148,7 @@ def find_table(path: Path) -> Table:
         )
     body = [row for row in rows[start:] if any(row)]
     above = [index for index in range(_find_first_empty_row(rows, numbers, wanted, start)) if any(rows[index])]
-    used, names, units = _headings([lines[index] for index in above], separator, kinds, body)
+    used, names, units = _read_headings([lines[index] for index in above], separator, kinds, body)
     columns = _make_columns(max(len(kinds), len(names)), names, units, body)
     texts = [lines[index] for index in above]
     table = Table(path, separator, start, texts[: len(texts) - used], texts[len(texts) - used :], columns, sideways)
@@ -174,7 +181,9 @@ def _read_head(file: TextIO) -> tuple[list[str], list[int]]:
 def _find_first_empty_row(rows: list[list[str]], numbers: list[int], wanted: list[int], start: int) -> int:
     """Rows without a value may still have a remark, or a dash. A long run of them is no part of the headings."""
     first = start
-    while first and all(kind_of(cell) == "missing" for index, cell in enumerate(rows[first - 1]) if index in wanted):
+    while first and all(
+        classify_cell(cell) == "missing" for index, cell in enumerate(rows[first - 1]) if index in wanted
+    ):
         first -= 1
     is_long = start < len(numbers) and numbers[start] - numbers[first] >= _FEWEST_EMPTY_SAMPLES
     return first if first and is_long else start
@@ -191,12 +200,12 @@ def _count_empty_first_rows(lines: list[str], numbers: list[int], heading: int, 
 
 
 def _make_columns(width: int, names: list[str], units: list[str], body: list[list[str]]) -> list[TextColumn]:
-    columns = [_column(index, names, units, body) for index in range(width)]
-    usual = evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
-    return [replace(c, mark=decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
+    columns = [_make_column(index, names, units, body) for index in range(width)]
+    usual = find_evident_mark([cell for column in columns if column.kind == "number" for cell in column.first[:500]])
+    return [replace(c, mark=choose_decimal_mark(c.first, usual)) if c.kind == "number" else c for c in columns]
 
 
-def _unwrapped(lines: list[str]) -> list[str]:
+def _join_wrapped(lines: list[str]) -> list[str]:
     """A quoted heading that runs over two lines is joined. An empty line takes the second's place."""
     for index in range(min(len(lines) - 1, _JUDGED_LINES)):
         if lines[index].count('"') % 2 and lines[index + 1].count('"') % 2:
@@ -204,14 +213,14 @@ def _unwrapped(lines: list[str]) -> list[str]:
     return lines
 
 
-def _separator(lines: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str:
     numeric = [line for line in lines if re.search(r"\d", line) and not line.lstrip().startswith("#")]
     if is_apple_watch(lines):
         return ONE_COLUMN  # its header is separated by commas, even where its samples have decimal commas
     sample = [line[:20_000] for line in numeric[-_JUDGED_LINES:]]
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES):
-        rows = [[kind_of(tidy(cell)) for cell in split_row(line, separator)[:30]] for line in sample]
+        rows = [[classify_cell(tidy(cell)) for cell in split_row(line, separator)[:30]] for line in sample]
         tabular = [row for row in rows if len(row) > 1 and any(kind in VALUES for kind in row)]
         if len(tabular) > len(rows) / 2:
             if separator in "\t;|":
@@ -220,7 +229,7 @@ def _separator(lines: list[str]) -> str:
             scores[separator] = sum(kind != "text" for kind in cells) / len(cells)
     if not scores or ("," in scores and _has_decimal_commas(lines)):
         return ONE_COLUMN
-    if sum(kind_of(tidy(line)) == "clock" for line in sample) > len(sample) / 2 and "," not in scores:
+    if sum(classify_cell(tidy(line)) == "clock" for line in sample) > len(sample) / 2 and "," not in scores:
         return ONE_COLUMN
     return max(scores, key=lambda separator: scores[separator])
 
@@ -243,22 +252,22 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     )
 
 
-def _column_kinds(rows: Sequence[list[str]]) -> list[str]:
-    kinds = [[kind_of(cell) for cell in row] for row in rows]
+def _classify_columns(rows: Sequence[list[str]]) -> list[str]:
+    kinds = [[classify_cell(cell) for cell in row] for row in rows]
     kinds = [row for row in kinds if any(kind in VALUES for kind in row)]
     widths = sorted(max(index for index, kind in enumerate(row) if kind != "missing") + 1 for row in kinds)
     width = widths[len(widths) * 3 // 4] if widths else 0
-    return [_usual([row[index] for row in kinds if index < len(row)]) for index in range(width)]
+    return [_find_usual([row[index] for row in kinds if index < len(row)]) for index in range(width)]
 
 
-def _usual(kinds: list[str]) -> str:
+def _find_usual(kinds: list[str]) -> str:
     counts = Counter(kind for kind in kinds if kind != "missing")
     return counts.most_common(1)[0][0] if counts else "missing"
 
 
-def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
+def _find_first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
     def kinds(row: list[str]) -> set[str]:
-        return {kind_of(row[index]) for index in wanted if index < len(row)}
+        return {classify_cell(row[index]) for index in wanted if index < len(row)}
 
     def is_data(row: list[str]) -> bool:
         filled = kinds(row) & {*VALUES} or all(re.fullmatch(r"nan|-?inf|#?n/?a|#\S+!", cell, re.I) for cell in row)
@@ -290,14 +299,14 @@ def _first_row(rows: list[list[str]], wanted: list[int]) -> int | None:
     return start
 
 
-def _headings(
+def _read_headings(
     above: list[str], separator: str, kinds: list[str], body: list[list[str]]
 ) -> tuple[int, list[str], list[str]]:
     """How many of the lines above the rows are headings, and the names and the units in them."""
     width = max(index for index, kind in enumerate(kinds) if kind in VALUES) + 1
     rows: list[list[str]] = []
     for line in reversed(above[-2:]):
-        cells = _heading_cells(line, separator, len(kinds))
+        cells = _split_headings(line, separator, len(kinds))
         if len(cells) == width - 1 > 0 and (kinds[0] == "date" or [row[0] for row in body[:3]] == ["1", "2", "3"]):
             cells = ["", *cells]  # a date and a time under one heading, or the row names of R
         if len(cells) < width and not rows and separator == "," and len(cells) > 1 and all(map(is_familiar, cells)):
@@ -318,7 +327,7 @@ def _headings(
     return (1, rows[0], []) if rows else (0, [], [])
 
 
-def _heading_cells(line: str, separator: str, width: int) -> list[str]:
+def _split_headings(line: str, separator: str, width: int) -> list[str]:
     line = re.sub(r"^\s*(?:#|%|//)\s*(?=[^\s,;|])", "", line)
     if separator == SPACES:
         readings = [re.findall(pattern, line[:5000]) for pattern in _HEADING_PATTERNS]
@@ -338,7 +347,10 @@ def _is_statement(cells: list[str], *, alone: bool) -> bool:
     if alone and len([cell for cell in cells if cell]) == 2 and is_unit(cells[1]):
         return True
     return any(re.search(r"\d\W*(?:hz|hertz)", cell, re.IGNORECASE) for cell in cells[:2] if not is_familiar(cell)) or (
-        len(cells) > 1 and kind_of(cells[0]) == "text" and kind_of(cells[1]) in VALUES and not is_familiar(cells[0])
+        len(cells) > 1
+        and classify_cell(cells[0]) == "text"
+        and classify_cell(cells[1]) in VALUES
+        and not is_familiar(cells[0])
     )
 
 
@@ -346,11 +358,11 @@ def _are_units(cells: list[str]) -> bool:
     return any(is_unit(cell) and cell != "V" for cell in cells) and not any(map(is_familiar, filter(None, cells)))
 
 
-def _column(index: int, names: list[str], units: list[str], body: list[list[str]]) -> TextColumn:
-    name, unit = name_and_unit(names[index]) if index < len(names) else ("", "")
+def _make_column(index: int, names: list[str], units: list[str], body: list[list[str]]) -> TextColumn:
+    name, unit = split_heading(names[index]) if index < len(names) else ("", "")
     first = [row[index] if index < len(row) else "" for row in body]
-    kind = _usual([kind_of(cell) for cell in first[:_JUDGED_LINES] + first[_JUDGED_LINES:][::10]])
-    typed = Counter(map(unit_in, filter(None, first[:_JUDGED_LINES]))).most_common(1)
+    kind = _find_usual([classify_cell(cell) for cell in first[:_JUDGED_LINES] + first[_JUDGED_LINES:][::10]])
+    typed = Counter(map(find_typed_unit, filter(None, first[:_JUDGED_LINES]))).most_common(1)
     typed_unit = typed[0][0] if typed else ""
     stated = units[index].strip("()[] ") if index < len(units) else ""
     unit = next(filter(is_unit, (typed_unit, unit, stated)), unit or stated)

@@ -9,7 +9,7 @@ from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.core.dates import CLOCK, DATE, parse_start
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
-from fwave_studio.formats.text.cells import rejoined, tidy
+from fwave_studio.formats.text.cells import rejoin_cell, tidy
 
 _NUMBER = r"(\d{1,3}(?:,000| \d{3})(?![\d,.])|\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
 _RATE = re.compile(
@@ -55,10 +55,10 @@ def is_apple_watch(lines: Sequence[str]) -> bool:
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
     texts = [tidy(line[:2000]).lstrip("#%/ ") for line in lines]
-    statements = [_statement(text) for text in texts]
+    statements = [_split_statement(text) for text in texts]
     if is_apple_watch(lines):
-        return _apple_watch([value for _, value in map(_statement, map(rejoined, texts))])
-    found = Preamble(fs=_rate(texts), simulated=any(SIMULATED in text for text in texts))
+        return _read_apple_watch([value for _, value in map(_split_statement, map(rejoin_cell, texts))])
+    found = Preamble(fs=_find_rate(texts), simulated=any(SIMULATED in text for text in texts))
     found.is_own_export = any(key == "software" and value.startswith(PRODUCT) for key, value in statements)
     for text, (key, value) in zip(texts, statements, strict=True):
         unit = _UNIT.search(text)
@@ -76,39 +76,41 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
     return found
 
 
-def _statement(text: str) -> tuple[str, str]:
+def _split_statement(text: str) -> tuple[str, str]:
     match = _STATEMENT.fullmatch(text)
     assert match is not None
     return tidy(match[1]), one_line(match[2]).strip(" \"',;")
 
 
-def _rate(texts: list[str]) -> float | None:
+def _find_rate(texts: list[str]) -> float | None:
     for pattern in (_RATE, _HERTZ):
         for text in texts:
             match = pattern.search(text)
             if match and (pattern is _RATE or not _OTHER_HERTZ.search(text)):
                 kilo = match[2] or "khz" in match[0].lower()
-                rate = _number(match[1]) * (1000 if kilo else 1)
+                rate = _parse_number(match[1]) * (1000 if kilo else 1)
                 # Under 100 Hz, a bare figure in Hz is more likely a filter.
                 if 0 < rate < 1e9 and (pattern is _RATE or rate >= 100):
                     return rate
     for text in texts:
-        if (match := _INTERVAL.search(text)) and (seconds := _number(match[1]) * (seconds_per(match[2]) or 0)) > 1e-9:
+        if (match := _INTERVAL.search(text)) and (
+            seconds := _parse_number(match[1]) * (seconds_per(match[2]) or 0)
+        ) > 1e-9:
             return round(1 / seconds, 6)
     return None
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
     return float(re.sub(r"(?<=^\d),(?=000$)|(?<=^\d\d),(?=000$)| ", "", text).replace(",", "."))
 
 
-def _apple_watch(values: list[str]) -> Preamble:
+def _read_apple_watch(values: list[str]) -> Preamble:
     """The order is fixed: name, birth date, date of recording, findings, device, rate, lead, unit."""
     found = Preamble(format="Apple Watch", unit="uV", lead="Lead I")
     for value in values:
         if rate := re.fullmatch(r"\D*(\d{3}(?:[.,]\d+)?)\D*", value):
             # A finding such as "Heart rate over 120" comes before the rate, which is always near 512 Hz.
-            found.fs = _number(rate[1]) if _number(rate[1]) > 200 else found.fs
+            found.fs = _parse_number(rate[1]) if _parse_number(rate[1]) > 200 else found.fs
         elif millivolts_per(value) and len(value) > 1:
             found.unit = value
     recorded = next((index for index, value in enumerate(values) if DATE.search(value) and CLOCK.search(value)), None)

@@ -6,12 +6,12 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from fwave_studio.formats.core import limits
-from fwave_studio.formats.core.channel_kinds import named_leads, says_lead
-from fwave_studio.formats.core.contents import Contents, ReadRequest, gap_notice
+from fwave_studio.formats.core.channel_kinds import find_named_leads, says_lead
+from fwave_studio.formats.core.contents import Contents, ReadRequest, describe_gaps
 from fwave_studio.formats.core.dates import DATE, parse_date, parse_start
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
-from fwave_studio.formats.text.cells import kind_of
-from fwave_studio.formats.text.columns import Values, first_day, parse_cells, read_columns
+from fwave_studio.formats.text.cells import classify_cell
+from fwave_studio.formats.text.columns import Values, find_first_day, parse_cells, read_columns
 from fwave_studio.formats.text.device_reader import read_device_text
 from fwave_studio.formats.text.devices import read_device_header
 from fwave_studio.formats.text.headings import names_counter, names_time
@@ -20,7 +20,7 @@ from fwave_studio.formats.text.packets import find_packet, spread_timing
 from fwave_studio.formats.text.preamble import Preamble, read_preamble
 from fwave_studio.formats.text.samples import LARGEST_READ_WHOLE, TableSamples, select_rows
 from fwave_studio.formats.text.summer_time import undo_summer_time
-from fwave_studio.formats.text.timing import Timing, find_timing, rounded_rate
+from fwave_studio.formats.text.timing import Timing, find_timing, round_rate
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.clock import DAY
@@ -38,9 +38,9 @@ def read_text(request: ReadRequest) -> Contents:
         return read_device_text(request, header, lines)
     table = find_table(request.path)
     preamble = read_preamble(table.preamble)
-    clocks = sorted((column for column in table.columns if _counts_time(column)), key=_irregularity)
+    clocks = sorted((column for column in table.columns if _counts_time(column)), key=_rank_clock)
     clock = clocks[0] if clocks else None
-    columns = _signal_columns(table, clocks, preamble)
+    columns = _select_signal_columns(table, clocks, preamble)
     contents = Contents(preamble.format, [table.path], [], preamble.start, preamble.identity, numbered_leads=False)
     contents.simulated = preamble.simulated
     packet, merged = find_packet(columns) or ([], None)
@@ -60,18 +60,18 @@ def read_text(request: ReadRequest) -> Contents:
         rows = np.arange(len(values.numbers)).reshape(-1, len(packet))[rows].ravel()
         timing = timing and spread_timing(timing, len(packet))
         contents.notices.append(f"Each row is read as {len(packet)} successive samples of one lead.")
-    fs, assumed = _rate(clock, timing, preamble.fs, max(len(packet), 1))
+    fs, assumed = _find_rate(clock, timing, preamble.fs, max(len(packet), 1))
     if fs:
         limits.check_lead("The table", fs, 0)
     if timing and clock:
         contents.notices += timing.notices
-        contents.start = _start(table, clock, timing, max(len(packet), 1), contents.notices) or contents.start
+        contents.start = _find_start(table, clock, timing, max(len(packet), 1), contents.notices) or contents.start
         if timing.rows is not None:
             rows = np.arange(len(values.numbers))[rows][timing.rows]
     gaps = timing.gaps if timing else []
     if gaps:
         lost = sum(size for _, size in gaps)
-        contents.notices.append(gap_notice(len(gaps), lost / fs) if fs else f"{lost:,} sample numbers are left out.")
+        contents.notices.append(describe_gaps(len(gaps), lost / fs) if fs else f"{lost:,} sample numbers are left out.")
     if table.empty_first_rows and not clock:
         gaps = [(0, table.empty_first_rows * max(len(packet), 1))]
         contents.notices.append(f"The first {table.empty_first_rows:,} rows are empty. They are kept, as a gap.")
@@ -82,7 +82,7 @@ def read_text(request: ReadRequest) -> Contents:
 
 def _choose_first_read(table: Table, columns: list[TextColumn]) -> list[TextColumn]:
     """The columns to read in the first pass over the file, the likeliest ECG first."""
-    leads = named_leads([column.name for column in columns], [column.unit for column in columns])
+    leads = find_named_leads([column.name for column in columns], [column.unit for column in columns])
     ranked = sorted(zip(columns, leads, strict=True), key=lambda pair: (not pair[1], preference(pair[0].name)))
     is_small = table.path.stat().st_size <= LARGEST_READ_WHOLE
     return [column for column, is_lead in ranked if is_lead or is_small] or [ranked[0][0]]
@@ -97,7 +97,7 @@ def _to_even_clock(stamps: Floats, clock: TextColumn, notices: list[str]) -> Flo
     """Local times, in a clock's or a spreadsheet's form, without the jumps of summer time."""
     first = next((stamp for stamp in stamps[:1000] if not np.isnan(stamp)), 0.0)
     if clock.kind == "clock" and "elapsed" not in clock.name.lower():
-        stamps, said = undo_summer_time(stamps, first_day(clock))
+        stamps, said = undo_summer_time(stamps, find_first_day(clock))
         notices += said
     elif (
         _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
@@ -132,7 +132,7 @@ def _counts_time(column: TextColumn) -> bool:
     return bool((steps < 0).mean() < 0.02 and (steps > 0).mean() > 0.3)
 
 
-def _irregularity(column: TextColumn) -> tuple[bool, bool, bool, float]:
+def _rank_clock(column: TextColumn) -> tuple[bool, bool, bool, float]:
     """Sorts first the column that tells time best: a device's clock before a computer's, and both before a count."""
     stamps = parse_cells(column.first, column)
     steps = np.diff(stamps[~np.isnan(stamps)])
@@ -149,7 +149,7 @@ def _has_only_minutes(column: TextColumn) -> bool:
     return column.kind == "clock" and not any(text.count(":") > 1 or "." in text or "," in text for text in times)
 
 
-def _signal_columns(table: Table, clocks: list[TextColumn], preamble: Preamble) -> list[TextColumn]:
+def _select_signal_columns(table: Table, clocks: list[TextColumn], preamble: Preamble) -> list[TextColumn]:
     columns = [
         column
         for column in table.columns
@@ -173,7 +173,7 @@ def _signal_columns(table: Table, clocks: list[TextColumn], preamble: Preamble) 
     return [replace(column, name=name(column), unit=column.unit or preamble.unit) for column in columns]
 
 
-def _time_unit(clock: TextColumn, timing: Timing, packet: int) -> tuple[float, str] | None:
+def _find_time_unit(clock: TextColumn, timing: Timing, packet: int) -> tuple[float, str] | None:
     """The seconds in a unit of the stamps and, if that was worked out, the unit's name. None for sample numbers."""
     if clock.kind == "clock":
         return None if _has_only_minutes(clock) else (1.0, "")
@@ -190,14 +190,14 @@ def _time_unit(clock: TextColumn, timing: Timing, packet: int) -> tuple[float, s
     )
 
 
-def _rate(
+def _find_rate(
     clock: TextColumn | None, timing: Timing | None, stated: float | None, packet: int
 ) -> tuple[float | None, dict[str, str]]:
-    unit = _time_unit(clock, timing, packet) if clock and timing else None
+    unit = _find_time_unit(clock, timing, packet) if clock and timing else None
     if unit is None or timing is None:
         return stated, {}
     size, guessed = unit
-    measured = rounded_rate(1 / (size * timing.period), timing.precision)
+    measured = round_rate(1 / (size * timing.period), timing.precision)
     if stated and abs(stated / measured - 1) < (0.05 if timing.is_blurred else 0.005):
         return stated, {}
     if stated:
@@ -212,17 +212,17 @@ def _rate(
     return measured, {}
 
 
-def _start(table: Table, clock: TextColumn, timing: Timing, packet: int, notices: list[str]) -> datetime | None:
+def _find_start(table: Table, clock: TextColumn, timing: Timing, packet: int, notices: list[str]) -> datetime | None:
     days = [column.first[0] for column in table.columns if column.kind == "date"]
     for column in table.columns:
-        if column.kind == "clock" and kind_of(column.first[0]) == "clock" and not _has_only_minutes(column):
+        if column.kind == "clock" and classify_cell(column.first[0]) == "clock" and not _has_only_minutes(column):
             earliest = int(np.nanargmin(parse_cells(column.first[:200], column))) if timing.rows is not None else 0
             stamp = " ".join([*days[:1], column.first[earliest]])
             if DATE.search(stamp) or (stamp.count(":") > 1 and "elapsed" not in column.name.lower()):
                 if DATE.search(stamp) and parse_date(stamp) is None:
                     notices.append("The day and the month of the dates cannot be told apart, so the date is left out.")
                 return parse_start(stamp)
-    unit = _time_unit(clock, timing, packet)
+    unit = _find_time_unit(clock, timing, packet)
     if unit and unit[0] == DAY:
         return _SPREADSHEET_EPOCH + timedelta(days=timing.first)
     if unit and _UNIX_SECONDS[0] < timing.first * unit[0] < _UNIX_SECONDS[1]:

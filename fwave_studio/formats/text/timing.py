@@ -39,30 +39,30 @@ class Timing:
 
 def find_timing(stamps: Floats, values: Floats) -> Timing | None:
     """None if the stamps are too few or too coarse to tell a rate. `values` tell repeated rows from new ones."""
-    stamps = _filled(stamps)
+    stamps = _fill_stamps(stamps)
     if len(stamps) < 2 or not np.ptp(stamps) > 0:
         return None
     if _is_even(stamps):
-        sampled = _some(np.arange(len(stamps)))
-        period, precision = _fitted(stamps[sampled] - stamps[0], sampled, np.zeros(0, bool), 0)
+        sampled = _thin_out(np.arange(len(stamps)))
+        period, precision = _fit_sampled(stamps[sampled] - stamps[0], sampled, np.zeros(0, bool), 0)
         return Timing(period, precision, float(stamps[0]))
     notices: list[str] = []
-    rows = _in_order(stamps, values, notices)
+    rows = _sort_rows(stamps, values, notices)
     if rows is not None:
         stamps = stamps[rows]
-    anchors, period = _anchors(stamps)
+    anchors, period = _find_anchors(stamps)
     if len(anchors) < 2 or not period > 0:
         return None
     times = stamps[anchors] - stamps[anchors[0]]
     steps, counts = np.diff(times), np.diff(anchors)
     lost = np.zeros(len(steps), bool)
     for _ in range(3):
-        lost = _losses(steps, counts, period)
+        lost = _find_losses(steps, counts, period)
         period = float(steps.sum(where=~lost) / counts.sum(where=~lost)) if not lost.all() else period
     if period > 0 and _is_blurred(steps, counts, lost, period):
         period, precision, gaps = fit_arrivals(stamps, np.arange(len(stamps)), period)
         return Timing(period, precision, float(stamps[0]), rows, gaps, notices, is_blurred=True) if period else None
-    period, precision = _fitted(times, anchors, lost, period)
+    period, precision = _fit_sampled(times, anchors, lost, period)
     if not period > 0:
         return None
     after = np.flatnonzero(lost)
@@ -71,12 +71,12 @@ def find_timing(stamps: Floats, values: Floats) -> Timing | None:
     return Timing(period, precision, float(stamps[0]), rows, gaps, notices)
 
 
-def rounded_rate(fs: float, precision: float) -> float:
+def round_rate(fs: float, precision: float) -> float:
     """The roundest rate that the stamps cannot tell from the measured one."""
     return next((round(fs, digits) for digits in range(6) if abs(round(fs, digits) - fs) <= precision * fs), fs)
 
 
-def _filled(stamps: Floats) -> Floats:
+def _fill_stamps(stamps: Floats) -> Floats:
     """A row without a stamp lies evenly between its neighbours."""
     unknown = np.isnan(stamps)
     if not unknown.any():
@@ -84,7 +84,7 @@ def _filled(stamps: Floats) -> Floats:
     known, wanted = np.flatnonzero(~unknown), np.flatnonzero(unknown)
     if len(known) < 2:
         return stamps[:0]
-    step = np.median(_some(np.diff(stamps[known]) / np.diff(known)))
+    step = np.median(_thin_out(np.diff(stamps[known]) / np.diff(known)))
     filled = stamps.copy()
     filled[wanted] = np.interp(wanted, known, stamps[known]) + step * (wanted - np.clip(wanted, known[0], known[-1]))
     return filled
@@ -96,7 +96,7 @@ def _is_even(stamps: Floats) -> bool:
     return bool(steps.max() < 1.55 * steps.min())
 
 
-def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None:
+def _sort_rows(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None:
     steps = np.diff(stamps)
     if steps.min() > 0:
         return None
@@ -106,7 +106,7 @@ def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None
     same_value = ~(np.abs(np.diff(values[rows])) > 0)
     repeats = same_time.any() and same_value[same_time].all() and not same_value.all()
     if steps.min() < 0:
-        usual = np.median(_some(sorted_steps[~same_time]))
+        usual = np.median(_thin_out(sorted_steps[~same_time]))
         clashes = ((sorted_steps < 0.45 * usual) & ~same_time).any() or (
             same_time.any() and not repeats and same_time.sum() > (steps == 0).sum()
         )
@@ -126,7 +126,7 @@ def _in_order(stamps: Floats, values: Floats, notices: list[str]) -> Ints | None
 def _check_only_jitter(stamps: Floats, steps: Floats) -> None:
     row = int(steps.argmin())
     forward = steps[steps > 0]
-    usual = np.median(_some(forward)) if len(forward) else 0
+    usual = np.median(_thin_out(forward)) if len(forward) else 0
     if -steps[row] > min(_LATEST_PACKET, len(stamps) / 8) * usual:
         raise RecordingError(
             f"The time column runs backwards at row {row + 2:,} of the table, and other samples have the same times. "
@@ -134,11 +134,11 @@ def _check_only_jitter(stamps: Floats, steps: Floats) -> None:
         )
 
 
-def _anchors(stamps: Floats) -> tuple[Ints, float]:
+def _find_anchors(stamps: Floats) -> tuple[Ints, float]:
     """The rows whose stamps are their own, not just their packet's, and a first estimate of the period."""
     anchors = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
     reach = min(max(len(anchors) // 16, 1), 512)
-    starts = _some(np.arange(len(anchors) - reach))
+    starts = _thin_out(np.arange(len(anchors) - reach))
     if not len(starts):
         return anchors, 0.0
     first, last = anchors[starts], anchors[starts + reach]
@@ -149,14 +149,14 @@ def _anchors(stamps: Floats) -> tuple[Ints, float]:
     return (anchors[1:] if len(anchors) < len(stamps) / 1.5 else anchors), period
 
 
-def _losses(steps: Floats, counts: Ints, period: float) -> Bools:
+def _find_losses(steps: Floats, counts: Ints, period: float) -> Bools:
     """Which steps are too long. Rounding and jitter also make steps too short, which tells how large they are."""
     excess = steps - counts * period
-    shared = np.median(_some(counts)) > 1
-    jitter = -float(np.quantile(_some(excess), 0.001, method="lower"))
+    shared = np.median(_thin_out(counts)) > 1
+    jitter = -float(np.quantile(_thin_out(excess), 0.001, method="lower"))
     lost = excess > max((1.5 if shared else 0.6) * period, 2 * jitter)
     # At 990 Hz, stamps in whole milliseconds skip one at even intervals, though nothing is lost.
-    digits = np.log10(np.abs(np.median(_some(steps))) + 1e-30)
+    digits = np.log10(np.abs(np.median(_thin_out(steps))) + 1e-30)
     single = np.flatnonzero(lost & (excess < 1.5 * period))
     if len(single) > 3 and abs(digits - round(digits)) < 1e-3:
         intervals = np.diff(single)
@@ -165,9 +165,9 @@ def _losses(steps: Floats, counts: Ints, period: float) -> Bools:
     return lost
 
 
-def _fitted(times: Floats, anchors: Ints, lost: Bools, period: float) -> tuple[float, float]:
+def _fit_sampled(times: Floats, anchors: Ints, lost: Bools, period: float) -> tuple[float, float]:
     """The period by least squares within the runs between gaps, and its relative precision."""
-    chosen = _some(np.arange(len(times)))
+    chosen = _thin_out(np.arange(len(times)))
     return fit_period(times[chosen], anchors[chosen], np.searchsorted(np.flatnonzero(lost), chosen), period)
 
 
@@ -176,8 +176,8 @@ def _is_blurred(steps: Floats, counts: Ints, lost: Bools, period: float) -> bool
     drift = np.append(0, np.cumsum(np.where(lost, 0, steps - counts * period)))
     starts = np.union1d(np.arange(0, len(drift), _STEADY_STAMPS), np.flatnonzero(lost) + 1)
     strays = np.maximum.reduceat(drift, starts) - np.minimum.reduceat(drift, starts)
-    return bool(strays.max() > (3 if np.median(_some(counts)) > 1 else 1.5) * period)
+    return bool(strays.max() > (3 if np.median(_thin_out(counts)) > 1 else 1.5) * period)
 
 
-def _some(values: _Array) -> _Array:
+def _thin_out(values: _Array) -> _Array:
     return values[:: len(values) // _MOST_JUDGED | 1]

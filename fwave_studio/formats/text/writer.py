@@ -6,7 +6,7 @@ import numpy as np
 
 from fwave_studio.formats.core.bundle import ExportContent
 from fwave_studio.formats.core.file_access import Bytes
-from fwave_studio.formats.core.tables import table_head
+from fwave_studio.formats.core.tables import format_table_head
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Floats
 
@@ -20,18 +20,20 @@ def write_csv(path: Path, bundle: ExportContent, task: Task) -> None:
     beats, letters = bundle.beat_samples(), bundle.labels.astype("S1").view(np.uint8)
     time_decimals = 3 if (1000 / bundle.fs).is_integer() else 6
     with path.open("wb") as file:
-        file.write(table_head(header, bundle.notes).encode())
+        file.write(format_table_head(header, bundle.notes).encode())
         for start, values in bundle.chunks(task, _ROWS_AT_ONCE):
             count = values.shape[1]
             ending = np.full((2, count), [[_NOTHING], [ord("\n")]], np.uint8)
             first, last = np.searchsorted(beats, [start, start + count])
             ending[0, beats[first:last] - start] = letters[first:last]
-            times = _cells(np.arange(start, start + count) / bundle.fs, time_decimals)
-            text = np.concatenate([times, *(_cells(row, _MILLIVOLT_DECIMALS) for row in values), ending]).T.ravel()
+            times = _spell_column(np.arange(start, start + count) / bundle.fs, time_decimals)
+            text = np.concatenate(
+                [times, *(_spell_column(row, _MILLIVOLT_DECIMALS) for row in values), ending]
+            ).T.ravel()
             file.write(text[text != _NOTHING].tobytes())
 
 
-def _cells(values: Floats, decimals: int) -> Bytes:
+def _spell_column(values: Floats, decimals: int) -> Bytes:
     """A column of letters per value: the number, or nothing for NaN, and a comma. Unused places are `_NOTHING`."""
     missing = np.isnan(values)
     rest = np.rint(np.minimum(np.abs(np.where(missing, 0, values)), 1e12) * 10**decimals).astype(np.uint64)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fwave_studio.formats.core.beat_labels import SYMBOL_LABELS, beat_label
+from fwave_studio.formats.core.beat_labels import SYMBOL_LABELS, name_beat
 from fwave_studio.formats.core.libraries import guard_parser
 from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, WFDB_RHYTHMS, Marks, join_changes
 from fwave_studio.formats.core.scratch import ScratchFolder
@@ -112,9 +112,9 @@ def _label_codes(
     defined = []
     for match in filter(None, map(_DEFINITION.fullmatch, preamble)):
         code, symbol, words = int(match[1]), match[2], match[3]
-        if code in labels and code != _NOTE and (symbol != usual[code] or beat_label(words)):
+        if code in labels and code != _NOTE and (symbol != usual[code] or name_beat(words)):
             defined.append(code)
-            labels[code] = beat_label(words) or ("" if symbol in "PX" else beat_label(symbol)) or ""
+            labels[code] = name_beat(words) or ("" if symbol in "PX" else name_beat(symbol)) or ""
             if (
                 not labels[code]
                 and re.search(r"(?i)\b(?:beat|qrs)\b", words)

@@ -56,7 +56,7 @@ class WfdbHeader:
 
 
 def is_wfdb_header(head: bytes) -> bool:
-    lines, _ = _lines(head)
+    lines, _ = _split_lines(head)
     record = _RECORD.fullmatch(lines[0]) if lines else None
     if record is None or re.search("[,;]", record["name"]):
         return False
@@ -70,7 +70,7 @@ def is_wfdb_header(head: bytes) -> bool:
 
 
 def read_wfdb_header(path: Path) -> WfdbHeader:
-    lines, comments = _lines(read_head(path, _LARGEST_HEADER))
+    lines, comments = _split_lines(read_head(path, _LARGEST_HEADER))
     record = _match(_RECORD, lines[0] if lines else "", path, "a record name, its number of signals and its rate")
     limits.check_signal_count(int(record["signals"]))
     kind = "segments" if record["segments"] else "signals"
@@ -82,7 +82,7 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
             f"{path.name} declares {count:,} {kind} but describes {len(lines) - 1:,}. "
             "Correct the header, or copy it again."
         )
-    fs = _number(record["fs"] or "0")
+    fs = _parse_number(record["fs"] or "0")
     if fs and not 1e-6 < fs < 1e9:
         raise RecordingError(f"{path.name} gives {fs:g} Hz as its sampling rate. Correct the header.")
     segments = [_match(_SEGMENT, line, path, "a segment and its length") for line in listed if record["segments"]]
@@ -92,26 +92,26 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
         fs=fs,
         frames=int(record["frames"] or 0),
         start=parse_start(record["start"] or "", "dmy"),
-        signals=[] if segments else [_signal(line, path) for line in listed],
+        signals=[] if segments else [_parse_signal(line, path) for line in listed],
         segments=[(segment[1], int(segment[2])) for segment in segments],
         comments=comments,
     )
 
 
-def _lines(data: bytes) -> tuple[list[str], list[str]]:
+def _split_lines(data: bytes) -> tuple[list[str], list[str]]:
     """The lines that describe the record, and the comments."""
     lines = [one_line(line).replace("−", "-") for line in re.split(r"[\r\n]+", decode(data))]
     return [line for line in lines if line and line[0] != "#"], [line[1:].strip() for line in lines if line[:1] == "#"]
 
 
-def _signal(line: str, path: Path) -> SignalLine:
+def _parse_signal(line: str, path: Path) -> SignalLine:
     fields = _match(_SIGNAL, line, path, "a signal file and its format")
     scale_text, *words = (fields["rest"] or "").split() or [""]
     scale = _match(_SCALE, scale_text, path, "a gain, such as 200(0)/mV")
     # Resolution, zero, first value, checksum and block size may stop early; the description follows them.
     numbers: list[float] = []
     while words and len(numbers) < 5 and re.fullmatch(r"[-+]?\d{1,18}(?:[.,]\d*)?", words[0]):
-        numbers.append(_number(words.pop(0)))
+        numbers.append(_parse_number(words.pop(0)))
     zero = numbers[1] if len(numbers) > 1 else 0.0
     return SignalLine(
         file=fields["file"],
@@ -119,8 +119,8 @@ def _signal(line: str, path: Path) -> SignalLine:
         per_frame=int(fields["per_frame"] or 1) or 1,
         skew=int(fields["skew"] or 0),
         offset=int(fields["offset"] or 0),
-        gain=_number(scale["gain"] or "0"),
-        baseline=_number(scale["baseline"]) if scale["baseline"] else zero,
+        gain=_parse_number(scale["gain"] or "0"),
+        baseline=_parse_number(scale["baseline"]) if scale["baseline"] else zero,
         unit=scale["unit"] or "",
         initial=int(numbers[2] if len(numbers) > 2 else zero),
         name=" ".join(words),
@@ -138,5 +138,5 @@ def _match(pattern: re.Pattern[str], text: str, path: Path, expected: str) -> re
     return match
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
     return max(-1e30, min(1e30, float(text.replace(",", "."))))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PureWindowsPath
 
-from fwave_studio.formats.core.contents import SIMULATED, Contents, Piece, RawChannel, Read, gap_notice, stitch
+from fwave_studio.formats.core.contents import SIMULATED, Contents, Piece, RawChannel, Read, describe_gaps, stitch
 from fwave_studio.formats.core.file_access import find_beside
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.formats.wfdb.header import WfdbHeader, read_wfdb_header
@@ -59,7 +59,7 @@ def _join_segments(master: WfdbHeader, contents: Contents) -> None:
             gaps.append(frames)
         else:
             try:
-                signals = _segment(master, name, frames, contents.files)
+                signals = _read_segment(master, name, frames, contents.files)
             except RecordingError as fault:
                 faults.append(str(fault))
                 signals = []
@@ -73,16 +73,16 @@ def _join_segments(master: WfdbHeader, contents: Contents) -> None:
                 elif frames:
                     found.append((position, frames, signal))
         position += frames
-    contents.signals = [_joined(found, position, rate) for found in parts.values() if found]
+    contents.signals = [_join_parts(found, position, rate) for found in parts.values() if found]
     if faults and not contents.signals:
         raise RecordingError(faults[0])
     if faults:
         contents.notices.append(f"Part of the record cannot be read, and is left as a gap. {faults[0]}")
     if gaps:
-        contents.notices.append(gap_notice(len(gaps), sum(gaps) / rate))
+        contents.notices.append(describe_gaps(len(gaps), sum(gaps) / rate))
 
 
-def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> list[RawChannel]:
+def _read_segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> list[RawChannel]:
     path = find_beside(master.path, PureWindowsPath(name).name + ".hea")
     if path is None:
         raise RecordingError(
@@ -97,13 +97,13 @@ def _segment(master: WfdbHeader, name: str, frames: int, files: list[Path]) -> l
     return read_signals(replace(header, frames=frames, fs=header.fs or master.fs), found)
 
 
-def _joined(parts: list[tuple[int, int, RawChannel]], frames: int, frame_rate: float) -> RawChannel:
+def _join_parts(parts: list[tuple[int, int, RawChannel]], frames: int, frame_rate: float) -> RawChannel:
     first = parts[0][2]
     per_frame = max(1, round((first.fs or 0) / frame_rate))
     notices = [notice for _, _, part in parts for notice in part.notices]
     pieces = []
     for position, length, part in parts:
-        read = _in_unit(part, first.unit)
+        read = _convert_unit(part, first.unit)
         if read is None or abs((part.fs or 0) / (per_frame * frame_rate) - 1) > 1e-4:
             notices.append(f"Segments in which {first.name} has another rate or kind of unit are left as gaps.")
         else:
@@ -112,7 +112,7 @@ def _joined(parts: list[tuple[int, int, RawChannel]], frames: int, frame_rate: f
     return replace(first, length=length, read=stitch(pieces, length), notices=notices)
 
 
-def _in_unit(signal: RawChannel, unit: str) -> Read | None:
+def _convert_unit(signal: RawChannel, unit: str) -> Read | None:
     if signal.unit == unit:
         return signal.read
     own, wanted = millivolts_per(signal.unit), millivolts_per(unit)

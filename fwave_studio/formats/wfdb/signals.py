@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.formats.core.contents import Piece, RawChannel, no_samples, stitch
-from fwave_studio.formats.core.file_access import find_beside, plain_errors
+from fwave_studio.formats.core.contents import Piece, RawChannel, read_nothing, stitch
+from fwave_studio.formats.core.file_access import explain_os_errors, find_beside
 from fwave_studio.formats.core.packing import PACKINGS, Interleaved, count_samples
 from fwave_studio.formats.wfdb.header import SignalLine, WfdbHeader
 from fwave_studio.model import RecordingError
@@ -70,7 +70,7 @@ def _make_channel(header: WfdbHeader, index: int, path: Path | None) -> RawChann
     if not header.fs:
         assumed["fs"] = f"The header states no sampling rate. The WFDB default of {DEFAULT_HZ:g} Hz is used."
     fs = (header.fs or DEFAULT_HZ) * line.per_frame
-    stored = RawChannel(line.name, line.unit or "mV", fs, 0, no_samples, assumed=assumed)
+    stored = RawChannel(line.name, line.unit or "mV", fs, 0, read_nothing, assumed=assumed)
     try:
         digital = _open_digital(header, index, path)
     except RecordingError as fault:
@@ -168,7 +168,7 @@ def _decode_with_wfdb(path: Path, group: list[SignalLine], channel: int, frames:
         if start == stop:
             return np.empty(0, np.int32)
         first, last = start // per_frame, -(-stop // per_frame)
-        with plain_errors(path):
+        with explain_os_errors(path):
             try:
                 steps: Ints = _rd_segment(
                     file_name=[path.name] * count,
@@ -200,7 +200,7 @@ def _open_flac(path: Path, group: list[SignalLine], channel: int) -> _Digital:
 
     line = group[channel]
     try:
-        with plain_errors(path), path.open("rb") as file:
+        with explain_os_errors(path), path.open("rb") as file:
             frames = max(0, soundfile.info(file).frames - group[0].offset) // line.per_frame
     except soundfile.SoundFileError:
         raise RecordingError(f"The compressed signal file {path.name} is damaged. Copy it again.") from None
