@@ -1,6 +1,6 @@
 """Add a known f-wave to both leads of real ECGs, and score the published and the default method against it.
 
-    python benchmarks/hybrid.py FOLDER [--seed N]
+    python -m benchmarks.hybrid FOLDER [--seed N]
 
 FOLDER holds two-lead WFDB records with `.atr` annotations, such as MIT-BIH Arrhythmia. It prints a Markdown table.
 """

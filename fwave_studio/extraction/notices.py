@@ -61,10 +61,9 @@ def list_rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: P
     if (size := min(_BEATS_PER_RUN, len(rr))) >= 2:
         runs = rr[: len(rr) // size * size].reshape(-1, size)
         regular = runs[runs.std(axis=1) < _REGULAR_VARIATION * runs.mean(axis=1)].sum()
-        share = regular / runs.sum() * rr.sum() / np.nansum(beats.rr)
-        if share >= _SHARE_WORTH_TELLING:
+        if regular / runs.sum() * rr.sum() >= _SHARE_WORTH_TELLING * np.nansum(beats.rr):
             notices.append(
-                f"For {100 * share:.0f} % of the time the rhythm is regular, and not called AF or flutter. There, "
-                "P waves are removed with the QRS complexes, and so is any flutter that has not been marked as such."
+                "Where the rhythm is regular and not called AF or flutter, P waves are removed with the QRS complexes, "
+                "and so is any flutter that has not been marked as such."
             )
     return notices
