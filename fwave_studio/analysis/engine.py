@@ -26,10 +26,10 @@ from fwave_studio.model import (
     Stretch,
     Task,
 )
-from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, Origin, find_beat_changes
+from fwave_studio.model.beats import find_beat_changes
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, find_differences, find_rhythm_changes, merge_spans, within
-from fwave_studio.review import Review, overlay_rhythm
+from fwave_studio.model.stretches import find_differences, find_rhythm_changes, merge_spans
+from fwave_studio.review import Review, drop_ectopics_in_af, overlay_rhythm
 from fwave_studio.rhythm import RHYTHM_MODEL, RhythmFinder
 from fwave_studio.storage import NO_CACHE, Arrays, ResultCache, digest
 
@@ -99,7 +99,7 @@ class Engine:
         # Counts the changes to the f-wave's input. A lead is up to date if it was measured at the present count.
         self._input_number = 0
         self._measured_at: dict[str, int] = {}
-        self._interrupted = False
+        self._interrupted = self._closed = False
         self._state_lock, self._edit_lock, self._run_lock, self._rhythm_lock = RLock(), Lock(), Lock(), Lock()
 
     @property
@@ -118,9 +118,11 @@ class Engine:
     def edit(self, change: Callable[[Review], _Result], task: Task = UNWATCHED) -> _Result:
         """Makes an edit, which is on disk when this returns, and emits its change record."""
         with self._edit_lock:
+            if self._closed:
+                raise ReviewError("The review is closed. Open it again to edit it.")
             if (review := self._review) is None:
                 raise ReviewError("The beats have not been found yet. Wait for them, and make the edit again.")
-            review.lead_in_view = self._lead_in_view
+            review.lead_in_view, review.episodes_in_view = self._lead_in_view, self.study.episodes
             try:
                 return change(review)
             finally:
@@ -161,6 +163,7 @@ class Engine:
 
     def close(self) -> None:
         """Ends editing. A run that is under way carries on."""
+        self._closed = True
         if self._review is not None:
             self._review.close()
 
@@ -192,7 +195,7 @@ class Engine:
         """Publishes the review's beats and marks over the automatic rhythm, which may still trail them."""
         old = self.study
         episodes = overlay_rhythm(self._automatic_episodes, news.get("review", old.review).rhythm_marks)
-        beats = _drop_ectopics_in_af(self._review_beats, episodes)
+        beats = drop_ectopics_in_af(self._review_beats, episodes)
         if not new_beats and np.array_equal(beats.labels, old.beats.labels):
             beats = old.beats
         spans = find_rhythm_changes(old.episodes, episodes)
@@ -305,14 +308,3 @@ def _hold(lock: Lock, task: Task) -> Iterator[None]:
 
 def _is_cancelled(task: Task) -> bool:
     return task.cancel is not None and task.cancel()
-
-
-def _drop_ectopics_in_af(beats: Beats, episodes: Sequence[Stretch]) -> Beats:
-    """In AF and flutter no beat is premature. A label that was imported or given by hand stays."""
-    rows = np.flatnonzero((beats.labels == SUPRAVENTRICULAR) & (beats.origins == Origin.DETECTED))
-    rows = rows[within([each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS], beats.times[rows])]
-    if not len(rows):
-        return beats
-    labels, doubt = beats.labels.copy(), beats.doubt.copy()
-    labels[rows], doubt[rows] = NORMAL, 0
-    return replace(beats, labels=labels, doubt=doubt)

@@ -4,7 +4,7 @@ from fwave_studio.review.beat_sets import BeatSource
 from fwave_studio.review.doubts import Doubt, find_doubts
 from fwave_studio.review.history import Entry
 from fwave_studio.review.location import Locator, describe_place, own_reviews
-from fwave_studio.review.painting import overlay_rhythm
+from fwave_studio.review.painting import drop_ectopics_in_af, overlay_rhythm
 from fwave_studio.review.review import Review, reviewed_lead
 from fwave_studio.review.state import EventVerdict, Note
 
@@ -17,6 +17,7 @@ __all__ = [
     "Note",
     "Review",
     "describe_place",
+    "drop_ectopics_in_af",
     "find_doubts",
     "overlay_rhythm",
     "own_reviews",

@@ -29,11 +29,12 @@ def remove(now: CorrectedBeats, times: ArrayLike) -> Edit:
     return _edit("remove", f"Delete {_counted(beats)}", now, beats, new_marks(now.beats.times[beats], REMOVED))
 
 
-def move(now: CorrectedBeats, leads: LeadSet, time: float, to: float) -> Edit:
+def move(now: CorrectedBeats, labels: Ints, leads: LeadSet, time: float, to: float) -> Edit:
+    """`labels` has the code of each beat's label as it is shown."""
     beat = _meant(now, [time])
     _check_room(now, leads, to, int(beat[0]))
     row = now.overlay.beats[beat]
-    placed = new_marks(to, PLACED, row["label"], row["family"], now.beat_set)
+    placed = new_marks(to, PLACED, labels[beat], row["family"], now.beat_set)
     marks = merge_rows(placed, new_marks(row["time"][row["time"] != to], REMOVED))
     return replace(_edit("move", f"Move a beat by {(to - row['time'][0]) * 1000:+.0f} ms", now, beat, marks), time=to)
 
@@ -44,7 +45,7 @@ def relabel(now: CorrectedBeats, times: ArrayLike, label: str) -> Edit:
     return _edit("relabel", f"Label {_counted(beats)} {LABEL_NAMES[label]}", now, beats, marks)
 
 
-def merge(now: CorrectedBeats, families: Iterable[int]) -> Edit:
+def merge(now: CorrectedBeats, labels: Ints, families: Iterable[int]) -> Edit:
     """Into the largest family. A beat that bears its family's usual label, not given by hand, takes the new one."""
     rows = now.overlay.beats
     members = {int(family): np.flatnonzero(now.beats.families == family) for family in families if family != NO_FAMILY}
@@ -52,10 +53,10 @@ def merge(now: CorrectedBeats, families: Iterable[int]) -> Edit:
     if len(members) < 2:
         raise ReviewError("Choose at least two shape families to merge.")
     into = max(members, key=lambda family: len(members[family]))
-    usual = {family: int(np.bincount(rows["label"][beats]).argmax()) for family, beats in members.items()}
+    usual = {family: int(np.bincount(labels[beats]).argmax()) for family, beats in members.items()}
     changed = np.zeros(len(rows), bool)
     for family, beats in members.items():
-        changed[beats] = (rows["label"][beats] == usual[family]) & (usual[family] != usual[into])
+        changed[beats] = (labels[beats] == usual[family]) & (usual[family] != usual[into])
     beats = np.flatnonzero(changed & (rows["origin"] != Origin.MANUAL))
     edit = _edit("merge", f"Merge {len(members)} shape families", now, beats, _labelled(now, beats, usual[into]))
     return replace(edit, data={"beat_set": now.beat_set, "families": list(members), "into": into})

@@ -1,10 +1,14 @@
-"""Sorted, disjoint stretches, in which a later stretch covers what was there."""
+"""Sorted, disjoint stretches, in which a later stretch covers what was there; and the rhythm laid over beats."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from fwave_studio.model import Stretch
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
+import numpy as np
+
+from fwave_studio.model import Beats, Origin, Stretch
+from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, within
 
 
 def paint(stretches: list[Stretch], new: Stretch) -> None:
@@ -27,6 +31,17 @@ def overlay_rhythm(automatic: Iterable[Stretch], marks: Iterable[Stretch]) -> tu
         else:
             erase(episodes, mark.start, mark.end)
     return tuple(episodes)
+
+
+def drop_ectopics_in_af(beats: Beats, episodes: Sequence[Stretch]) -> Beats:
+    """In AF and flutter no beat is premature. A label that was imported or given by hand stays."""
+    rows = np.flatnonzero((beats.labels == SUPRAVENTRICULAR) & (beats.origins == Origin.DETECTED))
+    rows = rows[within([each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS], beats.times[rows])]
+    if not len(rows):
+        return beats
+    labels, doubt = beats.labels.copy(), beats.doubt.copy()
+    labels[rows], doubt[rows] = NORMAL, 0
+    return replace(beats, labels=labels, doubt=doubt)
 
 
 def erase(stretches: list[Stretch], start: float, end: float) -> int:

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, ReviewError, Span, Stretch, Task
+from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.parameters import DETECTION, SPECS
@@ -20,6 +22,7 @@ from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_
 from fwave_studio.review.imports import without_unmarked
 from fwave_studio.review.location import Locator
 from fwave_studio.review.marks import NO_MARKS, exchange_marks, marks_after
+from fwave_studio.review.painting import drop_ectopics_in_af
 from fwave_studio.review.state import (
     BEAT_ACTIONS,
     BOOKMARK,
@@ -43,6 +46,7 @@ class Review:
 
     Opening writes nothing. Use it from one thread at a time, any thread. A `scratch` review starts from the stored one
     and keeps its own edits in memory. `lead_in_view` is noted with each edit, so that the recording reopens on it.
+    `episodes_in_view` decide which labels the reviewer sees, and so which ones a move or a merge hands on.
     `own_beats_of` names a lead whose beats are to serve, if a review of format 1 stored any for it.
     """
 
@@ -56,6 +60,7 @@ class Review:
         own_beats_of: str | None = None,
     ) -> None:
         self.lead_in_view = own_beats_of or leads.names[0]
+        self.episodes_in_view: tuple[Stretch, ...] = ()
         self._leads = leads
         self._store = ReviewStore(recording, scratch=scratch)
         key = make_joint_key(leads, [name for name in leads.names if name not in recording.ecg_leads])
@@ -155,14 +160,14 @@ class Review:
         self._commit(lambda: beat_edits.remove(self._now, times))
 
     def move_beat(self, time: float, to: float) -> None:
-        self._commit(lambda: beat_edits.move(self._now, self._leads, time, float(to)))
+        self._commit(lambda: beat_edits.move(self._now, self._shown_labels, self._leads, time, float(to)))
 
     def relabel(self, times: ArrayLike, label: str) -> None:
         self._commit(lambda: beat_edits.relabel(self._now, times, label))
 
     def merge_families(self, families: Iterable[int]) -> None:
         chosen = list(families)
-        self._commit(lambda: beat_edits.merge(self._now, chosen))
+        self._commit(lambda: beat_edits.merge(self._now, self._shown_labels, chosen))
 
     def exclude(self, start: float, end: float) -> None:
         self._commit(lambda: _stretch_edit("exclude", "Exclude {}", self._span(start, end)))
@@ -203,11 +208,11 @@ class Review:
             self._commit(lambda: Edit("report", "Fill in the report", data={"fields": changed}))
 
     def set_parameters(self, parameters: Parameters) -> None:
-        old, new = asdict(self.parameters), asdict(parameters)
-        changes = [f"“{SPECS[name].label}” to {new[name]} {SPECS[name].unit}" for name in new if old[name] != new[name]]
-        if changes:
+        """Only those that differ are set, so that what another window has set meanwhile stays."""
+        new = {name: value for name, value in asdict(parameters).items() if value != getattr(self.parameters, name)}
+        if changes := [f"“{SPECS[name].label}” to {value} {SPECS[name].unit}" for name, value in new.items()]:
             description = f"Set {changes[0]}".strip() if len(changes) == 1 else f"Change {len(changes)} parameters"
-            self._commit(lambda: Edit("parameters", description, data=new))
+            self._commit(lambda: Edit("parameters", description, data=asdict(self.parameters) | new))
 
     def detect_again(self, task: Task = UNWATCHED) -> None:
         """Puts the beats that all leads give with the present parameters under the corrections."""
@@ -252,6 +257,11 @@ class Review:
         if self._corrected is None:
             self._corrected = self._automatic.correct(self._state, self._marks)
         return self._corrected
+
+    @property
+    def _shown_labels(self) -> Ints:
+        """As the codes that a review stores."""
+        return drop_ectopics_in_af(self.beats, self.episodes_in_view).labels.view(np.uint32)
 
     def _step(self, action: str, edit: Edit | None) -> bool:
         if edit is None:

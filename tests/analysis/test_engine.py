@@ -147,3 +147,33 @@ def test_one_changed_sample_or_a_damaged_entry_is_analysed_again(path, cached):
     data[int(data[184:192]) + 301] ^= 4
     path.write_bytes(data)
     assert not np.array_equal(fw.analyse(path).extraction("V1").cleaned, cached.extraction("V1").cleaned)
+
+
+def test_a_move_or_a_merge_hands_on_the_label_that_is_shown_in_af(path, made, monkeypatch):
+    labels, families = np.full(len(made.beats), "N"), np.zeros(len(made.beats), int)
+    labels[20:25], families[20:25], families[30:32] = "S", 1, 2
+    monkeypatch.setattr(
+        "fwave_studio.review.corrected.find_beats", lambda *_: replace(made.beats, labels=labels, families=families)
+    )
+    engine = start(path)
+    assert set(engine.run(leads=()).beats.labels) == {"N"}
+    engine.edit(lambda review: review.move_beat(made.beats.times[20], made.beats.times[20] + 0.01))
+    engine.edit(lambda review: review.merge_families([1, 2]))
+    assert set(engine.run(leads=()).beats.labels) == {"N"}
+
+
+def test_a_parameter_set_in_one_window_outlives_another_set_in_a_second(path):
+    first, second = start(path), start(path)
+    first.run(leads=())
+    second.run(leads=())
+    first.edit(lambda review: review.set_parameters(fw.Parameters(pause_s=4)))
+    second.edit(lambda review: review.set_parameters(fw.Parameters(neighbours=20)))
+    assert second.study.parameters == fw.Parameters(pause_s=4, neighbours=20)
+
+
+def test_an_engine_that_is_closed_before_its_beats_are_found_takes_no_edit(path):
+    engine = start(path)
+    engine.close()
+    engine.run(leads=())
+    with pytest.raises(fw.ReviewError, match="closed"):
+        engine.edit(lambda review: review.exclude(1, 2))
