@@ -79,8 +79,15 @@ def run_request(
     if unread := [name for name in (lead, *named) if name not in lead_set.names]:
         raise RecordingError(" ".join((f"Lead {unread[0]} cannot be analysed with the others.", *lead_set.notices)))
     prepare = partial(_apply_request, recording, lead_set, request)
-    options = {"use_review": request.use_review, "use_cache": request.use_cache}
-    engine = Engine(recording, lead_set, lead, scratch=True, **options, own_beats_of=None, prepare=prepare)
+    engine = Engine(
+        recording,
+        lead_set,
+        lead,
+        scratch=True,
+        use_review=request.use_review,
+        use_cache=request.use_cache,
+        prepare=prepare,
+    )
     study = engine.run(task.part(0, 0.2), leads=())
     exported = [name for name in lead_set.names if name in named or ALL in request.leads]
     if request.lead is None and exported and lead not in exported:

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+from fwave_studio.beats import NOT_AN_ECG, VENTRICULAR_FLUTTER
 from fwave_studio.model import Beats, LeadSet
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.recording import Recording
 from fwave_studio.model.stretches import covered
 from fwave_studio.model.words import format_count
 
-_NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
 _SHARE_WORTH_TELLING = 0.2
 
 
@@ -24,7 +24,7 @@ def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
     for name in leads.names:
         faults = beats.lead_faults.get(name, ())
         lost = covered((*faults, *excluded), whole) - covered(excluded, whole)
-        if covered((each for each in (*faults, *excluded) if each.kind == _NOT_AN_ECG), whole) > leads.duration / 2:
+        if covered((each for each in (*faults, *excluded) if each.kind == NOT_AN_ECG), whole) > leads.duration / 2:
             notices.append(f"Lead {name} does not look like an ECG; it may be a pulse wave. It is not analysed.")
         elif lost > _SHARE_WORTH_TELLING * leads.duration:
             notices.append(

@@ -18,14 +18,11 @@ from fwave_studio.measures.windows import is_short, measure_together
 from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
-from fwave_studio.model.recording import Recording, preference
+from fwave_studio.model.recording import IMPLAUSIBLE, Recording, preference
 from fwave_studio.model.stretches import FLUTTER, covered
 from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.review import FORMAT_1_DETECTOR
-
-# From the notice that a recording gives of a lead's size.
-_IMPLAUSIBLE = "implausible for an ECG"
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +160,7 @@ class Study:
 
     def is_calibrated(self, lead: str) -> bool:
         """Whether the lead is of a size that an ECG can have, so that its unit may be believed."""
-        return not any(_IMPLAUSIBLE in notice for notice in self.lead_set.select(lead).notices)
+        return not any(IMPLAUSIBLE in notice for notice in self.lead_set.select(lead).notices)
 
     def describe_sampling(self, lead: str) -> str:
         """The lead's rate, and what the user had to supply."""

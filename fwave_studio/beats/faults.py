@@ -7,6 +7,7 @@ import numpy as np
 from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.beats import LONGEST_PAUSE_SECONDS
 from fwave_studio.model.stretches import covered, merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
@@ -19,8 +20,6 @@ _KINDS = NOT_AN_ECG, GAP, RAIL, VENTRICULAR_FLUTTER, LEAD_OFF, NOISE, SILENCE
 _SHORTEST_GAP, _SHORTEST_RAIL, _SHORTEST_FLAT = 0.05, 0.3, 2.0
 # The jump into and out of a dead stretch is unusable too.
 _GUARD = 0.1
-# Seconds. A longer silence that ends in beats is a lost signal.
-_LONGEST_PAUSE = 180.0
 _FLUTTER_EDGE = 5.0
 
 
@@ -71,7 +70,7 @@ def settle_faults(stretches: Iterable[Stretch], whole: Span) -> tuple[Stretch, .
         # The heart pauses between beats, or after it has fluttered. An electrode comes off amid other faults.
         after_flutter = position > 0 and joined[position - 1].kind == VENTRICULAR_FLUTTER
         among_beats = (after_flutter or start - edges[2 * position] > 0.5) and edges[2 * position + 3] - end > 0.5
-        if kind != SILENCE or end - start > (_LONGEST_PAUSE if among_beats else _SHORTEST_FLAT):
+        if kind != SILENCE or end - start > (LONGEST_PAUSE_SECONDS if among_beats else _SHORTEST_FLAT):
             beside = joined[max(position - 1, 0) : position + 2]
             fluttering = any(
                 each.kind == VENTRICULAR_FLUTTER and each.start <= end and each.end >= start for each in beside

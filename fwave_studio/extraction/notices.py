@@ -6,6 +6,7 @@ import numpy as np
 
 from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.model import Beats, Parameters, Stretch
+from fwave_studio.model.beats import LONGEST_HOLE_SECONDS
 from fwave_studio.model.clock import duration_text
 from fwave_studio.model.stretches import AF, FLUTTER, covered, within
 from fwave_studio.model.words import format_count
@@ -27,7 +28,6 @@ FLUTTER_ABSENT = (
 _REGULAR_VARIATION = 0.05
 _BEATS_PER_RUN = 30
 _SHARE_WORTH_TELLING = 0.1
-_LONGEST_PAUSE_SECONDS = 12.0
 
 
 def list_coverage_notices(beats: Beats, duration: float) -> list[str]:
@@ -39,9 +39,9 @@ def list_coverage_notices(beats: Beats, duration: float) -> list[str]:
             f"The recording ends before, or starts after, {format_count(outside, 'beat')}. Times are in seconds."
         )
     edges = np.concatenate([[0], inside, [duration]])
-    holes = [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE_SECONDS)]
+    holes = [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > LONGEST_HOLE_SECONDS)]
     unmarked = [end - start - covered(beats.excluded or (), (start, end)) for start, end in holes]
-    if seconds := sum(length for length in unmarked if length > _LONGEST_PAUSE_SECONDS):
+    if seconds := sum(length for length in unmarked if length > LONGEST_HOLE_SECONDS):
         notices.append(f"No beat is marked for {duration_text(seconds)}. Any QRS complexes there stay in the f-wave.")
     return notices
 

@@ -21,6 +21,9 @@ LABEL_NAMES = {
     ARTEFACT: "artefact",
 }
 NO_FAMILY = -1
+# Seconds without a beat. Beyond the first, no episode reaches across and beats may be missing; beyond the second, the
+# signal is lost however well it reads.
+LONGEST_HOLE_SECONDS, LONGEST_PAUSE_SECONDS = 10.0, 180.0
 _SAME_CHANGE_SECONDS = 8.0
 
 

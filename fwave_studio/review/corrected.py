@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, nearest_family, with_families
+from fwave_studio.beats.faults import GAP
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.clock import duration_text
@@ -22,7 +23,7 @@ from fwave_studio.review.beat_sets import (
     make_beats,
     make_lead_key,
 )
-from fwave_studio.review.imports import without_unmarked
+from fwave_studio.review.imports import exclude_unmarked
 from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, join_rows, merge_rows, nearest, overlay, take
 from fwave_studio.review.painting import erase, paint
 from fwave_studio.review.records import dump_faults, load_faults
@@ -31,7 +32,6 @@ from fwave_studio.review.store import ReviewStore
 from fwave_studio.storage import Arrays, ResultCache, digest
 
 IMPORT = BeatSource("imported", (), {})
-_GAP = "gap"
 # Stored beats that end this many seconds early, with nothing excluded there, may be those of a shorter recording.
 _LONGEST_BARE_END = 3.0
 
@@ -100,13 +100,13 @@ class AutomaticBeats:
     def find_within(self, span: Span, now: CorrectedBeats, state: ReviewState, task: Task) -> int:
         """Keeps the beats that detection passed over in `span` as unusable, and returns the number of their set."""
         unusable, source, parts = now.base.unusable, self.describe_detection(state.parameters), []
-        for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != _GAP):
+        for start, end in merge_spans(stretch for stretch in unusable if stretch.kind != GAP):
             task.check()
             if start < span[1] and end > span[0]:
                 found = detect_within(self.leads, (max(start, span[0]), min(end, span[1])), state.parameters)
                 parts.append(make_beat_set(self._sort_into_families(found, now.beats), FOUND, self.key, source).rows)
         rows = join_rows(parts, BEAT)
-        rows = take(rows, ~within([stretch for stretch in unusable if stretch.kind == _GAP], rows["time"]))
+        rows = take(rows, ~within([stretch for stretch in unusable if stretch.kind == GAP], rows["time"]))
         task.check()
         return self._store.keep(
             make_beat_set(make_beats(_space_out(rows), None), FOUND, self.key, source, now.beat_set)
@@ -135,7 +135,7 @@ class AutomaticBeats:
         rest, old = (end + SAME_HEARTBEAT, self.leads.duration), make_beats(base.rows, base.unusable)
         shortfall = f"The stored beats end {duration_text(self.leads.duration - end)} before the recording does."
         if base.heading.kind == IMPORTED:
-            unusable = without_unmarked(old, self.leads.duration).excluded or ()
+            unusable = exclude_unmarked(old, self.leads).excluded or ()
             notices = (f"{shortfall} The rest is excluded: import them again, or take it back.",)
             return (base, ()) if unusable == base.unusable else (replace(base, unusable=unusable), notices)
         fresh = self.detect(FIRST, parameters, task)
@@ -164,7 +164,7 @@ class AutomaticBeats:
         if number := state.imported if self._serves(state.imported) else self._find(IMPORTED, state.imported):
             return number
         beats = with_families(self.leads, make_beats(self._store.beat_sets([state.imported])[0].rows, None), task)
-        beats = without_unmarked(beats, self.leads.duration)
+        beats = exclude_unmarked(beats, self.leads)
         return self._store.keep(make_beat_set(beats, IMPORTED, self.key, IMPORT, state.imported))
 
     def _faults_for(self, base: BeatSet, task: Task) -> LeadFaults:
@@ -226,6 +226,6 @@ def _correct_stretches(unusable: tuple[Stretch, ...], included: list[Span], manu
         paint(stretches, stretch)
     for span in included:
         erase(stretches, *span)
-    for stretch in (*manual, *(stretch for stretch in unusable if stretch.kind == _GAP)):
+    for stretch in (*manual, *(stretch for stretch in unusable if stretch.kind == GAP)):
         paint(stretches, stretch)
     return stretches

@@ -19,7 +19,7 @@ from fwave_studio.review import beat_edits
 from fwave_studio.review.beat_sets import DETECTED, FIRST, IMPORTED, BeatSet, BeatSource, make_beat_set, make_joint_key
 from fwave_studio.review.corrected import IMPORT, AutomaticBeats, CorrectedBeats
 from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
-from fwave_studio.review.imports import without_unmarked
+from fwave_studio.review.imports import exclude_unmarked
 from fwave_studio.review.location import Locator
 from fwave_studio.review.marks import NO_MARKS, exchange_marks, marks_after
 from fwave_studio.review.painting import drop_ectopics_in_af
@@ -225,7 +225,7 @@ class Review:
         """Puts beats from `with_families` under the corrections. The `notices` are shown while they are in use."""
         if not len(beats):
             raise ReviewError("There are no beats to import, so the old ones stay.")
-        imported = make_beat_set(without_unmarked(beats, self._leads.duration), IMPORTED, self._automatic.key, IMPORT)
+        imported = make_beat_set(exclude_unmarked(beats, self._leads), IMPORTED, self._automatic.key, IMPORT)
         self._use("import", f"Import {format_count(len(beats), 'beat')}", imported, notices=list(notices))
 
     def add_bookmark(self, time: float, text: str = "") -> None:

@@ -13,13 +13,11 @@ from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Beats, Span
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.beats import NORMAL
+from fwave_studio.model.beats import LONGEST_HOLE_SECONDS, NORMAL
 from fwave_studio.rhythm.search import find_likeliest_states
 
 _FEWEST_INTERVALS = 16
 _PATTERN_BEATS = 81
-# An episode does not reach across more seconds than this without a usable beat.
-_LONGEST_HOLE = 10.0
 # The rhythm may change only between groups of beats, which makes the search quick. Groups follow the clock, not the
 # count of beats, so that an edit moves no episode elsewhere.
 _GROUP_SECONDS = 3.0
@@ -42,7 +40,7 @@ def find_af(beats: Beats) -> list[Span]:
     evidence[1:] -= _APART * (np.diff(known) > 1)
     in_af = _find_groups_in_af(evidence, beats.times[known])
     usable = beats.times[beats.usable]
-    holes = np.flatnonzero(np.diff(usable) > _LONGEST_HOLE)
+    holes = np.flatnonzero(np.diff(usable) > LONGEST_HOLE_SECONDS)
     # Intervals are judged across a hole, but each side of it is an episode of its own.
     parts = np.searchsorted(usable[holes], beats.times[known])
     episodes = []

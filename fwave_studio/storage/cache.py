@@ -113,7 +113,7 @@ class ResultCache:
             return NO_CACHE
         starts = np.linspace(0, leads.length, _PROBES, endpoint=False).astype(int).tolist()
         probes = (leads.read(start, start + _PROBE_SAMPLES) for start in starts)
-        result._source = digest(_digest_program(), contents, leads.names, leads.fs, leads.length, *probes)
+        result._source = digest(digest_program(), contents, leads.names, leads.fs, leads.length, *probes)
         return result
 
     def load(self, key: str) -> Arrays | None:
@@ -183,7 +183,7 @@ def _digest_file(path: Path, task: Task) -> str:
 
 
 @cache
-def _digest_program() -> str:
+def digest_program() -> str:
     """The version, and the code and weights too: a checkout changes without raising its version."""
     package = Path(__file__).parents[1]
     files = sorted(path for path in package.rglob("*.*") if path.is_file() and "__pycache__" not in path.parts)

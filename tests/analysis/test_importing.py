@@ -7,9 +7,10 @@ import wfdb
 from fwave_studio.analysis.beat_fit import measure_fit
 from fwave_studio.analysis.importing import MisfitBeats, import_beats, import_rhythm
 from fwave_studio.cli import main
-from fwave_studio.formats import read_beats, read_recording
-from fwave_studio.model import RecordingError
+from fwave_studio.formats import read_beats, read_recording, write_signals
+from fwave_studio.model import Lead, RecordingError
 from fwave_studio.review import Review
+from fwave_studio.simulation import simulate
 from tests.analysis.cohorts import holter, write_holter
 
 TRUE = holter().beats.times
@@ -93,3 +94,20 @@ def test_public_reference_beats_fit_their_own_record_alone(public_data):
     own, other = (read_beats(recording, public_data / f"cpsc2021/data_8_{n}.atr").times for n in (2, 3))
     assert measure_fit(recording.lead_set(), own).agreement > 0.9
     assert measure_fit(recording.lead_set(), other).agreement < 0.2
+
+
+@pytest.mark.parametrize("silent", [True, False])
+def test_a_long_hole_in_imported_beats_is_a_pause_only_if_the_ecg_has_no_complex_there(tmp_path, silent):
+    made = simulate("holter", 90, 3)
+    times = made.beats.times[(made.beats.times < 30) | (made.beats.times > 46)]
+    before, after = times[times < 30][-1], times[times > 46][0]
+    hole, leads = slice(round((before + 0.45) * made.fs), round((after - 0.25) * made.fs)), []
+    for lead, fwave in zip(made.leads, made.fwaves, strict=True):
+        samples = np.array(lead.samples)
+        if silent:
+            samples[hole] = np.linspace(samples[hole.start], samples[hole.stop], hole.stop - hole.start) + fwave[hole]
+        leads.append(Lead(samples, lead.fs, lead.name))
+    recording = read_recording(write_signals(tmp_path / "a.edf", leads)[0])
+    beats = take(recording, write_times(recording, times), 0.0).beats
+    assert [each.kind for each in beats.excluded] == ([] if silent else ["no beats"])
+    assert (np.nanmax(beats.rr) > 16) == silent

@@ -24,6 +24,7 @@ from fwave_studio.formats.wfdb.writer import list_wfdb_targets
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import Locator, own_reviews
+from fwave_studio.storage import digest_program
 from fwave_studio.version import __version__
 
 _WATCH_SECONDS = 0.1
@@ -191,7 +192,7 @@ def _stamp(job: BatchJob, recording: Recording) -> str:
             )
         stored = locator.find()
     files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in job.request.sources(recording)]
-    facts = (job.version, job.request, job.products, locator.fingerprint, files, stored and stored.revision)
+    facts = (digest_program(), job.request, job.products, locator.fingerprint, files, stored and stored.revision)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
 

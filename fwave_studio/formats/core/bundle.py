@@ -5,22 +5,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from fwave_studio.model import Stretch, Task
-from fwave_studio.model.arrays import Floats, Ints, Strings
+from fwave_studio.model.arrays import Floats, Ints, Sliceable, Strings
 
 _Item = TypeVar("_Item")
-
-
-class Sliceable(Protocol):
-    """Samples that may lie on disk, and are fetched a slice at a time."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, part: slice, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
