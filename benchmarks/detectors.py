@@ -21,7 +21,7 @@ import fwave_studio as fw
 from fitting.beat_records import Record, count_detections, count_labels, format_rates, read_records
 from fwave_studio.beats import find_beats
 from fwave_studio.model.arrays import Bools, Floats, Ints
-from fwave_studio.model.stretches import covered, within
+from fwave_studio.model.stretches import is_within, measure_covered
 
 FOLDERS = "mitdb", "svdb", "paced", "cpsc2021", "nstdb"
 LEADS = {"both": [0, 1], "first": [0], "second": [1]}
@@ -40,7 +40,7 @@ def judge_af(stem: Path) -> tuple[Bools, Bools]:
     samples = np.unique(wfdb.rdann(str(stem), "qrs").sample)
     rhythm = np.array(rhythms.aux_note)[np.searchsorted(rhythms.sample[1:], samples, "right")]
     scored = ~np.char.startswith(rhythm, "(AFL")
-    found = within(fw.find_af(fw.Beats(samples / fs)), samples / fs)
+    found = is_within(fw.find_af(fw.Beats(samples / fs)), samples / fs)
     return np.char.startswith(rhythm, "(AFIB")[scored], found[scored]
 
 
@@ -62,7 +62,7 @@ def score(records: Sequence[Record], others: Sequence[str]) -> list[str]:
     for record in records:
         beats = find_beats(record.leads)
         counts += [count_detections(record, beats.times), *(count_labels(record, beats, label) for label in "VSP")]
-        excluded += covered(beats.excluded or (), (0, record.duration))
+        excluded += measure_covered(beats.excluded or (), (0, record.duration))
     cells = [*map(format_rates, counts), f"{100 * excluded / sum(record.duration for record in records):.1f}"]
     if len(records[0].samples) > 1:
         return cells + [""] * len(others)

@@ -26,7 +26,7 @@ from fwave_studio.formats import write_table
 from fwave_studio.measures.mvr import mvr
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS, SPECS
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import measure_covered
 from fwave_studio.simulation import simulate
 
 CLASSICAL = ("abs", "local-pca", "nonlocal-pca", "local-asvc", "nonlocal-asvc")
@@ -104,7 +104,7 @@ def real_cases(options: argparse.Namespace) -> list[Case]:
         lead = fw.Lead(whole.samples[: round(options.seconds * whole.fs)], whole.fs)
         if whole.duration >= options.shortest:
             beats = fw.detect_beats(lead)
-            if covered(fw.find_af(beats), (0, lead.duration)) >= LEAST_AF_SHARE * lead.duration:
+            if measure_covered(fw.find_af(beats), (0, lead.duration)) >= LEAST_AF_SHARE * lead.duration:
                 cases.append(Case(f"{path.stem} ({whole.name})", lead, beats))
     return sorted(cases, key=lambda case: -case.lead.duration)
 

@@ -9,7 +9,7 @@ import wfdb
 from fwave_studio import Beats, Lead
 from fwave_studio.model import LeadSet, Span
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 
 FOLDERS = "mitdb", "svdb", "paced", "hours", "cpsc2021"
 # ANSI/AAMI EC57 scores the paced records apart, and matches marks within this many seconds.
@@ -77,13 +77,13 @@ def pair_marks(reference: Floats, found: Floats) -> tuple[Ints, Ints]:
 
 def count_detections(record: Record, times: Floats) -> Ints:
     """Hits, reference beats and marks."""
-    times = times[~within(record.flutter, times)]
+    times = times[~is_within(record.flutter, times)]
     return np.array([len(pair_marks(record.times, times)[0]), len(record.times), len(times)])
 
 
 def count_labels(record: Record, beats: Beats, label: str) -> Ints:
     """Hits, reference beats and marks of one label. A reference beat in AF is never supraventricular."""
-    called = (beats.labels == label) & ~within(record.flutter, beats.times)
+    called = (beats.labels == label) & ~is_within(record.flutter, beats.times)
     true = np.isin(record.symbols, SYMBOLS[label]) & ~(record.in_af & (label == "S"))
     either = np.isin(record.symbols, SYMBOLS[label] + UNSCORED[label]) & ~true
     beat, mark = pair_marks(record.times, beats.times)

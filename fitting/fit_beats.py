@@ -43,7 +43,7 @@ from fwave_studio.beats.strip import Strip
 from fwave_studio.dsp.series import nearest_indices
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import DEFAULTS
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 
 WEIGHTS = Path(__file__).resolve().parent.parent / "fwave_studio" / "beats" / "weights"
 FOLDS = 5
@@ -86,7 +86,7 @@ def collect_peaks(case: Record, fold: int, qrs: LeadNetwork | None = None) -> It
     envelopes = measure_envelopes(strip, DEFAULTS, heard)
     candidates = describe_peaks(strip, envelopes, find_peaks(envelopes, DEFAULTS), heard)
     times = strip.absolute(candidates.times)
-    truth, weights = np.zeros(len(times)), case.weight * ~within(case.flutter, times)
+    truth, weights = np.zeros(len(times)), case.weight * ~is_within(case.flutter, times)
     if len(case.times):
         beats = nearest_indices(case.times, times)
         away = np.abs(case.times[beats] - times)
@@ -119,7 +119,7 @@ class Lesson:
         self.common, self.onsets = describe_onsets(block.strip, self.clusters, self.intervals)
         times = block.strip.absolute(self.clusters.times)
         beat, mark = pair_marks(case.times, times)
-        self.symbols = np.where(within(case.flutter, times), "Q", "|")
+        self.symbols = np.where(is_within(case.flutter, times), "Q", "|")
         self.symbols[mark] = case.symbols[beat]
         self.in_af = case.in_af[nearest_indices(case.times, times)] if len(case.times) else np.zeros(len(times), bool)
         self.symbols[self.in_af & np.isin(self.symbols, SYMBOLS["S"])] = "N"

@@ -18,7 +18,7 @@ import fwave_studio as fw
 from fwave_studio.model import Beats, Lead, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, PACED, VENTRICULAR
-from fwave_studio.model.stretches import AF, FLUTTER, within
+from fwave_studio.model.stretches import AF, FLUTTER, is_within
 from fwave_studio.simulation import Scenario, simulate
 from fwave_studio.simulation.fwaves import sawtooth
 from fwave_studio.simulation.randomness import band_noise, meander
@@ -69,7 +69,7 @@ def collect_parts(data: Path, cases: list[RhythmCase]) -> list[HybridParts]:
         stem, fold = str(header.with_suffix("")), parts[assign_fold(header.stem)]
         marks = wfdb.rdann(stem, "qrs")
         times = marks.sample / marks.fs
-        in_af = within(read_rhythm_notes(stem, marks.fs, times[-1]), times)
+        in_af = is_within(read_rhythm_notes(stem, marks.fs, times[-1]), times)
         for first in range(0, len(times) - _SERIES_BEATS, _SERIES_BEATS):
             rr, share = np.diff(times[first : first + _SERIES_BEATS]), in_af[first : first + _SERIES_BEATS].mean()
             if rr.min() > 0.28 and rr.max() < 2.5 and np.abs(np.diff(rr)).mean() > 0.04 and share in (0, 1):

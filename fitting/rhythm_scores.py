@@ -6,7 +6,7 @@ import numpy as np
 from rhythm_recordings import UNKNOWN, RhythmCase
 
 from fwave_studio.model import Stretch
-from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, within
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, is_within
 
 _KINDS = (AF, FLUTTER, POSSIBLE_AF)
 _SHORT_SOURCES = ("chapman", "cinc2017")
@@ -37,7 +37,7 @@ def print_scores(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
     for case, episodes in results:
         if case.source in (*_SHORT_SOURCES, "hybrid") and all(r.start == 0 for r in case.rhythms):
             times = case.beats.times[case.beats.usable]
-            af, flutter, possible = (within([e for e in episodes if e.kind == kind], times).sum() for kind in _KINDS)
+            af, flutter, possible = (is_within([e for e in episodes if e.kind == kind], times).sum() for kind in _KINDS)
             verdicts[case.source, case.group].append(np.array([af + flutter, flutter, possible]) > len(times) / 2)
     for (source, group), rows in sorted(verdicts.items()):
         print(
@@ -48,8 +48,8 @@ def print_scores(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
 def _tally_beats(case: RhythmCase, episodes: tuple[Stretch, ...]) -> np.ndarray:
     """For beats without and with AF or flutter: how many there are, how many are called so, and how many possible."""
     times = case.beats.times[case.beats.usable] if case.reference is None else case.reference
-    times = times[~within([r for r in case.rhythms if r.kind == UNKNOWN], times)]
-    true = within(case.rhythms, times)
-    called = within([episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS], times)
-    possible = within(episodes, times) & ~called
+    times = times[~is_within([r for r in case.rhythms if r.kind == UNKNOWN], times)]
+    true = is_within(case.rhythms, times)
+    called = is_within([episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS], times)
+    possible = is_within(episodes, times) & ~called
     return np.array([[rows.sum(), called[rows].sum(), possible[rows].sum()] for rows in (~true, true)])

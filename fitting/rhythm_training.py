@@ -9,7 +9,7 @@ from autograd import grad
 from rhythm_recordings import EITHER, UNKNOWN, RhythmCase
 
 from fwave_studio.model.arrays import Floats, Ints
-from fwave_studio.model.stretches import AF, FLUTTER, within
+from fwave_studio.model.stretches import AF, FLUTTER, is_within
 from fwave_studio.rhythm.evidence import RhythmEvidence, gather_evidence
 from fwave_studio.rhythm.excerpt import ExcerptCutter
 from fwave_studio.rhythm.network import RhythmModel, Standard, run_network
@@ -45,7 +45,7 @@ def label_cells(case: RhythmCase, *, varied: bool = False) -> LabelledCells | No
         return None
     times = np.minimum((np.array(cells)[:, None] + np.arange(0.05, 1, 0.1)) * CELL_SECONDS, case.duration - 0.01)
     af, flutter, either, unknown = (
-        within([r for r in case.rhythms if r.kind == kind], times).mean(axis=1)
+        is_within([r for r in case.rhythms if r.kind == kind], times).mean(axis=1)
         for kind in (AF, FLUTTER, EITHER, UNKNOWN)
     )
     kind = np.where(af + flutter > 0.5, flutter / np.maximum(af + flutter, 0.5), np.nan)

@@ -6,11 +6,15 @@ from pathlib import Path
 from platformdirs import user_cache_path, user_data_path
 
 
-def user_folder() -> Path:
+def locate_user_folder() -> Path:
     """For settings, logs, and the reviews of recordings in read-only folders. It may not exist yet."""
     return Path(os.environ.get("FWAVE_HOME") or user_data_path("fwave-studio", appauthor=False)).absolute()
 
 
-def cache_folder() -> Path:
+def locate_cache_folder() -> Path:
     """For results that can be computed again, where backups and roaming profiles do not take them. May not exist."""
-    return user_folder() / "cache" if os.environ.get("FWAVE_HOME") else user_cache_path("fwave-studio", appauthor=False)
+    return (
+        locate_user_folder() / "cache"
+        if os.environ.get("FWAVE_HOME")
+        else user_cache_path("fwave-studio", appauthor=False)
+    )

@@ -3,7 +3,7 @@
 from datetime import datetime, time
 from pathlib import Path
 
-from fwave_studio.folders import user_folder
+from fwave_studio.folders import locate_user_folder
 from fwave_studio.formats import write_signals
 from fwave_studio.model import RecordingError, Task
 from fwave_studio.model.recording import UNKNOWN_DATE
@@ -14,7 +14,7 @@ _DEMO_SECONDS = 3600
 
 def make_demo_file(task: Task) -> Path:
     """A real file, so that the demo's review is kept like any other."""
-    path = user_folder() / "demo" / "Simulated AF Holter.edf"
+    path = locate_user_folder() / "demo" / "Simulated AF Holter.edf"
     if not path.is_file():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ from fwave_studio.model.arguments import require
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Channel, ChannelReader, Recording
 from fwave_studio.model.task import Cancel, Progress
-from fwave_studio.review import Review, reviewed_lead
+from fwave_studio.review import Review, find_reviewed_lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def run_request(
     recording: Recording, request: Request, task: Task = UNWATCHED, *, every_lead: bool = False
 ) -> Analysis:
     """With `every_lead`, the leads that the request does not ask for are analysed too."""
-    reviewed = reviewed_lead(recording) if request.use_review else None
+    reviewed = find_reviewed_lead(recording) if request.use_review else None
     named = [recording.lead_name(name) for name in request.leads if name != ALL]
     asked = reviewed if request.lead in (None, CLEAREST) else request.lead
     # A channel that the file does not call an ECG is analysed if it is named.
@@ -126,9 +126,9 @@ def _apply_request(recording: Recording, leads: LeadSet, request: Request, revie
     settings: dict[str, Any] = dict(request.settings)
     stored = review.parameters
     review.set_parameters(replace(stored, **settings))
-    if file := request.rhythm_file(recording):
+    if file := request.find_rhythm_file(recording):
         import_rhythm(review, recording, file)
-    if file := request.beat_file(recording):
+    if file := request.find_beat_file(recording):
         import_beats(review, recording, leads, file, task, request.beats_offset)
         return
     review.find_beats(task)

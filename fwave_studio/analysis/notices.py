@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fwave_studio.beats import NOT_AN_ECG, VENTRICULAR_FLUTTER
 from fwave_studio.model import Beats, LeadSet
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import measure_covered
 from fwave_studio.model.words import format_count
 
 _SHARE_WORTH_TELLING = 0.2
@@ -18,17 +18,20 @@ def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
     if flutter := [stretch for stretch in excluded if stretch.kind == VENTRICULAR_FLUTTER]:
         notices.append(
             f"Look at {format_count(len(flutter), 'stretch', 'stretches')} of fast, wide oscillation "
-            f"({duration_text(covered(flutter, whole))}, the first {duration_text(flutter[0].start)} into the "
-            "recording). It may be ventricular flutter or fibrillation, and is left out of every figure."
+            f"({format_duration(measure_covered(flutter, whole))}, the first {format_duration(flutter[0].start)} "
+            "into the recording). It may be ventricular flutter or fibrillation, and is left out of every figure."
         )
     for name in leads.names:
         faults = beats.lead_faults.get(name, ())
-        lost = covered((*faults, *excluded), whole) - covered(excluded, whole)
-        if covered((each for each in (*faults, *excluded) if each.kind == NOT_AN_ECG), whole) > leads.duration / 2:
+        lost = measure_covered((*faults, *excluded), whole) - measure_covered(excluded, whole)
+        if (
+            measure_covered((each for each in (*faults, *excluded) if each.kind == NOT_AN_ECG), whole)
+            > leads.duration / 2
+        ):
             notices.append(f"Lead {name} does not look like an ECG; it may be a pulse wave. It is not analysed.")
         elif lost > _SHARE_WORTH_TELLING * leads.duration:
             notices.append(
-                f"Lead {name} cannot be read for {duration_text(lost)}, and has no f-wave there. "
+                f"Lead {name} cannot be read for {format_duration(lost)}, and has no f-wave there. "
                 "Beats and rhythm come from the other leads."
             )
     return notices

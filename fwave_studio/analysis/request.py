@@ -34,15 +34,15 @@ class Request:
     def read(self, path: Path, task: Task = UNWATCHED) -> Recording:
         return read_recording(path, fs=self.fs, unit=self.unit, progress=task.progress, cancel=task.cancel)
 
-    def beat_file(self, recording: Recording) -> Path | None:
+    def find_beat_file(self, recording: Recording) -> Path | None:
         return None if self.beats is None else _find_annotations(recording, self.beats, "beats")
 
-    def rhythm_file(self, recording: Recording) -> Path | None:
+    def find_rhythm_file(self, recording: Recording) -> Path | None:
         return None if self.rhythm is None else _find_annotations(recording, self.rhythm, "rhythm")
 
-    def sources(self, recording: Recording) -> list[Path]:
+    def list_sources(self, recording: Recording) -> list[Path]:
         """The files that the result is made from, apart from the review."""
-        named = filter(None, [self.beat_file(recording), self.rhythm_file(recording)])
+        named = filter(None, [self.find_beat_file(recording), self.find_rhythm_file(recording)])
         unpacked = {path.parent for path in recording.unpacked}
         return [*recording.files, *(path for path in named if path.parent not in unpacked)]
 

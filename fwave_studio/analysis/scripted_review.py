@@ -12,7 +12,7 @@ from fwave_studio.model import Beats, Lead, Parameters, Stretch, Task
 from fwave_studio.model.beats import NORMAL
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
 from fwave_studio.model.task import Cancel, Progress
-from fwave_studio.review import Review, reviewed_lead
+from fwave_studio.review import Review, find_reviewed_lead
 
 
 class OpenReview:
@@ -114,7 +114,7 @@ def open_review(
     """
     task = Task(progress, cancel)
     recording = read_recording(path, fs=fs, unit=unit, progress=task.part(0, 0.2).progress, cancel=cancel)
-    name = recording.lead_name(reviewed_lead(recording) if lead is None else lead)
+    name = recording.lead_name(find_reviewed_lead(recording) if lead is None else lead)
     engine = Engine(recording, recording.lead_set(name), name, own_beats_of=None if lead is None else name)
     engine.run(task.part(0.2, 1), leads=())
     return OpenReview(engine, name)

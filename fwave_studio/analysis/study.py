@@ -18,8 +18,8 @@ from fwave_studio.measures.windows import is_short, measure_together
 from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, RecordingError, Span, Stretch
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
-from fwave_studio.model.recording import IMPLAUSIBLE, Recording, preference
-from fwave_studio.model.stretches import FLUTTER, covered
+from fwave_studio.model.recording import IMPLAUSIBLE, Recording, rank_lead_name
+from fwave_studio.model.stretches import FLUTTER, measure_covered
 from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.review import FORMAT_1_DETECTOR
@@ -170,7 +170,7 @@ class Study:
 
     def measure_usable_share(self, lead: str) -> float:
         lost = (*(self.beats.excluded or ()), *self.beats.lead_faults.get(lead, ()))
-        return 1 - covered(lost, (0.0, self.duration)) / self.duration
+        return 1 - measure_covered(lost, (0.0, self.duration)) / self.duration
 
     def is_mostly_unreadable(self, lead: str) -> bool:
         """Beside the best of the leads."""
@@ -181,7 +181,7 @@ class Study:
 
         def merit(name: str) -> tuple[float, bool, int]:
             clarity = self.summarise(name).clarity if name in self.trends else 0.0
-            return -clarity, self.is_mostly_unreadable(name), preference(name)
+            return -clarity, self.is_mostly_unreadable(name), rank_lead_name(name)
 
         return sorted(self.leads, key=merit)
 

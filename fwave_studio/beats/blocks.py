@@ -20,7 +20,7 @@ from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import group_means, renumber, suppress_close_peaks
 from fwave_studio.model import Beats, LeadSet, Parameters, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
-from fwave_studio.model.stretches import touches, within
+from fwave_studio.model.stretches import is_within, touches
 
 _SECONDS = 1800
 # A block looks this far into its neighbours, so that levels and rhythm are known at its edges.
@@ -86,7 +86,7 @@ class BlockDetector:
 
         flutter = quality.find_flutter(strip, envelopes, self._heard, candidates.times[chosen], evidence[chosen])
         if not trust_signal:
-            chosen = chosen[~within(flutter, candidates.times[chosen])]
+            chosen = chosen[~is_within(flutter, candidates.times[chosen])]
         centres = self._find_centres(candidates.times[chosen])
         apart = suppress_close_peaks(centres, evidence[chosen], shortest_rr(parameters))
         chosen, self._centres = chosen[apart], centres[apart]

@@ -8,7 +8,7 @@ from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LONGEST_PAUSE_SECONDS
-from fwave_studio.model.stretches import covered, merge_spans
+from fwave_studio.model.stretches import measure_covered, merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
 NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
@@ -60,8 +60,8 @@ def join_stretches(stretches: Iterable[Stretch], span: Span) -> tuple[Stretch, .
 def settle_faults(stretches: Iterable[Stretch], whole: Span) -> tuple[Stretch, ...]:
     """One lead's faults over the whole recording, from those of its blocks."""
     joined = join_stretches(stretches, whole)
-    other_wave = covered((each for each in joined if each.kind == NOT_AN_ECG), whole)
-    silent = covered((each for each in joined if each.kind in (GAP, RAIL, LEAD_OFF, SILENCE)), whole)
+    other_wave = measure_covered((each for each in joined if each.kind == NOT_AN_ECG), whole)
+    silent = measure_covered((each for each in joined if each.kind in (GAP, RAIL, LEAD_OFF, SILENCE)), whole)
     if other_wave > (whole[1] - whole[0] - silent) / 2:
         return (Stretch(*whole, NOT_AN_ECG),)
     settled = []

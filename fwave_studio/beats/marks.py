@@ -11,7 +11,7 @@ from fwave_studio.dsp.series import sample_evenly
 from fwave_studio.model import Beats, LeadSet
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NO_FAMILY
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 
 # A click on a T wave must still reach its QRS complex.
 _SNAP_SECONDS = 0.5
@@ -99,7 +99,7 @@ def nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
         return NO_FAMILY
     rows = _read_levelled(leads, np.append(beats.times[others], time), _COMPARED)
     live = np.ptp(rows, axis=2) > SMALLEST
-    live &= np.array([[not within(beats.lead_faults.get(name, ()), np.array([time]))[0]] for name in leads.names])
+    live &= np.array([[not is_within(beats.lead_faults.get(name, ()), np.array([time]))[0]] for name in leads.names])
     weights = measure_noise(rows, live & live[:, -1:]).weights
     complexes = Complexes.of_qrst(rows, weights)
     return int(beats.families[others[complexes.distances(complexes.rows[:, -1:])[0, :-1].argmin()]])

@@ -12,7 +12,7 @@ from fwave_studio.beats.spikes import remove_spikes
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.model import LeadSet, Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 
 # Hz. The ECG is filtered at the first rate, and rows take every second sample, which places them to 2.5 ms.
 RATE, ROW_RATE = 200, 100
@@ -97,7 +97,7 @@ class Strip:
     def is_live(self, times: Floats) -> Bools:
         """(leads, times): outside the lead's dead stretches."""
         at = self.absolute(times)
-        return np.array([~within(dead, at) if dead else np.ones(len(at), bool) for dead in self.dead])
+        return np.array([~is_within(dead, at) if dead else np.ones(len(at), bool) for dead in self.dead])
 
     def absolute(self, times: Floats) -> Floats:
         """Times in the recording, from times in this strip."""

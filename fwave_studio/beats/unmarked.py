@@ -14,7 +14,7 @@ from fwave_studio.dsp.parallel import in_parallel
 from fwave_studio.dsp.series import level_at, nearest_indices
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Span, Task
 from fwave_studio.model.arrays import Floats, Strings
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 
 _MARGIN = 10.0
 # Seconds: a peak this near a mark is that beat, and one this soon after or before a mark may be its T or P wave.
@@ -49,7 +49,7 @@ def find_unmarked_complexes(leads: LeadSet, beats: Beats, task: Task = UNWATCHED
         return known[1]
 
     times, heights = np.hstack(in_parallel(search, split_into_blocks((0.0, leads.duration)), task))
-    usable = ~within(beats.excluded or (), times)
+    usable = ~is_within(beats.excluded or (), times)
     return times[usable], heights[usable]
 
 

@@ -6,7 +6,7 @@ from math import isfinite
 from pathlib import Path
 
 from fwave_studio.analysis import Analysis, Request, Study, run_request
-from fwave_studio.cli.arguments import settings_of
+from fwave_studio.cli.arguments import collect_settings
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import ExportOptions
 from fwave_studio.formats.core.atomic import check_targets
@@ -14,19 +14,19 @@ from fwave_studio.measures import MEASURES, median_mvr, percent
 from fwave_studio.measures.events import EVENT_TITLES, PAUSE, VENTRICULAR_RUN
 from fwave_studio.model import ExportError, Span
 from fwave_studio.model.beats import VENTRICULAR
-from fwave_studio.model.clock import Clock, duration_text
+from fwave_studio.model.clock import Clock, format_duration
 from fwave_studio.model.parameters import METHODS
 from fwave_studio.model.recording import Recording
 from fwave_studio.model.words import format_count
 
 
-def request_of(options: Namespace) -> Request:
+def make_request(options: Namespace) -> Request:
     return Request(
         lead=options.lead,
         leads=options.leads,
         fs=options.fs,
         unit=options.unit,
-        settings=settings_of(options),
+        settings=collect_settings(options),
         beats=options.beats,
         beats_offset=options.beats_offset,
         rhythm=options.rhythm,
@@ -39,7 +39,7 @@ def make_export_options(options: Namespace, span: Span | None = None) -> ExportO
 
 
 def read(options: Namespace, console: Console) -> Recording:
-    with console.working("Reading") as task:
+    with console.show_progress("Reading") as task:
         return Request(fs=options.fs, unit=options.unit).read(options.file, task)
 
 
@@ -53,9 +53,9 @@ def check_outputs(outputs: Sequence[Path], sources: Sequence[Path]) -> None:
 def run_analysis(
     recording: Recording, outputs: Sequence[Path], options: Namespace, console: Console, *, every_lead: bool = False
 ) -> Analysis:
-    request = request_of(options)
-    check_outputs(outputs, request.sources(recording))
-    with console.working("Analysing") as task:
+    request = make_request(options)
+    check_outputs(outputs, request.list_sources(recording))
+    with console.show_progress("Analysing") as task:
         analysis = run_request(recording, request, task, every_lead=every_lead)
     if (review := analysis.study.review).path is not None:
         corrections = format_count(review.correction_count, "correction")
@@ -72,7 +72,7 @@ def show_figures(analysis: Analysis, span: Span | None, console: Console) -> Non
     if study.recording.supplied:
         console.fact("Sampling", study.describe_sampling(analysis.lead))
     console.fact("Method", METHODS[study.parameters.method])
-    console.fact("Analysed", f"{duration_text(summary.analysed_seconds)} of {duration_text(summary.seconds)}")
+    console.fact("Analysed", f"{format_duration(summary.analysed_seconds)} of {format_duration(summary.seconds)}")
     ventricular = (
         f"{summary.beat_counts[VENTRICULAR]:,} ventricular" if study.was_sought(VENTRICULAR_RUN) else "unlabelled"
     )

@@ -22,12 +22,12 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"F-Wave Studio {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_flags, usage, summary in (
-        ("extract", _extract, "FILE -o OUT", "export the f-wave of a recording"),
-        ("report", _report, "FILE -o OUT.pdf", "write the PDF report of a recording"),
-        ("batch", _batch, "FOLDER -o OUT", "analyse every recording in a folder"),
-        ("info", _info, "FILE", "show what a recording holds"),
-        ("cache", _cache, "", "show, limit or clear the cache of results"),
-        ("simulate", _simulate, "-o OUT", "write a simulated ECG whose f-wave is known"),
+        ("extract", _add_extract_flags, "FILE -o OUT", "export the f-wave of a recording"),
+        ("report", _add_report_flags, "FILE -o OUT.pdf", "write the PDF report of a recording"),
+        ("batch", _add_batch_flags, "FOLDER -o OUT", "analyse every recording in a folder"),
+        ("info", _add_info_flags, "FILE", "show what a recording holds"),
+        ("cache", _add_cache_flags, "", "show, limit or clear the cache of results"),
+        ("simulate", _add_simulate_flags, "-o OUT", "write a simulated ECG whose f-wave is known"),
     ):
         command = commands.add_parser(
             name,
@@ -44,73 +44,85 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def settings_of(options: Namespace) -> dict[str, Value]:
+def collect_settings(options: Namespace) -> dict[str, Value]:
     return {name: getattr(options, name) for name in SPECS if getattr(options, name) is not None}
 
 
-def _extract(parser: ArgumentParser) -> None:
-    _file(parser)
-    _output(parser, f"the export; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
-    parser.add_argument("--beat-table", type=_ending(".csv"), metavar="CSV", help="also write a row for each beat")
-    parser.add_argument("--episodes", type=_ending(".csv"), metavar="CSV", help="also write a row for each episode")
-    parser.add_argument("--trends", type=_ending(".csv"), metavar="CSV", help="also write the measures of each window")
-    parser.add_argument("--events", type=_ending(".csv"), metavar="CSV", help="also write a row for each event")
-    parser.add_argument("--start", type=_seconds, metavar="TIME", help="export from this long after the start")
-    parser.add_argument("--end", type=_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h")
-    _signals(parser)
-    _analysis(parser)
+def _add_extract_flags(parser: ArgumentParser) -> None:
+    _add_file(parser)
+    _add_output(parser, f"the export; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
+    parser.add_argument(
+        "--beat-table", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each beat"
+    )
+    parser.add_argument(
+        "--episodes", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each episode"
+    )
+    parser.add_argument(
+        "--trends", type=_require_ending(".csv"), metavar="CSV", help="also write the measures of each window"
+    )
+    parser.add_argument("--events", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each event")
+    parser.add_argument("--start", type=_parse_seconds, metavar="TIME", help="export from this long after the start")
+    parser.add_argument(
+        "--end", type=_parse_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h"
+    )
+    _add_signal_flags(parser)
+    _add_analysis_flags(parser)
 
 
-def _report(parser: ArgumentParser) -> None:
-    _file(parser)
-    _output(parser, "the PDF file", _ending(".pdf"))
-    _paper(parser)
+def _add_report_flags(parser: ArgumentParser) -> None:
+    _add_file(parser)
+    _add_output(parser, "the PDF file", _require_ending(".pdf"))
+    _add_paper(parser)
     parser.add_argument("--full-disclosure", action="store_true", help="add the lead's whole ECG, a minute to a row")
     parser.add_argument("--patient", metavar="TEXT", help="print this name; the review's own needs --identity")
     for name in ("indication", "reader", "conclusion"):
         parser.add_argument(f"--{name}", metavar="TEXT", help=f"print this {name}, and not the review's")
-    _analysis(parser)
+    _add_analysis_flags(parser)
 
 
-def _batch(parser: ArgumentParser) -> None:
+def _add_batch_flags(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="searched with its subfolders")
-    _output(parser, "the folder for the results; a batch that was interrupted resumes there")
+    _add_output(parser, "the folder for the results; a batch that was interrupted resumes there")
     parser.add_argument("--pattern", action="append", default=[], help="only files with such names, as in '*.edf'")
     formats = [ending[1:] for ending in EXPORT_FORMATS]
     parser.add_argument("--format", action="append", choices=formats, help="of the f-wave; repeatable (default: edf)")
     parser.add_argument("--episodes", action="store_true", help="also write each recording's table of episodes")
     parser.add_argument("--report", action="store_true", help="also write each recording's PDF report")
-    _paper(parser)
+    _add_paper(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "-j", "--jobs", type=_count, metavar="N", help="recordings at once (default: the cores, up to 8)"
+        "-j", "--jobs", type=_parse_count, metavar="N", help="recordings at once (default: the cores, up to 8)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    _signals(parser)
-    _analysis(parser)
+    _add_signal_flags(parser)
+    _add_analysis_flags(parser)
 
 
-def _info(parser: ArgumentParser) -> None:
-    _file(parser)
-    _reading(parser)
+def _add_info_flags(parser: ArgumentParser) -> None:
+    _add_file(parser)
+    _add_reading_flags(parser)
     parser.add_argument("--rank-leads", action="store_true", help="try each lead for the clarity of its f-wave")
     parser.add_argument("--identity", action="store_true", help="show the patient's identity")
 
 
-def _cache(parser: ArgumentParser) -> None:
+def _add_cache_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--clear", action="store_true", help="delete every cached result")
-    parser.add_argument("--limit", type=_size, metavar="GIB", help="keep at most this much; 0 turns the cache off")
+    parser.add_argument(
+        "--limit", type=_parse_size, metavar="GIB", help="keep at most this much; 0 turns the cache off"
+    )
 
 
-def _simulate(parser: ArgumentParser) -> None:
-    _output(parser, f"the ECG with its true beats; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
+def _add_simulate_flags(parser: ArgumentParser) -> None:
+    _add_output(parser, f"the ECG with its true beats; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
     parser.add_argument(
         "--kind",
         choices=_KINDS,
         default=_KINDS[0],
         help="a realistic AF Holter (the default), or the paper's ventricles with either of its f-waves",
     )
-    parser.add_argument("--duration", type=_seconds, default=600.0, metavar="TIME", help="600 (seconds), 30min or 24h")
+    parser.add_argument(
+        "--duration", type=_parse_seconds, default=600.0, metavar="TIME", help="600 (seconds), 30min or 24h"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same signal")
     parser.add_argument("--fs", type=float, metavar="HZ", help="default: 200 for a Holter, otherwise 1000")
     parser.add_argument("--truth", type=Path, metavar="FILE", help="also write the true f-wave")
@@ -118,43 +130,50 @@ def _simulate(parser: ArgumentParser) -> None:
     parser.add_argument("--lead", help="the donor's lead")
 
 
-def _file(parser: ArgumentParser) -> None:
+def _add_file(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help=f"a recording: {FORMAT_NAMES}")
 
 
-def _output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Path) -> None:
+def _add_output(parser: ArgumentParser, text: str, kind: Callable[[str], Path] = Path) -> None:
     parser.add_argument("-o", "--output", type=kind, required=True, metavar="OUT", help=text)
 
 
-def _paper(parser: ArgumentParser) -> None:
+def _add_paper(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--paper", type=str.capitalize, choices=_PAPERS, default=_PAPERS[0], help="default: %(default)s"
     )
 
 
-def _signals(parser: ArgumentParser) -> None:
+def _add_signal_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--cleaned", action="store_true", help="export the cleaned ECG too")
     parser.add_argument("--ventricular", action="store_true", help="export the ventricular estimate too")
 
 
-def _reading(parser: ArgumentParser) -> None:
+def _add_reading_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate, if the file does not state it")
     parser.add_argument("--unit", help="mV, uV, V or one step's size (4.88uV), if the file does not state it")
 
 
-def _analysis(parser: ArgumentParser) -> None:
+def _add_analysis_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--identity", action="store_true", help="include the patient's identity")
     parser.add_argument(
         "--lead",
         help="a name, an index from 0, or 'clearest' (default: the one last reviewed, or the best for f-waves)",
     )
     parser.add_argument(
-        "--leads", type=_names, default=(), metavar="NAMES", help="give the f-wave of several: 'all', or such as V1,II"
+        "--leads",
+        type=_parse_names,
+        default=(),
+        metavar="NAMES",
+        help="give the f-wave of several: 'all', or such as V1,II",
     )
-    _reading(parser)
+    _add_reading_flags(parser)
     parser.add_argument("--beats", metavar="FILE", help="take the beats from this file, or this ending (atr)")
     parser.add_argument(
-        "--beats-offset", type=_offset, metavar="S", help="add this to their times, or 'auto'; 0 takes them as they are"
+        "--beats-offset",
+        type=_parse_offset,
+        metavar="S",
+        help="add this to their times, or 'auto'; 0 takes them as they are",
     )
     parser.add_argument("--rhythm", metavar="FILE", help="take AF and flutter from these annotations, or this ending")
     parser.add_argument("--no-review", action="store_true", help="ignore a stored review")
@@ -164,26 +183,26 @@ def _analysis(parser: ArgumentParser) -> None:
         allowed = "{:g} to {:g}".format(*spec.limits) if spec.limits else ", ".join(map(str, spec.choices))
         groups[spec.group].add_argument(
             f"--{name.replace('_', '-')}",
-            type=_parameter(spec),
+            type=_make_parameter_parser(spec),
             metavar=(spec.unit or ("NAME" if isinstance(spec.default, str) else "N")).upper(),
             help=f"{spec.help} [{allowed}; default {spec.default}]".replace("%", "%%"),
         )
 
 
-def _parameter(spec: Spec) -> Callable[[str], Value]:
+def _make_parameter_parser(spec: Spec) -> Callable[[str], Value]:
     def convert(text: str) -> Value:
         value: object = text
         with suppress(ValueError):
             value = type(spec.default)(text)
         try:
-            return spec.checked("it", value)
+            return spec.check("it", value)
         except ValueError as error:
             raise ArgumentTypeError(str(error)) from None
 
     return convert
 
 
-def _ending(ending: str) -> Callable[[str], Path]:
+def _require_ending(ending: str) -> Callable[[str], Path]:
     def convert(text: str) -> Path:
         if Path(text).suffix.lower() != ending:
             raise ArgumentTypeError(f"the name must end in {ending}, which {text!r} does not.")
@@ -192,7 +211,7 @@ def _ending(ending: str) -> Callable[[str], Path]:
     return convert
 
 
-def _seconds(text: str) -> float:
+def _parse_seconds(text: str) -> float:
     unit = next((unit for unit in _SECONDS_PER if text.endswith(unit)), "s")
     with suppress(ValueError):
         if 0 <= (seconds := float(text.removesuffix(unit)) * _SECONDS_PER[unit]) < math.inf:
@@ -200,28 +219,28 @@ def _seconds(text: str) -> float:
     raise ArgumentTypeError(f"{text!r} is not a length of time, such as 90 (seconds), 30min, 24h or 14d.")
 
 
-def _offset(text: str) -> float | str:
+def _parse_offset(text: str) -> float | str:
     with suppress(ValueError):
         if text == "auto" or math.isfinite(float(text)):
             return text if text == "auto" else float(text)
     raise ArgumentTypeError(f"it must be a number of seconds, or 'auto', not {text!r}.")
 
 
-def _size(text: str) -> float:
+def _parse_size(text: str) -> float:
     with suppress(ValueError):
         if 0 <= float(text) < math.inf:
             return float(text)
     raise ArgumentTypeError(f"it must be a number of GiB from 0 up, not {text!r}.")
 
 
-def _names(text: str) -> tuple[str, ...]:
+def _parse_names(text: str) -> tuple[str, ...]:
     names = tuple(name.strip() for name in text.split(","))
     if not all(names):
         raise ArgumentTypeError(f"it must be 'all', or names of leads with commas between them, not {text!r}.")
     return tuple("all" if name.lower() == "all" else name for name in names)
 
 
-def _count(text: str) -> int:
+def _parse_count(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise ArgumentTypeError(f"it must be a whole number from 1 up, not {text!r}.")
     return int(text)

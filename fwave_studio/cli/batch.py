@@ -9,11 +9,11 @@ from fwave_studio.analysis.batch import (
     Outcome,
     Products,
     find_recordings,
-    on_cluster,
-    on_processes,
     run_batch,
+    run_on_cluster,
+    run_on_processes,
 )
-from fwave_studio.cli.analysing import make_export_options, request_of
+from fwave_studio.cli.analysing import make_export_options, make_request
 from fwave_studio.cli.console import Console
 from fwave_studio.cli.report import ReportWriter
 from fwave_studio.model import RecordingError
@@ -26,7 +26,7 @@ def run(options: Namespace, console: Console) -> bool:
     for option, file in (("beats", options.beats), ("rhythm", options.rhythm)):
         if file and Path(file).is_file():
             raise RecordingError(f"One file cannot serve a cohort. Give --{option} the ending of each one's: atr.")
-    with console.working("Searching") as task:
+    with console.show_progress("Searching") as task:
         recordings = find_recordings(options.folder, options.pattern, task)
     if not recordings:
         raise RecordingError(
@@ -40,9 +40,9 @@ def run(options: Namespace, console: Console) -> bool:
         start_reports=start_qt if options.report else None,
     )
     runner = (
-        partial(on_cluster, address=options.scheduler, tell=console.notice)
+        partial(run_on_cluster, address=options.scheduler, tell=console.notice)
         if options.scheduler
-        else partial(on_processes, count=options.jobs)
+        else partial(run_on_processes, count=options.jobs)
     )
 
     def tell(name: str, outcome: Outcome) -> None:
@@ -51,8 +51,8 @@ def run(options: Namespace, console: Console) -> bool:
             f"{name}: {state}{', with its stored review' if any(row.get('reviewed') for row in outcome.rows) else ''}"
         )
 
-    with console.working(format_count(len(recordings), "recording")) as task:
-        request = request_of(options)
+    with console.show_progress(format_count(len(recordings), "recording")) as task:
+        request = make_request(options)
         outcomes = run_batch(options.folder, recordings, options.output, request, products, runner, task, tell)
     failed = {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem}
     resumed = sum(outcome.resumed for outcome in outcomes.values())

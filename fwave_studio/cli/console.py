@@ -32,13 +32,15 @@ class Console:
         self._write(f"fwave: {text}", sys.stderr)
 
     @contextmanager
-    def working(self, label: str) -> Iterator[Task]:
+    def show_progress(self, label: str) -> Iterator[Task]:
         """The bar is shown only on a terminal."""
         from tqdm import tqdm
 
         lock = threading.Lock()
         hidden = True if self._quiet else None
-        with tqdm(desc=_printable(label), total=1000, bar_format=_BAR, leave=False, disable=hidden, smoothing=0) as bar:
+        with tqdm(
+            desc=_make_printable(label), total=1000, bar_format=_BAR, leave=False, disable=hidden, smoothing=0
+        ) as bar:
 
             def show(fraction: float) -> None:
                 with lock:
@@ -53,13 +55,13 @@ class Console:
     def _write(self, text: str, stream: TextIO) -> None:
         if self._bar is not None:
             self._bar.clear()
-        print(_printable(text), file=stream, flush=True)
+        print(_make_printable(text), file=stream, flush=True)
         if self._bar is not None:
             self._bar.refresh()
 
 
 @contextmanager
-def interruptible(console: Console) -> Iterator[None]:
+def catch_interrupts(console: Console) -> Iterator[None]:
     """Ctrl-C, or a request to terminate, cancels the work where it can tidy up. A second one does not wait."""
 
     def interrupt(*_: object) -> None:
@@ -76,6 +78,6 @@ def interruptible(console: Console) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _printable(text: str) -> str:
+def _make_printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

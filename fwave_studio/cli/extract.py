@@ -21,7 +21,7 @@ def run(options: Namespace, console: Console) -> None:
     span = _choose_span(options, recording.duration)
     analysis = run_analysis(recording, outputs, options, console)
     content = (analysis.study, analysis.leads, make_export_options(options, span))
-    with console.working("Writing") as task:
+    with console.show_progress("Writing") as task:
         write_fwaves(options.output, *content, task.part(0, 0.9))
         for path, write in tables:
             if path:

@@ -5,20 +5,20 @@ from argparse import Namespace
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import beat_sources, read_recording
 from fwave_studio.model import RecordingError, ReviewError
-from fwave_studio.model.clock import duration_text
-from fwave_studio.model.recording import Recording, start_text
+from fwave_studio.model.clock import format_duration
+from fwave_studio.model.recording import Recording, format_start
 from fwave_studio.review import Locator
 
 
 def run(options: Namespace, console: Console) -> None:
-    with console.working("Reading") as task:
+    with console.show_progress("Reading") as task:
         recording = read_recording(
             options.file, fs=options.fs, unit=options.unit, progress=task.progress, cancel=task.cancel
         )
     console.fact("File", recording.path.name)
     console.fact("Format", recording.format + ", simulated" * recording.simulated)
-    console.fact("Start", start_text(recording.start) if recording.start else "not stated")
-    console.fact("Duration", duration_text(recording.duration))
+    console.fact("Start", format_start(recording.start) if recording.start else "not stated")
+    console.fact("Duration", format_duration(recording.duration))
     for key, value in recording.identity.items() if options.identity else ():
         console.fact(f"Patient {key}", value)
     for index, channel in enumerate(recording.channels):
@@ -56,7 +56,7 @@ def _show_review(recording: Recording, console: Console) -> list[str]:
 def _show_ranking(recording: Recording, console: Console) -> None:
     from fwave_studio.analysis import ALL, Request, run_request
 
-    with console.working("Trying the leads") as task:
+    with console.show_progress("Trying the leads") as task:
         study = run_request(recording, Request(leads=(ALL,)), task).study
     for name in study.rank_leads():
         clarity = study.summarise(name).clarity

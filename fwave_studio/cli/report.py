@@ -34,7 +34,7 @@ class ReportWriter:
 
 def run(options: Namespace, console: Console) -> None:
     analysis = run_analysis(read(options, console), [options.output], options, console, every_lead=True)
-    with console.working("Writing") as task:
+    with console.show_progress("Writing") as task:
         fields = tuple((name, text) for name in REPORT_FIELDS if (text := getattr(options, name)) is not None)
         ReportWriter(options.paper, options.identity, fields, options.full_disclosure)(options.output, analysis, task)
     show_figures(analysis, None, console)

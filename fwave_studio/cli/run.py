@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from fwave_studio.cli.arguments import build_parser
-from fwave_studio.cli.console import Console, interruptible
+from fwave_studio.cli.console import Console, catch_interrupts
 from fwave_studio.model import Cancelled, FWaveError
 
 FAILED, INTERRUPTED = 1, 130
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Each command imports what it needs only now, which keeps --help quick.
         command = import_module(f"{__package__}.{options.command}")
-        with interruptible(console):
+        with catch_interrupts(console):
             status = command.run(options, console)
         sys.stdout.flush()
         return FAILED if status is False else 0

@@ -7,8 +7,8 @@ import numpy as np
 from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.beats import LONGEST_HOLE_SECONDS
-from fwave_studio.model.clock import duration_text
-from fwave_studio.model.stretches import AF, FLUTTER, covered, within
+from fwave_studio.model.clock import format_duration
+from fwave_studio.model.stretches import AF, FLUTTER, is_within, measure_covered
 from fwave_studio.model.words import format_count
 
 FEW_BEATS = "There are few beats to learn the QRST complex from, so the f-wave is less exact than in a long recording."
@@ -40,23 +40,23 @@ def list_coverage_notices(beats: Beats, duration: float) -> list[str]:
         )
     edges = np.concatenate([[0], inside, [duration]])
     holes = [(edges[at], edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > LONGEST_HOLE_SECONDS)]
-    unmarked = [end - start - covered(beats.excluded or (), (start, end)) for start, end in holes]
+    unmarked = [end - start - measure_covered(beats.excluded or (), (start, end)) for start, end in holes]
     if seconds := sum(length for length in unmarked if length > LONGEST_HOLE_SECONDS):
-        notices.append(f"No beat is marked for {duration_text(seconds)}. Any QRS complexes there stay in the f-wave.")
+        notices.append(f"No beat is marked for {format_duration(seconds)}. Any QRS complexes there stay in the f-wave.")
     return notices
 
 
 def list_rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[str]:
     """Atrial activity that keeps time with the QRS is cancelled with it, but for the default method's flutter wave."""
     notices = []
-    in_flutter = within([each for each in episodes if each.kind == FLUTTER], beats.times)
+    in_flutter = is_within([each for each in episodes if each.kind == FLUTTER], beats.times)
     if in_flutter.any() and not RECIPES[parameters.method].refined:
         notices.append(
             "This method removes a flutter wave that keeps time with the QRS, so the trace understates the flutter. "
             "The default method keeps it."
         )
     # An f-wave keeps no time even with regular ventricles.
-    elsewhere = ~in_flutter & ~within([each for each in episodes if each.kind == AF], beats.times)
+    elsewhere = ~in_flutter & ~is_within([each for each in episodes if each.kind == AF], beats.times)
     rr = beats.rr[np.isfinite(beats.rr) & elsewhere]
     if (size := min(_BEATS_PER_RUN, len(rr))) >= 2:
         runs = rr[: len(rr) // size * size].reshape(-1, size)

@@ -19,7 +19,7 @@ from fwave_studio.formats.matlab import write_mat
 from fwave_studio.formats.text.writer import write_csv
 from fwave_studio.formats.wfdb.writer import list_wfdb_targets, write_wfdb
 from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Stretch, Task
-from fwave_studio.model.recording import Recording, start_text
+from fwave_studio.model.recording import Recording, format_start
 
 EXPORT_FORMATS = {".edf": "EDF+", ".hea": "WFDB", ".csv": "CSV", ".mat": "MATLAB"}
 _ONE_FILE_WRITERS = {".edf": write_edf, ".csv": write_csv, ".mat": write_mat}
@@ -160,7 +160,7 @@ def export_episode_table(
         seconds = (round(value, 3) for value in (episode.start, episode.end, episode.end - episode.start))
         origin = "reviewed" if episode.manual else "detected"
         count = int(shared.beats.usable[first:last].sum())
-        return [*seconds, clock and start_text(clock), episode.kind, origin, count, rate]
+        return [*seconds, clock and format_start(clock), episode.kind, origin, count, rate]
 
     notes = provenance(recording, extractions, shared.parameters, identity=options.identity, detection=detection)
     if options.span:

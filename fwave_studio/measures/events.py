@@ -11,7 +11,7 @@ from fwave_studio.measures.coverage import Coverage
 from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, touches
 
 PAUSE, VENTRICULAR_RUN, COUPLET, BIGEMINY = "pause", "ventricular run", "ventricular couplet", "ventricular bigeminy"
@@ -103,9 +103,9 @@ def judge_events(events: Sequence[Event], judgements: Sequence[Judgement]) -> Se
 
 def describe_stretches(episodes: Iterable[Stretch], excluded: Iterable[Stretch]) -> Iterator[Event]:
     for start, end, kind, manual in episodes:
-        yield Event(start, end, kind, duration_text(end - start), CONFIRMED if manual else AUTOMATIC, end - start)
+        yield Event(start, end, kind, format_duration(end - start), CONFIRMED if manual else AUTOMATIC, end - start)
     for start, end, cause, manual in excluded:
-        detail = f"{duration_text(end - start)}, {_EXCLUSIONS.get(cause, cause)}"
+        detail = f"{format_duration(end - start)}, {_EXCLUSIONS.get(cause, cause)}"
         yield Event(start, end, EXCLUDED, detail, CONFIRMED if manual else AUTOMATIC, end - start)
 
 
@@ -167,7 +167,7 @@ def find_ectopy(beats: Beats) -> Iterator[list[Event]]:
     chains = chains[chains[:, 1] - chains[:, 0] + 1 >= _FEWEST_IN_RUN]
     counts = chains[:, 1] - chains[:, 0] + 1
     yield [
-        Event(start, end, BIGEMINY, f"{count:,} cycles, {duration_text(end - start)}", AUTOMATIC, end - start)
+        Event(start, end, BIGEMINY, f"{count:,} cycles, {format_duration(end - start)}", AUTOMATIC, end - start)
         for (start, end), count in zip(beats.times[single[chains]].tolist(), counts.tolist(), strict=True)
     ]
 

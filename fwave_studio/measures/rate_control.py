@@ -10,7 +10,7 @@ import numpy as np
 
 from fwave_studio.measures.events import EPISODE_KINDS
 from fwave_studio.measures.findings import Findings
-from fwave_studio.model.arrays import Bools, Floats, read_only
+from fwave_studio.model.arrays import Bools, Floats, make_read_only
 from fwave_studio.model.clock import DAY, Clock
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS
 
@@ -20,7 +20,7 @@ DAY_HOURS = (6, 22)
 # The limit of lenient rate control, per minute.
 FAST_RATE = 110
 # The first and the last bin also hold whatever lies beyond them.
-HISTOGRAM_EDGES = read_only(np.arange(20.0, 221, 10))
+HISTOGRAM_EDGES = make_read_only(np.arange(20.0, 221, 10))
 
 _NO_CLOCK = "The file does not give the time of day, so day and night cannot be told apart."
 # A window across an onset or an end has the rate of neither rhythm.

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from fwave_studio.model.arrays import Floats, read_only
+from fwave_studio.model.arrays import Floats, make_read_only
 
 BAND_HZ = (3.0, 12.0)
 # Flutter slowed by drugs or scar runs at down to 150 a minute.
@@ -13,7 +13,7 @@ WAVE_BAND_HZ = (2.0, 25.0)
 SPECTRUM_FS = 50
 STEP_HZ = 0.125
 # The part of each spectrum that is kept for display.
-FREQUENCIES = read_only(np.arange(round(16 / STEP_HZ) + 1) * STEP_HZ)
+FREQUENCIES = make_read_only(np.arange(round(16 / STEP_HZ) + 1) * STEP_HZ)
 
 _SEGMENT_SECONDS, _HOP_SECONDS = 4, 1.5
 _PEAK_REACH_HZ = 0.5

@@ -16,8 +16,8 @@ from fwave_studio.measures.trust import REGULAR_WARNING, Verdict
 from fwave_studio.model import Extraction, Span, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import SUPRAVENTRICULAR
-from fwave_studio.model.clock import duration_text
-from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, clip_stretches, within
+from fwave_studio.model.clock import format_duration
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, clip_stretches, is_within
 
 NOT_SOUGHT, NOT_SOUGHT_IN_AF = "not looked for", "not counted in AF"
 
@@ -155,13 +155,13 @@ class Summary:
             if seconds := self.episodes[kind].seconds:
                 share = "" if self.burden_reason else f" ({percent(self.measure_burden(kind))})"
                 notes.append(
-                    f"{words.partition(',')[0] if self.burden_reason else words}: {duration_text(seconds)}{share}."
+                    f"{words.partition(',')[0] if self.burden_reason else words}: {format_duration(seconds)}{share}."
                 )
         return " ".join(notes)
 
     @property
     def _analysed_text(self) -> str:
-        return f"{duration_text(self.analysed_seconds)} of {duration_text(self.seconds)}"
+        return f"{format_duration(self.analysed_seconds)} of {format_duration(self.seconds)}"
 
     def describe_count(self, label: str) -> str:
         """Such as "204 (2 %)". What was not looked for is not called zero."""
@@ -274,7 +274,7 @@ def add_flutter(summary: Summary, rates: Sequence[float], conduction: str) -> Su
 def median_mvr(extraction: Extraction, episodes: Iterable[Stretch], span: Span) -> float | None:
     """Of the beats in AF or flutter, since P waves make mVR meaningless. None if none of them is scored."""
     certain = (episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS)
-    scores = _keep_known(extraction.mvr[within(clip_stretches(certain, span), extraction.beats.times)])
+    scores = _keep_known(extraction.mvr[is_within(clip_stretches(certain, span), extraction.beats.times)])
     return float(np.median(scores)) if len(scores) else None
 
 

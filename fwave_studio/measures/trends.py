@@ -13,7 +13,7 @@ from fwave_studio.measures.trust import Verdict
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.clock import Clock
-from fwave_studio.model.recording import UNKNOWN_DATE, start_text
+from fwave_studio.model.recording import UNKNOWN_DATE, format_start
 
 WINDOW_SECONDS = 10
 
@@ -116,4 +116,4 @@ def tabulate_trends(trends: Trends, start: datetime | None = None) -> tuple[list
 
 def format_clock_time(start: datetime, time: float) -> str:
     """For a table: with the date, if the recording states one."""
-    return Clock(start).text(time) if start.date() == UNKNOWN_DATE else start_text(start + timedelta(seconds=time))
+    return Clock(start).text(time) if start.date() == UNKNOWN_DATE else format_start(start + timedelta(seconds=time))

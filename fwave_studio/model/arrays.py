@@ -29,7 +29,7 @@ def match_times(times: Floats, among: Floats) -> Ints:
     return np.where(among[indices] == times, indices, -1)
 
 
-def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+def make_read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     view = array.view()
     view.flags.writeable = False
     return view

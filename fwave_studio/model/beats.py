@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, match_times, read_only
-from fwave_studio.model.stretches import Span, Stretch, touches, within
+from fwave_studio.model.arrays import Bools, Floats, Ints, Strings, make_read_only, match_times
+from fwave_studio.model.stretches import Span, Stretch, is_within, touches
 
 NORMAL, VENTRICULAR, SUPRAVENTRICULAR, PACED, ARTEFACT = "N", "V", "S", "P", "X"
 LABEL_NAMES = {
@@ -66,17 +66,17 @@ class Beats:
             raise ValueError("Beat times must be one row of finite numbers, in seconds.")
         if (np.diff(seconds) <= 0).any():
             raise ValueError("Beat times must rise, with no time given twice.")
-        letters = _per_beat("labels", labels, np.str_, len(seconds))
+        letters = _spread_over_beats("labels", labels, np.str_, len(seconds))
         known = np.isin(letters, list(LABEL_NAMES))
         if not known.all():
             raise ValueError(f"Unknown beat label '{letters[~known][0]}': use one of {', '.join(LABEL_NAMES)}.")
         vars(self).update(
-            times=read_only(seconds),
-            labels=read_only(letters.astype("U1")),
-            origins=_per_beat("origins", origins, np.uint8, len(seconds)),
-            families=_per_beat("families", families, np.int32, len(seconds)),
-            doubt=_per_beat("doubts", doubt, np.float32, len(seconds)),
-            excluded=None if excluded is None else tuple(sorted(map(_stretch, excluded))),
+            times=make_read_only(seconds),
+            labels=make_read_only(letters.astype("U1")),
+            origins=_spread_over_beats("origins", origins, np.uint8, len(seconds)),
+            families=_spread_over_beats("families", families, np.int32, len(seconds)),
+            doubt=_spread_over_beats("doubts", doubt, np.float32, len(seconds)),
+            excluded=None if excluded is None else tuple(sorted(map(_make_stretch, excluded))),
             lead_faults={name: tuple(sorted(faults)) for name, faults in (lead_faults or {}).items()},
         )
 
@@ -86,7 +86,7 @@ class Beats:
     @cached_property
     def usable(self) -> Bools:
         """True heartbeats outside excluded stretches: the only ones that templates and statistics may use."""
-        return read_only((self.labels != ARTEFACT) & ~within(self.excluded or (), self.times))
+        return make_read_only((self.labels != ARTEFACT) & ~is_within(self.excluded or (), self.times))
 
     @cached_property
     def rr(self) -> Floats:
@@ -94,7 +94,7 @@ class Beats:
         rr = np.diff(self.times, prepend=np.nan)
         broken = touches(self.excluded or (), self.times[:-1], self.times[1:])
         rr[1:][broken | ~self.usable[1:] | ~self.usable[:-1]] = np.nan
-        return read_only(rr)
+        return make_read_only(rr)
 
     def take(self, rows: slice | Ints, excluded: Iterable[Stretch] | None, shift: float = 0.0) -> "Beats":
         """Those beats alone, `shift` seconds later, with these excluded stretches and no lead's faults."""
@@ -121,7 +121,7 @@ def find_beat_changes(old: Beats, new: Beats) -> list[Span]:
     return list(zip(times[breaks[:-1]].tolist(), times[breaks[1:] - 1].tolist(), strict=True))
 
 
-def _stretch(span: Stretch | Span) -> Stretch:
+def _make_stretch(span: Stretch | Span) -> Stretch:
     if isinstance(span, Stretch):
         return span
     if np.shape(span) != (2,) or not span[0] < span[1]:
@@ -129,10 +129,10 @@ def _stretch(span: Stretch | Span) -> Stretch:
     return Stretch(float(span[0]), float(span[1]), "manual", manual=True)
 
 
-def _per_beat(name: str, values: ArrayLike, dtype: DTypeLike, count: int) -> NDArray[Any]:
+def _spread_over_beats(name: str, values: ArrayLike, dtype: DTypeLike, count: int) -> NDArray[Any]:
     array = np.array(values, dtype=dtype)
     if array.ndim == 0:
         array = np.full(count, array)
     if array.shape != (count,):
         raise ValueError(f"There are {count} beat times but {array.size} {name}.")
-    return read_only(array)
+    return make_read_only(array)

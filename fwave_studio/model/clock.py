@@ -75,7 +75,7 @@ class Clock:
         return self.text(time, 0 if step >= 1 else 1 if step >= 0.1 else 2).split()[-1]
 
 
-def duration_text(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Such as "4.2 s", "12 min 5 s" or "23 h 58 min"."""
     if seconds < 59.95:
         return f"{seconds:.1f} s"

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from fwave_studio.model.arrays import Floats, Ints, Sliceable, match_times, read_only
+from fwave_studio.model.arrays import Floats, Ints, Sliceable, make_read_only, match_times
 from fwave_studio.model.beats import Beats
 from fwave_studio.model.parameters import Parameters
 from fwave_studio.model.stretches import Span, Stretch
@@ -106,11 +106,11 @@ class Extraction:
 
     @cached_property
     def fwave(self) -> Floats:
-        return read_only(self.fwave_signal[:])
+        return make_read_only(self.fwave_signal[:])
 
     @cached_property
     def cleaned(self) -> Floats:
-        return read_only(self.cleaned_signal[:])
+        return make_read_only(self.cleaned_signal[:])
 
     @cached_property
     def mvr(self) -> Floats:
@@ -120,7 +120,7 @@ class Extraction:
             times = self.beats.times[own]
             same = np.array_equal(times, chunk.times)
             scores[own] = chunk.mvr if same else np.append(chunk.mvr, np.nan)[match_times(times, chunk.times)]
-        return read_only(scores)
+        return make_read_only(scores)
 
     def chunk_at(self, time: float) -> Chunk | None:
         return next((each for each in self.chunks[::-1] if each.samples[0] <= time * self.fs < each.samples[1]), None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fwave_studio.model.arrays import Floats, read_only
+from fwave_studio.model.arrays import Floats, make_read_only
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -27,7 +27,7 @@ class Lead:
             raise ValueError(f"A lead is one row of samples, but these have the shape {values.shape}.")
         if not (np.isfinite(fs) and fs > 0):
             raise ValueError(f"The sampling rate must be a positive number of Hz, not {fs}.")
-        vars(self).update(samples=read_only(values), fs=float(fs), name=name, notices=notices)
+        vars(self).update(samples=make_read_only(values), fs=float(fs), name=name, notices=notices)
 
     @property
     def duration(self) -> float:

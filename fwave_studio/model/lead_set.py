@@ -34,7 +34,7 @@ class LeadSet:
 
     @classmethod
     def of(cls, *leads: Lead) -> "LeadSet":
-        return cls(_reader_of(lead) for lead in leads)
+        return cls(_make_reader(lead) for lead in leads)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -79,7 +79,7 @@ class LeadSet:
         return first, self.read(first, round(span[1] * self.fs))
 
 
-def _reader_of(lead: Lead) -> LeadReader:
+def _make_reader(lead: Lead) -> LeadReader:
     return LeadReader(lead.name, lead.fs, len(lead.samples), lambda start, stop: lead.samples[start:stop], lead.notices)
 
 

@@ -45,7 +45,7 @@ class Spec:
     choices: tuple[Value, ...] = ()
     advanced: bool = True
 
-    def checked(self, name: str, value: object) -> Value:
+    def check(self, name: str, value: object) -> Value:
         if self.limits is None:
             if isinstance(value, Integral) and isinstance(self.default, str):
                 value = str(value)  # mains=50
@@ -61,7 +61,7 @@ class Spec:
         return int(float(value)) if whole else float(value)
 
 
-def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _V:
+def _declare(default: _V, group: str, label: str, text: str, **more: Any) -> _V:
     return field(default=default, metadata={"spec": Spec(default, group, label, text, **more)})
 
 
@@ -69,7 +69,7 @@ def _parameter(default: _V, group: str, label: str, text: str, **more: Any) -> _
 class Parameters:
     """The settings of the analysis. Defaults are the paper's where it has any; `SPECS` describes each."""
 
-    method: str = _parameter(
+    method: str = _declare(
         "dd-nlem-refined",
         METHOD,
         "Method",
@@ -78,7 +78,7 @@ class Parameters:
         advanced=False,
     )
 
-    detection_low_hz: float = _parameter(
+    detection_low_hz: float = _declare(
         8.0,
         DETECTION,
         "QRS band from",
@@ -86,7 +86,7 @@ class Parameters:
         unit="Hz",
         limits=(3, 14),
     )
-    detection_high_hz: float = _parameter(
+    detection_high_hz: float = _declare(
         20.0,
         DETECTION,
         "QRS band to",
@@ -94,7 +94,7 @@ class Parameters:
         unit="Hz",
         limits=(15, 45),
     )
-    qrs_window_ms: int = _parameter(
+    qrs_window_ms: int = _declare(
         97,
         DETECTION,
         "QRS window",
@@ -102,7 +102,7 @@ class Parameters:
         unit="ms",
         limits=(40, 200),
     )
-    beat_window_ms: int = _parameter(
+    beat_window_ms: int = _declare(
         611,
         DETECTION,
         "Beat window",
@@ -110,14 +110,14 @@ class Parameters:
         unit="ms",
         limits=(300, 1500),
     )
-    threshold_offset: float = _parameter(
+    threshold_offset: float = _declare(
         0.08,
         DETECTION,
         "Threshold offset",
         "Share of the local energy added to the threshold (Elgendi's beta).",
         limits=(0, 1),
     )
-    refractory_ms: int = _parameter(
+    refractory_ms: int = _declare(
         250,
         DETECTION,
         "Refractory period",
@@ -127,7 +127,7 @@ class Parameters:
         advanced=False,
     )
 
-    mains: str = _parameter(
+    mains: str = _declare(
         "auto",
         CLEANING,
         "Mains filter",
@@ -135,7 +135,7 @@ class Parameters:
         choices=("auto", "50", "60", "off"),
         advanced=False,
     )
-    baseline_ms: int = _parameter(
+    baseline_ms: int = _declare(
         400,
         CLEANING,
         "Baseline window",
@@ -144,7 +144,7 @@ class Parameters:
         limits=(200, 2000),
         advanced=False,
     )
-    lowpass_hz: float = _parameter(
+    lowpass_hz: float = _declare(
         70.0,
         CLEANING,
         "Low-pass",
@@ -153,7 +153,7 @@ class Parameters:
         limits=(30, 90),
         advanced=False,
     )
-    rate_hz: int = _parameter(
+    rate_hz: int = _declare(
         200,
         CLEANING,
         "Working rate",
@@ -162,7 +162,7 @@ class Parameters:
         choices=(200, 250, 500, 1000),
     )
 
-    ectopic_reach_ms: int = _parameter(
+    ectopic_reach_ms: int = _declare(
         500,
         ECTOPICS,
         "Reach around R",
@@ -170,7 +170,7 @@ class Parameters:
         unit="ms",
         limits=(300, 800),
     )
-    ectopic_neighbours: int = _parameter(
+    ectopic_neighbours: int = _declare(
         30,
         ECTOPICS,
         "Ectopics averaged",
@@ -178,7 +178,7 @@ class Parameters:
         limits=(2, 100),
         advanced=False,
     )
-    ectopic_bandwidth_rank: int = _parameter(
+    ectopic_bandwidth_rank: int = _declare(
         8,
         ECTOPICS,
         "Weight rank",
@@ -186,7 +186,7 @@ class Parameters:
         limits=(2, 100),
     )
 
-    surrogate_low_hz: float = _parameter(
+    surrogate_low_hz: float = _declare(
         8.0,
         METRIC,
         "QRS band from",
@@ -194,7 +194,7 @@ class Parameters:
         unit="Hz",
         limits=(3, 19),
     )
-    surrogate_high_hz: float = _parameter(
+    surrogate_high_hz: float = _declare(
         40.0,
         METRIC,
         "QRS band to",
@@ -202,7 +202,7 @@ class Parameters:
         unit="Hz",
         limits=(20, 80),
     )
-    surrogate_window_ms: int = _parameter(
+    surrogate_window_ms: int = _declare(
         100,
         METRIC,
         "Energy window",
@@ -210,21 +210,21 @@ class Parameters:
         unit="ms",
         limits=(20, 300),
     )
-    graph_neighbours: int = _parameter(
+    graph_neighbours: int = _declare(
         2000,
         METRIC,
         "Graph neighbours",
         "How many similar beats each beat is linked to in the graph (N, k1).",
         limits=(15, 5000),
     )
-    graph_bandwidth_rank: int = _parameter(
+    graph_bandwidth_rank: int = _declare(
         500,
         METRIC,
         "Bandwidth rank",
         "The median distance to this neighbour sets the graph's bandwidth (h1).",
         limits=(2, 5000),
     )
-    dimensions: int = _parameter(
+    dimensions: int = _declare(
         30,
         METRIC,
         "Dimensions",
@@ -232,7 +232,7 @@ class Parameters:
         limits=(3, 100),
         advanced=False,
     )
-    diffusion_time: float = _parameter(
+    diffusion_time: float = _declare(
         1.0,
         METRIC,
         "Diffusion time",
@@ -240,7 +240,7 @@ class Parameters:
         limits=(0.1, 10),
     )
 
-    neighbours: int = _parameter(
+    neighbours: int = _declare(
         15,
         TEMPLATE,
         "Beats averaged",
@@ -248,14 +248,14 @@ class Parameters:
         limits=(3, 100),
         advanced=False,
     )
-    bandwidth_rank: int = _parameter(
+    bandwidth_rank: int = _declare(
         4,
         TEMPLATE,
         "Weight rank",
         "The distance to this neighbour sets how fast the weights fall (h2).",
         limits=(2, 100),
     )
-    before_ms: int = _parameter(
+    before_ms: int = _declare(
         300,
         TEMPLATE,
         "Before R",
@@ -264,7 +264,7 @@ class Parameters:
         limits=(150, 500),
         advanced=False,
     )
-    after_ms: int = _parameter(
+    after_ms: int = _declare(
         800,
         TEMPLATE,
         "After R",
@@ -273,7 +273,7 @@ class Parameters:
         limits=(400, 1200),
         advanced=False,
     )
-    taper_ms: int = _parameter(
+    taper_ms: int = _declare(
         100,
         TEMPLATE,
         "Crossfade",
@@ -281,7 +281,7 @@ class Parameters:
         unit="ms",
         limits=(10, 140),
     )
-    block_beats: int = _parameter(
+    block_beats: int = _declare(
         4500,
         TEMPLATE,
         "Beats per block",
@@ -289,14 +289,14 @@ class Parameters:
         limits=(500, 8000),
     )
 
-    sweeps: int = _parameter(
+    sweeps: int = _declare(
         3,
         REFINEMENT,
         "Sweeps",
         "How many times the refined method estimates every beat's waveform again.",
         limits=(2, 10),
     )
-    fwave_highpass_hz: float = _parameter(
+    fwave_highpass_hz: float = _declare(
         1.4,
         REFINEMENT,
         "f-wave high-pass",
@@ -305,7 +305,7 @@ class Parameters:
         limits=(0.3, 2.5),
     )
 
-    pause_s: float = _parameter(
+    pause_s: float = _declare(
         2.0,
         EVENTS,
         "Pause from",
@@ -314,7 +314,7 @@ class Parameters:
         limits=(1.5, 10),
         advanced=False,
     )
-    af_pause_s: float = _parameter(
+    af_pause_s: float = _declare(
         3.0,
         EVENTS,
         "Pause in AF from",
@@ -334,7 +334,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
-            object.__setattr__(self, name, spec.checked(name, getattr(self, name)))
+            object.__setattr__(self, name, spec.check(name, getattr(self, name)))
 
 
 SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in fields(Parameters)}

@@ -150,7 +150,7 @@ class Recording:
 
     def _find(self, which: str | int) -> ChannelReader:
         if isinstance(which, str):
-            spellings: tuple[Callable[[str], str | None], ...] = (str, _fold_label, standard_name)
+            spellings: tuple[Callable[[str], str | None], ...] = (str, _fold_label, find_standard_name)
             for spelled in spellings:
                 for signal in self._signals:
                     if spelled(which) and spelled(which) == spelled(signal.channel.name):
@@ -163,7 +163,9 @@ class Recording:
 
     @cached_property
     def _default(self) -> ChannelReader:
-        candidates = sorted((s for s in self._signals if s.channel.is_ecg), key=lambda s: preference(s.channel.name))
+        candidates = sorted(
+            (s for s in self._signals if s.channel.is_ecg), key=lambda s: rank_lead_name(s.channel.name)
+        )
         if not candidates:
             raise MissingOption(
                 f"No channel is marked as an ECG. If one of them is, name it (--lead, or lead(name)): {self._names()}.",
@@ -195,20 +197,20 @@ class Recording:
         return ", ".join(channel.name for channel in self.channels)
 
 
-def start_text(start: datetime, timespec: str = "seconds") -> str:
+def format_start(start: datetime, timespec: str = "seconds") -> str:
     """The date and time, or the time alone if the date is unknown."""
     return start.time().isoformat(timespec) if start.date() == UNKNOWN_DATE else start.isoformat(" ", timespec)
 
 
-def standard_name(label: str) -> str | None:
+def find_standard_name(label: str) -> str | None:
     """The standard lead that a label names, in capitals: "V1" for "ECG v1" and for "ECG_V1-Ref"."""
     match = _LEAD_NAME.search(re.sub("E[CK]G|LEAD", " ", label.upper()))
     return match[0] if match else None
 
 
-def preference(label: str) -> int:
+def rank_lead_name(label: str) -> int:
     """Lower for a lead that usually shows f-waves better."""
-    name = standard_name(label)
+    name = find_standard_name(label)
     return _CLEAREST_FIRST.index(name) if name in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
 
 

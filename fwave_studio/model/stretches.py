@@ -41,7 +41,7 @@ def touches(spans: Iterable[Span | Stretch], starts: Floats, ends: Floats) -> Bo
     return np.asarray(np.searchsorted(edges[:, 0], ends, "right") > np.searchsorted(edges[:, 1], starts, "right"))
 
 
-def within(spans: Iterable[Span | Stretch], times: Floats) -> Bools:
+def is_within(spans: Iterable[Span | Stretch], times: Floats) -> Bools:
     return touches(spans, times, times)
 
 
@@ -57,7 +57,7 @@ def find_differences(before: Iterable[Span | Stretch], after: Iterable[Span | St
     old, new = merge_spans(before), merge_spans(after)
     edges = np.unique(np.array(old + new))
     middles = (edges[:-1] + edges[1:]) / 2
-    differs = within(old, middles) != within(new, middles)
+    differs = is_within(old, middles) != is_within(new, middles)
     return list(zip(edges[:-1][differs].tolist(), edges[1:][differs].tolist(), strict=True))
 
 
@@ -70,6 +70,6 @@ def find_rhythm_changes(before: Sequence[Stretch], after: Sequence[Stretch]) -> 
     )
 
 
-def covered(spans: Iterable[Span | Stretch], span: Span) -> float:
+def measure_covered(spans: Iterable[Span | Stretch], span: Span) -> float:
     """The seconds of `span` that the spans cover."""
     return sum(max(0.0, min(end, span[1]) - max(start, span[0])) for start, end in merge_spans(spans))

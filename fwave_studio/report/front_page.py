@@ -23,8 +23,8 @@ from fwave_studio.measures.events import (
 )
 from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.clock import duration_text
-from fwave_studio.model.recording import start_text
+from fwave_studio.model.clock import format_duration
+from fwave_studio.model.recording import format_start
 from fwave_studio.model.stretches import AF, FLUTTER
 from fwave_studio.model.words import format_count
 from fwave_studio.report import trend_charts
@@ -111,7 +111,7 @@ def _set_side_by_side(left: Facts, right: Facts) -> Iterator[Block]:
 
 def _list_recording_facts(content: ReportContent) -> Facts:
     recording, summary = content.recording, content.summary
-    start = start_text(recording.start) if recording.start else "not stated; times run from 00:00:00"
+    start = format_start(recording.start) if recording.start else "not stated; times run from 00:00:00"
     share = summary.analysed_seconds / summary.seconds if summary.seconds else np.nan
     names = content.study.lead_set.names
     leads = ", ".join(names) if len(names) <= 4 else format_count(len(names), "lead")
@@ -120,7 +120,8 @@ def _list_recording_facts(content: ReportContent) -> Facts:
         ("Start", start),
         (
             "Recorded",
-            f"{duration_text(summary.seconds)}; analysed {duration_text(summary.analysed_seconds)} ({percent(share)})",
+            f"{format_duration(summary.seconds)}; "
+            f"analysed {format_duration(summary.analysed_seconds)} ({percent(share)})",
         ),
         ("Leads", f"{leads}; {content.study.describe_sampling(content.lead)}"),
     )
@@ -140,7 +141,7 @@ def _describe_burden(summary: Summary) -> str:
     if summary.burden_reason:
         return "withheld"
     kinds = " or ".join(kind for kind in (AF, FLUTTER) if summary.episodes[kind].seconds)
-    return f"{duration_text(summary.af_seconds)} in {kinds}" if kinds else "no episode of AF or flutter"
+    return f"{format_duration(summary.af_seconds)} in {kinds}" if kinds else "no episode of AF or flutter"
 
 
 def _draw_tiles(sheet: Sheet, content: ReportContent) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Summary, Trends, Verdict, median_mvr, percent
 from fwave_studio.model.arrays import Bools
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.stretches import AF, FLUTTER
 from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
@@ -110,7 +110,7 @@ def _draw_verdicts(sheet: Sheet, summary: Summary, verdicts: list[Verdict]) -> N
         line.box(29, 0.8, 25, 2.3, GRID)
         line.box(29, 0.8, max(25 * share, 0.2), 2.3, ACCENT if verdict == Verdict.MEASURED else MUTED)
         line.text(65, 0, percent(share), _TEXT, "right")
-        line.text(87, 0, duration_text(seconds), _TEXT, "right")
+        line.text(87, 0, format_duration(seconds), _TEXT, "right")
 
 
 def _draw_spectrum(chart: Sheet, trends: Trends, chosen: Bools, summary: Summary) -> None:

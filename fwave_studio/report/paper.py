@@ -24,7 +24,7 @@ _FINE_GRID, _BOLD_GRID, _EXCLUDED, _RESIDUE = "#f9e0db", "#eeb0a7", "#e3e6e9", "
 _NAME, _SCALE = Style(7, bold=True), Style(6, MUTED)
 
 
-class Lane:
+class StripLane:
     """One lead's ECG or f-wave from `span`, at the first gain that fits; it is cut off if none does."""
 
     def __init__(
@@ -78,7 +78,7 @@ class Lane:
         sheet.text(PULSE_WIDTH + 0.5, 0, self._name + gain, _NAME._replace(colour=colour), width=75)
 
 
-def align_lanes(lanes: Sequence[Lane]) -> None:
+def align_lanes(lanes: Sequence[StripLane]) -> None:
     """Side by side, they get one baseline and one height."""
     above, below = max(lane.baseline for lane in lanes), max(lane.height - lane.baseline for lane in lanes)
     for lane in lanes:

@@ -16,7 +16,7 @@ from fwave_studio.measures.rate_control import (
     OUTSIDE_AF,
     RateFigures,
 )
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.report.axes import ChartAxis
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import Block, Column, keep_with_next, make_heading, make_paragraph, make_table
@@ -80,8 +80,10 @@ def _make_cells(figures: RateFigures) -> tuple[str, ...]:
     rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
     if not figures.seconds:
         return "–", *rates, "–"
-    fast = f"{duration_text(figures.fast_seconds)} ({percent(figures.fast_share)})" if figures.fast_seconds else "none"
-    return duration_text(figures.seconds), *rates, fast
+    fast = (
+        f"{format_duration(figures.fast_seconds)} ({percent(figures.fast_share)})" if figures.fast_seconds else "none"
+    )
+    return format_duration(figures.seconds), *rates, fast
 
 
 def _draw_histogram(sheet: Sheet, rhythm: str, figures: RateFigures) -> None:

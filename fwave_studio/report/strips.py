@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.analysis.notices import VENTRICULAR_FLUTTER
+from fwave_studio.beats import VENTRICULAR_FLUTTER
 from fwave_studio.measures import MEASURES, Event, Verdict
 from fwave_studio.measures.events import COUPLET, FASTEST, PAUSE, SLOWEST, SUPRAVENTRICULAR_RUN, VENTRICULAR_RUN
 from fwave_studio.model import Span
 from fwave_studio.model.beats import LABEL_NAMES
-from fwave_studio.model.recording import preference
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, covered
+from fwave_studio.model.recording import rank_lead_name
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, measure_covered
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import (
     WIDTH,
@@ -31,7 +31,7 @@ from fwave_studio.report.paper import (
     HEAD_HEIGHT,
     MM_PER_SECOND,
     PULSE_WIDTH,
-    Lane,
+    StripLane,
     align_lanes,
     draw_grid,
     draw_head,
@@ -178,8 +178,8 @@ def _lay_out_rows(content: ReportContent, start: float, count: int, marked: floa
     leads = _choose_leads(content, (start, start + count * _SECONDS))
     for index in range(count):
         span = (start + index * _SECONDS, start + (index + 1) * _SECONDS)
-        lanes = [Lane(content, lead, span, tallest=35 if len(leads) > 1 else 45) for lead in leads]
-        lanes.append(Lane(content, content.lead, span, fwave=True))
+        lanes = [StripLane(content, lead, span, tallest=35 if len(leads) > 1 else 45) for lead in leads]
+        lanes.append(StripLane(content, content.lead, span, fwave=True))
         height = sum(lane.height for lane in lanes)
         yield Block(
             HEAD_HEIGHT + height + SMALL.leading + 0.8, partial(_draw_row, content, span, lanes, marked), gap=0.5
@@ -196,16 +196,18 @@ def _choose_leads(content: ReportContent, span: Span) -> list[str]:
         # Lead II shows the P waves, which V1 and V2 would leave out.
         return (
             name != content.lead,
-            covered(faults.get(name, ()), span) > 0,
-            preference(name) != preference("II"),
-            preference(name),
+            measure_covered(faults.get(name, ()), span) > 0,
+            rank_lead_name(name) != rank_lead_name("II"),
+            rank_lead_name(name),
         )
 
     chosen = sorted(content.shown_leads, key=rank)[: _MOST_LEADS - 1]
     return [name for name in content.shown_leads if name in chosen]
 
 
-def _draw_row(content: ReportContent, span: Span, lanes: Sequence[Lane], marked: float | None, sheet: Sheet) -> None:
+def _draw_row(
+    content: ReportContent, span: Span, lanes: Sequence[StripLane], marked: float | None, sheet: Sheet
+) -> None:
     draw_head(sheet, content, span)
     paper, height = sheet.moved(0, HEAD_HEIGHT), sum(lane.height for lane in lanes)
     draw_grid(paper, content, span, height)
@@ -243,7 +245,7 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
     span, leads = (start, start + _HALF_SECONDS), content.shown_leads
     half = ceil(len(leads) / 2)
 
-    def draw(lanes: Sequence[Lane], sheet: Sheet) -> None:
+    def draw(lanes: Sequence[StripLane], sheet: Sheet) -> None:
         for column, lane in enumerate(lanes):
             draw_grid(sheet.moved(column * WIDTH / 2, 0), content, span, lane.height)
             lane.draw(sheet.moved(column * WIDTH / 2, 0))
@@ -254,7 +256,7 @@ def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:
     for fwave in (False, True) if is_atrial and has_wave else (False,):
         yield make_heading(f"{'The f-wave of every' if fwave else 'Every'} lead, from {content.clock.text(start, 1)}")
         for index, pair in enumerate(zip_longest(leads[:half], leads[half:])):
-            lanes = [Lane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]
+            lanes = [StripLane(content, lead, span, fwave=fwave) for lead in pair if lead is not None]
             align_lanes(lanes)
             # Twelve leads stay on one page.
             sticky = index < half - 1 and index % 6 < 5

@@ -10,7 +10,7 @@ import numpy as np
 from fwave_studio.measures import MEASURES, WINDOW_SECONDS
 from fwave_studio.measures.events import EPISODE_KINDS, EVENT_TITLES, PAUSE, VENTRICULAR_RUN
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.stretches import FLUTTER
 from fwave_studio.report.axes import GRID, ChartAxis
 from fwave_studio.report.content import ReportContent
@@ -86,7 +86,7 @@ class _Charts:
     def __init__(self, content: ReportContent) -> None:
         self._content, self._seconds = content, max(content.study.duration, 1.0)
         self.step = next((step for step in _POINT_SECONDS if self._seconds <= step * _MOST_POINTS), _POINT_SECONDS[-1])
-        self.step_text = duration_text(self.step).replace(".0", "")
+        self.step_text = format_duration(self.step).replace(".0", "")
         self._edges = np.minimum(np.arange(ceil(self._seconds / self.step) + 1.0) * self.step, self._seconds)
         self._xs = self._edges * (_PLOT_WIDTH / self._seconds)
         self._tick_step, self._ticks = content.clock.ticks(0, self._seconds, 7 * _PLOT_WIDTH)

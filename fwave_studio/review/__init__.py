@@ -3,9 +3,9 @@
 from fwave_studio.review.beat_sets import BeatSource
 from fwave_studio.review.doubts import Doubt, find_doubts
 from fwave_studio.review.history import Entry
-from fwave_studio.review.location import Locator, describe_place, own_reviews
+from fwave_studio.review.location import Locator, describe_place, list_own_reviews
 from fwave_studio.review.painting import drop_ectopics_in_af, overlay_rhythm
-from fwave_studio.review.review import Review, reviewed_lead
+from fwave_studio.review.review import Review, find_reviewed_lead
 from fwave_studio.review.state import EventVerdict, Note
 
 __all__ = [
@@ -19,7 +19,7 @@ __all__ = [
     "describe_place",
     "drop_ectopics_in_af",
     "find_doubts",
+    "find_reviewed_lead",
+    "list_own_reviews",
     "overlay_rhythm",
-    "own_reviews",
-    "reviewed_lead",
 ]

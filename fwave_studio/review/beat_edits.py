@@ -12,7 +12,17 @@ from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.review.corrected import CorrectedBeats
 from fwave_studio.review.history import Edit
-from fwave_studio.review.marks import PLACED, RELABELLED, REMOVED, SAME_BEAT, Rows, merge_rows, nearest, new_marks, take
+from fwave_studio.review.marks import (
+    PLACED,
+    RELABELLED,
+    REMOVED,
+    SAME_BEAT,
+    Rows,
+    find_nearest,
+    make_marks,
+    merge_rows,
+    take,
+)
 
 # How far, in seconds, a given time may be from the beat that it means.
 _REACH = 0.15
@@ -20,29 +30,33 @@ _REACH = 0.15
 
 def add(now: CorrectedBeats, leads: LeadSet, time: float, label: str) -> Edit:
     _check_room(now, leads, time)
-    mark = new_marks(time, PLACED, _code(label), nearest_family(leads, now.beats, time), now.beat_set)
-    return _edit("add", "Add a beat", now, np.zeros(0, int), mark)
+    mark = make_marks(time, PLACED, _encode_label(label), nearest_family(leads, now.beats, time), now.beat_set)
+    return _make_edit("add", "Add a beat", now, np.zeros(0, int), mark)
 
 
 def remove(now: CorrectedBeats, times: ArrayLike) -> Edit:
-    beats = _meant(now, times)
-    return _edit("remove", f"Delete {_counted(beats)}", now, beats, new_marks(now.beats.times[beats], REMOVED))
+    beats = _find_meant(now, times)
+    return _make_edit(
+        "remove", f"Delete {_format_beat_count(beats)}", now, beats, make_marks(now.beats.times[beats], REMOVED)
+    )
 
 
 def move(now: CorrectedBeats, labels: Ints, leads: LeadSet, time: float, to: float) -> Edit:
     """`labels` has the code of each beat's label as it is shown."""
-    beat = _meant(now, [time])
+    beat = _find_meant(now, [time])
     _check_room(now, leads, to, int(beat[0]))
     row = now.overlay.beats[beat]
-    placed = new_marks(to, PLACED, labels[beat], row["family"], now.beat_set)
-    marks = merge_rows(placed, new_marks(row["time"][row["time"] != to], REMOVED))
-    return replace(_edit("move", f"Move a beat by {(to - row['time'][0]) * 1000:+.0f} ms", now, beat, marks), time=to)
+    placed = make_marks(to, PLACED, labels[beat], row["family"], now.beat_set)
+    marks = merge_rows(placed, make_marks(row["time"][row["time"] != to], REMOVED))
+    return replace(
+        _make_edit("move", f"Move a beat by {(to - row['time'][0]) * 1000:+.0f} ms", now, beat, marks), time=to
+    )
 
 
 def relabel(now: CorrectedBeats, times: ArrayLike, label: str) -> Edit:
-    beats = _meant(now, times)
-    marks = _labelled(now, beats, _code(label))
-    return _edit("relabel", f"Label {_counted(beats)} {LABEL_NAMES[label]}", now, beats, marks)
+    beats = _find_meant(now, times)
+    marks = _make_label_marks(now, beats, _encode_label(label))
+    return _make_edit("relabel", f"Label {_format_beat_count(beats)} {LABEL_NAMES[label]}", now, beats, marks)
 
 
 def merge(now: CorrectedBeats, labels: Ints, families: Iterable[int]) -> Edit:
@@ -58,30 +72,32 @@ def merge(now: CorrectedBeats, labels: Ints, families: Iterable[int]) -> Edit:
     for family, beats in members.items():
         changed[beats] = (labels[beats] == usual[family]) & (usual[family] != usual[into])
     beats = np.flatnonzero(changed & (rows["origin"] != Origin.MANUAL))
-    edit = _edit("merge", f"Merge {len(members)} shape families", now, beats, _labelled(now, beats, usual[into]))
+    edit = _make_edit(
+        "merge", f"Merge {len(members)} shape families", now, beats, _make_label_marks(now, beats, usual[into])
+    )
     return replace(edit, data={"beat_set": now.beat_set, "families": list(members), "into": into})
 
 
-def _labelled(now: CorrectedBeats, beats: Ints, label: int) -> Rows:
+def _make_label_marks(now: CorrectedBeats, beats: Ints, label: int) -> Rows:
     kinds = np.where(now.overlay.is_automatic[beats], RELABELLED, PLACED)
-    return new_marks(now.beats.times[beats], kinds, label, now.beats.families[beats], now.beat_set)
+    return make_marks(now.beats.times[beats], kinds, label, now.beats.families[beats], now.beat_set)
 
 
-def _edit(action: str, description: str, now: CorrectedBeats, beats: Ints, added: Rows) -> Edit:
+def _make_edit(action: str, description: str, now: CorrectedBeats, beats: Ints, added: Rows) -> Edit:
     """Drops the marks that these beats had, and any at the very times of the new ones."""
     # One element more, for the index -1 to land on.
     dropped = np.zeros(len(now.marks) + 1, bool)
     dropped[now.overlay.marks[beats]] = True
-    dropped[nearest(np.ascontiguousarray(now.marks["time"]), added["time"], np.finfo(float).tiny)] = True
+    dropped[find_nearest(np.ascontiguousarray(now.marks["time"]), added["time"], np.finfo(float).tiny)] = True
     time = float(added["time"][0]) if len(added) else None
     return Edit(action, description, time, {}, take(now.marks, dropped[:-1]), added)
 
 
-def _meant(now: CorrectedBeats, times: ArrayLike) -> Ints:
+def _find_meant(now: CorrectedBeats, times: ArrayLike) -> Ints:
     wanted = np.ravel(np.asarray(times, np.float64))
     if not len(wanted):
         raise ReviewError("No beat was given. Select at least one.")
-    beats = nearest(now.beats.times, wanted, _REACH)
+    beats = find_nearest(now.beats.times, wanted, _REACH)
     if (beats < 0).any():
         raise ReviewError(
             f"There is no beat within {_REACH * 1000:.0f} ms of {wanted[beats < 0][0]:.3f} s. "
@@ -103,11 +119,11 @@ def _check_room(now: CorrectedBeats, leads: LeadSet, time: float, moving: int = 
             )
 
 
-def _code(label: str) -> int:
+def _encode_label(label: str) -> int:
     if label not in LABEL_NAMES:
         raise ReviewError(f"Unknown beat label {label!r}: use one of {', '.join(LABEL_NAMES)}.")
     return ord(label)
 
 
-def _counted(beats: Ints) -> str:
+def _format_beat_count(beats: Ints) -> str:
     return "a beat" if len(beats) == 1 else f"{len(beats):,} beats"

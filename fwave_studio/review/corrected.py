@@ -8,9 +8,9 @@ from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_fa
 from fwave_studio.beats.faults import GAP
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.parameters import DETECTION
-from fwave_studio.model.stretches import clip_stretches, merge_spans, within
+from fwave_studio.model.stretches import clip_stretches, is_within, merge_spans
 from fwave_studio.review.beat_sets import (
     FIRST,
     FOUND,
@@ -24,7 +24,17 @@ from fwave_studio.review.beat_sets import (
     make_lead_key,
 )
 from fwave_studio.review.imports import exclude_unmarked
-from fwave_studio.review.marks import BEAT, SAME_HEARTBEAT, Overlay, Rows, join_rows, merge_rows, nearest, overlay, take
+from fwave_studio.review.marks import (
+    BEAT,
+    SAME_HEARTBEAT,
+    Overlay,
+    Rows,
+    find_nearest,
+    join_rows,
+    merge_rows,
+    overlay,
+    take,
+)
 from fwave_studio.review.painting import erase, paint
 from fwave_studio.review.records import dump_faults, load_faults
 from fwave_studio.review.state import ReviewState
@@ -66,7 +76,7 @@ class AutomaticBeats:
         included = [(span, number) for span, number in state.included if self._serves(number)]
         base, *found = self._load([self._find_base(state, task), *(number for _, number in included)])
         base = self._fit_to_length(base, state.parameters, task)
-        result = overlay(_with_found(base, found), marks, base.heading.id)
+        result = overlay(_add_found(base, found), marks, base.heading.id)
         families = result.beats["family"]
         merges = [merge for merge in state.merges if merge["beat_set"] == base.heading.id]
         if merges and len(families):
@@ -77,7 +87,7 @@ class AutomaticBeats:
             families[:] = renamed[families]
         taken_back = [span for span, _ in included]
         faults = {
-            name: tuple(_correct_stretches(own, taken_back, [])) for name, own in self._faults_for(base, task).items()
+            name: tuple(_correct_stretches(own, taken_back, [])) for name, own in self._find_faults(base, task).items()
         }
         beats = make_beats(result.beats, _correct_stretches(base.unusable, taken_back, state.excluded), faults)
         return CorrectedBeats(beats, result, marks, base)
@@ -106,7 +116,7 @@ class AutomaticBeats:
                 found = detect_within(self.leads, (max(start, span[0]), min(end, span[1])), state.parameters)
                 parts.append(make_beat_set(self._sort_into_families(found, now.beats), FOUND, self.key, source).rows)
         rows = join_rows(parts, BEAT)
-        rows = take(rows, ~within([stretch for stretch in unusable if stretch.kind == GAP], rows["time"]))
+        rows = take(rows, ~is_within([stretch for stretch in unusable if stretch.kind == GAP], rows["time"]))
         task.check()
         return self._store.keep(
             make_beat_set(make_beats(_space_out(rows), None), FOUND, self.key, source, now.beat_set)
@@ -133,7 +143,7 @@ class AutomaticBeats:
         self, base: BeatSet, end: float, parameters: Parameters, task: Task
     ) -> tuple[BeatSet, tuple[str, ...]]:
         rest, old = (end + SAME_HEARTBEAT, self.leads.duration), make_beats(base.rows, base.unusable)
-        shortfall = f"The stored beats end {duration_text(self.leads.duration - end)} before the recording does."
+        shortfall = f"The stored beats end {format_duration(self.leads.duration - end)} before the recording does."
         if base.heading.kind == IMPORTED:
             unusable = exclude_unmarked(old, self.leads).excluded or ()
             notices = (f"{shortfall} The rest is excluded: import them again, or take it back.",)
@@ -163,11 +173,11 @@ class AutomaticBeats:
             return number or self._store.keep(self.detect(FIRST, state.parameters, task))
         if number := state.imported if self._serves(state.imported) else self._find(IMPORTED, state.imported):
             return number
-        beats = with_families(self.leads, make_beats(self._store.beat_sets([state.imported])[0].rows, None), task)
+        beats = with_families(self.leads, make_beats(self._store.read_beat_sets([state.imported])[0].rows, None), task)
         beats = exclude_unmarked(beats, self.leads)
         return self._store.keep(make_beat_set(beats, IMPORTED, self.key, IMPORT, state.imported))
 
-    def _faults_for(self, base: BeatSet, task: Task) -> LeadFaults:
+    def _find_faults(self, base: BeatSet, task: Task) -> LeadFaults:
         """Format 1 judged its own lead alone, and that judgement stands among the excluded stretches."""
         if base.lead_faults is not None:
             return base.lead_faults
@@ -196,19 +206,21 @@ class AutomaticBeats:
         return next((h.id for h in headings if (h.kind, h.parent) == (kind, parent) and self._serves(h.id)), None)
 
     def _load(self, numbers: list[int]) -> list[BeatSet]:
-        loaded = self._store.beat_sets(number for number in numbers if number not in self._in_use)
+        loaded = self._store.read_beat_sets(number for number in numbers if number not in self._in_use)
         known = self._in_use | {beats.heading.id: beats for beats in loaded}
         self._in_use = {number: known[number] for number in numbers}
         return [known[number] for number in numbers]
 
 
-def _with_found(base: BeatSet, found: list[BeatSet]) -> Rows:
+def _add_found(base: BeatSet, found: list[BeatSet]) -> Rows:
     if not found:
         return base.rows
     rows = join_rows([beats.rows for beats in found], BEAT).copy()
     foreign = [beats.heading.parent != base.heading.id for beats in found]
     rows["family"][np.repeat(foreign, [len(beats.rows) for beats in found])] = NO_FAMILY
-    return merge_rows(base.rows, _space_out(take(rows, nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0)))
+    return merge_rows(
+        base.rows, _space_out(take(rows, find_nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0))
+    )
 
 
 def _space_out(rows: Rows) -> Rows:

@@ -46,7 +46,7 @@ def retry(attempt: Callable[[], _Result]) -> _Result:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
+def open_to_read(path: Path) -> Iterator[sqlite3.Connection]:
     """One consistent view of the file. Nothing in its folder is created or changed."""
     with ExitStack() as stack:
         yield retry(lambda: stack.enter_context(_read_once(path)))
@@ -56,7 +56,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 def _read_once(path: Path) -> Iterator[sqlite3.Connection]:
     with explain_errors(path, "The review cannot be read"), ExitStack() as stack:
         try:
-            database = stack.enter_context(_transaction(path, "ro", "BEGIN"))
+            database = stack.enter_context(_run_transaction(path, "ro", "BEGIN"))
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_READONLY_ROLLBACK:
                 raise
@@ -65,18 +65,18 @@ def _read_once(path: Path) -> Iterator[sqlite3.Connection]:
             with suppress(FileNotFoundError):
                 shutil.copyfile(f"{path}-journal", f"{copy}-journal")
             shutil.copyfile(path, copy)
-            database = stack.enter_context(_transaction(copy, "rw", "BEGIN"))
+            database = stack.enter_context(_run_transaction(copy, "rw", "BEGIN"))
         yield database
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[sqlite3.Connection]:
+def open_to_write(path: Path) -> Iterator[sqlite3.Connection]:
     """One transaction, which is on disk when the block has ended."""
     with explain_errors(path, "The edit was not made"):
         if is_marked_read_only(path):
             raise ReadOnly(f"The edit was not made: {path} is read-only. Allow your account to change it.")
         try:
-            with _transaction(path, "rw", "BEGIN IMMEDIATE") as database:
+            with _run_transaction(path, "rw", "BEGIN IMMEDIATE") as database:
                 yield database
                 database.execute("COMMIT")
         except sqlite3.OperationalError as error:
@@ -86,7 +86,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def creating(path: Path) -> Iterator[sqlite3.Connection]:
+def create_file(path: Path) -> Iterator[sqlite3.Connection]:
     """A new file that appears whole or not at all. If another window gets there first, its file stays."""
     with explain_errors(path, "The edit was not made"):
         draft = _create_draft(path)
@@ -143,7 +143,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 @contextmanager
-def _transaction(path: Path, mode: str, begin: str) -> Iterator[sqlite3.Connection]:
+def _run_transaction(path: Path, mode: str, begin: str) -> Iterator[sqlite3.Connection]:
     with closing(_connect(path, mode)) as database:
         # The default rollback journal is kept: a write-ahead log does not work on network shares.
         for statement in ("PRAGMA synchronous = EXTRA", "PRAGMA fullfsync = ON", begin):

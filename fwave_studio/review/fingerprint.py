@@ -11,7 +11,7 @@ _BLOCK, _BLOCKS = 1 << 16, 256
 _HEADERS = {b"0       ": 256, b"\xffBIOSEMI": 256, b"ISHNE1.0": 522}
 
 
-def fingerprint(recording: Recording) -> str:
+def make_fingerprint(recording: Recording) -> str:
     """WFDB headers are left out, since they hold file names."""
     files = set(recording.files)
     if recording.format == "WFDB":

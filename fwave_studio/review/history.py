@@ -61,7 +61,7 @@ class History:
         return edit
 
 
-def entry_now(edit: Edit, lead: str) -> Entry:
+def make_entry(edit: Edit, lead: str) -> Entry:
     try:
         account = getpass.getuser()
     except (OSError, KeyError, ImportError):  # an account without a name, as in some containers

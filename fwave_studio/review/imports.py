@@ -7,7 +7,7 @@ import numpy as np
 from fwave_studio.beats import detect_within, find_unmarked_complexes
 from fwave_studio.model import Beats, LeadSet, Span, Stretch
 from fwave_studio.model.beats import LONGEST_HOLE_SECONDS, LONGEST_PAUSE_SECONDS
-from fwave_studio.model.stretches import covered, within
+from fwave_studio.model.stretches import is_within, measure_covered
 from fwave_studio.review.painting import paint
 
 # The seconds around a mark that belong to its beat.
@@ -36,10 +36,10 @@ def exclude_unmarked(beats: Beats, leads: LeadSet) -> Beats:
 def _is_asystole(span: Span, beats: Beats, leads: LeadSet) -> bool:
     start, end = span
     is_between_beats = start > 0 and end < leads.duration
-    if not is_between_beats or end - start > LONGEST_PAUSE_SECONDS or covered(beats.excluded or (), span):
+    if not is_between_beats or end - start > LONGEST_PAUSE_SECONDS or measure_covered(beats.excluded or (), span):
         return False
     if len(detect_within(leads, span)) > (end - start) / _SECONDS_PER_STRAY_BEAT:
         return False
     origin, part = leads.crop((start - _CONTEXT_SECONDS, end + _CONTEXT_SECONDS))
     times, _ = find_unmarked_complexes(part, beats.take(slice(None), (), -origin))
-    return not within([span], times + origin).any()
+    return not is_within([span], times + origin).any()

@@ -9,12 +9,12 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from fwave_studio.folders import user_folder
+from fwave_studio.folders import locate_user_folder
 from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
-from fwave_studio.review.database import is_marked_read_only, reading
-from fwave_studio.review.fingerprint import fingerprint
-from fwave_studio.review.records import Record, entry_of, read_owner
+from fwave_studio.review.database import is_marked_read_only, open_to_read
+from fwave_studio.review.fingerprint import make_fingerprint
+from fwave_studio.review.records import Record, decode_entry, read_owner
 
 REVIEW_ENDING = ".fwreview"
 _TAG_LENGTH = 12
@@ -32,7 +32,7 @@ class StoredReview(NamedTuple):
 
     @property
     def lead(self) -> str | None:
-        return entry_of(self.last).lead if self.last else None
+        return decode_entry(self.last).lead if self.last else None
 
     @property
     def revision(self) -> str:
@@ -45,7 +45,7 @@ class Locator:
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
-        self.fingerprint = fingerprint(recording)
+        self.fingerprint = make_fingerprint(recording)
         self.rate = float(max(channel.fs for channel in recording.channels))
         self.notices: list[str] = []
         self.ending = f".{self.fingerprint[:_TAG_LENGTH]}{REVIEW_ENDING}"
@@ -90,7 +90,7 @@ class Locator:
             for path in _list_reviews(folder):
                 if self._is_named_for_it(path) or not _TAGGED.search(path.name):
                     yield path
-        yield from (path for path in own_reviews() if path.name.endswith(self.ending))
+        yield from (path for path in list_own_reviews() if path.name.endswith(self.ending))
 
     def _is_named_for_it(self, path: Path) -> bool:
         plain_name = _TAGGED.sub("", path.name).removesuffix(REVIEW_ENDING)
@@ -100,11 +100,11 @@ class Locator:
 
     def _examine(self, path: Path) -> StoredReview | None:
         try:
-            with reading(path) as database:
+            with open_to_read(path) as database:
                 owner, rate = read_owner(database.execute("SELECT * FROM recording").fetchone())
                 last = database.execute("SELECT * FROM history ORDER BY id DESC LIMIT 1").fetchone()
                 if last:
-                    entry_of(last)
+                    decode_entry(last)
         except ReviewError as error:
             if self._is_named_for_it(path):
                 raise
@@ -153,13 +153,13 @@ def _seems_writable(path: Path) -> bool:
     return False
 
 
-def own_reviews() -> list[Path]:
+def list_own_reviews() -> list[Path]:
     """The review files in the user's folder."""
     return _list_reviews(_locate_own_folder())
 
 
 def _locate_own_folder() -> Path:
-    return user_folder() / "reviews"
+    return locate_user_folder() / "reviews"
 
 
 def _list_reviews(folder: Path) -> list[Path]:
@@ -183,5 +183,5 @@ def _time_last_edit(stored: StoredReview) -> float:
 def _holds(review: StoredReview, other: StoredReview) -> bool:
     if other.last is None:
         return True
-    with reading(review.path) as database:
+    with open_to_read(review.path) as database:
         return bool(database.execute("SELECT * FROM history WHERE id = ?", other.last[:1]).fetchone() == other.last)

@@ -35,7 +35,7 @@ class Overlay(NamedTuple):
     is_automatic: NDArray[np.bool_]
 
 
-def new_marks(
+def make_marks(
     times: ArrayLike, kind: ArrayLike, label: ArrayLike = 0, family: ArrayLike = NO_FAMILY, beat_set: int = 0
 ) -> Rows:
     marks = np.zeros(np.size(times), MARK)
@@ -44,7 +44,7 @@ def new_marks(
     return marks
 
 
-def nearest(times: Floats, wanted: Floats, reach: float | Floats) -> Ints:
+def find_nearest(times: Floats, wanted: Floats, reach: float | Floats) -> Ints:
     """For each wanted time, the index of the closest of the rising `times` that is less than `reach` away, or -1."""
     if not len(times):
         return np.full(len(wanted), -1)
@@ -56,19 +56,21 @@ def nearest(times: Floats, wanted: Floats, reach: float | Floats) -> Ints:
 
 def take(rows: Rows, which: Ints | NDArray[np.bool_]) -> Rows:
     # NumPy copies rows field by field unless they are opaque bytes, which is ten times slower.
-    return _opaque(rows)[which].view(rows.dtype)
+    return _view_as_bytes(rows)[which].view(rows.dtype)
 
 
 def merge_rows(rows: Rows, more: Rows) -> Rows:
     """Both sets of rows in order of time. Each must be in that order already."""
-    return np.insert(_opaque(rows), np.searchsorted(rows["time"], more["time"]), _opaque(more)).view(rows.dtype)
+    return np.insert(_view_as_bytes(rows), np.searchsorted(rows["time"], more["time"]), _view_as_bytes(more)).view(
+        rows.dtype
+    )
 
 
 def join_rows(parts: Sequence[Rows], layout: np.dtype[np.void]) -> Rows:
     return np.frombuffer(b"".join(part.tobytes() for part in parts), layout)
 
 
-def _opaque(rows: Rows) -> Rows:
+def _view_as_bytes(rows: Rows) -> Rows:
     return rows.view(np.dtype((np.void, rows.itemsize)))
 
 
@@ -78,7 +80,7 @@ def exchange_marks(marks: Rows, dropped: Rows, added: Rows) -> Rows:
     return merge_rows(take(marks, kept), added)
 
 
-def marks_after(exchanges: Sequence[tuple[Rows, Rows]]) -> Rows:
+def replay_marks(exchanges: Sequence[tuple[Rows, Rows]]) -> Rows:
     """What `exchange_marks` leaves after all these pairs of dropped and added marks: the last word on each time."""
     parts = [part for pair in exchanges for part in pair]
     rows = join_rows(parts, MARK)
@@ -93,7 +95,7 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     times, at, kinds = np.ascontiguousarray(automatic["time"]), np.ascontiguousarray(marks["time"]), marks["kind"]
     hiding, labelling = np.flatnonzero(kinds != RELABELLED), np.flatnonzero(kinds == RELABELLED)
     confirms = (kinds == RELABELLED) & (marks["label"] != ord(ARTEFACT))
-    targets = nearest(times, at, np.where(confirms, SAME_HEARTBEAT, SAME_BEAT))
+    targets = find_nearest(times, at, np.where(confirms, SAME_HEARTBEAT, SAME_BEAT))
 
     # One element more, for the target -1 to land on.
     shown, owners = np.ones(len(times) + 1, bool), np.full(len(times) + 1, -1)
@@ -111,7 +113,7 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     # A beat that was labelled by hand is a beat, even where this detection has missed it.
     missed = np.flatnonzero(confirms & (targets < 0))
     missed = missed[np.diff(at[missed], prepend=-np.inf) >= SAME_BEAT]
-    missed = missed[nearest(at[hiding], at[missed], SAME_BEAT) < 0]
+    missed = missed[find_nearest(at[hiding], at[missed], SAME_BEAT) < 0]
     own = np.union1d(np.flatnonzero(kinds == PLACED), missed)
     extra = np.zeros(len(own), BEAT)
     extra["time"], extra["label"], extra["origin"] = at[own], marks["label"][own], Origin.MANUAL

@@ -8,7 +8,7 @@ import numpy as np
 
 from fwave_studio.model import Beats, Origin, Stretch
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, within
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, is_within
 
 
 def paint(stretches: list[Stretch], new: Stretch) -> None:
@@ -36,7 +36,7 @@ def overlay_rhythm(automatic: Iterable[Stretch], marks: Iterable[Stretch]) -> tu
 def drop_ectopics_in_af(beats: Beats, episodes: Sequence[Stretch]) -> Beats:
     """In AF and flutter no beat is premature. A label that was imported or given by hand stays."""
     rows = np.flatnonzero((beats.labels == SUPRAVENTRICULAR) & (beats.origins == Origin.DETECTED))
-    rows = rows[within([each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS], beats.times[rows])]
+    rows = rows[is_within([each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS], beats.times[rows])]
     if not len(rows):
         return beats
     labels, doubt = beats.labels.copy(), beats.doubt.copy()

@@ -80,7 +80,7 @@ def verify_checksum(record: Record | None, *types: type | UnionType) -> Record:
 
 
 @contextmanager
-def parsing() -> Iterator[None]:
+def report_damage() -> Iterator[None]:
     """Whatever cannot be made of stored values means that they are damaged."""
     try:
         yield
@@ -124,7 +124,7 @@ def _compute_checksum(values: Sequence[object]) -> int:
     return crc
 
 
-def entry_record(number: int, entry: Entry) -> Record:
+def encode_entry(number: int, entry: Entry) -> Record:
     edit = entry.edit
     return add_checksum(
         *(number, entry.when.isoformat(), entry.account, entry.lead, edit.action, edit.description),
@@ -133,8 +133,8 @@ def entry_record(number: int, entry: Entry) -> Record:
     )
 
 
-@parsing()
-def entry_of(record: Record) -> Entry:
+@report_damage()
+def decode_entry(record: Record) -> Entry:
     _, made, account, lead, action, description, time, data, dropped, added = verify_checksum(
         record, int, str, str, str, str, str, float | None, str, bytes, bytes
     )
@@ -143,28 +143,28 @@ def entry_of(record: Record) -> Entry:
     return Entry(datetime.fromisoformat(made), account, lead, edit)
 
 
-def heading_record(heading: BeatSetHeader) -> Record:
+def encode_heading(heading: BeatSetHeader) -> Record:
     return add_checksum(heading.id, heading.kind, *heading.lead, heading.parent)
 
 
-def heading_of(record: Record) -> BeatSetHeader:
+def decode_heading(record: Record) -> BeatSetHeader:
     number, kind, name, spread, parent = verify_checksum(record, int, str, str, float, int | None)
     return BeatSetHeader(number, kind, LeadKey(name, spread), parent)
 
 
-def beat_record(beats: BeatSet) -> Record:
+def encode_beats(beats: BeatSet) -> Record:
     return add_checksum(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
 
 
-def source_record(beats: BeatSet) -> Record:
+def encode_source(beats: BeatSet) -> Record:
     detector, leads, settings = beats.source or BeatSource("", (), {})
     return add_checksum(
         beats.heading.id, detector, *map(json.dumps, (leads, settings)), dump_faults(beats.lead_faults or {})
     )
 
 
-@parsing()
-def beat_set_of(heading: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
+@report_damage()
+def decode_beat_set(heading: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
     _, unusable, rows = verify_checksum(data, int, str, bytes)
     beats = BeatSet(heading, np.frombuffer(rows, BEAT), _read_stretches(json.loads(unusable)))
     if source is None and not heading.lead.name.startswith(ALL_LEADS):

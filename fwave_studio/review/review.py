@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, ReviewError, Span, Stretch, Task
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import NORMAL
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Recording
 from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, clip_stretches
@@ -18,10 +18,10 @@ from fwave_studio.model.words import format_count
 from fwave_studio.review import beat_edits
 from fwave_studio.review.beat_sets import DETECTED, FIRST, IMPORTED, BeatSet, BeatSource, make_beat_set, make_joint_key
 from fwave_studio.review.corrected import IMPORT, AutomaticBeats, CorrectedBeats
-from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, entry_now
+from fwave_studio.review.history import REDO, UNDO, Edit, Entry, History, make_entry
 from fwave_studio.review.imports import exclude_unmarked
 from fwave_studio.review.location import Locator
-from fwave_studio.review.marks import NO_MARKS, exchange_marks, marks_after
+from fwave_studio.review.marks import NO_MARKS, exchange_marks, replay_marks
 from fwave_studio.review.painting import drop_ectopics_in_af
 from fwave_studio.review.state import (
     BEAT_ACTIONS,
@@ -120,11 +120,11 @@ class Review:
 
     @property
     def bookmarks(self) -> tuple[Note, ...]:
-        return self._state.notes_of(BOOKMARK)
+        return self._state.list_notes(BOOKMARK)
 
     @property
     def comments(self) -> tuple[Note, ...]:
-        return self._state.notes_of(COMMENT)
+        return self._state.list_notes(COMMENT)
 
     @property
     def history(self) -> tuple[Entry, ...]:
@@ -170,25 +170,29 @@ class Review:
         self._commit(lambda: beat_edits.merge(self._now, self._shown_labels, chosen))
 
     def exclude(self, start: float, end: float) -> None:
-        self._commit(lambda: _stretch_edit("exclude", "Exclude {}", self._span(start, end)))
+        self._commit(lambda: _make_stretch_edit("exclude", "Exclude {}", self._clip_span(start, end)))
 
     def include(self, start: float, end: float, task: Task = UNWATCHED) -> None:
         """Takes back what is excluded there, gaps apart, and finds its beats."""
 
         def make() -> Edit:
-            span = self._span(start, end)
+            span = self._clip_span(start, end)
             found = self._automatic.find_within(span, self._now, self._state, task)
-            return _stretch_edit("include", "Take back {}", span, beat_set=found)
+            return _make_stretch_edit("include", "Take back {}", span, beat_set=found)
 
         self._commit(make)
 
     def mark_episode(self, start: float, end: float, rhythm: str = AF) -> None:
         if rhythm not in ATRIAL_ARRHYTHMIAS:
             raise ReviewError(f"Unknown rhythm {rhythm!r}: use {' or '.join(ATRIAL_ARRHYTHMIAS)}.")
-        self._commit(lambda: _stretch_edit("episode", f"Mark {{}} as {rhythm}", self._span(start, end), rhythm=rhythm))
+        self._commit(
+            lambda: _make_stretch_edit("episode", f"Mark {{}} as {rhythm}", self._clip_span(start, end), rhythm=rhythm)
+        )
 
     def clear_episode(self, start: float, end: float) -> None:
-        self._commit(lambda: _stretch_edit("episode", "Mark {} as not AF", self._span(start, end), rhythm=NOT_AF))
+        self._commit(
+            lambda: _make_stretch_edit("episode", "Mark {} as not AF", self._clip_span(start, end), rhythm=NOT_AF)
+        )
 
     def mark_episodes(self, stretches: Iterable[Stretch], description: str) -> None:
         """Several at once, as one step. Any kind but AF and flutter marks its stretch as neither."""
@@ -236,11 +240,11 @@ class Review:
 
     def edit_note(self, note: Note, text: str) -> None:
         data = note._replace(text=text)._asdict()
-        self._commit(lambda: Edit("note", f"Change a {self._existing(note).kind}", note.time, data))
+        self._commit(lambda: Edit("note", f"Change a {self._require_note(note).kind}", note.time, data))
 
     def remove_note(self, note: Note) -> None:
         data = {"number": note.number}
-        self._commit(lambda: Edit("remove note", f"Delete a {self._existing(note).kind}", note.time, data))
+        self._commit(lambda: Edit("remove note", f"Delete a {self._require_note(note).kind}", note.time, data))
 
     def undo(self) -> bool:
         """False if there is nothing to undo."""
@@ -291,12 +295,12 @@ class Review:
             )
         )
 
-    def _existing(self, note: Note) -> Note:
+    def _require_note(self, note: Note) -> Note:
         if note.number not in self._state.notes:
             raise ReviewError(f"That {note.kind} has been deleted. Add it again.")
         return note
 
-    def _span(self, start: float, end: float) -> Span:
+    def _clip_span(self, start: float, end: float) -> Span:
         span = max(float(start), 0.0), min(float(end), self._leads.duration)
         if not span[0] < span[1]:
             raise ReviewError(f"The stretch is empty. Choose one between 0 and {self._leads.duration:.3f} s.")
@@ -309,7 +313,7 @@ class Review:
         if not self._store.scratch:
             # The beats that the reviewer sees are stored with the first edit, whatever it is.
             self.find_beats(UNWATCHED)
-        entry = self._store.append(lambda: entry_now(make(), self.lead_in_view), self._catch_up)
+        entry = self._store.append(lambda: make_entry(make(), self.lead_in_view), self._catch_up)
         edit = self._history.append(entry)
         if entry.edit.action == UNDO:
             self._marks = exchange_marks(self._marks, edit.added, edit.dropped)
@@ -325,17 +329,17 @@ class Review:
         for entry in entries:
             self._history.append(entry)
         self._state = ReviewState(self._history.done)
-        self._marks = marks_after([(edit.dropped, edit.added) for edit in self._history.done])
+        self._marks = replay_marks([(edit.dropped, edit.added) for edit in self._history.done])
         self._corrected = None
 
 
-def reviewed_lead(recording: Recording) -> str | None:
+def find_reviewed_lead(recording: Recording) -> str | None:
     """The lead on which the recording's stored review was last edited."""
     stored = Locator(recording).find() if recording.files else None
     lead = stored.lead if stored else None
     return lead if any(channel.name == lead for channel in recording.channels) else None
 
 
-def _stretch_edit(action: str, description: str, span: Span, **more: object) -> Edit:
+def _make_stretch_edit(action: str, description: str, span: Span, **more: object) -> Edit:
     start, end = span
-    return Edit(action, description.format(duration_text(end - start)), start, {"start": start, "end": end, **more})
+    return Edit(action, description.format(format_duration(end - start)), start, {"start": start, "end": end, **more})

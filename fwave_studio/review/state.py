@@ -102,6 +102,6 @@ class ReviewState:
             case "remove note":
                 del self.notes[data["number"]]
 
-    def notes_of(self, kind: str) -> tuple[Note, ...]:
+    def list_notes(self, kind: str) -> tuple[Note, ...]:
         notes = (note for note in self.notes.values() if note.kind == kind)
         return tuple(sorted(notes, key=lambda note: (-1 if note.time is None else note.time, note.number)))

@@ -10,7 +10,7 @@ from fwave_studio.model import ReviewError
 from fwave_studio.model.recording import Recording
 from fwave_studio.review import records
 from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader
-from fwave_studio.review.database import ReadOnly, clear_drafts, creating, reading, retry, writing
+from fwave_studio.review.database import ReadOnly, clear_drafts, create_file, open_to_read, open_to_write, retry
 from fwave_studio.review.history import Entry, History
 from fwave_studio.review.location import Locator
 from fwave_studio.review.records import Damaged, Record
@@ -44,7 +44,7 @@ class ReviewStore:
         if stored is None:
             return []
         self.path = stored.path
-        with reading(self.path) as database:
+        with open_to_read(self.path) as database:
             if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
                 raise Damaged
             entries = self._read_new_entries(database)
@@ -60,14 +60,14 @@ class ReviewStore:
     def is_saved(self, number: int) -> bool:
         return number not in self._unsaved
 
-    def beat_sets(self, numbers: Iterable[int]) -> list[BeatSet]:
+    def read_beat_sets(self, numbers: Iterable[int]) -> list[BeatSet]:
         numbers = list(numbers)
         if self.path is None or self._unsaved.keys() >= set(numbers):
             return [self._unsaved[number] for number in numbers]
         if self._open is not None:
-            return [self._beat_set(self._open, number) for number in numbers]
-        with reading(self.path) as database:
-            return [self._beat_set(database, number) for number in numbers]
+            return [self._read_beat_set(self._open, number) for number in numbers]
+        with open_to_read(self.path) as database:
+            return [self._read_beat_set(database, number) for number in numbers]
 
     def append(self, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         """Writes the entry that `make` returns. Entries from other windows go to `catch_up` first."""
@@ -84,18 +84,18 @@ class ReviewStore:
 
     def _write(self, path: Path, make: Callable[[], Entry], catch_up: Callable[[list[Entry]], None]) -> Entry:
         try:
-            with writing(path) as self._open:
+            with open_to_write(path) as self._open:
                 if entries := self._read_new_entries(self._open):
                     catch_up(entries)
                 entry = make()
                 if _read_version(self._open) == 1:
                     self._migrate(self._open)
-                record = records.entry_record(self._count + 1, entry)
+                record = records.encode_entry(self._count + 1, entry)
                 _insert(self._open, "history", record)
                 for beats in self._unsaved.values():
-                    _insert(self._open, "beat_sets", records.heading_record(beats.heading))
-                    _insert(self._open, "beat_data", records.beat_record(beats))
-                    _insert(self._open, "beat_sources", records.source_record(beats))
+                    _insert(self._open, "beat_sets", records.encode_heading(beats.heading))
+                    _insert(self._open, "beat_data", records.encode_beats(beats))
+                    _insert(self._open, "beat_sources", records.encode_source(beats))
         finally:
             self._open = None
         self._last, self._unsaved = record, {}
@@ -126,8 +126,8 @@ class ReviewStore:
             return []
         if [row[0] for row in rows] != list(range(self._count + 1, self._count + 1 + len(rows))):
             raise Damaged
-        entries = [records.entry_of(row) for row in rows]
-        saved = {row[0]: records.heading_of(row) for row in database.execute("SELECT * FROM beat_sets")}
+        entries = [records.decode_entry(row) for row in rows]
+        saved = {row[0]: records.decode_heading(row) for row in database.execute("SELECT * FROM beat_sets")}
         stored = {number for (number,) in database.execute("SELECT id FROM beat_data")}
         needed = {entry.edit.data["beat_set"] for entry in entries if "beat_set" in entry.edit.data}
         if not saved or saved.keys() != stored or not needed <= stored:
@@ -145,14 +145,14 @@ class ReviewStore:
         self._last = rows[-1]
         return entries
 
-    def _beat_set(self, database: sqlite3.Connection, number: int) -> BeatSet:
+    def _read_beat_set(self, database: sqlite3.Connection, number: int) -> BeatSet:
         def fetch(table: str) -> Record | None:
             return database.execute(f"SELECT * FROM {table} WHERE id = ?", (number,)).fetchone()  # type: ignore[no-any-return]
 
         if number in self._unsaved:
             return self._unsaved[number]
         source = fetch("beat_sources") if _read_version(database) > 1 else None
-        return records.beat_set_of(self.headings[number], fetch("beat_data"), source)
+        return records.decode_beat_set(self.headings[number], fetch("beat_data"), source)
 
     def _create_first_file(self, locator: Locator) -> Path:
         for path in locator.propose_paths_beside():
@@ -168,7 +168,7 @@ class ReviewStore:
         stored = locator.find()
         if stored is not None and stored.path.parent == path.parent:
             return stored.path
-        with reading(original) as source, creating(path) as copy:
+        with open_to_read(original) as source, create_file(path) as copy:
             source.backup(copy)
         return path
 
@@ -177,7 +177,7 @@ def _find_or_create(locator: Locator, path: Path) -> Path:
     # The name is chosen before the search, so that two windows that race both end up with the same file.
     if stored := locator.find():
         return stored.path
-    with creating(path) as database:
+    with create_file(path) as database:
         database.executescript(f"BEGIN; {records.SCHEMA}")
         _insert(database, "recording", records.add_checksum(locator.fingerprint, locator.rate, __version__))
         database.execute("COMMIT")
@@ -187,7 +187,7 @@ def _find_or_create(locator: Locator, path: Path) -> Path:
 def _check_replays(entries: list[Entry]) -> None:
     """An undo with nothing to undo, or the deletion of a note that was never made, is damage too."""
     history = History()
-    with records.parsing():
+    with records.report_damage():
         for entry in entries:
             history.append(entry)
         ReviewState(history.done).parameters  # noqa: B018 (it is worked out when first asked for)

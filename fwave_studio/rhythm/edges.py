@@ -9,7 +9,7 @@ import numpy as np
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.lead_set import LeadSet
-from fwave_studio.model.stretches import within
+from fwave_studio.model.stretches import is_within
 from fwave_studio.rhythm.excerpt import RhythmExcerpt
 from fwave_studio.rhythm.slopes import read_between, read_slopes
 
@@ -42,7 +42,7 @@ def place_edge(leads: LeadSet, excerpt: RhythmExcerpt, time: float, sides: Span,
     by_waves = np.zeros(len(rows))
     for slope, recorded, faults in zip(slopes.values, slopes.recorded, excerpt.lead_faults, strict=True):
         patches = read_between(np.where(recorded, slope, np.nan), slopes.locate(times - _PATCH_SECONDS), _PATCH_LENGTH)
-        patches[~counted | within(faults, times)] = np.nan
+        patches[~counted | is_within(faults, times)] = np.nan
         by_waves += _compare_sides(patches - patches.mean(axis=1, keepdims=True), first, second, _PATCH_FREEDOM, 1e-9)
     for_second += (by_waves / np.sqrt(len(leads))).clip(-_MOST_WAVE, _MOST_WAVE)
 

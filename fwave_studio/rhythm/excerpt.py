@@ -10,7 +10,7 @@ from fwave_studio.model import Beats, Span
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
 from fwave_studio.model.lead_set import LeadSet
-from fwave_studio.model.stretches import merge_spans, touches, within
+from fwave_studio.model.stretches import is_within, merge_spans, touches
 from fwave_studio.rhythm.windows import CELL_SECONDS, widen_cells
 
 
@@ -36,7 +36,7 @@ class RhythmExcerpt:
 
     @cached_property
     def usable(self) -> Bools:
-        return ~self.artefact & ~within(self.excluded, self.times)
+        return ~self.artefact & ~is_within(self.excluded, self.times)
 
     @cached_property
     def conducted(self) -> Bools:

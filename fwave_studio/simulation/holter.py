@@ -6,7 +6,7 @@ import numpy as np
 
 from fwave_studio.model import Beats, Lead, Stretch, Task
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.stretches import AF, FLUTTER, merge_spans, within
+from fwave_studio.model.stretches import AF, FLUTTER, is_within, merge_spans
 from fwave_studio.simulation.complexes import LEAD_NAMES, SimulatedComplexes
 from fwave_studio.simulation.flutter import FlutterCircuits
 from fwave_studio.simulation.randomness import daytime, meander
@@ -53,7 +53,7 @@ def simulate_holter(rng: np.random.Generator, count: int, fs: float, scenario: S
         fwaves=tuple(fwaves),
         beats=Beats(rhythm.times, rhythm.labels),
         episodes=_list_episodes(scenario, seconds),
-        frequency=np.where(within(scenario.flutter_spans, clock), flutter.frequency, atria.frequency)[::_CONTROL_HZ],
+        frequency=np.where(is_within(scenario.flutter_spans, clock), flutter.frequency, atria.frequency)[::_CONTROL_HZ],
     )
 
 
@@ -69,7 +69,7 @@ class _Tremor:
     def __init__(self, rng: np.random.Generator, clock: Floats, scenario: Scenario) -> None:
         self._phase = 2 * np.pi * scenario.tremor_hz * clock + 1.5 * meander(rng, clock, 1.5)
         size = np.exp(0.35 * meander(rng, clock, 1.2))
-        self._peak = scenario.tremor_mv * size * np.sqrt(2 / np.mean(size**2)) * within(scenario.tremor, clock)
+        self._peak = scenario.tremor_mv * size * np.sqrt(2 / np.mean(size**2)) * is_within(scenario.tremor, clock)
 
     def render(self, times: Floats) -> Floats:
         return np.asarray(_TREMOR_VIEWS * _at(self._peak, times) * np.sin(_at(self._phase, times)))
@@ -88,7 +88,7 @@ class _Atria:
         self._phase = 2 * np.pi * np.cumsum(self.frequency) / _CONTROL_HZ
         self._phase += 0.8 * meander(rng, clock, 1.1) + 0.35 * meander(rng, clock, 0.3)
         size = np.exp(0.25 * meander(rng, clock, 0.6) + 0.08 * meander(rng, clock, 300))
-        fibrillating = ~within([*scenario.sinus, *scenario.flutter_spans], clock)
+        fibrillating = ~is_within([*scenario.sinus, *scenario.flutter_spans], clock)
         self._rms = scenario.fwave_mv * size / np.sqrt(np.mean(size**2)) * fibrillating
 
     def render(self, times: Floats) -> Floats:

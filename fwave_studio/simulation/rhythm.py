@@ -9,7 +9,7 @@ import numpy as np
 from fwave_studio.model import Task
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.stretches import merge_spans, within
+from fwave_studio.model.stretches import is_within, merge_spans
 from fwave_studio.simulation.flutter import FlutterCircuits
 from fwave_studio.simulation.randomness import daytime, meander
 from fwave_studio.simulation.scenario import Scenario
@@ -48,7 +48,7 @@ def draw_rhythm(
     clock = np.arange(int(seconds) + 1.0)
     slowing = -0.16 * daytime(clock) + 0.05 * meander(rng, clock, 900) + 0.03 * meander(rng, clock, 40)
     mean_rr = 60 / scenario.heart_rate * np.exp(slowing)
-    in_sinus, blocked = within(scenario.sinus, clock), within(scenario.regular, clock)
+    in_sinus, blocked = is_within(scenario.sinus, clock), is_within(scenario.regular, clock)
     sinus_node = _SinusNode(rng.spawn(1)[0], clock, scenario)
     conversions = [start for start, _ in merge_spans(scenario.sinus) if start > _MARGIN and scenario.conversion_pause]
 
@@ -82,7 +82,7 @@ def draw_rhythm(
         time += max(rr, _REFRACTORY)
     beat_times, beat_foci = np.array(times), np.array(foci, dtype=np.int64)
     return SimulatedRhythm(
-        beat_times, beat_foci, within(scenario.sinus, beat_times) & (beat_foci == BeatFocus.CONDUCTED)
+        beat_times, beat_foci, is_within(scenario.sinus, beat_times) & (beat_foci == BeatFocus.CONDUCTED)
     )
 
 

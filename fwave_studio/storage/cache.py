@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwave_studio.folders import cache_folder, user_folder
+from fwave_studio.folders import locate_cache_folder, locate_user_folder
 from fwave_studio.model import LeadSet, Task
 from fwave_studio.version import __version__
 
@@ -49,8 +49,8 @@ class CacheFolder:
     """The user's cache and its size limit. A limit of 0 turns it off."""
 
     def __init__(self) -> None:
-        self.path = cache_folder() / "results"
-        self._settings = user_folder() / "cache.json"
+        self.path = locate_cache_folder() / "results"
+        self._settings = locate_user_folder() / "cache.json"
 
     @property
     def limit_gib(self) -> float:

@@ -9,8 +9,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwave_studio.folders import cache_folder
-from fwave_studio.model.arrays import Sliceable, read_only
+from fwave_studio.folders import locate_cache_folder
+from fwave_studio.model.arrays import Sliceable, make_read_only
 
 
 class SpillFile:
@@ -28,7 +28,7 @@ class SpillFile:
         """A stand-in for the array; or the array itself, if the disk does not take it."""
         array = np.ascontiguousarray(array)
         if not array.size:
-            return read_only(array)
+            return make_read_only(array)
         with self._lock:
             room = self._find_room(array.nbytes)
             try:
@@ -38,7 +38,7 @@ class SpillFile:
                     raise OSError("the disk is full")
             except OSError:
                 self._free.append(room)
-                return read_only(array)
+                return make_read_only(array)
         spilled = SpilledArray(self, room[0], array.shape, array.dtype)
         weakref.finalize(spilled, self._released.append, room).atexit = False
         return spilled
@@ -63,8 +63,8 @@ class SpillFile:
     def _open(self) -> IO[bytes]:
         if self._file is None:
             # Not the system's temporary folder, which is often held in memory.
-            cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._file = TemporaryFile(buffering=0, dir=cache_folder())  # noqa: SIM115 (closed with this object)
+            locate_cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._file = TemporaryFile(buffering=0, dir=locate_cache_folder())  # noqa: SIM115 (closed with this object)
             weakref.finalize(self, self._file.close)
         return self._file
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fwave_studio as fw
-from fwave_studio.analysis.batch import Products, cluster, on_cluster, on_processes
+from fwave_studio.analysis.batch import Products, cluster, run_on_cluster, run_on_processes
 from fwave_studio.cli.report import ReportWriter
 from fwave_studio.formats import ExportOptions
 from fwave_studio.model import Cancelled, ExportError, FWaveError, Task
@@ -133,7 +133,7 @@ def test_processes_share_the_cores_and_one_that_dies_costs_only_its_recording(fo
     monkeypatch.setenv("FWAVE_THREADS", "4")
     write_holter(folder / "always.edf")
     products = Products(report=FatalReport(tmp_path / "died"))
-    batch(folder, out, products=products, runner=partial(on_processes, count=2))
+    batch(folder, out, products=products, runner=partial(run_on_processes, count=2))
     table = summary(out)
     assert [row["status"] for row in table.values()] == ["ok", "failed", "ok"]
     assert "ended twice" in table["always.edf"]["problem"]
@@ -154,7 +154,7 @@ def test_a_dask_cluster_finishes_although_a_worker_is_lost(folder, out, tmp_path
         worker_dashboard_address=None,
         local_directory=tmp_path / "dask",
     ) as local:
-        batch(folder, out, products=products, runner=partial(on_cluster, address=local.scheduler_address))
+        batch(folder, out, products=products, runner=partial(run_on_cluster, address=local.scheduler_address))
     assert (tmp_path / "died").exists()
     batch(folder, tmp_path / "local")
     assert summary(out) == summary(tmp_path / "local")
@@ -167,7 +167,7 @@ def test_a_scheduler_that_does_not_answer_is_reported(folder, out, monkeypatch):
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         with pytest.raises(FWaveError, match="--scheduler"):
-            batch(folder, out, runner=partial(on_cluster, address=f"tcp://127.0.0.1:{unheard.getsockname()[1]}"))
+            batch(folder, out, runner=partial(run_on_cluster, address=f"tcp://127.0.0.1:{unheard.getsockname()[1]}"))
 
 
 def write_named_report(path, analysis, task):
@@ -211,6 +211,6 @@ def test_a_dask_worker_writes_reports_without_a_warning_from_qt(folder, out, tmp
         local_directory=tmp_path / "dask",
     ) as local:
         products = Products(report=ReportWriter("A4", False), start_reports=start_qt)
-        batch(folder, out, products=products, runner=partial(on_cluster, address=local.scheduler_address))
+        batch(folder, out, products=products, runner=partial(run_on_cluster, address=local.scheduler_address))
     assert (out / "a_report.pdf").read_bytes().startswith(b"%PDF")
     assert not re.search("QApplication|QObject|main.* thread", capfd.readouterr().err)

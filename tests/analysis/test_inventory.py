@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from fwave_studio.analysis.batch import find_recordings
-from fwave_studio.analysis.batch.inventory import result_names
+from fwave_studio.analysis.batch.inventory import name_results
 from fwave_studio.model import RecordingError
 from tests.analysis.cohorts import write_holter
 from tests.formats.device_makers import dicom, muse, scp
@@ -42,7 +42,7 @@ def test_a_missing_folder_is_reported(tmp_path):
 
 def test_results_get_names_of_their_own_on_any_file_system():
     paths = [Path("in", name) for name in ("a.edf", "A.EDF", "a.hea", "a_hea.csv", "b.1.edf", "b.2.edf", "x/a.edf")]
-    names = [name.as_posix() for name in result_names(paths, Path("in"))]
+    names = [name.as_posix() for name in name_results(paths, Path("in"))]
     assert names == ["a_edf", "A_EDF_2", "a_hea_2", "a_hea", "b.1", "b.2", "x/a"]
 
 

@@ -9,7 +9,7 @@ from fitting.beat_records import count_detections, count_labels, pair_marks, rea
 from fwave_studio import Lead, detect_beats, find_af, read_recording
 from fwave_studio.beats import find_beats
 from fwave_studio.model import LeadSet
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import measure_covered
 
 
 @pytest.mark.parametrize(
@@ -47,8 +47,8 @@ def test_real_ventricular_flutter_is_excluded_by_name_and_a_bundle_branch_block_
     record = read_record(public_data / "mitdb" / "207")
     beats = find_beats(record.leads)
     found = [stretch for stretch in beats.excluded if stretch.kind == "ventricular flutter"]
-    overlap = sum(covered(found, span) for span in record.flutter)
-    assert overlap > 0.85 * max(covered(spans, (0, record.duration)) for spans in (found, record.flutter))
+    overlap = sum(measure_covered(found, span) for span in record.flutter)
+    assert overlap > 0.85 * max(measure_covered(spans, (0, record.duration)) for spans in (found, record.flutter))
     assert "P" not in beats.labels
 
 
@@ -62,12 +62,12 @@ def test_a_monitors_pulse_wave_is_no_ecg(public_data):
 @pytest.mark.parametrize(("name", "channel"), [("101", 1), ("106", 0), ("119", 0), ("208", 0), ("223", 0)])
 def test_real_ectopy_and_a_faint_lead_are_not_af(public_data, name, channel):
     lead = read_recording(public_data / "mitdb" / f"{name}.hea").lead(channel)
-    assert covered(find_af(detect_beats(lead)), (0, lead.duration)) < 0.03 * lead.duration
+    assert measure_covered(find_af(detect_beats(lead)), (0, lead.duration)) < 0.03 * lead.duration
 
 
 def test_one_minute_af_records_are_af(public_data):
     leads = [read_recording(path).lead(0) for path in sorted((public_data / "aftdb").glob("*.hea"))]
-    assert np.mean([covered(find_af(detect_beats(lead)), (0, 60)) > 30 for lead in leads]) > 0.88
+    assert np.mean([measure_covered(find_af(detect_beats(lead)), (0, 60)) > 30 for lead in leads]) > 0.88
 
 
 def test_ten_hours_of_paroxysmal_af_are_followed(public_data):

@@ -12,7 +12,7 @@ import xlwt
 
 from fwave_studio.formats import beat_sources, preview, read_beats, read_recording, write_signals
 from fwave_studio.model import Beats, Cancelled, Lead, RecordingError
-from fwave_studio.review.fingerprint import fingerprint
+from fwave_studio.review.fingerprint import make_fingerprint
 from tests.formats.device_makers import dicom, workbook, zipped
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, edf, text, wfdb_pair
 
@@ -57,7 +57,7 @@ def test_two_packed_records_have_two_fingerprints(tmp_path):
     for steps in (STEPS, -STEPS):
         header = wfdb_pair(tmp_path, steps=steps)
         path = zipped(tmp_path / "r.zip", {"rec.hea": header, "rec.dat": header.with_suffix(".dat")})
-        prints.add(fingerprint(read_recording(path)))
+        prints.add(make_fingerprint(read_recording(path)))
     assert len(prints) == 2
 
 

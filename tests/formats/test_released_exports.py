@@ -9,7 +9,7 @@ import scipy.io
 
 from fwave_studio.formats import beat_sources, read_beats, read_recording
 from fwave_studio.formats.own_exports import is_result
-from fwave_studio.review.fingerprint import fingerprint
+from fwave_studio.review.fingerprint import make_fingerprint
 
 FOLDER = Path(__file__).parent / "released"
 BEAT_TIMES = [10.492378, 11.169884, 11.984195, 12.660974, 13.597119]
@@ -36,4 +36,4 @@ def test_released_beats_go_back_to_their_places(name):
     [("fwave.edf", "7149fbcf7282f763"), ("fwave.hea", "8f4de5087c819c20"), ("fwave.csv", "836ea3ab29d95f1b")],
 )
 def test_reviews_still_find_these_files(name, start):
-    assert fingerprint(read_recording(FOLDER / name)).startswith(start)
+    assert make_fingerprint(read_recording(FOLDER / name)).startswith(start)

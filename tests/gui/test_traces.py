@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fwave_studio.gui.state.traces import make_whole_trace, measure_envelopes
-from fwave_studio.model.clock import Clock, duration_text
+from fwave_studio.model.clock import Clock, format_duration
 
 SAMPLES = 600_000
 
@@ -44,4 +44,4 @@ def test_a_time_of_day_before_the_start_means_the_next_day():
     clock = Clock(datetime(2024, 3, 1, 21, 15, 30))
     assert (clock.parse("21:15"), clock.parse("02:15:30"), clock.parse("soon")) == (0, 5 * 3600, None)
     assert clock.text(5 * 3600) == "day 2 02:15:30"
-    assert [duration_text(each) for each in (4.25, 59.99, 725, 86399)] == ["4.2 s", "1 min", "12 min 5 s", "24 h"]
+    assert [format_duration(each) for each in (4.25, 59.99, 725, 86399)] == ["4.2 s", "1 min", "12 min 5 s", "24 h"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import fwave_studio as fw
 from fwave_studio.model import Stretch, Task
 from fwave_studio.model.parameters import SPECS
-from fwave_studio.model.stretches import covered, within
+from fwave_studio.model.stretches import is_within, measure_covered
 
 
 def test_the_public_api_loads_neither_qt_nor_wfdb():
@@ -60,8 +60,8 @@ def test_spans_agree_with_counting_seconds(pairs):
     spans = [(start, start + length) for start, length in pairs]
     seconds = np.arange(60) + 0.5
     inside = [any(start < second < end for start, end in spans) for second in seconds]
-    assert within(spans, seconds).tolist() == inside
-    assert covered(spans, (10, 40)) == sum(inside[10:40])
+    assert is_within(spans, seconds).tolist() == inside
+    assert measure_covered(spans, (10, 40)) == sum(inside[10:40])
 
 
 def test_a_part_of_a_task_reports_within_its_range():

@@ -12,7 +12,7 @@ import pytest
 
 from fwave_studio.formats import read_recording, write_signals
 from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, ReviewError
-from fwave_studio.review import Review, database, describe_place, records, reviewed_lead
+from fwave_studio.review import Review, database, describe_place, find_reviewed_lead, records
 from fwave_studio.review.history import Edit
 from tests.review.pulses import TIMES, contents, detect_as, known_beats, listed, opened, write_pulses
 
@@ -86,9 +86,9 @@ def test_a_scratch_review_builds_on_the_stored_one_and_writes_nothing(path, edit
 
 
 def test_the_lead_last_edited_is_known(path):
-    assert reviewed_lead(read_recording(path)) is None
+    assert find_reviewed_lead(read_recording(path)) is None
     opened(path, "II").remove_beats(TIMES[0])
-    assert reviewed_lead(read_recording(path)) == "II"
+    assert find_reviewed_lead(read_recording(path)) == "II"
 
 
 @pytest.mark.parametrize("name", ["Zoë 50% #1.fwreview", "moved.202401011230.fwreview", None])

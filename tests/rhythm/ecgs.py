@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fwave_studio.model import Beats, Lead
 from fwave_studio.model.lead_set import LeadReader, LeadSet
-from fwave_studio.model.stretches import covered
+from fwave_studio.model.stretches import measure_covered
 from fwave_studio.rhythm import RhythmFinder
 from fwave_studio.simulation import Scenario, simulate
 
@@ -28,7 +28,7 @@ def find(leads, beats):
 
 def share(leads, beats, *kinds):
     episodes = [episode for episode in find(leads, beats) if episode.kind in kinds]
-    return covered(episodes, (0, leads.duration)) / leads.duration
+    return measure_covered(episodes, (0, leads.duration)) / leads.duration
 
 
 def keep_beats(beats, chosen):

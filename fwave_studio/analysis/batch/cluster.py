@@ -17,7 +17,7 @@ _CONNECT_SECONDS, _START_SECONDS = 10, 60
 _POLL_SECONDS = 0.1
 
 
-def on_cluster(
+def run_on_cluster(
     jobs: Sequence[BatchJob], task: Task, address: str, tell: Callable[[str], object] = lambda _: None
 ) -> Generator[tuple[int, Outcome], None, None]:
     """The scheduler gives the job of a lost worker to another."""

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER, result_names
+from fwave_studio.analysis.batch.inventory import RECORDS_FOLDER, name_results
 from fwave_studio.analysis.batch.table import COLUMNS
 from fwave_studio.analysis.batch.work import BatchJob, Outcome, Products, Runner
 from fwave_studio.analysis.request import Request
 from fwave_studio.formats import write_table
 from fwave_studio.model import UNWATCHED, ExportError, Task
-from fwave_studio.review import own_reviews
+from fwave_studio.review import list_own_reviews
 
 SUMMARY_NAME = "summary.csv"
 
@@ -41,10 +41,10 @@ def run_batch(
         drafts.mkdir(parents=True)
     except OSError as error:
         raise ExportError(f"The folder {output} cannot be written ({error.strerror}). Give -o another.") from None
-    reviews = tuple(path.name for path in own_reviews())
+    reviews = tuple(path.name for path in list_own_reviews())
     jobs = [
         BatchJob(path.absolute(), name, output, drafts, request, products, reviews)
-        for path, name in zip(recordings, result_names(recordings, folder), strict=True)
+        for path, name in zip(recordings, name_results(recordings, folder), strict=True)
     ]
     labels = [path.relative_to(folder).as_posix() for path in recordings]
     outcomes: dict[int, Outcome] = {}

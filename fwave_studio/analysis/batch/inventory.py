@@ -39,7 +39,7 @@ def find_recordings(folder: Path, patterns: Sequence[str] = (), task: Task = UNW
     return found
 
 
-def result_names(paths: Sequence[Path], folder: Path) -> list[Path]:
+def name_results(paths: Sequence[Path], folder: Path) -> list[Path]:
     """For each recording, its place below the output folder and the start of its results' names."""
     stems = [_drop_endings(path.relative_to(folder)) for path in paths]
     uses = Counter(map(_fold_name, stems))

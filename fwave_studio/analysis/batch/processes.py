@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.1
 _DIED = "Its process was ended twice, most likely for want of memory. Try `fwave extract` on this file alone."
 
 
-class _Worker:
+class _JobProcess:
     def __init__(self, threads: int) -> None:
         # Forking would copy the state of BLAS and Qt, and Windows cannot fork at all.
         context = multiprocessing.get_context("spawn")
@@ -47,7 +47,7 @@ class _Worker:
         self.pipe.close()
 
 
-def on_processes(
+def run_on_processes(
     jobs: Sequence[BatchJob], task: Task, count: int | None = None
 ) -> Generator[tuple[int, Outcome], None, None]:
     """`count` processes share the cores. A job whose process dies is tried once more at the end, alone."""
@@ -59,7 +59,7 @@ def on_processes(
 
     # The lost jobs are known by the time that the second round begins.
     for is_last, positions, processes in ((False, range(len(jobs)), count or thread_count()), (True, lost, 1)):
-        for position, outcome in _round(jobs, deque(positions), processes, Task(report, task.cancel)):
+        for position, outcome in _run_round(jobs, deque(positions), processes, Task(report, task.cancel)):
             if outcome is None and not is_last:
                 lost.append(position)
             else:
@@ -67,16 +67,16 @@ def on_processes(
                 yield position, outcome or Outcome(problem=_DIED)
 
 
-def _round(
+def _run_round(
     jobs: Sequence[BatchJob], waiting: deque[int], count: int, task: Task
 ) -> Generator[tuple[int, Outcome | None], None, None]:
     """None stands for a process that died. The task hears the sum of the running jobs' fractions."""
     threads = max(thread_count() // max(min(count, len(waiting)), 1), 1)
-    workers: list[_Worker] = []
+    workers: list[_JobProcess] = []
     try:
         while waiting or workers:
             while waiting and len(workers) < count:
-                workers.append(_Worker(threads))
+                workers.append(_JobProcess(threads))
                 workers[-1].begin(waiting[0], jobs[waiting.popleft()])
             ready = wait([worker.pipe for worker in workers], _POLL_SECONDS)
             task.report(sum(worker.fraction for worker in workers))

@@ -23,7 +23,7 @@ from fwave_studio.formats.core.file_access import read_head
 from fwave_studio.formats.wfdb.writer import list_wfdb_targets
 from fwave_studio.model import UNWATCHED, Cancelled, ExportError, FWaveError, ReviewError, Task
 from fwave_studio.model.recording import Recording
-from fwave_studio.review import Locator, own_reviews
+from fwave_studio.review import Locator, list_own_reviews
 from fwave_studio.storage import digest_program
 from fwave_studio.version import __version__
 
@@ -118,7 +118,7 @@ def _run(job: BatchJob, task: Task) -> Outcome:
     record = job.output / RECORDS_FOLDER / f"{hashlib.sha256(os.fsencode(job.name.as_posix())).hexdigest()[:32]}.json"
     _track_identity(job, folder, record.with_suffix(".named"))
     recording = job.request.read(job.source, task.part(0, 0.05))
-    stamp = _stamp(job, recording)
+    stamp = _make_stamp(job, recording)
     if rows := _load_finished_rows(record, stamp, folder):
         return Outcome(rows, resumed=True)
     record.unlink(missing_ok=True)
@@ -135,7 +135,7 @@ def _run(job: BatchJob, task: Task) -> Outcome:
         sizes = {file.name: file.stat().st_size for file in files}
         (draft / "record").write_text(json.dumps({"stamp": stamp, "files": sizes, "rows": rows}), encoding="utf-8")
         folder.mkdir(parents=True, exist_ok=True)
-        check_targets([folder / file.name for file in files], job.request.sources(recording))
+        check_targets([folder / file.name for file in files], job.request.list_sources(recording))
         for file in reversed(files):
             file.replace(folder / file.name)
         (draft / "record").replace(record)
@@ -179,19 +179,19 @@ def _track_identity(job: BatchJob, folder: Path, marker: Path) -> None:
             file.unlink(missing_ok=True)
 
 
-def _stamp(job: BatchJob, recording: Recording) -> str:
+def _make_stamp(job: BatchJob, recording: Recording) -> str:
     """Differs if anything does that the results depend on."""
     locator = Locator(recording)
     stored = None
     if job.request.use_review:
-        unseen = set(job.own_reviews) - {path.name for path in own_reviews()}
+        unseen = set(job.own_reviews) - {path.name for path in list_own_reviews()}
         if any(name.endswith(locator.ending) for name in unseen):
             raise ReviewError(
                 "This recording has a review in your own folder, which the worker cannot see. "
                 "Give the workers the same FWAVE_HOME, or run the batch without --scheduler."
             )
         stored = locator.find()
-    files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in job.request.sources(recording)]
+    files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in job.request.list_sources(recording)]
     facts = (digest_program(), job.request, job.products, locator.fingerprint, files, stored and stored.revision)
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 

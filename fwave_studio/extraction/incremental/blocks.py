@@ -10,7 +10,7 @@ from fwave_studio.extraction.prepare.excerpt import Samples
 from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.beats import VENTRICULAR
 from fwave_studio.model.parameters import EXTRACTION_GROUPS
-from fwave_studio.model.stretches import clip_stretches, merge_spans, touches, within
+from fwave_studio.model.stretches import clip_stretches, is_within, merge_spans, touches
 from fwave_studio.storage import digest
 
 CONTEXT_SECONDS = 6
@@ -62,7 +62,7 @@ def plan_inputs(beats: Beats, episodes: Sequence[Stretch], length: int, paramete
         rows = np.unique(np.concatenate([np.arange(first, last) for first, last in bounds]))
         reach = merge_spans(spans + np.array([-CONTEXT_SECONDS, CONTEXT_SECONDS]))
         near = [excluded[row] for row in np.flatnonzero(touches(reach, starts, ends))]
-        local = beats.take(rows[beats.usable[rows] | within(reach, beats.times[rows])], near)
+        local = beats.take(rows[beats.usable[rows] | is_within(reach, beats.times[rows])], near)
         rhythm = tuple(part._replace(manual=False) for span in reach for part in clip_stretches(episodes, span))
         key = digest(settings, samples, pieces, local.times, local.labels, merge_spans(near), rhythm)
         inputs.append(BlockInput(samples, pieces, local, rhythm, key))

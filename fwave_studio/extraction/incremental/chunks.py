@@ -8,7 +8,7 @@ from fwave_studio.extraction.incremental.blocks import BlockInput
 from fwave_studio.extraction.prepare.excerpt import Excerpt, Samples
 from fwave_studio.extraction.solver import Solution
 from fwave_studio.measures.mvr import mvr
-from fwave_studio.model.arrays import Floats, match_times, read_only
+from fwave_studio.model.arrays import Floats, make_read_only, match_times
 from fwave_studio.model.extraction import Chunk, fade_in
 from fwave_studio.storage import Arrays, SpillFile, digest
 
@@ -24,7 +24,7 @@ def make_chunk(block: BlockInput, excerpt: Excerpt, solution: Solution | None, r
     place = excerpt.signal.indices(block.pieces[0])
     fwave = solution.fwave[place] if solution else np.full(place.stop - place.start, np.nan, np.float32)
     scores = _score(block, fwave, excerpt.signal.ecg[place], block.pieces[0][0], chunk.times, rate)
-    return replace(chunk, mvr=read_only(scores))
+    return replace(chunk, mvr=make_read_only(scores))
 
 
 def patch_chunk(old: Chunk, block: BlockInput, excerpt: Excerpt, solution: Solution, part: Samples, rate: int) -> Chunk:
@@ -51,7 +51,7 @@ def patch_chunk(old: Chunk, block: BlockInput, excerpt: Excerpt, solution: Solut
     kept[solved] = False
     pools[kept] = moved[old.pools[:][old_rows[kept]]]
     key, notices = digest(block.key, old.key), tuple(dict.fromkeys((*old.notices, *new.notices)))
-    return replace(new, key=key, exact=False, fwave=fwave, mvr=read_only(scores), pools=pools, notices=notices)
+    return replace(new, key=key, exact=False, fwave=fwave, mvr=make_read_only(scores), pools=pools, notices=notices)
 
 
 def spill_chunk(chunk: Chunk, file: SpillFile) -> Chunk:
@@ -64,7 +64,7 @@ def pack_chunk(chunk: Chunk) -> Arrays:
 
 
 def unpack_chunk(block: BlockInput, arrays: Arrays) -> Chunk:
-    parts = {name: read_only(arrays[name]) for name in (*_BULKY, "times", "mvr")}
+    parts = {name: make_read_only(arrays[name]) for name in (*_BULKY, "times", "mvr")}
     return Chunk(
         block.key, True, block.samples, int(arrays["first"]), **parts, notices=tuple(arrays["notices"].tolist())
     )

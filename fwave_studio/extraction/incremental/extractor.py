@@ -18,7 +18,7 @@ from fwave_studio.extraction.prepare.stack import partition_leads
 from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.extraction.solver import FEWEST_BEATS, BlockModel, solve
 from fwave_studio.model import UNWATCHED, Beats, Extraction, LeadSet, Parameters, RecordingError, Stretch, Task
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.extraction import Chunk
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.stretches import merge_spans
@@ -37,7 +37,7 @@ _MODELS_KEPT, _SIGNALS_KEPT = 30, 4
 _SAMPLES_IN_MEMORY = 10_000_000
 
 
-class _Job(NamedTuple):
+class _BlockJob(NamedTuple):
     """One block of the `leads` that are solved together, with its input for each of them."""
 
     leads: tuple[str, ...]
@@ -82,7 +82,7 @@ class Extractor:
         times, duration = beats.times[beats.usable], self.leads.duration
         if (count := int(((times >= 0) & (times < duration)).sum())) < FEWEST_BEATS:
             raise RecordingError(
-                f"The recording has {format_count(count, 'usable beat')} in its {duration_text(duration)}, and "
+                f"The recording has {format_count(count, 'usable beat')} in its {format_duration(duration)}, and "
                 f"cancelling QRST complexes needs at least {FEWEST_BEATS}. Check that it is an ECG, or mark its beats."
             )
         blocks = plan_inputs(beats, episodes, self._length, self.parameters)
@@ -131,21 +131,23 @@ class Extractor:
         jobs = [job for job in self._find_jobs(leads, first) if self._distance(job.samples, first) <= 0]
         self._run(jobs, self._patch, Task(cancel=task.cancel), leads, on_chunk)
 
-    def _list_jobs(self, leads: Sequence[str]) -> list[_Job]:
+    def _list_jobs(self, leads: Sequence[str]) -> list[_BlockJob]:
         """All that make these leads, in their order."""
         groups = dict.fromkeys(names for lead in leads for names in self._lead_groups if lead in names)
         return [
-            _Job(names, blocks) for names in groups for blocks in zip(*map(self._plan.__getitem__, names), strict=True)
+            _BlockJob(names, blocks)
+            for names in groups
+            for blocks in zip(*map(self._plan.__getitem__, names), strict=True)
         ]
 
-    def _find_jobs(self, leads: Sequence[str], first: float) -> list[_Job]:
+    def _find_jobs(self, leads: Sequence[str], first: float) -> list[_BlockJob]:
         """The stale ones, the most urgent first."""
 
-        def is_stale(job: _Job) -> bool:
+        def is_stale(job: _BlockJob) -> bool:
             chunks = (self._chunks[lead].get(job.samples) for lead in job.leads)
             return any(chunk is None or chunk.key != block.key for chunk, block in zip(chunks, job.blocks, strict=True))
 
-        def rank(job: _Job) -> tuple[bool, int, float]:
+        def rank(job: _BlockJob) -> tuple[bool, int, float]:
             distance = self._distance(job.samples, first)
             return distance > 0, min(leads.index(lead) for lead in job.leads if lead in leads), distance
 
@@ -157,8 +159,8 @@ class Extractor:
 
     def _run(
         self,
-        jobs: list[_Job],
-        work: Callable[[_Job, Task], bool],
+        jobs: list[_BlockJob],
+        work: Callable[[_BlockJob, Task], bool],
         task: Task,
         leads: Sequence[str],
         on_chunk: OnChunk | None,
@@ -170,7 +172,7 @@ class Extractor:
                     if on_chunk and changed and lead in jobs[position].leads:
                         on_chunk(lead, self.result(lead))
 
-    def _solve(self, job: _Job, task: Task, first: float) -> bool:
+    def _solve(self, job: _BlockJob, task: Task, first: float) -> bool:
         if chunks := self._load_chunks(job):
             memory = self._memory.get((job.leads, job.samples))
             memory = memory and replace(memory, blocks=job.blocks)
@@ -187,7 +189,7 @@ class Extractor:
         task.report(1)
         return True
 
-    def _load_chunks(self, job: _Job) -> list[Chunk]:
+    def _load_chunks(self, job: _BlockJob) -> list[Chunk]:
         """All of the job's from the cache, or none."""
         chunks = []
         for block in job.blocks:
@@ -196,7 +198,7 @@ class Extractor:
             chunks.append(unpack_chunk(block, arrays))
         return chunks
 
-    def _patch(self, job: _Job, task: Task) -> bool:
+    def _patch(self, job: _BlockJob, task: Task) -> bool:
         """False if the block needs a full run."""
         rate, (start, stop) = self.parameters.rate_hz, job.samples
         if (memory := self._memory.get((job.leads, job.samples))) is None:
@@ -219,7 +221,7 @@ class Extractor:
         self._keep(job, chunks, _Memory(job.blocks, block_model, signals))
         return True
 
-    def _read_excerpts(self, job: _Job, task: Task) -> tuple[list[CleanedSignal], list[Excerpt]]:
+    def _read_excerpts(self, job: _BlockJob, task: Task) -> tuple[list[CleanedSignal], list[Excerpt]]:
         memory, pieces = self._memory.get((job.leads, job.samples)), job.blocks[0].pieces
         if memory and memory.signals and memory.signals[0].pieces == pieces:
             signals = memory.signals
@@ -230,7 +232,7 @@ class Extractor:
             make_excerpt(each, block.beats, block.episodes, self.parameters.rate_hz) for each, block in pairs
         ]
 
-    def _keep(self, job: _Job, new: list[Chunk], memory: _Memory | None) -> None:
+    def _keep(self, job: _BlockJob, new: list[Chunk], memory: _Memory | None) -> None:
         if self._spill is not None:
             new = [spill_chunk(chunk, self._spill) for chunk in new]
         with self._lock:

@@ -10,7 +10,7 @@ from fwave_studio.extraction.prepare.clean import find_mains, remove_baseline, r
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.model.beats import ARTEFACT, PACED, VENTRICULAR
-from fwave_studio.model.stretches import FLUTTER, merge_spans, within
+from fwave_studio.model.stretches import FLUTTER, is_within, merge_spans
 
 CONDUCTED_KIND, ECTOPIC_KIND, PACED_KIND = range(3)
 # Nothing cancels an artefact, or a beat in an excluded stretch, so the f-wave around it is withheld.
@@ -110,8 +110,8 @@ def make_excerpt(signal: CleanedSignal, beats: Beats, episodes: Sequence[Stretch
         marks=np.concatenate(marks),
         kinds=kinds,
         rr=np.minimum(rr, _LONGEST_RR_SECONDS),
-        in_af=within([each for each in episodes if each.kind != FLUTTER], beats.times[chosen]),
-        in_flutter=within([each for each in episodes if each.kind == FLUTTER], beats.times[chosen]),
+        in_af=is_within([each for each in episodes if each.kind != FLUTTER], beats.times[chosen]),
+        in_flutter=is_within([each for each in episodes if each.kind == FLUTTER], beats.times[chosen]),
     )
 
 

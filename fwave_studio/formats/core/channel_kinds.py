@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from fwave_studio.formats.core.units import millivolts_per
-from fwave_studio.model.recording import standard_name
+from fwave_studio.model.recording import find_standard_name
 
 _SAYS_ECG = re.compile(r"e[ck]g|ele[ck]tro[ck]ardio|electrocardió|экг|心电|心電|심전도|ηκγ", re.IGNORECASE)
 _SAYS_OTHER = re.compile(
@@ -52,7 +52,7 @@ def _is_named(label: str, unit: str) -> bool:
         return False
     if says_lead(label):
         return True
-    chest_lead = (standard_name(label) or "")[-1:].isdigit()
+    chest_lead = (find_standard_name(label) or "")[-1:].isdigit()
     return millivolts_per(unit) is not None and (chest_lead or bool(_LIKELY.fullmatch(_simplify(label))))
 
 

@@ -12,7 +12,7 @@ from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.core.dates import later
 from fwave_studio.formats.core.file_access import one_line, read_head
 from fwave_studio.model import Parameters, RecordingError, Span
-from fwave_studio.model.recording import Recording, start_text
+from fwave_studio.model.recording import Recording, format_start
 from fwave_studio.version import __version__
 
 _HASHED_BYTES = 1 << 20
@@ -66,7 +66,7 @@ def make_basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, st
     if simulated:
         notes["note"] = SIMULATED
     if start:
-        notes["start"] = start_text(start, "milliseconds")
+        notes["start"] = format_start(start, "milliseconds")
     return notes
 
 

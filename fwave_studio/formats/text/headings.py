@@ -5,7 +5,7 @@ import re
 from fwave_studio.formats.core.channel_kinds import says_lead
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
-from fwave_studio.model.recording import standard_name
+from fwave_studio.model.recording import find_standard_name
 
 _TIME = re.compile(
     r"time|stamp|elapsed|epoch|clock|date|zeit|temps|tiempo|tempo|tijd|czas|aika|время|时间|時間|時刻|시간"
@@ -23,7 +23,7 @@ def split_heading(heading: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(heading):
         if is_unit(match[2]):
             return f"{match[1]} {match[3]}".strip(), match[2]
-        return heading, "" if standard_name(match[2]) or says_lead(match[1]) else match[2]
+        return heading, "" if find_standard_name(match[2]) or says_lead(match[1]) else match[2]
     if is_unit(heading) and len(heading) > 1:
         return "", heading
     if match := _LAST_WORD.fullmatch(heading):

@@ -9,7 +9,7 @@ import numpy as np
 from fwave_studio.formats.text.columns import parse_cells
 from fwave_studio.formats.text.layout import TextColumn
 from fwave_studio.formats.text.timing import Timing
-from fwave_studio.model.recording import standard_name
+from fwave_studio.model.recording import find_standard_name
 
 _NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)\W*")
 _FEWEST_ROWS = 8
@@ -20,7 +20,7 @@ def find_packet(columns: Sequence[TextColumn]) -> tuple[list[TextColumn], TextCo
     packet is a row's last value followed by the next row's first."""
     groups: dict[tuple[str, str], list[TextColumn]] = {}
     for column in columns:
-        if (match := _NUMBERED.fullmatch(column.name)) and not standard_name(column.name):
+        if (match := _NUMBERED.fullmatch(column.name)) and not find_standard_name(column.name):
             groups.setdefault((match[1], column.unit), []).append(column)
     (stem, _), group = max(groups.items(), key=lambda item: len(item[1]), default=(("", ""), []))
     if len(group) < 2:

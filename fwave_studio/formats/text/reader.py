@@ -24,7 +24,7 @@ from fwave_studio.formats.text.timing import Timing, find_timing, round_rate
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.clock import DAY
-from fwave_studio.model.recording import preference
+from fwave_studio.model.recording import rank_lead_name
 
 # The allowed rates span less than a factor of 1000, so at most one of these gives such a rate.
 _TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -83,7 +83,7 @@ def read_text(request: ReadRequest) -> Contents:
 def _choose_first_read(table: Table, columns: list[TextColumn]) -> list[TextColumn]:
     """The columns to read in the first pass over the file, the likeliest ECG first."""
     leads = find_named_leads([column.name for column in columns], [column.unit for column in columns])
-    ranked = sorted(zip(columns, leads, strict=True), key=lambda pair: (not pair[1], preference(pair[0].name)))
+    ranked = sorted(zip(columns, leads, strict=True), key=lambda pair: (not pair[1], rank_lead_name(pair[0].name)))
     is_small = table.path.stat().st_size <= LARGEST_READ_WHOLE
     return [column for column, is_lead in ranked if is_lead or is_small] or [ranked[0][0]]
 

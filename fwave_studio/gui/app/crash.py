@@ -12,7 +12,7 @@ from types import TracebackType
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QMessageBox, QWidget
 
-from fwave_studio.folders import user_folder
+from fwave_studio.folders import locate_user_folder
 from fwave_studio.gui.kit.widgets import show_message
 from fwave_studio.version import __version__
 
@@ -21,7 +21,7 @@ _TITLE = "Unexpected error"
 
 
 def log_path() -> Path:
-    return user_folder() / "errors.log"
+    return locate_user_folder() / "errors.log"
 
 
 def _entry(error: BaseException) -> str:

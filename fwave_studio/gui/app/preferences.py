@@ -6,7 +6,7 @@ from typing import TypeVar
 from PySide6.QtCore import QByteArray, QSettings
 from PySide6.QtGui import QScreen
 
-from fwave_studio.folders import user_folder
+from fwave_studio.folders import locate_user_folder
 
 _Value = TypeVar("_Value", bool, float, str, QByteArray)
 _RECENT_FILES = 10
@@ -20,7 +20,7 @@ def name_layout(screen: QScreen, setting: str) -> str:
 
 class Preferences:
     def __init__(self) -> None:
-        self._store = QSettings(str(user_folder() / "settings.ini"), QSettings.Format.IniFormat)
+        self._store = QSettings(str(locate_user_folder() / "settings.ini"), QSettings.Format.IniFormat)
 
     def get(self, key: str, default: _Value) -> _Value:
         stored = self._store.value(key, default)

@@ -18,7 +18,7 @@ from fwave_studio.analysis.outputs import (
     write_fwaves,
     write_trends,
 )
-from fwave_studio.folders import user_folder
+from fwave_studio.folders import locate_user_folder
 from fwave_studio.formats import EXPORT_FORMATS, ExportOptions
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.base import Dialog
@@ -118,7 +118,7 @@ class Output(QObject):
         recording = self._session.recording
         source = recording.path if recording else Path("recording")
         # The demo lies in a folder that nobody would look in.
-        folder = Path.home() if source.is_relative_to(user_folder()) else source.parent
+        folder = Path.home() if source.is_relative_to(locate_user_folder()) else source.parent
         return (self._folder or folder) / f"{source.stem}_{purpose}{ending}"
 
     def _write(

@@ -8,7 +8,7 @@ from fwave_studio.formats import ExportOptions
 from fwave_studio.gui.dialogs.base import Dialog
 from fwave_studio.gui.kit.widgets import choice, label, menu_text
 from fwave_studio.gui.state.session import Session
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 
 _TICKS_PER_ROW = 6
 
@@ -29,9 +29,9 @@ class OutputDialog(Dialog):
     ) -> None:
         super().__init__(parent, title, "Save as…")
         self._span = span = session.focus.span
-        ranges = {False: f"Whole recording, {duration_text(session.focus.duration)}"}
+        ranges = {False: f"Whole recording, {format_duration(session.focus.duration)}"}
         if span is not None:
-            ranges[True] = f"Selection: {duration_text(span[1] - span[0])} from {session.clock.text(span[0])}"
+            ranges[True] = f"Selection: {format_duration(span[1] - span[0])} from {session.clock.text(span[0])}"
         self.kind, self.range = choice("Format", kinds), choice("Range", ranges)
         self.cleaned = QCheckBox("The c&leaned ECG")
         self.ventricular = QCheckBox("The &ventricular estimate")

@@ -12,7 +12,7 @@ from fwave_studio.measures.events import EXCLUDED, FASTEST, PAUSE, SLOWEST
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF
 from fwave_studio.review.state import CORRECTIONS
 
@@ -82,8 +82,8 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
         "Fastest": link_heart_rate(summary.fastest_heart_rate, FASTEST),
         "Longest pause": LinkedFigure(f"{pauses[0].size:.1f} s" if pauses else "none", pauses),
         "Beats": LinkedFigure(f"{summary.beat_count:,}", times=times, of_beats=True),
-        "Analysed": LinkedFigure(duration_text(summary.analysed_seconds), times=times[:1]),
-        "Excluded": LinkedFigure(duration_text(lost) if lost >= 0.05 else "none", select(EXCLUDED)),
+        "Analysed": LinkedFigure(format_duration(summary.analysed_seconds), times=times[:1]),
+        "Excluded": LinkedFigure(format_duration(lost) if lost >= 0.05 else "none", select(EXCLUDED)),
         "Corrections": LinkedFigure(f"{study.review.correction_count:,}", times=corrected),
     }
     for title, letter in _ECTOPICS.items():
@@ -94,7 +94,7 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
         if seconds := summary.episodes[kind].seconds:
             share = summary.measure_burden(kind)
             figures[title] = LinkedFigure(
-                duration_text(seconds) + f" ({percent(share)})" * isfinite(share), select(kind)
+                format_duration(seconds) + f" ({percent(share)})" * isfinite(share), select(kind)
             )
     if flutter := sorted(select(FLUTTER), key=lambda event: -event.size):
         own = study.summarise(lead, span, FLUTTER)

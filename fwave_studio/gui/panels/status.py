@@ -11,7 +11,7 @@ from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import Origin
 from fwave_studio.model.beats import LABEL_NAMES
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 
 _POLL_MS = 150
 _MESSAGE_MS = 12_000
@@ -73,7 +73,7 @@ class Status(QObject):
         session, focus = self._session, self._session.focus
         parts = [session.clock.text(focus.cursor, 3)] if session.lead else []
         if focus.span is not None:
-            parts.append(f"{duration_text(focus.span[1] - focus.span[0])} selected")
+            parts.append(f"{format_duration(focus.span[1] - focus.span[0])} selected")
         if len(focus.selected) > 1:
             parts.append(f"{len(focus.selected):,} beats selected")
         elif (index := focus.current) is not None:

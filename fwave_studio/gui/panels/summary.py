@@ -11,7 +11,7 @@ from fwave_studio.gui.kit.widgets import LinkLabel, label, scrolling, tooltip
 from fwave_studio.gui.panels.figures import BURDEN, OCCASIONAL, RATE, SECTIONS, LinkedFigure, link_figures
 from fwave_studio.gui.state.session import Session
 from fwave_studio.measures import Summary
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 
 _COMING = "The f-wave's figures appear when its analysis has finished."
 _NOT_COMING = "There are no f-wave figures: the line above the strips says why."
@@ -86,7 +86,7 @@ class SummaryPanel(QWidget):
         result = session.extraction
         superseded = result is not None and not result.parameters.extracts_like(session.parameters)
         seconds = summary.seconds if summary else session.focus.duration
-        self.scope.setText(f"{scope}, {duration_text(seconds)}{' (outdated)' if superseded else ''}")
+        self.scope.setText(f"{scope}, {format_duration(seconds)}{' (outdated)' if superseded else ''}")
         self.rate_title.setText(", ".join(filter(None, (summary.rate_label if summary else RATE.label, session.lead))))
         self.burden_note.setText(summary.burden_note if summary else "")
         self.burden_note.setVisible(bool(self.burden_note.text()))

@@ -15,8 +15,8 @@ from fwave_studio.gui.app.answers import Choices
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.model import ReviewError, Task
-from fwave_studio.model.recording import standard_name
-from fwave_studio.review import reviewed_lead
+from fwave_studio.model.recording import find_standard_name
+from fwave_studio.review import find_reviewed_lead
 
 _READ = "read"
 _MOST_SHOWN = 3
@@ -92,7 +92,7 @@ class Opener(QObject):
 
 def choose_shown_leads(names: Sequence[str], lead: str) -> tuple[str, ...]:
     """All of a Holter's leads, and of more a readable choice that holds `lead`."""
-    ranked = sorted(names, key=lambda name: (name != lead, standard_name(name) not in _USUALLY_SHOWN))
+    ranked = sorted(names, key=lambda name: (name != lead, find_standard_name(name) not in _USUALLY_SHOWN))
     return tuple(name for name in names if name in ranked[:_MOST_SHOWN])
 
 
@@ -102,7 +102,7 @@ def _read_file(path: Path, choices: Choices, task: Task) -> _Opened | Question:
         which: str | int | None = choices.lead
         # A damaged review is reported later, once the traces are on the screen.
         with suppress(ReviewError):
-            which = reviewed_lead(recording) if which is None else which
+            which = find_reviewed_lead(recording) if which is None else which
         lead, leads = recording.lead_name(which), recording.lead_set(which)
         check_for_beats(recording, leads, task)
         return _Opened(Engine(recording, leads, lead), lead)

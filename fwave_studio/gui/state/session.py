@@ -21,7 +21,7 @@ from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, within
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, is_within
 from fwave_studio.model.words import format_count
 from fwave_studio.review import Review
 
@@ -144,7 +144,7 @@ class Session(QObject):
     def mvr_in_af(self) -> Floats:
         """NaN outside AF and flutter, where mVR reads high however well a beat is cancelled."""
         certain = [episode for episode in self.episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
-        return np.where(within(certain, self.beats.times), self.mvr, np.nan)
+        return np.where(is_within(certain, self.beats.times), self.mvr, np.nan)
 
     @property
     def bookmarks(self) -> list[tuple[float, str]]:

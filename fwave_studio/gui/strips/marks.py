@@ -13,7 +13,7 @@ from fwave_studio.gui.strips.sheet import Lane, StripLayout
 from fwave_studio.model import Origin, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL
-from fwave_studio.model.stretches import clip_stretches, within
+from fwave_studio.model.stretches import clip_stretches, is_within
 
 _PIXELS_PER_LETTER = 12
 # The stretch of a beat that mVR scores, in seconds from its R peak.
@@ -75,7 +75,7 @@ def _draw_score_row(
     lettering, top, bottom = Lettering(painter), round(y) + 2, round(y + row) - 1
     visible = in_view(times, ruler)
     times, mvr = times[visible], mvr[visible]
-    telling = mvr if episodes is None else np.where(within(episodes, times), mvr, np.nan)
+    telling = mvr if episodes is None else np.where(is_within(episodes, times), mvr, np.nan)
     if not shows_letters(sheet):
         draw_mvr_ribbon(painter, ruler, QRectF(ruler.left, top + 1, ruler.width, row - 5), times, telling, colours)
         return

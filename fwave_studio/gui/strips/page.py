@@ -15,7 +15,7 @@ from fwave_studio.gui.state.traces import Trace
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Floats, Strings
 from fwave_studio.model.beats import LABEL_NAMES, NORMAL
-from fwave_studio.model.stretches import clip_stretches, within
+from fwave_studio.model.stretches import clip_stretches, is_within
 
 ROW_SECONDS = (15.0, 30.0, 60.0, 120.0)
 _ROW_PIXELS = 27
@@ -109,7 +109,7 @@ class PageView(Chart):
         ys -= 0 if self.shows_fwave else np.clip(sum(session.traces[session.lead].raw.reach) / 2 / row_mv, -0.3, 0.3)
         drawn = np.isfinite(ys) & (rows >= 0) & (rows < self.rows)
         joined = drawn & np.append(drawn[1:] & (np.diff(rows) == 0), False)
-        labels, is_residue = self._label(times), ~within(session.episodes, times) & self.shows_fwave
+        labels, is_residue = self._label(times), ~is_within(session.episodes, times) & self.shows_fwave
         inks = colours.labels | {NORMAL: colours.accent if self.shows_fwave else colours.trace}
         parts = [(curve, inks[letter], (labels == letter) & ~is_residue) for letter, curve in self.curves.items()]
         for curve, ink, own in (*parts, (self.residue, colours.excluded, is_residue)):

@@ -13,7 +13,7 @@ from fwave_studio.gui.strips.companions import Companions, SideExtraction
 from fwave_studio.gui.strips.paper import FWAVE_GAINS, GAINS, STANDARD_GAIN, PaperSettings
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import METHODS
-from fwave_studio.model.stretches import clip_stretches, within
+from fwave_studio.model.stretches import clip_stretches, is_within
 
 GUTTER_MM = 12
 _ECG_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.2
@@ -192,14 +192,14 @@ def _place_ecg(sheet: StripLayout, lane: Lane, gain: float, session: Session) ->
     ys = lane.baseline - (values - lane.level) * scale
     outside = times[(ys < 0) | (ys > sheet.bottom)]
     unreadable = (*(session.beats.excluded or ()), *session.beats.lead_faults.get(lane.lead, ()))
-    return not len(outside) or bool(within(unreadable, outside).all())
+    return not len(outside) or bool(is_within(unreadable, outside).all())
 
 
 def _fit_fwave(sheet: StripLayout, lane: Lane, session: Session) -> float:
     """The highest gain at which the f-wave in view fits its lane."""
     times, values = lane.fwave.outline(sheet.ruler) if lane.fwave else (np.empty(0), np.empty(0))
     known, shown = np.isfinite(values), clip_stretches(session.episodes, (sheet.ruler.start, sheet.ruler.end))
-    wave = known & within(shown, times)
+    wave = known & is_within(shown, times)
     # Where a wave is in view, the residue beside it has no say.
     sizes = np.abs(values[wave if wave.any() else known])
     peak = float(np.quantile(sizes, 0.998)) if len(sizes) else 0.1

@@ -16,7 +16,7 @@ from fwave_studio.gui.strips.paper import PaperSettings
 from fwave_studio.gui.strips.sheet import Lane, PlacedTrace, StripLayout
 from fwave_studio.model import Stretch
 from fwave_studio.model.arrays import Floats
-from fwave_studio.model.stretches import clip_stretches, covered, within
+from fwave_studio.model.stretches import clip_stretches, is_within, measure_covered
 
 FILTER_BAND_HZ = (3.0, 12.0)
 _LONGEST_FILTERED_SECONDS = 120
@@ -44,7 +44,7 @@ def draw_signals(painter: QPainter, sheet: StripLayout, session: Session, settin
             continue
         times, values = (_filter(lane.fwave, ruler) if _filters(settings, ruler) else lane.fwave).outline(ruler)
         ink = colours.second if lane.is_second else colours.excluded if superseded else colours.accent
-        is_wave = np.full(len(times), True) if episodes is None else within(episodes, times)
+        is_wave = np.full(len(times), True) if episodes is None else is_within(episodes, times)
         for part, part_ink in ((is_wave, ink), (~is_wave, colours.excluded)):
             if part.any():
                 _draw(painter, sheet, lane, times, np.where(part, values, np.nan), part_ink, 1 if lane.ecg else 2)
@@ -82,7 +82,7 @@ def describe_rhythm(session: Session, ruler: Ruler) -> str:
     if episodes is None or not len(rr):
         return ""
     kinds = " and ".join(dict.fromkeys(episode.kind for episode in episodes))
-    partly = covered(episodes, span) < 0.9 * (min(ruler.end, session.focus.duration) - ruler.start)
+    partly = measure_covered(episodes, span) < 0.9 * (min(ruler.end, session.focus.duration) - ruler.start)
     rhythm = "no AF or flutter" if not kinds else f"partly {kinds}" if partly else kinds
     return f"{rhythm}, {60 / rr.mean():.0f} /min"
 
@@ -116,7 +116,7 @@ def _describe_state(lane: Lane, session: Session, ruler: Ruler) -> str:
     if session.outdated:
         return "outdated, updating…" if session.working else "outdated"
     episodes = _find_episodes_in_view(session, ruler)
-    if episodes is not None and covered(episodes, (ruler.start, ruler.end)) < 0.75 * (
+    if episodes is not None and measure_covered(episodes, (ruler.start, ruler.end)) < 0.75 * (
         min(ruler.end, session.focus.duration) - ruler.start
     ):
         return "grey: residue outside AF and flutter, not an f-wave"

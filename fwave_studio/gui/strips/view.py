@@ -15,7 +15,7 @@ from fwave_studio.gui.strips.calipers import Calipers
 from fwave_studio.gui.strips.companions import Companions
 from fwave_studio.gui.strips.paper import SPEEDS, Paper
 from fwave_studio.gui.strips.sheet import GUTTER_MM, StripLayout, lay_out
-from fwave_studio.model.stretches import clip_stretches, covered
+from fwave_studio.model.stretches import clip_stretches, measure_covered
 
 _MM_PER_INCH = 25.4
 _BELIEVABLE_DPI = (60, 200)
@@ -221,7 +221,7 @@ class Strips(QWidget):
         places = [(stretch, whole, f"excluded: {stretch.kind}") for stretch in excluded]
         for lane in sheet.lanes:
             faults = clip_stretches(beats.lead_faults.get(lane.lead, ()), span)
-            own = (fault for fault in faults if covered(excluded, fault[:2]) < 0.99 * (fault.end - fault.start))
+            own = (fault for fault in faults if measure_covered(excluded, fault[:2]) < 0.99 * (fault.end - fault.start))
             places += [(fault, lane.box, f"{lane.lead}: {fault.kind}") for fault in own]
         for stretch, area, text in places:
             box = ruler.box(stretch, area.top(), area.height())

@@ -22,7 +22,7 @@ from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.measures import MEASURES, Summary, percent
 from fwave_studio.model import Span
 from fwave_studio.model.beats import VENTRICULAR
-from fwave_studio.model.clock import Clock, duration_text
+from fwave_studio.model.clock import Clock, format_duration
 
 _HOUR = 3600
 _PARTS_OF_DAY = {"Day": (8, 20), "Night": (0, 6)}
@@ -68,7 +68,7 @@ class Side(QWidget):
             return
         start, end = map(self._session.clock.text, summary.span)
         self.basis.setText(
-            " ".join([f"{start} to {end}, {duration_text(summary.seconds)}.", summary.basis, *summary.warnings])
+            " ".join([f"{start} to {end}, {format_duration(summary.seconds)}.", summary.basis, *summary.warnings])
         )
 
     def _fill_menu(self) -> None:

@@ -32,7 +32,7 @@ _COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "
 _JOB = "embedding"
 
 
-class _Request(NamedTuple):
+class _EmbeddingRequest(NamedTuple):
     block: int
     source: str
     with_sizes: bool
@@ -41,7 +41,7 @@ class _Request(NamedTuple):
 class _Cloud(NamedTuple):
     """A row for each beat. `sizes` holds R heights and QRS widths, if they were asked for."""
 
-    request: _Request
+    request: _EmbeddingRequest
     times: Floats
     coordinates: Floats
     sizes: tuple[Floats, Floats] | None
@@ -50,7 +50,7 @@ class _Cloud(NamedTuple):
 class EmbeddingView(View):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
         super().__init__(session, "Embedding", "the beats arranged by shape, in three dimensions", parent)
-        self._asked: _Request | None = None
+        self._asked: _EmbeddingRequest | None = None
         self._embedded: object = None
         self._cloud: _Cloud | None = None
         self.source, self.colouring = choice("Embedded signal", _SOURCES), choice("Colour by", _COLOURINGS)
@@ -93,7 +93,7 @@ class EmbeddingView(View):
         if session.extraction is None:
             return
         sized = self.colouring.currentData() in ("height", "width")
-        request = _Request(_block_in_view(session, session.extraction), self.source.currentData(), sized)
+        request = _EmbeddingRequest(_block_in_view(session, session.extraction), self.source.currentData(), sized)
         if request != self._asked:
             self._ask(request, session.extraction)
         self.orbit.neighbours = pool_of(session, session.focus.current)
@@ -114,7 +114,7 @@ class EmbeddingView(View):
         self._asked = None
         self.redraw_soon()
 
-    def _ask(self, request: _Request, extraction: Extraction) -> None:
+    def _ask(self, request: _EmbeddingRequest, extraction: Extraction) -> None:
         self._asked, name, leads = request, self.session.lead, self.session.leads
         chunk = extraction.chunk_at(sum(extraction.blocks[request.block]) / 2)
         # Most changes are in other blocks or leads.
@@ -200,7 +200,7 @@ def _block_in_view(session: Session, extraction: Extraction) -> int:
     return max(int(np.searchsorted([block[0] for block in extraction.blocks], time, "right")) - 1, 0)
 
 
-def _embed(request: _Request, lead: LeadSet, extraction: Extraction, chunk: Chunk, task: Task) -> _Cloud:
+def _embed(request: _EmbeddingRequest, lead: LeadSet, extraction: Extraction, chunk: Chunk, task: Task) -> _Cloud:
     times, coordinates = chunk.times, chunk.embedding[:]
     if request.source != "surrogates" or not np.isfinite(coordinates).any():
         rows, coordinates = embed_block(extraction, request.block, request.source, task)

@@ -9,7 +9,7 @@ from fwave_studio.gui.kit.widgets import tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.measures import MEASURES, median_mvr, percent
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 
 _COLUMNS = {
     "Lead": "Click a lead to bring it into view. A tick draws it in the strips.",
@@ -65,7 +65,7 @@ class LeadsView(View):
 
 def _describe(study: Study, lead: str, is_best: bool) -> list[str]:
     share = study.measure_usable_share(lead)
-    usable = f"{duration_text(share * study.duration)} ({percent(share)})"
+    usable = f"{format_duration(share * study.duration)} ({percent(share)})"
     if lead not in study.trends:
         return [lead, *"––––", usable, "Not analysed yet."]
     summary = study.summarise(lead)

@@ -24,7 +24,7 @@ from fwave_studio.measures.rate_control import (
     OUTSIDE_AF,
     RateControl,
 )
-from fwave_studio.model.clock import duration_text
+from fwave_studio.model.clock import format_duration
 
 _HEADER = ("Heart rate, /min", "Mean", "Slowest", "Fastest", f"Over {FAST_RATE}", "Of")
 _BASIS = "Rates of 10-second windows. Day is {:02d}:00 to {:02d}:00.".format(*DAY_HOURS)
@@ -80,11 +80,11 @@ class RateControlView(View):
                 title = rhythm[0].upper() + rhythm[1:] if period == ALL_HOURS else f"    {period}"
                 rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
                 fast = (
-                    f"{duration_text(figures.fast_seconds)} ({percent(figures.fast_share)})"
+                    f"{format_duration(figures.fast_seconds)} ({percent(figures.fast_share)})"
                     if figures.fast_seconds
                     else "none"
                 )
-                times = (fast, duration_text(figures.seconds)) if figures.seconds else ("–", "none")
+                times = (fast, format_duration(figures.seconds)) if figures.seconds else ("–", "none")
                 QTreeWidgetItem(self.table, [title, *rates, *times]).setData(0, Qt.ItemDataRole.UserRole, period)
         self.status.setText(control.reason or _BASIS)
         self._draw_histogram()
