@@ -62,7 +62,7 @@ def read_record(stem: Path) -> Record:
 
 def read_records(folder: Path) -> list[Record]:
     headers = sorted(folder.glob("*.hea"))
-    return [read_record(h.with_suffix("")) for h in headers if folder.name == "paced" or h.stem not in PACED_RECORDS]
+    return [read_record(h.with_suffix("")) for h in headers if folder.name != "mitdb" or h.stem not in PACED_RECORDS]
 
 
 def pair_marks(reference: Floats, found: Floats) -> tuple[Ints, Ints]:

@@ -134,7 +134,13 @@ class Scene:
         # The T wave comes sooner at a fast rate.
         haste = np.round(np.sqrt(np.clip(np.diff(times, append=np.inf) / 0.7, 0.3, 1)), 1)
         sizes = 1 + 0.06 * np.sin(1.5 * times) + rng.normal(0, 0.02, len(times))
-        for kinds, wave in ("NA", heart.conducted), ("V", heart.ventricular), ("/", paced):
+        late_wave = _bump(rng.uniform(0.03, 0.08), rng.uniform(0.018, 0.03)) - 0.3 * _bump(0.29, 0.055)
+        blocked = np.array([np.interp(LAGS / rng.uniform(1, 1.7), LAGS, lead) for lead in heart.conducted])
+        blocked = blocked * _ramp(0.15, 0.1) + heart.conducted * _ramp(0.1, 0.15)
+        blocked = (
+            rng.uniform(0.4, 1.2, (2, 1)) * blocked + np.abs(blocked).max() * rng.normal(0, 0.6, (2, 1)) * late_wave
+        )
+        for kinds, wave in ("NA", heart.conducted), ("R", blocked), ("V", heart.ventricular), ("/", paced):
             for factor in np.unique(haste):
                 chosen = np.isin(symbols, list(kinds)) & (haste == factor)
                 lags = np.where(LAGS > 0.06, 0.06 + (LAGS - 0.06) * factor, LAGS)
@@ -169,9 +175,10 @@ def play_ectopy(scene: Scene) -> None:
             scene.add_run(np.exp(rng.uniform(0.7, 4.5)), max(scene.cycle * rng.uniform(0.4, 0.7), 0.3), "A", 0.02)
 
 
-def play_atrial_bigeminy(scene: Scene) -> None:
+def play_atrial_patterns(scene: Scene) -> None:
     rng = scene.rng
-    coupling, pause, every = rng.uniform(0.6, 0.93), rng.uniform(1.03, 1.2), rng.choice([2, 2, 3])
+    coupling, every = rng.uniform(0.55, 0.93), rng.choice([2, 2, 3, 4, 5, 6])
+    pause = rng.choice([rng.uniform(1.03, 1.2), 2 - coupling])
     while not scene.over:
         scene.add_run(rng.integers(1, 30), scene.cycle, "N", 0.015)
         for _ in range(rng.integers(5, 60)):
@@ -179,6 +186,16 @@ def play_atrial_bigeminy(scene: Scene) -> None:
             scene.add_run(1, scene.cycle * pause, "N", 0.015)
             scene.add_run(every - 2, scene.cycle, "N", 0.015)
     scene.p_waves += [time for time, symbol in scene.beats if symbol == "N"]
+
+
+def play_atrial_tachycardia(scene: Scene) -> None:
+    rng = scene.rng
+    interval = np.clip(scene.cycle * rng.uniform(0.4, 0.68), 0.3, 0.6)
+    while not scene.over:
+        scene.add_sinus(rng.integers(8, 120), atrial=0.03)
+        scene.add_run(rng.integers(0, 4), 1.15 * interval, "A", 0.05)
+        scene.add_run(np.exp(rng.uniform(2, 5.3)), interval, "A", rng.uniform(0.01, 0.04))
+        scene.add(scene.cycle * rng.uniform(1, 1.6), "N", p_wave=True)
 
 
 def play_ventricular_tachycardia(scene: Scene) -> None:
@@ -197,11 +214,13 @@ def play_extreme_rate(scene: Scene) -> None:
 
 def play_fibrillation(scene: Scene) -> None:
     rng, scene.in_af = scene.rng, True
-    flutter, ventricular, mean = rng.random() < 0.3, rng.choice([0, 0.05, 0.35]), scene.cycle * 0.8
+    flutter, ventricular, mean = rng.random() < 0.3, rng.choice([0, 0.05, 0.35]), scene.cycle * rng.uniform(0.55, 0.85)
     scene.samples += make_atrial_wave(rng, scene.samples.shape, scene.fs, flutter) * (1.3 if flutter else 1)
-    ratios = [[2], [3], [4], [2, 3, 4, 4]][rng.integers(4)]
+    if rng.random() < 0.3:
+        scene.heart = Heart(scene.heart.p_wave, rng.uniform(0.35, 0.6) * scene.heart.conducted, scene.heart.ventricular)
+    ratios = [[2], [3], [4], [2, 3, 4, 4], []][rng.integers(5)]
     while not scene.over:
-        interval = 0.215 * rng.choice(ratios) if flutter else 0.28 + rng.gamma(5, (mean - 0.28) / 5)
+        interval = 0.215 * rng.choice(ratios) if flutter and ratios else 0.27 + rng.gamma(4, (mean - 0.25) / 4)
         ectopic = not flutter and rng.random() < ventricular
         scene.add(max(interval, 0.38) if ectopic else interval, "V" if ectopic else "N")
 
@@ -248,6 +267,15 @@ def play_small_beats(scene: Scene) -> None:
     scene.add_sinus(scene.seconds / scene.cycle, scene.rng.uniform(0.2, 0.9))
 
 
+def play_second_shape(scene: Scene) -> None:
+    """Sinus beats whose shape changes for a while, as with a bundle branch block that comes and goes."""
+    rng, longest = scene.rng, scene.rng.choice([6, 30, 100])
+    while not scene.over:
+        scene.add_sinus(rng.integers(3, longest + 6), ventricular=0.02)
+        for _ in range(rng.integers(2, longest)):
+            scene.add(scene.draw_sinus_interval(), "R", p_wave=True)
+
+
 def play_noise(scene: Scene) -> None:
     """A few beats or none, and then noise alone."""
     rng = scene.rng
@@ -271,7 +299,11 @@ def play_pacing(scene: Scene) -> None:
         scene.p_waves += (paced - 0.05).tolist()
     elif not intrinsic:
         scene.add_free_atria()
-    lags, spike = make_spike(rng, scene.fs, blurred=rng.random() < 0.8)
+    blurred = scene.fs < 180 or rng.random() < 0.7
+    lags, spike = make_spike(rng, scene.fs, blurred)
+    if not blurred:
+        # Some spikes capture nothing.
+        scene.beats = [beat for beat in scene.beats if beat[1] != "/" or rng.random() > 0.12]
     heights = (
         rng.choice([-1, 1], (2, 1)) * np.abs(scene.heart.ventricular).max() * np.exp(rng.uniform(-1.5, 0.8, (2, 1)))
     )
@@ -280,7 +312,8 @@ def play_pacing(scene: Scene) -> None:
 
 PLAYS: dict[str, Callable[[Scene], None]] = {
     "ectopy": play_ectopy,
-    "atrial bigeminy": play_atrial_bigeminy,
+    "atrial patterns": play_atrial_patterns,
+    "atrial tachycardia": play_atrial_tachycardia,
     "ventricular tachycardia": play_ventricular_tachycardia,
     "extreme rate": play_extreme_rate,
     "fibrillation": play_fibrillation,
@@ -288,6 +321,7 @@ PLAYS: dict[str, Callable[[Scene], None]] = {
     "block": play_block,
     "standstill": play_standstill,
     "small beats": play_small_beats,
+    "second shape": play_second_shape,
     "noise": play_noise,
     "pacing": play_pacing,
 }
@@ -295,9 +329,9 @@ PLAYS: dict[str, Callable[[Scene], None]] = {
 
 def make_scenes(record: Record, rng: Generator) -> list[Record]:
     scenes = []
-    for title in [*PLAYS, "pacing", "pacing"]:
+    for title in [*PLAYS, "pacing", "pacing", "fibrillation", "block", "second shape"]:
         heart = copy_heart(record, rng) if rng.random() < 0.55 else draw_heart(rng)
-        scene = Scene(heart, rng, 300 if title in ("ectopy", "ventricular tachycardia") else rng.choice([40, 120]))
+        scene = Scene(heart, rng, 300 if title.endswith("tachycardia") else rng.choice([40, 120]))
         PLAYS[title](scene)
         scenes.append(scene.render(record, title))
     return scenes

@@ -60,9 +60,9 @@ SETTINGS = {
 # Beyond this many beats of a label, one record's count for less and less.
 PLENTY = 150
 # The share of the true labels that a network is told there are, which sets where it draws the line.
-EMPHASIS = {"V": 1.5, "S": 1.2, "P": 1.0}
+EMPHASIS = {"V": 1.8, "S": 1.0, "P": 1.0}
 # Many plainly premature beats of these patients are annotated as normal. They are scored, but teach only true S.
-UNMARKED_ECTOPY = {"826", "852", "868", "data_35"}
+UNMARKED_ECTOPY = {"826", "848", "852", "868", "data_35"}
 
 
 def assign_folds(records: Iterable[Record]) -> dict[str, int]:
@@ -149,14 +149,16 @@ class Lesson:
         """The truth and the weight of each example."""
         if network == "fibrillating":
             # It is asked only about the beats that look supraventricular.
-            return self.in_af, self.weight * np.where(self.odds["supraventricular"] > -1, 1, 0.03)
+            return self.in_af, self.weight * np.where(self.odds["supraventricular"] > -1, 1, 0.1)
         label = {"paced_shape": "P", "ectopic_shape": "V", "ventricular": "V"}.get(network, "S")
         truth = np.isin(self.symbols, SYMBOLS[label])
         unscored = UNSCORED[label] + {"P": [], "V": ["/"] * (network == "ventricular"), "S": ["/"]}[label]
         weights = self.weight * ~np.isin(self.symbols, unscored)
+        if label == "P" and self.variant == "faint":
+            weights[truth] = 0
         if label == "S":
             ventricular = (self.odds["ventricular"] > 0) | np.isin(self.symbols, SYMBOLS["V"])
-            weights *= np.where(ventricular, 0.15, 1) * ~self.in_af
+            weights *= np.where(ventricular, 0.08, 1) * ~self.in_af
             weights[~truth & (self.patient in UNMARKED_ECTOPY) & self.is_real] = 0
         weights[truth] *= EMPHASIS[label] * min(PLENTY / max(truth.sum(), 1), 1) ** 0.3
         if not network.endswith("shape"):

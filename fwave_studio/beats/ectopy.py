@@ -9,7 +9,7 @@ from fwave_studio.beats.clusters import Clusters
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import follow_quantile, group_means
+from fwave_studio.dsp.series import coarse_quantile, follow_quantile, group_means
 from fwave_studio.model.arrays import Floats, Ints
 
 _NEARBY_BEATS = 129
@@ -115,7 +115,10 @@ class EctopyFeatures:
         numbers, common = self._clusters.numbers, self._common
         shares = ndimage.uniform_filter1d((numbers == common[:, None]).astype(np.float32), _NEARBY_BEATS)
         shares += 0.15 * np.sqrt(self._clusters.counts[common, None] / len(numbers))
-        return np.asarray(common[(shares * np.exp(-2.5 * np.logaddexp(0, shape_odds[common, None]))).argmax(axis=0)])
+        odds = shape_odds[common, None]
+        return np.asarray(
+            common[(shares * np.exp(-2 * np.logaddexp(0, odds) - 0.5 * np.maximum(odds, -5))).argmax(axis=0)]
+        )
 
     def describe_beats(self, shape_odds: Floats, references: Ints) -> Features:
         """Each measure comes with its level in the normal beats nearby, so that noise, f-waves and AF raise the bar."""
@@ -136,6 +139,7 @@ class EctopyFeatures:
         usual_rr = usual(intervals.before, 15)
         early, pause = intervals.before - usual_rr, intervals.after - usual_rr
         odds = shape_odds[numbers]
+        unfamiliar = self._measure_distance_from_normal(shape_odds, references)
 
         def per_cluster(values: Floats) -> Floats:
             return group_means(values, numbers)[numbers]
@@ -144,6 +148,7 @@ class EctopyFeatures:
             **own,
             **{f"cluster's {name}": values[:, pair_of] for name, values in shapes.items()},
             "usual QRS distance": usual_distance,
+            "low QRS distance of all beats": coarse_quantile(own["QRS distance"], 201, 0.35),
             "usual ST-T distance": usual(own["ST-T distance"], 15),
             "usual P turn": usual(own["P turn"], 31),
             "sharpness": self._beats.sharpness,
@@ -153,7 +158,9 @@ class EctopyFeatures:
             "joint slope turn": (shares * own["slope turn"]).sum(axis=0),
             "joint sharpness change": (shares * own["sharpness change"]).sum(axis=0),
             "cluster's joint distance": per_cluster(joint),
-            "distance from any normal shape": self._measure_distance_from_normal(shape_odds, references),
+            "distance from any normal shape": unfamiliar,
+            "that distance over usual": unfamiliar - usual(unfamiliar, 21),
+            "cluster's distance from any normal shape": per_cluster(unfamiliar),
             "previous beat's distance": np.roll(joint, 1),
             "next beat's distance": np.roll(joint, -1),
             "ectopic shape": odds,

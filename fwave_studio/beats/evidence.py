@@ -46,8 +46,10 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
     kept = _is_worth_describing(peaks)
     times, frames = peaks.times[kept], envelopes.frames_at(peaks.times[kept])
     heights = np.log(peaks.heights[kept])
-    all_sizes = np.log(envelopes.rms_at(peaks.times) + np.float32(SMALLEST / 3))
-    sizes, floors = all_sizes.compress(kept, axis=1), np.log(envelopes.floors.take(frames, axis=1))
+    sizes, floors = (
+        np.log(envelopes.rms_at(times) + np.float32(SMALLEST / 3)),
+        np.log(envelopes.floors.take(frames, axis=1)),
+    )
     shares = envelopes.shares.take(frames, axis=1)
 
     def pool(values: Floats) -> Floats:
@@ -60,13 +62,15 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         return coarse_quantile(values, size, share).take(nearest_indices(at, times), axis=1)
 
     # The peaks that are not beats, P and T waves among them, are the background that a beat must rise above.
-    others = np.flatnonzero(~peaks.accepted)
-    background = follow(peaks.times[others], all_sizes[:, others], 13, 0.75, floors)
+    # At fast rates none lies between two beats, and the point midway stands for it.
+    bare = peaks.accepted[1:] & peaks.accepted[:-1]
+    others = np.sort(np.append(peaks.times[~peaks.accepted], (peaks.times[1:] + peaks.times[:-1])[bare] / 2))
+    background = follow(others, np.log(envelopes.rms_at(others) + np.float32(SMALLEST / 3)), 13, 0.75, floors)
     rows = strip.cut(times, _BEFORE, _AFTER)
     slow, fast = _measure_bands(rows)
-    other_slow, other_fast = _measure_bands(strip.cut(peaks.times[others[::3]], _BEFORE, _AFTER))
-    slow_background = follow(peaks.times[others[::3]], other_slow, 7, 0.7, floors)
-    fast_background = follow(peaks.times[others[::3]], other_fast, 7, 0.7, floors)
+    other_slow, other_fast = _measure_bands(strip.cut(others[::3], _BEFORE, _AFTER))
+    slow_background = follow(others[::3], other_slow, 7, 0.7, floors)
+    fast_background = follow(others[::3], other_fast, 7, 0.7, floors)
 
     # The beats' own levels are taken from clear ones alone, or noise accepted in a pause would lower them.
     accepted = peaks.accepted[kept]
@@ -127,7 +131,13 @@ def _is_worth_describing(peaks: Peaks) -> Bools:
     if not peaks.accepted.any():
         return np.ones(len(peaks.times), bool)
     low = np.interp(peaks.times, peaks.times[peaks.accepted], coarse_quantile(peaks.heights[peaks.accepted], 15, 0.1))
-    return np.asarray(peaks.accepted | (peaks.heights > 0.22 * low))
+    # Beside a huge artefact the beats are low too, but each is the highest of its own neighbourhood.
+    alone = np.ones(len(low), bool)
+    for lag in 1, 2:
+        close, rising = peaks.times[lag:] - peaks.times[:-lag] < _T_WAVE, peaks.heights[lag:] / peaks.heights[:-lag]
+        alone[lag:] &= ~close | (rising > 2)
+        alone[:-lag] &= ~close | (rising < 0.5)
+    return np.asarray(peaks.accepted | (peaks.heights > 0.22 * low) | alone)
 
 
 def _measure_bands(rows: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 
 from fwave_studio.beats.atrial import AtrialFeatures
@@ -20,7 +21,7 @@ _FEWEST_BEATS = 3
 # How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
 _CLUSTER_SAY = 0.4
 # The log odds of fibrillation above which no beat is called supraventricular.
-_FIBRILLATING = -0.5
+_FIBRILLATING = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
         return Labelling(np.full(count, NORMAL), np.zeros(count))
     live_clusters = find_live_clusters(clusters, live)
     common, onsets = describe_onsets(strip, clusters, intervals)
-    paced = choose_paced(clusters, common, nets.paced_shape.judge(onsets, live_clusters[:, common]))
+    paced = choose_paced(strip, clusters, intervals, common, nets.paced_shape.judge(onsets, live_clusters[:, common]))
     paced |= find_spiked_beats(strip, clusters) | find_metronomic_beats(strip, clusters, intervals)
 
     ectopy = EctopyFeatures(clusters, intervals)
@@ -48,7 +49,7 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     context = atrial.describe_context(timing, nets.premature.judge(timing, live))
     early = nets.supraventricular.judge(context, live)
     if (early > 0).any():
-        early = np.minimum(early, _FIBRILLATING - nets.fibrillating.judge(atrial.describe_rhythm(context), live))
+        early = withhold_in_fibrillation(early, nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 
     labels = np.select([paced, ventricular > 0, early > 0], [PACED, VENTRICULAR, SUPRAVENTRICULAR], NORMAL)
     # N or S changes no template, so that choice is never more than half a doubt.
@@ -58,6 +59,11 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
 
 def find_live_clusters(clusters: Clusters, live: Bools) -> Bools:
     return np.array([np.bincount(clusters.numbers, lead) > 0 for lead in live])
+
+
+def withhold_in_fibrillation(early: Floats, fibrillating: Floats) -> Floats:
+    """A few beats that happen to be regular do not interrupt it."""
+    return np.minimum(early, _FIBRILLATING - np.maximum(fibrillating, ndimage.uniform_filter1d(fibrillating, 61)))
 
 
 def pool_odds(odds: Floats, clusters: Clusters) -> Floats:

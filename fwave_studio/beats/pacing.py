@@ -16,7 +16,10 @@ _FEWEST, _AVERAGED = 4, 32
 # The mean beat is read at this rate, from so many samples before its centre to as many after.
 _RATE, _HALF = 250, 110
 # Log odds that some common shape must reach before any is called paced, since a pacemaker is rare.
-_SURE = 1.0
+# At low rates a narrow r wave before a wide S looks much like a blurred spike.
+_SURE, _SURE_AT_LOW_RATES = 1.0, 5.0
+# The median log ratio of one paced beat's interval to the next one's. An uneven tape alone gives 0.03.
+_MOST_CHANGE = 0.07
 # A shape this near a surely paced one is paced, unless its own log odds are lower than these.
 _SAME_SHAPE, _EXCLUDED = 0.15, -6.0
 # A pacemaker's intervals: the middle half of this many lie within this log ratio, and between these seconds.
@@ -91,6 +94,7 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
     return common, {
         **own,
         **{f"joint {name}": (shares * values).sum(axis=0) for name, values in own.items()},
+        "swing": np.log(swing),
         "P wave": ratio(remove_trend(part(waves, -240, -28), 2).std(axis=2), swing),
         "lead's share": shares / shares.max(axis=0),
         "RR": group_means(intervals.before, clusters.numbers)[common],
@@ -99,14 +103,22 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
     }
 
 
-def choose_paced(clusters: Clusters, common: Ints, odds: Floats) -> Bools:
+def choose_paced(strip: Strip, clusters: Clusters, intervals: Intervals, common: Ints, odds: Floats) -> Bools:
     """For each beat, from the log odds of the `common` clusters. A cluster of a surely paced shape is paced too."""
     paced = np.zeros(len(clusters.counts), bool)
-    sure = common[odds > _SURE]
+    sure = common[odds > (_SURE if strip.fs >= LOWEST_RATE else _SURE_AT_LOW_RATES)]
     if clusters.counts[sure].sum() >= max(_FEWEST, 0.02 * len(clusters.numbers)):
         paced = _add_like_shapes(clusters, sure)
         paced[common] = (odds > 0) | (paced[common] & (odds > _EXCLUDED))
+        # A few odd clusters must not carry with them a common shape that is not paced.
+        paced &= np.average(odds, weights=clusters.counts[common] * paced[common]) > _SURE
+        paced &= _keep_time(intervals.before[paced[clusters.numbers]])
     return paced[clusters.numbers]
+
+
+def _keep_time(rr: Floats) -> bool:
+    """A pacemaker waits a set interval or follows the sinus node. Conducted beats in AF do neither."""
+    return len(rr) > 1 and bool(np.median(np.abs(np.diff(rr))) < _MOST_CHANGE)
 
 
 def _add_like_shapes(clusters: Clusters, chosen: Ints) -> Bools:

@@ -16,7 +16,7 @@ _CALM_SHARE, _CALM_STEPS = 0.12, 10
 
 def remove_spikes(samples: Floats, fs: float) -> Ints:
     """Draws a straight line under each spike, in place, and gives their indices."""
-    half = max(round(_HALF_WIDTH * fs), 1)
+    half = max(int(_HALF_WIDTH * fs + 0.5), 1)
     if fs < LOWEST_RATE:
         return np.zeros(0, np.intp)
     rises = samples[half:] - samples[:-half]

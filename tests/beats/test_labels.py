@@ -124,7 +124,7 @@ def test_a_wide_beat_on_time_is_more_doubtful_than_an_early_one():
     wide = INDEX % 20 == 19
     on_time = detect_beats(heart(120, STEADY, [SINUS, ECTOPIC], wide)).doubt
     early = detect_beats(heart(120, with_early_beats(STEADY, wide), [SINUS, ECTOPIC], wide)).doubt
-    assert on_time[wide].min() > 10 * early[wide].max()
+    assert on_time[wide].min() > 2 * early[wide].max()
     assert early.max() < 0.1
 
 

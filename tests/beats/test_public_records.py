@@ -52,6 +52,10 @@ def test_real_ventricular_flutter_is_excluded_by_name_and_a_bundle_branch_block_
     assert "P" not in beats.labels
 
 
+def test_wide_conducted_beats_with_a_narrow_first_r_are_not_paced(public_data):
+    assert "P" not in find_beats(read_record(public_data / "hours" / "104").leads).labels
+
+
 def test_a_monitors_pulse_wave_is_no_ecg(public_data):
     signals = wfdb.rdrecord(str(public_data / "mimic_perform_af" / "mimic_perform_af_002"), sampto=15_000)
     pulse, ecg = (Lead(signals.p_signal[:, column], signals.fs, name=name) for column, name in enumerate(["I", "II"]))

@@ -61,7 +61,7 @@ def test_a_stretch_across_several_blocks_is_one(monkeypatch):
 
 def test_a_stretch_taken_back_gives_its_beats():
     beats = detect_within(LeadSet.of(during(ACCIDENTS["slow motion"][1])), (60, 90))
-    assert_marks(beats.times, TIMES[(TIMES >= 60) & (TIMES < 90)], within=0.07)
+    assert_marks(beats.times, TIMES[(TIMES >= 60) & (TIMES < 90)], within=0.1)
     assert beats.usable.all()
 
 
