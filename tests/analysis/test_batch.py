@@ -61,7 +61,8 @@ def test_each_recording_gets_its_exports_and_a_row_and_a_bad_file_stops_nothing(
     assert float(plain["dominant_frequency_hz"]) == pytest.approx(np.median(holter(1).frequency), abs=0.3)
     lead = fw.read_recording(folder / "sub" / "a.hea").lead()
     exported = fw.read_recording(out / plain["export"]).lead("f-wave")
-    np.testing.assert_allclose(exported.samples, fw.extract(lead, fw.detect_beats(lead), method="abs").fwave, atol=1e-3)
+    beats = fw.analyse(folder / "sub" / "a.hea").beats
+    np.testing.assert_allclose(exported.samples, fw.extract(lead, beats, method="abs").fwave, atol=1e-3)
 
 
 def test_an_interrupted_batch_resumes_where_it_stopped(folder, out):
