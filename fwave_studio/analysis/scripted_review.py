@@ -52,15 +52,15 @@ class OpenReview:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        """Review files and stored settings that are not used, and why."""
+        """Review files and stored settings that are not used, and doubts about imported beats, in words."""
         return self._engine.study.review.notices
 
     def add_beat(self, time: float, label: str = NORMAL) -> None:
-        """At exactly that time, which must be 120 ms or more from every other beat."""
+        """A beat with that `label` at exactly that `time`, which must be 120 ms or more from every other beat."""
         self._engine.edit(lambda review: review.add_beat(time, label))
 
     def remove_beat(self, time: ArrayLike) -> None:
-        """The beat within 150 ms of a time, or of each of several."""
+        """The beat within 150 ms of a `time`, or of each of several."""
         self._engine.edit(lambda review: review.remove_beats(time))
 
     def move_beat(self, time: float, to: float) -> None:
@@ -68,15 +68,15 @@ class OpenReview:
         self._engine.edit(lambda review: review.move_beat(time, to))
 
     def relabel(self, time: ArrayLike, label: str) -> None:
-        """The beat within 150 ms of a time, or of each of several, as "N", "V", "S", "P" (paced) or "X" (artefact)."""
+        """Give the beat within 150 ms of a `time`, or of each of several, the `label` "N", "V", "S", "P" or "X"."""
         self._engine.edit(lambda review: review.relabel(time, label))
 
     def exclude(self, start: float, end: float) -> None:
-        """Keep a stretch out of every template and statistic."""
+        """Keep the stretch from `start` to `end` out of every template and statistic."""
         self._engine.edit(lambda review: review.exclude(start, end))
 
     def include(self, start: float, end: float) -> None:
-        """Take back what is excluded in a stretch, by hand or automatically. A gap stays excluded."""
+        """Take back what is excluded from `start` to `end`, by hand or automatically. A gap stays excluded."""
         self._engine.edit(lambda review: review.include(start, end))
 
     def undo(self) -> bool:
@@ -110,7 +110,8 @@ def open_review(
     """The stored corrections of the recording at `path`, or its newly detected beats.
 
     `lead` defaults to the one last edited, and then to the best for f-waves. `fs` and `unit` are as in
-    `read_recording`. A damaged or newer review file raises `ReviewError` and is left as it is.
+    `read_recording`, and `progress` and `cancel` as in `analyse`. A damaged or newer review file raises `ReviewError`
+    and is left as it is.
     """
     task = Task(progress, cancel)
     recording = read_recording(path, fs=fs, unit=unit, progress=task.part(0, 0.2).progress, cancel=cancel)

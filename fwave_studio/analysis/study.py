@@ -52,7 +52,8 @@ class Study:
     """The analysis of one recording. Times are in seconds from its start.
 
     Public are `leads`, `beats`, `episodes`, `af_burden`, `events`, `notices`, `extraction` and `fibrillatory_rate`.
-    `beats` serve every lead. Each of `episodes` has a `start`, an `end` and a `kind`: "AF", "flutter" or "possible AF".
+    `leads` are names, and `beats` serve them all.
+    Each of `episodes` has a `start`, an `end` and a `kind`: "AF", "flutter" or "possible AF".
     Each of `events` has those too, with a `detail` in words and a `status`: "automatic" or "confirmed".
 
     While the engine is at work, `extractions` and `trends` lack some of the `leads`, and may trail the beats.
@@ -81,11 +82,11 @@ class Study:
         object.__setattr__(self, "trends", trends)
 
     def extraction(self, lead: str | None = None) -> Extraction:
-        """The f-wave of that lead as `extract` returns it; with no name, of the lead that shows it best."""
+        """The f-wave of the `lead` with that name as `extract` returns it; with no name, of the clearest lead."""
         return self.extractions[self._resolve(lead)]
 
     def fibrillatory_rate(self, lead: str | None = None) -> float | None:
-        """Atrial waves per minute in AF and flutter, in that lead or the best; None if it cannot be trusted."""
+        """Atrial waves per minute in AF and flutter, in that `lead` or the clearest; None if it cannot be trusted."""
         rate = self.summarise(self._resolve(lead)).measures["rate"].median
         return rate if isfinite(rate) else None
 

@@ -37,7 +37,8 @@ def detect_beats(
 
     Elgendi's detector (2013) makes a first choice, with a local threshold offset and a refractory period. The choice
     is then revised by each peak's prominence and shape and by the local rhythm. A flat lead has no beats.
-    `progress` receives the fraction done; if `cancel` returns True, `Cancelled` is raised.
+    Only the detection settings of `parameters` count. `progress` receives the fraction done; if `cancel` returns True,
+    `Cancelled` is raised.
     """
     require("lead", lead, Lead)
     require("parameters", parameters or DEFAULTS, Parameters)

@@ -180,12 +180,11 @@ def _add_analysis_flags(parser: ArgumentParser) -> None:
     titles = dict.fromkeys(spec.group for spec in SPECS.values())
     groups = {title: parser.add_argument_group(title.lower()) for title in titles}
     for name, spec in SPECS.items():
-        allowed = "{:g} to {:g}".format(*spec.limits) if spec.limits else ", ".join(map(str, spec.choices))
         groups[spec.group].add_argument(
             f"--{name.replace('_', '-')}",
             type=_make_parameter_parser(spec),
             metavar=(spec.unit or ("NAME" if isinstance(spec.default, str) else "N")).upper(),
-            help=f"{spec.help} [{allowed}; default {spec.default}]".replace("%", "%%"),
+            help=f"{spec.help} [{spec.allowed}; default {spec.default}]".replace("%", "%%"),
         )
 
 

@@ -46,10 +46,11 @@ def read_recording(
     progress: Progress | None = None,
     cancel: Cancel | None = None,
 ) -> Recording:
-    """Open a Holter, a resting ECG, a table, or an archive of one. Its samples are read by `Recording.lead`.
+    """Open the Holter, resting ECG, table or archive at `path`. Its samples are read by `Recording.lead`.
 
     `fs` (Hz) and `unit` ("mV", "uV", "V", or one step's size such as "4.88uV") are for a file that does not state
-    them. Raises `RecordingError`, whose message names the cause and the remedy.
+    them. `progress` is called with the fraction done; once `cancel` returns True, `Cancelled` is raised. A failure
+    raises `RecordingError`, whose message names the cause and the remedy.
     """
     check_options(fs, unit)
     contents = _open(Path(path), Task(progress, cancel))

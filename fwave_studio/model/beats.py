@@ -35,11 +35,14 @@ class Origin(IntEnum):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Beats:
-    """R-peak `times` in seconds, rising, each with one of the labels N, V, S, P (paced) or X (artefact).
+    """One set of marks for all leads. Its arrays are (beats,) and read-only; wrong ones raise `ValueError`.
 
-    `origins` holds an `Origin` per beat, `families` its QRS shape family, and `doubt` how unsure its automatic
-    label is, from 0 to 1. `excluded` lists the stretches that no analysis may use; None means that nobody has looked.
-    `lead_faults` lists, by lead name, where that lead alone cannot be read, as when its electrode is off.
+    `times` are R peaks in rising seconds from the start. `labels` has one of N, V, S, P (paced) or X (artefact) for
+    each beat; a single letter serves them all. `excluded` lists the stretches that no analysis may use, each with a
+    `start`, an `end` and a `kind`, and may be given as pairs of seconds. None means that nobody has looked.
+
+    The rest is internal. `origins` holds an `Origin` per beat, `families` its QRS shape family, and `doubt` how unsure
+    its automatic label is, from 0 to 1. `lead_faults` lists, by lead name, where that lead alone cannot be read.
     """
 
     times: NDArray[np.float64]
@@ -85,12 +88,12 @@ class Beats:
 
     @cached_property
     def usable(self) -> Bools:
-        """True heartbeats outside excluded stretches: the only ones that templates and statistics may use."""
+        """(beats,): true for heartbeats outside excluded stretches, which alone serve templates and statistics."""
         return make_read_only((self.labels != ARTEFACT) & ~is_within(self.excluded or (), self.times))
 
     @cached_property
     def rr(self) -> Floats:
-        """Seconds since the previous beat; NaN for the first, and across an artefact or an excluded stretch."""
+        """(beats,) seconds since the last beat; NaN for the first, and across an artefact or an excluded stretch."""
         rr = np.diff(self.times, prepend=np.nan)
         broken = touches(self.excluded or (), self.times[:-1], self.times[1:])
         rr[1:][broken | ~self.usable[1:] | ~self.usable[:-1]] = np.nan

@@ -74,8 +74,7 @@ def fade_in(target: Floats, values: Floats, width: int, skipped: int = 0) -> Non
 class Extraction:
     """The f-wave of one lead, from time 0 at `fs` Hz.
 
-    `fwave` and `cleaned` are (samples,) in mV, and their difference is the ventricular estimate. `fwave` is NaN where
-    it was not analysed, `cleaned` in gaps. `mvr` has a value for each of `beats`, NaN where it is not scored.
+    `cleaned - fwave` is the ventricular estimate. `mvr` has a value for each of `beats`.
     `parameters` and `method` say how it was made, and `notices` where that could not be done.
 
     The other members are internal. The program itself reads `fwave_signal` and `cleaned_signal` by span. `faults` are
@@ -94,6 +93,7 @@ class Extraction:
 
     @property
     def method(self) -> str:
+        """The name that was asked for, such as "dd-nlem"."""
         return self.parameters.method
 
     @property
@@ -106,14 +106,17 @@ class Extraction:
 
     @cached_property
     def fwave(self) -> Floats:
+        """(samples,) in mV at `fs`; NaN where it was not analysed. The first use loads all of it."""
         return make_read_only(self.fwave_signal[:])
 
     @cached_property
     def cleaned(self) -> Floats:
+        """The filtered ECG, (samples,) in mV at `fs`; NaN in gaps. The first use loads all of it."""
         return make_read_only(self.cleaned_signal[:])
 
     @cached_property
     def mvr(self) -> Floats:
+        """(beats,): the modified ventricular residue, 1 at best; NaN for a beat that is not scored."""
         scores = np.full(len(self.beats), np.nan, np.float32)
         for chunk in self.chunks:
             own = slice(*np.searchsorted(self.beats.times, np.array(chunk.samples) / self.fs))

@@ -10,7 +10,11 @@ from fwave_studio.model.arrays import Floats, make_read_only
 
 @dataclass(frozen=True, eq=False, init=False)
 class Lead:
-    """Samples in mV from time 0, NaN in gaps, at `fs` Hz. `notices` tell what was repaired or looks implausible."""
+    """One ECG lead: `samples` is (samples,) in mV from time 0, at `fs` Hz, with NaN or masked values in gaps.
+
+    `name` is its label, such as "V1". `notices` tell what was repaired or looks implausible. Another shape, or a rate
+    that is not positive, raises `ValueError`.
+    """
 
     samples: Floats
     fs: float
@@ -31,4 +35,5 @@ class Lead:
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return len(self.samples) / self.fs

@@ -1,6 +1,7 @@
 """Every analysis parameter, declared once. The panel, the command line and the exports' provenance derive from it."""
 
 from dataclasses import dataclass, field, fields
+from inspect import cleandoc
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -45,6 +46,10 @@ class Spec:
     choices: tuple[Value, ...] = ()
     advanced: bool = True
 
+    @property
+    def allowed(self) -> str:
+        return "{:g} to {:g}".format(*self.limits) if self.limits else ", ".join(map(str, self.choices))
+
     def check(self, name: str, value: object) -> Value:
         if self.limits is None:
             if isinstance(value, Integral) and isinstance(self.default, str):
@@ -67,7 +72,10 @@ def _declare(default: _V, group: str, label: str, text: str, **more: Any) -> _V:
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
-    """The settings of the analysis. Defaults are the paper's where it has any; `SPECS` describes each."""
+    """The settings of the analysis, given as keywords. It is immutable; a value out of range raises `ValueError`.
+
+    Defaults are the paper's where it has any.
+    """
 
     method: str = _declare(
         "dd-nlem-refined",
@@ -339,3 +347,7 @@ class Parameters:
 
 SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in fields(Parameters)}
 DEFAULTS = Parameters()
+Parameters.__doc__ = f"{cleandoc(Parameters.__doc__ or '')}\n" + "".join(
+    f"\n`{name}`: {spec.help} [{f'{spec.allowed} {spec.unit}'.strip()}; default {spec.default}]"
+    for name, spec in SPECS.items()
+)

@@ -90,11 +90,15 @@ class ChannelReader:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recording:
-    """What a file holds. `files` are all the files it is read from, `duration` is in seconds, `start` is the clock
-    time of the first sample (on `UNKNOWN_DATE` if the file gives no date), and `notices` tell what was repaired or
-    assumed. `identity` may have the keys "name", "id", "birth date", "sex" and "age". `unpacked` are the
-    temporary files that an archive or a workbook is read from, the main one first.
-    `supplied` has the options, "fs" and "unit", whose value came from the user and not from the file."""
+    """What a file holds. Its samples are read on demand.
+
+    `path` is the main file, and `format` its format in words. `start` is the clock time of the first sample, on
+    1985-01-01 if the file gives no date, or None. `identity` may have the keys "name", "id", "birth date", "sex" and
+    "age". `notices` tell what was repaired or assumed. `simulated` marks the output of `fwave simulate`.
+
+    The rest is internal. `files` are all that it is read from, and `unpacked` the temporary files of an archive or a
+    workbook, the main one first. `supplied` has the options, "fs" and "unit", whose value came from the user.
+    """
 
     path: Path
     files: tuple[Path, ...]
@@ -109,18 +113,21 @@ class Recording:
 
     @property
     def channels(self) -> tuple[Channel, ...]:
+        """Every signal in the file's order, each with a `name`, `fs` in Hz and `is_ecg`."""
         return tuple(signal.channel for signal in self._signals)
 
     @property
     def ecg_leads(self) -> tuple[str, ...]:
+        """The names of the channels that are ECG leads."""
         return tuple(channel.name for channel in self.channels if channel.is_ecg)
 
     @property
     def duration(self) -> float:
+        """Of the longest channel, in seconds."""
         return max(signal.length / signal.channel.fs for signal in self._signals if signal.channel.fs)
 
     def lead(self, which: str | int | None = None) -> Lead:
-        """Read one lead, by name or by index. The default is the ECG lead that usually shows f-waves best."""
+        """Read a whole lead, in mV. `which` is a name or an index from 0; by default, the usual best for f-waves."""
         signal = self._default if which is None else self._find(which)
         samples = signal.samples()
         notices = (*signal.notices(), *_check_amplitude(signal))

@@ -26,7 +26,7 @@ _APART = 0.5
 
 
 def find_af(beats: Beats) -> list[Span]:
-    """The start and end, in seconds, of each episode of atrial fibrillation.
+    """The start and end, in seconds, of each episode of atrial fibrillation among `beats`.
 
     Only RR intervals are used, so flutter with regular conduction, or AF under a pacemaker, is not found.
     """

@@ -89,6 +89,12 @@ def test_a_recording_is_redone_when_it_its_review_or_its_results_have_changed(fo
         assert redone(batch(folder, out)) == ["a.edf"]
 
 
+def test_all_is_redone_when_the_code_has_changed_within_a_version(folder, out, monkeypatch):
+    batch(folder, out)
+    monkeypatch.setattr("fwave_studio.analysis.batch.work.digest_program", lambda: "with one more measure")
+    assert len(redone(batch(folder, out))) == 2
+
+
 def test_all_is_redone_when_the_options_have_changed(folder, out):
     batch(folder, out)
     request = replace(QUICK, lead="II")

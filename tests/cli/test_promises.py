@@ -1,11 +1,16 @@
 """What scripts and stored reviews rely on. Add to these lists; never rename or take from them."""
 
+import inspect
 import re
 
 import pytest
 
 import fwave_studio as fw
+from fwave_studio.analysis import Study
+from fwave_studio.analysis.scripted_review import OpenReview
+from fwave_studio.model import Extraction
 from fwave_studio.model.parameters import METHODS, SPECS
+from fwave_studio.model.recording import Recording
 from tests.cli.test_examples import PAGE
 
 PARAMETERS = """
@@ -53,3 +58,19 @@ def test_the_members_that_the_manual_promises_are_these_and_exist(fwave):
         cells = " ".join(re.findall(rf"^\| {kind} \|([^|]*)", PAGE, re.MULTILINE))
         assert set(re.findall(r"`(\w+)", cells)) == set(MEMBERS[kind].split())
         assert all(hasattr(value, name) for name in MEMBERS[kind].split())
+
+
+def test_every_public_name_is_documented_with_its_arguments():
+    documented = {name: getattr(fw, name) for name in fw.__all__ if name != "__version__"}
+    documented |= {name: member for name, member in vars(OpenReview).items() if not name.startswith("_")}
+    for kind in (Study, Recording, fw.Lead, fw.Beats, Extraction):
+        for name in MEMBERS[kind.__name__].split():
+            if name in kind.__dataclass_fields__:
+                assert f"`{name}`" in kind.__doc__
+            else:
+                documented[f"{kind.__name__}.{name}"] = getattr(kind, name)
+    for name, value in documented.items():
+        assert value.__doc__, name
+        if inspect.isfunction(value) or value in (fw.Lead, fw.Beats, fw.Parameters):
+            arguments = inspect.signature(value).parameters.keys() - {"self"}
+            assert not [argument for argument in arguments if f"`{argument}`" not in value.__doc__], name
