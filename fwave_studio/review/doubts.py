@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats import find_unmarked_complexes
-from fwave_studio.model import Beats, LeadSet, Origin
+from fwave_studio.model import Beats, LeadSet, Origin, Task
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.task import UNWATCHED
 
 # Times the median of the recording.
 _POOR_MVR = 2.0
@@ -27,7 +28,9 @@ class Doubt(NamedTuple):
     reason: str
 
 
-def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000, *, leads: LeadSet | None = None) -> list[Doubt]:
+def find_doubts(
+    beats: Beats, mvr: Floats, limit: int = 1000, *, leads: LeadSet | None = None, task: Task = UNWATCHED
+) -> list[Doubt]:
     """The worst first, and one for each run of neighbouring beats. A beat that was edited by hand is settled.
 
     With `leads`, the ECG between the marks is searched too. The first search reads it all; later ones with the same
@@ -50,7 +53,7 @@ def find_doubts(beats: Beats, mvr: Floats, limit: int = 1000, *, leads: LeadSet 
     scores[np.isnan(scores) | ~beats.usable | (beats.origins == Origin.MANUAL)] = 0
     unmarked_at = beats.times.copy()
     if leads is not None:
-        times, heights = find_unmarked_complexes(leads, beats)
+        times, heights = find_unmarked_complexes(leads, beats, task)
         # Of several before one beat, the highest is written last.
         order = np.argsort(heights)
         following_beats = np.minimum(np.searchsorted(beats.times, times[order]), len(beats) - 1)

@@ -73,11 +73,12 @@ class Studio(QObject):
         self.session = session = Session(self)
         session.theme.set_dark(window.starts_dark)
         self.opener = opener = Opener(session)
-        writer = Worker(session)
+        writer, doubt_finder = Worker(session), Worker(session)
         self.workers = (
             opener.reader,
             session.editor,
             writer,
+            doubt_finder,
             session.analyser,
             session.worker,
             session.traces.worker,
@@ -118,7 +119,7 @@ class Studio(QObject):
         Output(window, session, writer, actions, pictures)
         Correcting(window, session, actions)
         Navigation(window, session, self.strips.paper, self.page, actions)
-        DoubtQueue(session, self.strips, actions)
+        DoubtQueue(session, doubt_finder, self.strips, actions)
         Reading(session, self.strips, self.page, actions)
         LeadChoice(window, session, opener, self.strips.paper, actions)
         Layout(window, self.workspace, self.strips, session.theme, actions)

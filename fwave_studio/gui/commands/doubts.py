@@ -7,6 +7,7 @@ from fwave_studio.analysis import Study
 from fwave_studio.beats import VENTRICULAR_FLUTTER
 from fwave_studio.gui.actions.binding import Actions
 from fwave_studio.gui.state.session import Session
+from fwave_studio.gui.state.worker import Worker
 from fwave_studio.gui.strips.marks import shows_letters
 from fwave_studio.gui.strips.view import Strips
 from fwave_studio.measures import Event
@@ -23,11 +24,14 @@ _VENTRICULAR_FLUTTER = "Fast, wide oscillation, left out of every figure: ventri
 
 
 class DoubtQueue(QObject):
-    """The queue is ranked again after every change, and places already seen are passed over."""
+    """The queue is ranked again after every change, and places already seen are passed over.
 
-    def __init__(self, session: Session, strips: Strips, actions: Actions) -> None:
+    The first ranking reads the whole recording, so it needs a `worker` for which no view waits."""
+
+    def __init__(self, session: Session, worker: Worker, strips: Strips, actions: Actions) -> None:
         super().__init__(session)
-        self._session, self._strips = session, strips
+        self._session, self._worker, self._strips = session, worker, strips
+        worker.failed.connect(lambda error: session.failed.emit(str(error)))
         self._forget()
         actions.bind("next_doubt", self._next)
         actions.bind("previous_doubt", self._previous)
@@ -36,6 +40,7 @@ class DoubtQueue(QObject):
             signal.connect(self._outdate)
 
     def _forget(self) -> None:
+        self._worker.cancel()
         self._seen: list[Doubt] = []
         self._events: dict[Doubt, Event] = {}
         self._place = -1
@@ -50,7 +55,7 @@ class DoubtQueue(QObject):
             self._visit(self._place + 1)
         elif self._ranked is not None:
             self._take(self._ranked)
-        elif (study := session.study) is not None:
+        elif (study := session.study) is not None and not self._worker.has("doubts"):
             beats, mvr = session.beats, session.mvr
             scores = session.mvr_in_af if session.episodes else mvr
 
@@ -63,9 +68,12 @@ class DoubtQueue(QObject):
                 self._ranked = ranked if current else None
                 self._take(ranked)
 
-            session.worker.submit(
+            self._worker.submit(
                 "doubts",
-                lambda _: (find_doubtful_events(study), find_doubts(beats, scores, limit, leads=study.lead_set)),
+                lambda task: (
+                    find_doubtful_events(study),
+                    find_doubts(beats, scores, limit, leads=study.lead_set, task=task),
+                ),
                 done,
                 label="Looking for doubtful places",
             )

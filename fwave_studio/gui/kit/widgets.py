@@ -17,6 +17,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
+
 APPLICATION_NAME = "F-Wave Studio"
 
 
@@ -108,21 +110,33 @@ class ElidedLabel(QLabel):
 
 
 class LinkLabel(QLabel):
-    """Plain text that looks and acts as a link while it has a `target`."""
+    """Plain text that looks and acts as a link while it has a `target`: Tab reaches it, and Enter follows it."""
 
     def __init__(self, role: str = "") -> None:
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setProperty("role", role)
         self._target: Callable[[], object] | None = None
+        OwnKeys(self, commands=dict.fromkeys(ENTER_KEYS, self._follow))
 
     def set_target(self, target: Callable[[], object] | None) -> None:
         self._target = target
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus if target else Qt.FocusPolicy.NoFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor if target else Qt.CursorShape.ArrowCursor)
         if self.property("linked") != bool(target):
             self.setProperty("linked", bool(target))
             self.style().polish(self)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self._target is not None and event.button() == Qt.MouseButton.LeftButton:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self._follow()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self.hasFocus():
+            with QPainter(self) as painter:
+                painter.drawRect(self.rect().adjusted(0, 0, -1, -1))
+
+    def _follow(self) -> None:
+        if self._target is not None:
             self._target()

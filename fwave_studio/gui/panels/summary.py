@@ -80,6 +80,7 @@ class SummaryPanel(QWidget):
         for title, value in self.values.items():
             figure = figures.get(title, LinkedFigure("–"))
             value.setText(figure.text)
+            value.setAccessibleName(f"{title}: {figure.text}")
             value.set_target(partial(self._follow, figure) if figure.events or len(figure.times) else None)
             for widget in (value, self._titles[title]):
                 widget.setVisible(title in figures or title not in OCCASIONAL)
@@ -88,13 +89,14 @@ class SummaryPanel(QWidget):
         seconds = summary.seconds if summary else session.focus.duration
         self.scope.setText(f"{scope}, {format_duration(seconds)}{' (outdated)' if superseded else ''}")
         self.rate_title.setText(", ".join(filter(None, (summary.rate_label if summary else RATE.label, session.lead))))
-        self.burden_note.setText(summary.burden_note if summary else "")
+        self.burden_note.setText(_bind_percentages(summary.burden_note) if summary else "")
         self.burden_note.setVisible(bool(self.burden_note.text()))
         if summary is None or session.trends is None:
             self._explain_absence()
         else:
             # For the whole recording, the notices already give the warnings.
-            self.basis.setText(" ".join((summary.basis, *(() if session.focus.span is None else summary.warnings))))
+            warnings = () if session.focus.span is None else summary.warnings
+            self.basis.setText(_bind_percentages(" ".join((summary.basis, *warnings))))
 
     def _follow(self, figure: LinkedFigure) -> None:
         session, focus, chosen = self._session, self._session.focus, self._session.events.chosen
@@ -112,3 +114,8 @@ class SummaryPanel(QWidget):
         # The figures go on being those of the selected stretch.
         if span != focus.span:
             focus.select_span(span)
+
+
+def _bind_percentages(text: str) -> str:
+    """So that no line breaks between a number and its sign."""
+    return text.replace(" %", "\N{NO-BREAK SPACE}%")
