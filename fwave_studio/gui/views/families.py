@@ -79,6 +79,8 @@ class FamilyGallery(View):
     def _describe(self, chosen: list[Family]) -> str:
         families = chosen or self._tile.families
         size, count = sum(each.size for each in families), format_count(len(families), "family", "families")
+        if chosen and not self.session.editing:
+            return f"Selected: {count}, {format_count(size, 'beat')}. To label them, press Edit beats."
         if chosen:
             return f"Selected: {count}. A label goes to all {format_count(size, 'beat')}."
         # Summary counts the usable beats alone.

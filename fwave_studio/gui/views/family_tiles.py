@@ -172,6 +172,8 @@ class FamilyTile(QStyledItemDelegate):
                     if len(family.leads) > 1:
                         painter.setPen(QColor(colours.muted))
                         painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)
+                    painter.setClipRect(QRectF(0, 0, size.width(), height))
                     paint_superimposed(painter, x, y[1:], colour, 0.3)
                     draw_line(painter, x, y[0], QColor(colours.trace))
+                    painter.setClipping(False)
         return self._pictures[key]

@@ -125,6 +125,7 @@ class _MemberTile(QStyledItemDelegate):
         painter.setPen(QColor(colours.labels[letter]))
         painter.drawText(box, Qt.AlignmentFlag.AlignLeft, letter)
         box.setTop(box.top() + painter.fontMetrics().ascent())
+        painter.setClipRect(box.adjusted(0, 1, 0, 1))
         width, millivolts = box.width() / len(typical), 1.2 * max(float(np.ptp(typical, axis=1).max()), 0.2)
         for column, (usual, own) in enumerate(zip(typical, members.shapes[:, index.row()], strict=True)):
             xs, middle = (

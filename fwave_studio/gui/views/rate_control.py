@@ -75,8 +75,10 @@ class RateControlView(View):
     def _show(self, control: RateControl) -> None:
         self._control = control
         self.table.clear()
+        periods = {period for (_, period), figures in control.figures.items() if figures.seconds} - {ALL_HOURS}
         for (rhythm, period), figures in control.figures.items():
-            if figures.seconds or period == ALL_HOURS:
+            # A lone period would only repeat the row above it.
+            if period == ALL_HOURS or (figures.seconds and len(periods) > 1):
                 title = rhythm[0].upper() + rhythm[1:] if period == ALL_HOURS else f"    {period}"
                 rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
                 fast = (
