@@ -12,7 +12,7 @@ from fwave_studio.model import Beats, Parameters, Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import format_duration
-from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, touches
+from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, merge_spans, touches
 
 PAUSE, VENTRICULAR_RUN, COUPLET, BIGEMINY = "pause", "ventricular run", "ventricular couplet", "ventricular bigeminy"
 SUPRAVENTRICULAR_RUN, SLOWEST, FASTEST, EXCLUDED = "supraventricular run", "slowest rate", "fastest rate", "excluded"
@@ -31,6 +31,8 @@ EVENT_TITLES = {
     FASTEST: "Fastest rate",
     EXCLUDED: "Excluded",
 }
+# Not a finding but the reader's denial of one, so it is listed only where there are any, and is in no export.
+DENIAL, DENIAL_TITLE = "marked as not AF", "Marked as not AF"
 # The label without which a kind cannot be found.
 LABEL_NEEDED = {
     VENTRICULAR_RUN: VENTRICULAR,
@@ -107,6 +109,12 @@ def describe_stretches(episodes: Iterable[Stretch], excluded: Iterable[Stretch])
     for start, end, cause, manual in excluded:
         detail = f"{format_duration(end - start)}, {_EXCLUSIONS.get(cause, cause)}"
         yield Event(start, end, EXCLUDED, detail, CONFIRMED if manual else AUTOMATIC, end - start)
+
+
+def describe_denials(rhythm_marks: Iterable[Stretch]) -> list[Event]:
+    """What was marked as neither AF nor flutter, which is all that is left of a rejected episode."""
+    spans = merge_spans(mark for mark in rhythm_marks if mark.kind not in ATRIAL_ARRHYTHMIAS)
+    return [Event(start, end, DENIAL, format_duration(end - start), CONFIRMED, end - start) for start, end in spans]
 
 
 def find_pauses(beats: Beats, episodes: Sequence[Stretch], parameters: Parameters) -> list[Event]:

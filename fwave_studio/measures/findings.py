@@ -123,6 +123,14 @@ class Findings:
         codes = self.beats.labels[rows].view(np.uint32)[self.beats.usable[rows]]
         return {label: int(np.count_nonzero(codes == ord(label))) for label in LABEL_NAMES if label != ARTEFACT}
 
+    def find_longest_interval(self, span: Span) -> Span | None:
+        """Of the known RR intervals that end within the span."""
+        first, last = np.searchsorted(self.beats.times, span)
+        if not np.isfinite(self.rr[first:last]).any():
+            return None
+        beat = first + int(np.nanargmax(self.rr[first:last]))
+        return float(self.beats.times[beat - 1]), float(self.beats.times[beat])
+
     def select_window_rates(self, span: Span) -> Floats:
         """The known rates of the windows whose middle lies in the span, or else of the one that holds the span."""
         first, last = np.searchsorted(self._window_middles, span)

@@ -12,6 +12,7 @@ from fwave_studio.measures.events import (
     AUTOMATIC,
     CONFIRMED,
     COUPLET,
+    DENIAL_TITLE,
     EPISODE_KINDS,
     EVENT_TITLES,
     EXCLUDED,
@@ -20,6 +21,7 @@ from fwave_studio.measures.events import (
     REJECTED,
     SLOWEST,
     SUPRAVENTRICULAR_RUN,
+    describe_denials,
 )
 from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
@@ -193,7 +195,12 @@ def _lay_out_events(content: ReportContent) -> Iterator[Block]:
             review = ", ".join(
                 f"{judged[kind, each]:,} {each}" for each in (CONFIRMED, AUTOMATIC, REJECTED) if judged[kind, each]
             )
-            rows.append((title, _count_events(content, kind, events), *_describe_longest(content, events), review))
+            longest = _describe_longest(content, events)
+            if kind == PAUSE and not events:
+                longest = _describe_longest_interval(content)
+            rows.append((title, _count_events(content, kind, events), *longest, review))
+    if denials := describe_denials(study.review.rhythm_marks):
+        rows.append((DENIAL_TITLE, f"{len(denials):,}", *_describe_longest(content, denials), "by the reader"))
     yield make_heading("Events")
     yield from keep_with_next(make_table(_EVENT_COLUMNS, rows, 0.25))
     corrections, limits = study.review.correction_count, study.parameters
@@ -230,6 +237,11 @@ def _describe_longest(content: ReportContent, events: Sequence[Event]) -> tuple[
         return "the first", content.clock.text(event.start)
     is_whole = event.kind != EXCLUDED and event.end - event.start >= content.study.duration - 2
     return event.detail + ", throughout" * is_whole, content.clock.text(event.start)
+
+
+def _describe_longest_interval(content: ReportContent) -> tuple[str, str]:
+    span = content.study.findings.find_longest_interval(content.summary.span)
+    return ("", "") if span is None else (f"longest RR {span[1] - span[0]:.2f} s", content.clock.text(span[0]))
 
 
 def _lay_out_conclusion(content: ReportContent) -> Iterator[Block]:

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES
+from fwave_studio.measures.events import CONFIRMED, EPISODE_KINDS, EVENT_TITLES
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, Origin
@@ -38,10 +38,12 @@ class StripLane:
         self._calibrated = study.is_calibrated(lead)
         if not self._calibrated:
             self._millivolts = self._millivolts / (_measure_swing(extraction.cleaned_signal[part]) or 1.0)
-        self._is_fwave, self._atrial = fwave, study.findings.cover(*ATRIAL_ARRHYTHMIAS).contains(times)
+        self._is_fwave, self._atrial = fwave, study.findings.cover(*EPISODE_KINDS).contains(times)
         self._name = lead
         if fwave:
             self._name += " f-wave" if self._atrial.any() else " residue, not an f-wave"
+            if self._atrial.any() and not study.findings.cover(*ATRIAL_ARRHYTHMIAS).contains(times).any():
+                self._name += ", if this is AF"
             self._name += ": none here" * (not np.isfinite(self._millivolts).any())
         self._fit(_FWAVE_GAINS if fwave else _ECG_GAINS, _TALLEST_FWAVE if fwave else tallest)
 

@@ -47,8 +47,8 @@ _NEAR_SECONDS = 3.0
 _LEGEND = (
     "Print at actual size: 25 mm/s, so a large box is 5 mm and 0.2 s. The ECG is filtered as for analysis. Above it "
     f"are the RR intervals in ms and the beat labels ({', '.join(f'{key} {name}' for key, name in LABEL_NAMES.items())}"
-    "; * set by hand). What is left after cancelling the QRST is an f-wave only in AF and flutter, and is grey "
-    "elsewhere. Grey paper is excluded. A tick at the foot marks the time stated."
+    "; * set by hand). What is left after cancelling the QRST is an f-wave only in AF and flutter; it is blue "
+    "there and in possible AF, and grey elsewhere. Grey paper is excluded. A tick at the foot marks the time stated."
 )
 _NOTABLE = {
     PAUSE: "Longest pause",
@@ -132,14 +132,13 @@ def _find_episode_moments(content: ReportContent) -> Iterator[_Moment]:
 
 def _find_notable(content: ReportContent) -> Iterator[_Moment]:
     def show(event: Event, title: str) -> _Moment:
-        text = f"{title}: {event.detail} ({event.status})."
-        if event.kind in (SLOWEST, FASTEST):
-            return _Moment(event.start, event.start + _SECONDS - 1.2, text)
-        return _Moment(event.start, event.end, text)
+        return _Moment(event.start, event.end, f"{title}: {event.detail} ({event.status}).")
 
     for kind, title in _NOTABLE.items():
         if events := content.list_events(kind):
             yield show(max(events, key=attrgetter("size")), title)
+        elif kind == PAUSE and (span := content.study.findings.find_longest_interval(content.summary.span)):
+            yield _Moment(*span, f"Longest RR interval: {span[1] - span[0]:.2f} s.")
         elif kind == VENTRICULAR_RUN and (couplets := content.list_events(COUPLET)):
             yield show(couplets[0], "First ventricular couplet")
     # The longest run may be a slow escape rhythm, and must not hide a tachycardia.

@@ -1,6 +1,8 @@
 """Find the events, judge them, and sign the report."""
 
 import csv
+import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +58,10 @@ def test_the_list_the_keys_and_the_overview_lead_to_events_whose_verdicts_can_be
     user.press("Shift+Y")
     assert tally() == "0"
     assert "pause" not in {event.kind for event in session.study.events}
+    user.studio.workspace.bring_forward("Summary")
+    user.settle()
+    longest = np.sort(session.beats.rr[1:])[-2]
+    assert user.studio.summary.values["Longest pause"].text() == f"none; RR {longest:.2f} s"
     user.press("Ctrl+Z", "Ctrl+Z")
     assert events.chosen == pause
 
@@ -86,6 +92,7 @@ def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
     assert bar.message.text() == "Possible AF at 14:31:26: 34.0 s. Why: irregular from 86 s."
     user.press("Y")
     assert summary.values["AF burden"].text() == "97 %"
+    assert user.status_message == "Mark 34.0 s as AF (saved). AF burden: 68 % before, 97 % now."
     assert not summary.values["Possible AF"].isVisible()
     user.press("Ctrl+Z", "Shift+Y")
     assert [each.kind for each in session.episodes] == ["AF", "flutter"]
@@ -95,6 +102,17 @@ def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
     assert bar.message.text().endswith("irregular from 50 s.")
     user.push(bar.end_button)
     assert user.focus.cursor == 82
+
+    user.press("Shift+Y")
+    user.studio.workspace.bring_forward("Events")
+    user.settle()
+    view = user.studio.workspace.panels["Events"]
+    Pointer(user).click_row(view.table, view.model.rows.index("marked as not AF"))
+    assert bar.message.text() == "Marked as not AF at 14:30:50: 32.0 s."
+    user.press("Y", "Shift+Y")
+    assert len(session.episodes) == 1
+    user.push(bar.af_button)
+    assert session.events.chosen[:3] == (0, 82, "AF")
 
     beats = session.beats.take(slice(None), [Stretch(10.0, 14.0, VENTRICULAR_FLUTTER), Stretch(20.0, 24.0, "noise")])
     assert [doubt.time for doubt in find_doubtful_events(replace(session.study, beats=beats))] == [10]
@@ -113,11 +131,46 @@ def test_every_figure_of_summary_leads_to_its_strip(user):
         assert sees(user, session.events.chosen)
     user.click(QPoint(2, 2), widget=values["Ventricular"])
     assert session.beats.labels[user.focus.current] == "V"
+    values["Slowest"].setFocus()
+    user.press("Tab", "Return")
+    assert session.events.chosen.kind == "fastest rate"
     for title, value in values.items():
         if value.text() not in ("0", "–", "none"):
             user.focus.go_to(119.99)
             user.click(QPoint(2, 2), widget=value)
             assert user.focus.cursor != 119.99, title
+
+
+def test_no_view_waits_for_the_search_for_doubts_and_cancel_stops_it(user, monkeypatch):
+    def search_for_ever(leads, beats, task):
+        while True:
+            task.check()
+            time.sleep(0.005)
+
+    monkeypatch.setattr("fwave_studio.review.doubts.find_unmarked_complexes", search_for_ever)
+    user.patient = False
+    user.press("D")
+    user.focus.select_span((5, 25))
+    cancel = user.studio.status.cancel_button
+    wait_until(lambda: user.studio.summary.scope.text().startswith("Selection") and cancel.isVisible())
+    user.patient = True
+    user.push(cancel)
+    assert user.session.events.chosen is None
+
+
+def test_events_that_are_still_sought_are_not_called_absent(launch, holter, monkeypatch):
+    def search_until_released(*_):
+        released.wait(60)
+        return ()
+
+    released, user = threading.Event(), launch()
+    monkeypatch.setattr(RhythmFinder, "find_episodes", search_until_released)
+    user.patient = False
+    user.drop(holter)
+    wait_until(lambda: user.session.review)
+    user.press("Space")
+    released.set()
+    assert user.status_message == "The events have not been found yet."
 
 
 def test_rate_control_gives_the_rate_of_the_beats_in_af(user):
@@ -126,6 +179,7 @@ def test_rate_control_gives_the_rate_of_the_beats_in_af(user):
     view, beats = user.studio.workspace.panels["Rate control"], user.session.beats
     mean = 60 / np.nanmean(beats.rr[beats.times < 82])
     assert float(view.table.topLevelItem(0).text(1)) == pytest.approx(mean, abs=1.5)
+    assert view.table.topLevelItemCount() == 2  # all of it is by day
     assert sum(next(iter(view.bars.values())).opts["height"]) == pytest.approx(100)
     assert shows(view.chart, user.session.theme.colours.episode)
 

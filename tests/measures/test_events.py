@@ -40,6 +40,13 @@ def test_a_pause_has_a_higher_limit_in_af_unless_it_ends_the_episode():
     assert [pause.size for pause in of_kind(stricter, "pause")] == pytest.approx([2.5, 3.5, 2.4])
 
 
+def test_the_longest_interval_is_one_that_could_be_read():
+    findings = findings_of([1, 1.5, 1, 5, 1, 1.25, 1], excluded=[Stretch(4, 8, "lead off")])
+    assert findings.find_longest_interval((0, 13)) == (1.25, 2.75)
+    assert findings.find_longest_interval((5, 13)) == (9.75, 11)
+    assert findings.find_longest_interval((4, 9)) is None
+
+
 def test_an_unreadable_stretch_is_no_pause_and_ends_no_episode():
     excluded = [Stretch(15, 19, "lead off")]
     findings = findings_of([*[1] * 10, 3.5, 1, 5, 1, 1], [Stretch(0, 15, "AF")], excluded=excluded)

@@ -213,15 +213,25 @@ def test_the_events_are_counted_shown_and_listed_alike(eventful, printed):
         "Fibrillatory rate 366 /min",
         "Flutter rate 270 /min",
         "ECG residue, not an f-wave",
+        "ECG f-wave, if this is AF",
         "day and night cannot be told apart",
     ):
         assert expected in text
+    # Two rows of 6.8 s hold all of the 10 s that an extreme rate is of.
+    (slowest,) = eventful.list_events("slowest rate")
+    rows = re.findall(r"mm/s from 00:(\d\d):(\S+)", text.partition("Slowest rate over 10 s")[2])[:2]
+    first, second = (60 * int(minute) + float(seconds) for minute, seconds in rows)
+    assert first < slowest.start and second - first == pytest.approx(6.8) and second + 6.8 > slowest.end
     assert re.findall(r"\d\d:\d\d (AF|flutter)\S* (?:automatic|confirmed)", text) == ["AF", "flutter", "AF"]
 
 
-def test_a_rejected_pause_is_neither_counted_nor_shown(eventful, printed):
-    text = printed(with_review(eventful, event_verdicts=(EventVerdict(119, 122.1, "pause", "rejected"),)))
-    assert "Pauses 0 1 rejected" in text and "3.1 s" not in text
+def test_what_was_rejected_is_neither_counted_nor_shown_but_is_declared(eventful, printed):
+    verdicts = (EventVerdict(119, 122.1, "pause", "rejected"),)
+    marks = (Stretch(40, 70, "flutter", True), Stretch(160, 170, "none", True), Stretch(170, 185, "none", True))
+    text = printed(with_review(eventful, event_verdicts=verdicts, rhythm_marks=marks))
+    assert re.search(r"Pauses 0 longest RR 1.00 s \S+ 1 rejected", text) and "3.1 s" not in text
+    assert "Longest RR interval: 1.00 s." in text
+    assert "Marked as not AF 1 25.0 s 00:02:40 by the reader" in text
 
 
 def test_what_an_old_reviews_detector_did_not_look_for_is_not_zero(eventful, printed):

@@ -31,7 +31,7 @@ SECTIONS = {
         _HEART_RATE.label: _HEART_RATE.help,
         "Slowest": "The lowest heart rate of any 10-second window.",
         "Fastest": "The highest heart rate of any 10-second window.",
-        "Longest pause": "Parameters sets how long a pause is.",
+        "Longest pause": "Parameters sets how long a pause is. Without one, this is the longest RR interval.",
         "Beats": "Beats outside excluded stretches, without artefacts.",
         **{title: f"Beats labelled {letter}." for title, letter in _ECTOPICS.items()},
     },
@@ -80,7 +80,7 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
         _HEART_RATE.label: link_heart_rate(summary.heart_rate),
         "Slowest": link_heart_rate(summary.slowest_heart_rate, SLOWEST),
         "Fastest": link_heart_rate(summary.fastest_heart_rate, FASTEST),
-        "Longest pause": LinkedFigure(f"{pauses[0].size:.1f} s" if pauses else "none", pauses),
+        "Longest pause": _link_pauses(pauses, findings.find_longest_interval(summary.span)),
         "Beats": LinkedFigure(f"{summary.beat_count:,}", times=times, of_beats=True),
         "Analysed": LinkedFigure(format_duration(summary.analysed_seconds), times=times[:1]),
         "Excluded": LinkedFigure(format_duration(lost) if lost >= 0.05 else "none", select(EXCLUDED)),
@@ -101,6 +101,15 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
         text = ", ".join(filter(None, (RATE.text(own.measures["rate"].median), own.conduction)))
         figures["Flutter rate"] = LinkedFigure(text, flutter)
     return summary, figures
+
+
+def _link_pauses(pauses: Sequence[Event], longest_interval: Span | None) -> LinkedFigure:
+    if pauses:
+        return LinkedFigure(f"{pauses[0].size:.1f} s", pauses)
+    if longest_interval is None:
+        return LinkedFigure("–")
+    start, end = longest_interval
+    return LinkedFigure(f"none; RR {end - start:.2f} s", times=np.array([end]), of_beats=True)
 
 
 def _link_measure(trends: Trends | None, summary: Summary, name: str) -> LinkedFigure:

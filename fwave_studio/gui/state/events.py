@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.analysis import Study
 from fwave_studio.gui.state.worker import Worker
-from fwave_studio.measures import Event
+from fwave_studio.measures import Event, percent
 from fwave_studio.measures.events import (
     CONFIRMED,
+    DENIAL,
     EPISODE_KINDS,
     EVENT_TITLES,
     EXCLUDED,
@@ -19,6 +20,7 @@ from fwave_studio.measures.events import (
     REJECTED,
     SLOWEST,
     SUPRAVENTRICULAR_RUN,
+    describe_denials,
 )
 from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.stretches import AF, POSSIBLE_AF
@@ -28,6 +30,12 @@ if TYPE_CHECKING:
 
 # The share of the strip that shows what led up to a long event.
 _LEAD_IN = 0.3
+
+
+class _Listing(NamedTuple):
+    by_kind: Mapping[str, Sequence[Event]]
+    tallies: Mapping[str, str]
+    burden: str = ""
 
 
 class EventList(QObject):
@@ -47,6 +55,7 @@ class EventList(QObject):
         self.chosen: Event | None = None
         self.explanation = ""
         self._ordered: list[Event] = []
+        self._burden = ""
         # In `_ordered`, the last chosen event; halfway between its neighbours if it has gone.
         self._place = -1.0
         session.opened.connect(self._forget)
@@ -80,6 +89,8 @@ class EventList(QObject):
         place = int(self._place + 1) if direction > 0 else int(self._place + 0.5) - 1
         if 0 <= place < len(self._ordered):
             self.choose(self._ordered[place])
+        elif not self.by_kind:
+            self._session.status_message.emit("The events have not been found yet.")
         elif not self._ordered:
             self._session.status_message.emit("There are no events.")
         elif direction > 0:
@@ -89,7 +100,7 @@ class EventList(QObject):
     def can_judge(self, confirmed: bool) -> bool:
         """An excluded stretch can only be taken back."""
         event = self.chosen
-        if event is None:
+        if event is None or event.kind == DENIAL:
             return False
         return not confirmed if event.kind == EXCLUDED else event.status != (CONFIRMED if confirmed else REJECTED)
 
@@ -106,17 +117,22 @@ class EventList(QObject):
         else:
             edit.include(span)
 
+    def mark_as_af(self) -> None:
+        if (event := self.chosen) is not None:
+            self._session.edit.set_rhythm((event.start, event.end), AF)
+
     def _forget(self) -> None:
         self.chosen, self._place = None, -1
-        self._take(({}, {}))
+        self._take(_Listing({}, {}))
 
     def _list_again(self) -> None:
         study = self._session.study
         if study is not None and study.rhythm_found:
             self._session.run("events", lambda _: _sort_events(study), self._take)
 
-    def _take(self, listed: tuple[Mapping[str, Sequence[Event]], Mapping[str, str]]) -> None:
-        by_kind, self.tallies = listed
+    def _take(self, listing: _Listing) -> None:
+        by_kind, self.tallies = listing.by_kind, listing.tallies
+        self._announce_burden(listing.burden)
         last = self._ordered[int(self._place)] if self._place >= 0 and self._place % 1 == 0 else None
         self.by_kind, self._ordered = by_kind, list(chain(*by_kind.values()))
         if last is not None:
@@ -124,6 +140,13 @@ class EventList(QObject):
             self._place = self._place - 0.5 if same is None else self._ordered.index(same)
         self.changed.emit()
         self.choose(self.chosen and _find_again(self.chosen, self._ordered), go_there=False)
+
+    def _announce_burden(self, burden: str) -> None:
+        """The rhythm is found again after a correction of beats, and may change far from the strip in view."""
+        former, self._burden, review = self._burden, burden, self._session.review
+        if former and burden and burden != former and review is not None and review.history:
+            edit = review.history[-1].edit.description
+            self._session.status_message.emit(f"{edit} (saved). AF burden: {former} before, {burden} now.")
 
     def _release_if_unseen(self) -> None:
         focus, event = self._session.focus, self.chosen
@@ -142,14 +165,18 @@ class EventList(QObject):
             self.worker.submit("why", lambda _: engine.explain_rhythm((event.start, event.end)), take)
 
 
-def _sort_events(study: Study) -> tuple[dict[str, list[Event]], dict[str, str]]:
+def _sort_events(study: Study) -> _Listing:
     """Episodes and exclusions in order of time, and the others with the most marked first; and each kind's tally."""
     by_kind: dict[str, list[Event]] = {kind: [] for kind in EVENT_TITLES}
     for event in study.findings.all_events:
         by_kind[event.kind].append(event)
     for kind in by_kind.keys() - {*EPISODE_KINDS, EXCLUDED}:
         by_kind[kind].sort(key=lambda event: event.size if event.kind == SLOWEST else -event.size)
-    return by_kind, {kind: _tally(study, kind, events) for kind, events in by_kind.items()}
+    if denials := describe_denials(study.review.rhythm_marks):
+        by_kind[DENIAL] = denials
+    tallies = {kind: _tally(study, kind, events) for kind, events in by_kind.items()}
+    burden = study.af_burden
+    return _Listing(by_kind, tallies, "withheld" if burden is None else percent(burden))
 
 
 def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
@@ -167,6 +194,7 @@ def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
 
 def _find_again(old: Event, events: Sequence[Event]) -> Event | None:
     """Possible AF that has been confirmed is the same event under another name."""
-    kinds = EPISODE_KINDS if old.kind in EPISODE_KINDS else (old.kind,)
-    near = (each for each in events if each.start < old.end and each.end > old.start and each.kind in kinds)
+    is_rhythm = old.kind in (*EPISODE_KINDS, DENIAL)
+    near = (each for each in events if each.start < old.end and each.end > old.start)
+    near = (each for each in near if each.kind == old.kind or (is_rhythm and each.kind in EPISODE_KINDS))
     return max(near, key=lambda each: min(each.end, old.end) - max(each.start, old.start), default=None)

@@ -12,9 +12,10 @@ from fwave_studio.gui.kit.widgets import ElidedLabel, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.measures import Event
-from fwave_studio.measures.events import CONFIRMED, EVENT_TITLES, REJECTED
+from fwave_studio.measures.events import CONFIRMED, DENIAL, DENIAL_TITLE, EVENT_TITLES, REJECTED
 
 _Role = Qt.ItemDataRole
+_TITLES = {**EVENT_TITLES, DENIAL: DENIAL_TITLE}
 _STATUS_MARKS = {CONFIRMED: "✓", REJECTED: "✗"}
 
 
@@ -44,7 +45,7 @@ class _EventRows(QAbstractListModel):
         if isinstance(row, str):
             present = bool(session.events.by_kind.get(row))
             arrow = "▾ " if row == self.unfolded and present else "▸ " if present else "   "
-            texts = (arrow + EVENT_TITLES[row], session.events.tallies.get(row, ""))
+            texts = (arrow + _TITLES[row], session.events.tallies.get(row, ""))
         else:
             present = row.status != REJECTED
             texts = (f"      {session.clock.text(row.start)} {_STATUS_MARKS.get(row.status, '')}", row.detail)
@@ -137,7 +138,7 @@ class EventsView(View):
         row, events = self.model.rows[index.row()], self.session.events
         if isinstance(row, Event):
             events.choose(row)
-        elif row == self.model.unfolded or not events.by_kind[row]:
+        elif row == self.model.unfolded or not events.by_kind.get(row):
             self._unfold(None)
         else:
             events.choose(
