@@ -14,6 +14,7 @@ from scipy import signal, stats
 
 import fwave_studio as fw
 from fwave_studio import measures
+from fwave_studio.model import Extraction
 from fwave_studio.model.arrays import Floats
 from fwave_studio.simulation.fwaves import sawtooth
 
@@ -46,7 +47,7 @@ def score_record(stem: Path, rng: np.random.Generator) -> list[list[float]]:
         ecg = record.p_signal.T[:, : fwaves.shape[1]] + fwaves
         return [fw.Lead(samples, fs, name=f"ECG{number}") for number, samples in enumerate(ecg, 1)]
 
-    def score(fwaves: Floats, results: list[fw.Extraction]) -> list[float]:
+    def score(fwaves: Floats, results: list[Extraction]) -> list[float]:
         pairs = zip(fwaves, results, strict=True)
         return [nmse_in_band(signal.resample_poly(true, found.fs, fs), found.fwave, found.fs) for true, found in pairs]
 
