@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 from fwave_studio.gui.app.studio import Studio
 from fwave_studio.gui.shell.window import MainWindow
 from fwave_studio.gui.views.families import FamilyGallery
+from fwave_studio.measures.events import PAUSE
 from fwave_studio.model.beats import VENTRICULAR
 
 _FOLDER = Path(__file__).resolve().parents[1] / "resources" / "screenshots"
@@ -55,11 +56,16 @@ def _walk(studio: Studio, folder: Path) -> None:
     _settle(studio)
     beats = session.beats
     ectopic = int(np.argmax((beats.labels == VENTRICULAR) & (beats.times > _SHOWN_FROM_SECONDS)))
-    focus.set_view(beats.times[ectopic] - 0.65 * focus.view_seconds)
-    focus.go_to_beat(ectopic - 3)
-    workspace.bring_forward("Spectrum")
+    for title in ("Spectrum", "Events"):
+        workspace.bring_forward(title)
+    _settle(studio)
+    pause = session.events.by_kind[PAUSE][0]
+    session.events.choose(pause)
+    focus.set_view(pause.start - 0.55 * focus.view_seconds)
+    focus.set_cursor(pause.start - 0.45 * focus.view_seconds)
     save("window", studio.window)
 
+    focus.set_view(beats.times[ectopic] - 0.65 * focus.view_seconds)
     workspace.bring_forward("Families")
     session.set_editing(True)
     focus.select(np.flatnonzero(beats.families == beats.families[ectopic]), ectopic)
