@@ -131,9 +131,10 @@ def test_every_figure_of_summary_leads_to_its_strip(user):
         assert sees(user, session.events.chosen)
     user.click(QPoint(2, 2), widget=values["Ventricular"])
     assert session.beats.labels[user.focus.current] == "V"
-    values["Slowest"].setFocus()
-    user.press("Tab", "Return")
-    assert session.events.chosen.kind == "fastest rate"
+    user.strips.setFocus()
+    user.press("F6", "Tab", "Return")
+    assert values["AF burden"].hasFocus()
+    assert session.events.chosen.kind == "AF"
     for title, value in values.items():
         if value.text() not in ("0", "–", "none"):
             user.focus.go_to(119.99)
