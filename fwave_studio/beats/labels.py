@@ -20,8 +20,8 @@ from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULA
 _FEWEST_BEATS = 3
 # How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
 _CLUSTER_SAY = 0.4
-# The log odds of fibrillation above which no beat is called supraventricular.
-_FIBRILLATING = 0.0
+# No beat is supraventricular where fibrillation is likelier than not, at that beat or on average over this many.
+_FIBRILLATING_BEATS = 61
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def find_live_clusters(clusters: Clusters, live: Bools) -> Bools:
 
 def withhold_in_fibrillation(early: Floats, fibrillating: Floats) -> Floats:
     """A few beats that happen to be regular do not interrupt it."""
-    return np.minimum(early, _FIBRILLATING - np.maximum(fibrillating, ndimage.uniform_filter1d(fibrillating, 61)))
+    lasting = ndimage.uniform_filter1d(fibrillating, _FIBRILLATING_BEATS)
+    return np.asarray(np.minimum(early, -np.maximum(fibrillating, lasting)))
 
 
 def pool_odds(odds: Floats, clusters: Clusters) -> Floats:
