@@ -10,7 +10,7 @@ from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, dot_rows
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import follow_quantile, group_means
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _P_SAMPLES = 21
 # The sinus P wave is followed in steps of this many beats.
@@ -130,6 +130,12 @@ class AtrialFeatures:
             "P likeness of late beats": follow_quantile(likeness, late, 13),
             "P likeness around": ndimage.uniform_filter1d(likeness, 41),
         }
+
+    def find_resumed_beats(self) -> Bools:
+        """Steady beats after an early one and its pause. They are early only beside that pause."""
+        before, after = self._intervals.before, self._intervals.after
+        after_pause = (np.roll(before, 2) < before - _FASTER) & (np.roll(before, 1) > before)
+        return np.asarray(after_pause & (np.abs(after - before) < _FASTER / 4))
 
     def _compare_p_waves(self, sinus: Floats) -> dict[str, Floats]:
         """Each P wave against the mean of those nearby, which count by how surely they are `sinus` beats."""

@@ -10,13 +10,16 @@ from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import coarse_quantile, follow_quantile, group_means
-from fwave_studio.model.arrays import Floats, Ints
+from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _NEARBY_BEATS = 129
 _FEWEST_NORMAL = 10
 # The least squared norm of a part of a row, in mV², so that ratios of nothing to nothing are 1.
 _LEAST = np.float32(1e-4)
 _ST_T, _P_WAVE = slice(BEFORE + 13, None), slice(BEFORE - 27, BEFORE - 8)
+# Sinus beats: this share of them is within this log ratio of the intervals around it, and this share of the energy
+# before them is the same in all.
+_MOSTLY, _ON_TIME, _CONSTANT_P = 0.8, 0.07, 0.6
 _ONSET = slice(BEFORE - 12, BEFORE - 3)
 
 
@@ -176,6 +179,18 @@ class EctopyFeatures:
             "cluster's next RR over usual": per_cluster(pause),
             "irregularity": np.log(usual(np.abs(early), 31) + 0.01),
         }
+
+    def find_conducted_clusters(self, references: Ints) -> Bools:
+        """Those that take turns with the normal beats, at their rate and each after a P wave: an intermittent block."""
+        numbers, rr = self._clusters.numbers, self._intervals.before
+        on_time = np.maximum(np.abs(rr - np.roll(rr, 1)), np.abs(self._intervals.after - rr)) < _ON_TIME
+        on_time &= np.abs(rr - follow_quantile(rr, numbers == references, 9)) < _ON_TIME
+        p_energy = self._means.energy["P"]
+        constancy = p_energy / np.array([group_means(energy, numbers) for energy in self._beats.energy["P"]])
+        change = np.array([group_means(np.log(lead[numbers] / lead[references]) / 2, numbers) for lead in p_energy])
+        has_p_wave = (constancy > _CONSTANT_P) & (np.abs(change) < np.log(2)) & (p_energy > 10 * _LEAST)
+        keeps_time = group_means(on_time.astype(float), numbers) > _MOSTLY
+        return np.asarray(keeps_time & has_p_wave.any(axis=0) & (self._clusters.counts >= _FEWEST_NORMAL))
 
     def _measure_distance_from_normal(self, shape_odds: Floats, references: Ints) -> Floats:
         """The joint log distance from each beat's QRST to the nearest common cluster that looks normal."""

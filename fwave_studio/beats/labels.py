@@ -18,6 +18,8 @@ from fwave_studio.model.arrays import Bools, Floats, Strings
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR
 
 _FEWEST_BEATS = 3
+# The log odds that are left where a rule overrules a network: the other label, but in doubt.
+_OVERRULED = -1.0
 # How far a beat's log odds of being ventricular are drawn towards the mean of its cluster.
 _CLUSTER_SAY = 0.4
 # No beat is supraventricular where fibrillation is likelier than not, at that beat or on average over this many.
@@ -43,11 +45,14 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     shape_odds = nets.ectopic_shape.judge(ectopy.describe_clusters(), live_clusters)
     references = ectopy.find_references(shape_odds)
     ventricular = pool_odds(nets.ventricular.judge(ectopy.describe_beats(shape_odds, references), live), clusters)
+    conducted = ectopy.find_conducted_clusters(references)[clusters.numbers]
+    ventricular[conducted] = np.minimum(ventricular[conducted], _OVERRULED)
 
     atrial = AtrialFeatures(clusters, intervals, ventricular, references)
     timing = atrial.describe_timing()
     context = atrial.describe_context(timing, nets.premature.judge(timing, live))
     early = nets.supraventricular.judge(context, live)
+    early[atrial.find_resumed_beats() & (early > 0)] = _OVERRULED
     if (early > 0).any():
         early = withhold_in_fibrillation(early, nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 

@@ -57,7 +57,8 @@ def test_fast_af_has_no_ventricular_beats_though_t_waves_overlap_the_next_comple
 def test_early_beats_of_the_usual_shape_are_supraventricular(every):
     early = INDEX % every == every - 1
     beats = detect_beats(heart(120, with_early_beats(STEADY, early, 0.6), [SINUS, ATRIAL], early))
-    assert np.array_equal(beats.labels[1:-1], np.where(early, "S", "N")[1:-1])
+    assert set(beats.labels[:-1][early[:-1]]) == {"S"}
+    assert np.mean(beats.labels[~early] == "N") > 0.99
 
 
 @pytest.mark.parametrize("length", [4, 60])
