@@ -72,3 +72,30 @@ def test_a_derived_lead_is_solved_itself_where_one_of_its_terms_has_failed(holte
     found = extract_all(holter, {"I": first, "II": second, "III": second - first}, {"I": [Stretch(50, 80, "noise")]})
     assert np.isfinite(found["III"]).all()
     assert compare(holter.fwaves[1] - holter.fwave, found["III"])[0] < 0.3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_faults_marks_and_edits_give_a_bounded_fwave(holter, samples, seed):
+    rng = np.random.default_rng(seed)
+    seconds = int(rng.choice([4, 7, 12, 40, 200]))
+
+    def draw_stretches(*kinds):
+        starts = np.sort(rng.uniform(-1, seconds, rng.integers(0, 4)))
+        return [Stretch(start, start + rng.exponential(seconds / 4), str(rng.choice(kinds))) for start in starts]
+
+    def draw_beats():
+        times = holter.beats.times[holter.beats.times < seconds]
+        times = np.union1d(np.delete(times, len(times) // 2), rng.uniform(0, seconds, rng.integers(1, 3)))
+        return fw.Beats(times, labels[: len(times)], excluded=(), lead_faults=faults)
+
+    first, second = (values[: seconds * 200] for values in samples.values())
+    third = (second - first, 0 * first, np.nan * first, first[::-1])[rng.integers(4)]
+    leads = LeadSet.of(*(fw.Lead(x, 200, name=name) for x, name in ((first, "I"), (second, "II"), (third, "III"))))
+    faults = {name: draw_stretches("noise") for name in leads.names}
+    labels = rng.choice(list(("N", "V", "NNNNVSP")[rng.integers(3)]), 400)
+    extractor, episodes = Extractor(leads), draw_stretches("AF", "flutter", "flutter")
+    for update in (extractor.update, extractor.update_quickly, extractor.update_quickly, extractor.update):
+        extractor.set_input(draw_beats(), episodes)
+        update(leads.names, first=seconds / 2)
+        assert not any((np.abs(extractor.result(name).fwave) > 20).any() for name in leads.names)
+    assert all(extractor.result(name).complete for name in leads.names)
