@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _LEAD_IN = 0.3
 
 
-class _Listing(NamedTuple):
+class _ListedEvents(NamedTuple):
     by_kind: Mapping[str, Sequence[Event]]
     tallies: Mapping[str, str]
     burden: str = ""
@@ -123,14 +123,14 @@ class EventList(QObject):
 
     def _forget(self) -> None:
         self.chosen, self._place = None, -1
-        self._take(_Listing({}, {}))
+        self._take(_ListedEvents({}, {}))
 
     def _list_again(self) -> None:
         study = self._session.study
         if study is not None and study.rhythm_found:
             self._session.run("events", lambda _: _sort_events(study), self._take)
 
-    def _take(self, listing: _Listing) -> None:
+    def _take(self, listing: _ListedEvents) -> None:
         by_kind, self.tallies = listing.by_kind, listing.tallies
         self._announce_burden(listing.burden)
         last = self._ordered[int(self._place)] if self._place >= 0 and self._place % 1 == 0 else None
@@ -165,7 +165,7 @@ class EventList(QObject):
             self.worker.submit("why", lambda _: engine.explain_rhythm((event.start, event.end)), take)
 
 
-def _sort_events(study: Study) -> _Listing:
+def _sort_events(study: Study) -> _ListedEvents:
     """Episodes and exclusions in order of time, and the others with the most marked first; and each kind's tally."""
     by_kind: dict[str, list[Event]] = {kind: [] for kind in EVENT_TITLES}
     for event in study.findings.all_events:
@@ -176,7 +176,7 @@ def _sort_events(study: Study) -> _Listing:
         by_kind[DENIAL] = denials
     tallies = {kind: _tally(study, kind, events) for kind, events in by_kind.items()}
     burden = study.af_burden
-    return _Listing(by_kind, tallies, "withheld" if burden is None else percent(burden))
+    return _ListedEvents(by_kind, tallies, "withheld" if burden is None else percent(burden))
 
 
 def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
