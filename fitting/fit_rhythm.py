@@ -1,6 +1,8 @@
 """Fit the rhythm model, and score it by patient-wise cross-validation. See docs/rhythm.md.
 
-python fitting/fit_rhythm.py DATA CACHE [--write]
+python -m fitting.fit_rhythm DATA CACHE [--write]
+
+One network is fitted without each fold of the patients, and scored on that fold. The program averages them all.
 
 CACHE keeps the beats, the hybrids' parts and the evidence between runs. Delete it after a change to the detector, and
 its file `cells.pickle` after a change to the evidence.
@@ -12,12 +14,12 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from rhythm_hybrids import HybridParts, collect_parts, compose_hybrid
-from rhythm_recordings import FOLDS, RhythmCase, read_cases, remember
-from rhythm_scores import print_scores
-from rhythm_training import CellTable, LabelledCells, label_cells
-from rhythm_variants import Disturbances, vary_case
 
+from fitting.rhythm_hybrids import HybridParts, collect_parts, compose_hybrid
+from fitting.rhythm_recordings import FOLDS, RhythmCase, read_cases, remember
+from fitting.rhythm_scores import print_scores
+from fitting.rhythm_training import CellTable, LabelledCells, label_cells
+from fitting.rhythm_variants import Disturbances, vary_case
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.rhythm import RhythmFinder, network
 from fwave_studio.rhythm.network import RhythmModel
@@ -26,24 +28,23 @@ _VARIED_COPIES = {
     "cinc2017": 2500, "chapman": 2000, "svdb": 1200, "mitdb": 900, "aftdb": 400, "cpsc2021": 300, "hours": 400,
     "mimic_perform_af": 200, "mimic_perform_non_af": 100, "paced": 40, "iafdb": 15,
 }  # fmt: skip
-_HYBRIDS, _SCORED_HYBRIDS = 6000, 1000
-_NETWORKS = 4
+_HYBRIDS, _SCORED_HYBRIDS = 7000, 1000
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder of the public databases")
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--write", action="store_true", help="fit on all patients and store the weights, unscored")
+    parser.add_argument("--write", action="store_true", help="store the weights in the package")
     options = parser.parse_args()
     cases = read_cases(options.data, options.cache / "recordings")
     parts = remember(options.cache / "parts.pickle", lambda: collect_parts(options.data, cases))
     disturbances = Disturbances(options.data)
     table = CellTable(remember(options.cache / "cells.pickle", lambda: label_all(cases, parts, disturbances)))
+    networks = [table.fit_network(without_fold=fold) for fold in range(FOLDS)]
     if options.write:
-        write_model(table.fit_model(_NETWORKS), Path(network.__file__).with_name(network.WEIGHTS_FILE))
-        return
-    models = [table.fit_model(_NETWORKS, without_fold=fold) for fold in range(FOLDS)]
+        write_model(RhythmModel(*table.standards, networks), Path(network.__file__).with_name(network.WEIGHTS_FILE))
+    models = [RhythmModel(*table.standards, [one]) for one in networks]
     rng = np.random.default_rng(1)
     cases += [compose_hybrid(rng, parts[i % FOLDS], i % FOLDS, disturbances) for i in range(_SCORED_HYBRIDS)]
     print_scores([(case, RhythmFinder(case.leads, models[case.fold]).find_episodes(case.beats)) for case in cases])

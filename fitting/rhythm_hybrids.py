@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 import wfdb
-from rhythm_recordings import FOLDS, RhythmCase, assign_fold, read_rhythm_notes
-from rhythm_variants import Disturbances, draw_between, spoil_beats
 from scipy import ndimage, signal
 
 import fwave_studio as fw
+from fitting.rhythm_recordings import FOLDS, RhythmCase, assign_fold, read_rhythm_notes
+from fitting.rhythm_variants import Disturbances, draw_between, spoil_beats
 from fwave_studio.model import Beats, Lead, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, PACED, VENTRICULAR
@@ -27,6 +27,7 @@ FS = 200
 # Seconds from R.
 _P_TIMES, _QRST_TIMES = np.arange(-0.27, -0.055, 1 / FS), np.arange(-0.06, 0.5, 1 / FS)
 _SERIES_BEATS = 200
+_FWAVE_SOURCES, _FWAVE_RECORDS = ("aftdb", "iafdb", "mimic_perform_af"), ("10", "data_8_2")
 
 
 class Heart(NamedTuple):
@@ -63,7 +64,7 @@ def collect_parts(data: Path, cases: list[RhythmCase]) -> list[HybridParts]:
             rr = np.diff(case.beats.times)
             if rr.min() > 0.82 and rr.std() < 0.06:
                 parts[case.fold].hearts.append(_average_heart(case))
-        elif case.source in ("aftdb", "iafdb", "mimic_perform_af") or case.name in ("10", "data_8_2"):
+        elif case.source in _FWAVE_SOURCES or case.name in _FWAVE_RECORDS:
             parts[case.fold].fwaves += _extract_fwaves(case)
     for header in sorted((data / "afdb").glob("*.hea")):
         stem, fold = str(header.with_suffix("")), parts[assign_fold(header.stem)]
@@ -94,7 +95,7 @@ def _extract_fwaves(case: RhythmCase) -> list[Floats]:
     inside = case.beats.times < seconds - 0.5
     for row in case.samples:
         lead = Lead(row[: round(seconds * case.fs)], case.fs)
-        result = fw.extract(lead, Beats(case.beats.times[inside], case.beats.labels[inside]))
+        result = fw.extract(lead, Beats(case.beats.times[inside], case.beats.labels[inside], excluded=()))
         wave = signal.resample_poly(np.nan_to_num(result.fwave), FS, result.fs)
         wave = signal.sosfiltfilt(signal.butter(2, 1.5, "highpass", fs=FS, output="sos"), wave)
         hertz, power = signal.welch(wave, FS, nperseg=2 * FS)
@@ -109,14 +110,15 @@ def compose_hybrid(rng: np.random.Generator, parts: HybridParts, fold: int, dist
     plan, leads = [(rhythm, 45.0)], rng.choice(12, rng.integers(1, 4), replace=False)
     if (form := rng.random()) < 0.25:
         plan, leads = [(rhythm, 10.0)], np.arange(12) if form < 0.15 else leads
-    elif form < 0.45:
+    elif form < 0.5:
         around = str(rng.choice(["sinus", "atrial ectopy", "recorded ectopy"]))
         rhythm = str(rng.choice(["AF", "AF", "AF", "variable flutter", "fixed flutter"]))
-        plan = [(around, rng.uniform(15, 25)), (rhythm, draw_between(rng, 9, 30)), (around, rng.uniform(15, 25))]
+        plan = [(around, rng.uniform(15, 25)), (rhythm, draw_between(rng, 8, 22)), (around, rng.uniform(15, 25))]
     seconds = sum(length for _, length in plan)
     samples = np.zeros((len(leads), round(seconds * FS)))
     heart, *others = (parts.hearts[i] for i in rng.integers(len(parts.hearts), size=5))
-    p_size = draw_between(rng, 0.6, 1.5)
+    hidden = rhythm == "hidden P waves"
+    p_size = rng.uniform(0, 0.3) if hidden else draw_between(rng, 0.5, 1.5)
     foci = [p_size * heart.p_wave, *(rng.choice((-1, 1)) * rng.uniform(0.6, 1.2) * h.p_wave for h in others)]
     delay = rng.uniform(0, 0.12) if rng.random() < 0.15 else 0
 
@@ -135,12 +137,15 @@ def compose_hybrid(rng: np.random.Generator, parts: HybridParts, fold: int, dist
             if spell.kind == AF:
                 part += _draw_fwave(rng, parts, part.shape, plain=name == "regular AF")
             else:
-                part += _draw_flutter_wave(rng, part.shape, spell.flutter_hz, lead_in)
+                # At 2:1 a small wave cannot be told from the P and T waves of a tachycardia.
+                part += (1.5 if name == "2:1 flutter" else 1) * _draw_flutter_wave(
+                    rng, part.shape, spell.flutter_hz, lead_in
+                )
             rhythms.append(Stretch(start, start + length, spell.kind))
         start += length
 
     labels = np.full(len(times), PACED if spell.paced and rng.random() < 0.6 else NORMAL)
-    if rng.random() < 0.2:
+    if rng.random() < (0.7 if hidden else 0.2):
         times, labels = _add_ventricular_beats(rng, times, labels)
     _add_complexes(rng, samples, times, labels, heart.qrst[leads], others[0].qrst[leads], heart.rr, spell.paced)
     samples += np.array([band_noise(rng, samples.shape[1], FS, 0.7, 70) for _ in leads]) * draw_between(
@@ -148,7 +153,9 @@ def compose_hybrid(rng: np.random.Generator, parts: HybridParts, fold: int, dist
     )
     # Beside tremor, the f-wave of regular AF could not be known for one.
     if rng.random() < 0.6:
-        samples += (0.3 if rhythm in ("regular AF", "no P waves") else 0.8) * disturbances.draw(rng, samples.shape, FS)
+        samples += (0.3 if rhythm in ("regular AF", "no P waves", "hidden P waves") else 0.8) * disturbances.draw(
+            rng, samples.shape, FS
+        )
     inside = (times > 0.05) & (times < seconds - 0.05)
     beats = Beats(times[inside] + rng.normal(0, 0.0015, inside.sum()), labels[inside], excluded=())
     names = tuple(map(str, leads))
@@ -264,8 +271,20 @@ def _draw_sinus(rng: np.random.Generator, parts: HybridParts) -> Spell:
     )
 
 
+def _draw_tachycardia(rng: np.random.Generator, parts: HybridParts) -> Spell:
+    """Sinus or atrial, at the rates of 2:1 flutter."""
+    spell = _conduct_all(np.cumsum(_draw_sinus_intervals(rng, rng.uniform(0.35, 0.55), 0.004)))
+    return spell._replace(p_waves=spell.beats - rng.uniform(-0.03, 0.06))
+
+
 def _draw_sinus_arrhythmia(rng: np.random.Generator, parts: HybridParts) -> Spell:
     return _conduct_all(np.cumsum(_draw_sinus_intervals(rng, rng.uniform(0.7, 1.3), rng.uniform(0.06, 0.25))))
+
+
+def _draw_sick_sinus(rng: np.random.Generator, parts: HybridParts) -> Spell:
+    """A slow node that fires erratically, and now and then not at all."""
+    rr = rng.uniform(0.8, 1.4) * np.exp(rng.normal(0, rng.uniform(0.04, 0.16), _SERIES_BEATS))
+    return _conduct_all(np.cumsum(rr * np.where(rng.random(len(rr)) < rng.uniform(0, 0.12), 1.7, 1)))
 
 
 def _draw_atrial_ectopy(rng: np.random.Generator, parts: HybridParts) -> Spell:
@@ -334,12 +353,16 @@ def _conduct_flutter(rng: np.random.Generator, ratios: Floats, delays: Floats) -
 
 
 def _draw_fixed_flutter(rng: np.random.Generator, parts: HybridParts) -> Spell:
-    ratios = np.full(_SERIES_BEATS, rng.choice((2, 3, 3, 3, 4, 4, 4, 5, 6)))
+    ratios = np.full(_SERIES_BEATS, rng.choice((3, 3, 3, 4, 4, 4, 5, 6)))
     spell = _conduct_flutter(rng, ratios, rng.normal(0, draw_between(rng, 0.001, 0.006), len(ratios)))
     if rng.random() < 0.1:
         escape = _draw_escape(rng)
         return spell._replace(beats=escape.beats, paced=escape.paced)
     return spell
+
+
+def _draw_fast_flutter(rng: np.random.Generator, parts: HybridParts) -> Spell:
+    return _conduct_flutter(rng, np.full(_SERIES_BEATS, 2), rng.normal(0, 0.002, _SERIES_BEATS))
 
 
 def _draw_variable_flutter(rng: np.random.Generator, parts: HybridParts) -> Spell:
@@ -352,6 +375,9 @@ def _draw_variable_flutter(rng: np.random.Generator, parts: HybridParts) -> Spel
 _RHYTHMS = {
     "sinus": (12, _draw_sinus),
     "sinus arrhythmia": (7, _draw_sinus_arrhythmia),
+    "tachycardia": (5, _draw_tachycardia),
+    "sick sinus": (3, _draw_sick_sinus),
+    "hidden P waves": (4, _draw_sick_sinus),
     "atrial ectopy": (16, _draw_atrial_ectopy),
     "recorded ectopy": (6, _draw_recorded_ectopy),
     "AV block": (4, _draw_av_block),
@@ -360,7 +386,8 @@ _RHYTHMS = {
     "tracked pacing": (3, _draw_tracked_pacing),
     "AF": (8, _draw_af),
     "regular AF": (11, _draw_regular_af),
-    "fixed flutter": (14, _draw_fixed_flutter),
+    "fixed flutter": (12, _draw_fixed_flutter),
+    "2:1 flutter": (5, _draw_fast_flutter),
     "variable flutter": (8, _draw_variable_flutter),
 }
 _SHARES = np.array([share for share, _ in _RHYTHMS.values()])

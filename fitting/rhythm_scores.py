@@ -3,16 +3,30 @@
 from collections import defaultdict
 
 import numpy as np
-from rhythm_recordings import UNKNOWN, RhythmCase
 
+from fitting.rhythm_recordings import UNKNOWN, RhythmCase
 from fwave_studio.model import Stretch
-from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, is_within
+from fwave_studio.model.stretches import (
+    AF,
+    ATRIAL_ARRHYTHMIAS,
+    FLUTTER,
+    POSSIBLE_AF,
+    is_within,
+    measure_covered,
+    merge_spans,
+)
 
 _KINDS = (AF, FLUTTER, POSSIBLE_AF)
 _SHORT_SOURCES = ("chapman", "cinc2017")
 
 
 def print_scores(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
+    _print_holters(results)
+    _print_short_recordings(results)
+    _print_paroxysms(results)
+
+
+def _print_holters(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
     print("| Beats | AF or flutter | Found, % | Possible, % | Other | Called, % | Possible, % | +P, % |")
     by_source = defaultdict(list)
     for case, episodes in results:
@@ -32,6 +46,8 @@ def print_scores(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
                 shares = np.array([true[0], true[1] + other[1], true[2] + other[2]]) / beats
                 print(f"{case.name}: {shares[0]:.0%} of the beats, called {shares[1]:.0%}, possible {shares[2]:.0%}")
 
+
+def _print_short_recordings(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
     print("| Recordings | Number | Mostly AF or flutter, % | Mostly flutter, % | Mostly possible AF, % |")
     verdicts = defaultdict(list)
     for case, episodes in results:
@@ -53,3 +69,24 @@ def _tally_beats(case: RhythmCase, episodes: tuple[Stretch, ...]) -> np.ndarray:
     called = is_within([episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS], times)
     possible = is_within(episodes, times) & ~called
     return np.array([[rows.sum(), called[rows].sum(), possible[rows].sum()] for rows in (~true, true)])
+
+
+def _print_paroxysms(results: list[tuple[RhythmCase, tuple[Stretch, ...]]]) -> None:
+    """Episodes that begin and end within their recording, and how far the edges of those found lie from the truth."""
+    print("| Episodes | Number | Found, % | Possible, % | Median error of an edge, s | 90th percentile, s |")
+    rows = defaultdict(list)
+    for case, episodes in results:
+        called = merge_spans(episode for episode in episodes if episode.kind in ATRIAL_ARRHYTHMIAS)
+        for start, end in merge_spans((r for r in case.rhythms if r.kind != UNKNOWN), gap=10):
+            if start > 5 and end < case.duration - 5 and end - start >= 10:
+                found, possible = (
+                    measure_covered(spans, (start, end)) > (end - start) / 2 for spans in (called, episodes)
+                )
+                errors = np.abs(np.array(called) - (start, end)).min(axis=0) if found else (np.nan, np.nan)
+                length = "10 to 15 s" if end - start < 15 else "over 15 s"
+                name = f"hybrid, {length}" if case.source == "hybrid" else "Holter, from 10 s"
+                rows[name].append((found, possible and not found, *errors))
+    for name, table in sorted(rows.items()):
+        found, possible = 100 * np.mean(table, axis=0)[:2]
+        median, high = np.nanquantile(np.array(table)[:, 2:], (0.5, 0.9))
+        print(f"| {name} | {len(table)} | {found:.0f} | {possible:.0f} | {median:.1f} | {high:.1f} |")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import autograd.numpy as anp
 import numpy as np
 from autograd import grad
-from rhythm_recordings import EITHER, UNKNOWN, RhythmCase
 
+from fitting.rhythm_recordings import EITHER, UNKNOWN, RhythmCase
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.stretches import AF, FLUTTER, is_within
 from fwave_studio.rhythm.evidence import RhythmEvidence, gather_evidence
 from fwave_studio.rhythm.excerpt import ExcerptCutter
-from fwave_studio.rhythm.network import RhythmModel, Standard, run_network
+from fwave_studio.rhythm.network import Standard, run_network
 from fwave_studio.rhythm.windows import CELL_SECONDS, count_cells
 
 # The share of the fit that each source has. Its varied copies have as much again.
@@ -20,9 +20,13 @@ _SOURCE_SHARES = {
     "cinc2017": 13, "chapman": 7, "svdb": 6, "mitdb": 5, "aftdb": 3, "cpsc2021": 2, "hours": 2, "mimic_perform_af": 1.2,
     "mimic_perform_non_af": 0.8, "nstdb": 0.5, "paced": 0.3, "iafdb": 0.1, "hybrid": 26,
 }  # fmt: skip
+# Of the hand-held ECGs, those in AF and those too noisy to read are the few, and count for more.
+_CLASS_FACTORS = {"A": 2.0, "~": 2.0}
 _TIMING_UNITS, _LEAD_UNITS, _POOLED_UNITS = 12, 24, 16
-_STEPS, _BATCH, _STEP_SIZE = 2500, 256, 0.004
-_DECAY, _INPUT_NOISE = 3e-4, 0.2
+_STEPS, _BATCH, _STEP_SIZE = 3500, 320, 0.004
+_DECAY, _INPUT_NOISE = 2.5e-4, 0.2
+# The loss allows for this share of wrong labels, so that they cannot bend the fit.
+_WRONG_LABELS = 0.004
 _FEW_LEADS = 3
 
 
@@ -32,6 +36,7 @@ class LabelledCells:
     that in flutter; NaN where not known."""
 
     source: str
+    group: str
     fold: int
     varied: bool
     evidence: RhythmEvidence
@@ -50,7 +55,7 @@ def label_cells(case: RhythmCase, *, varied: bool = False) -> LabelledCells | No
     )
     kind = np.where(af + flutter > 0.5, flutter / np.maximum(af + flutter, 0.5), np.nan)
     targets = np.column_stack([np.where(unknown > 0, np.nan, af + flutter + either), kind])
-    return LabelledCells(case.source, case.fold, varied, evidence, targets)
+    return LabelledCells(case.source, case.group, case.fold, varied, evidence, targets)
 
 
 class CellTable:
@@ -81,16 +86,17 @@ class CellTable:
         for one, rows in pairs:
             cells[one.source, one.varied] += rows.sum()
         self._chances = np.concatenate(
-            [np.full(rows.sum(), _SOURCE_SHARES[one.source] / cells[one.source, one.varied]) for one, rows in pairs]
+            [
+                np.full(
+                    rows.sum(),
+                    _SOURCE_SHARES[one.source] * _CLASS_FACTORS.get(one.group, 1) / cells[one.source, one.varied],
+                )
+                for one, rows in pairs
+            ]
         )
 
-    def fit_model(self, networks: int, without_fold: int | None = None) -> RhythmModel:
-        chances = self._chances * (self._folds != without_fold)
-        return RhythmModel(
-            *self.standards, [self._fit_network(np.random.default_rng(seed), chances) for seed in range(networks)]
-        )
-
-    def _fit_network(self, rng: np.random.Generator, chances: Floats) -> dict[str, Floats]:
+    def fit_network(self, without_fold: int) -> dict[str, Floats]:
+        rng, chances = np.random.default_rng(without_fold), self._chances * (self._folds != without_fold)
         drawn = rng.choice(len(chances), (_STEPS, _BATCH), p=chances / chances.sum())
         # Drawing noise afresh would take longer than the steps themselves.
         noise = _INPUT_NOISE * rng.standard_normal(1 << 20, np.float32)
@@ -107,7 +113,8 @@ class CellTable:
                     waves, readable = self._draw_leads(rng, rows, most)
                     odds = run_network(weights, blur(self._intervals[rows]), blur(waves), readable)
                     known, targets = np.isfinite(self._targets[rows]), np.nan_to_num(self._targets[rows])
-                    loss += anp.sum(known * (anp.logaddexp(0, odds) - targets * odds))
+                    chance = _WRONG_LABELS + (0.5 - _WRONG_LABELS) * (1 + anp.tanh(odds / 2))
+                    loss -= anp.sum(known * (targets * anp.log(chance) + (1 - targets) * anp.log(1 - chance)))
             return loss / _BATCH
 
         gradient = grad(measure_loss)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import wfdb
-from rhythm_recordings import RhythmCase
 from scipy import signal
 
+from fitting.rhythm_recordings import RhythmCase
 from fwave_studio.model import Beats, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, VENTRICULAR

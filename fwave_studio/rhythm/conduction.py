@@ -4,14 +4,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from fwave_studio.model import Beats, Span
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.lead_set import LeadSet
+from fwave_studio.rhythm.flutter_waves import FASTEST_HZ, SLOWEST_HZ
+from fwave_studio.rhythm.network import load_model
 from fwave_studio.rhythm.sampling import SampledEvidence, sample_evidence
 
-# A lead shows the wave if its signal repeats this well, and if most of its windows agree on the rate.
-_LEAST_REPETITION, _SAME_RATE, _LEAST_AGREEMENT = 0.08, 0.06, 0.6
+# Any regular rhythm repeats at multiples of its heart rate, so no rate is given where flutter is unlikely.
+_LEAST_CHANCE = 0.2
+# A lead shows the wave if most of its windows agree on the rate.
+_SAME_RATE, _LEAST_AGREEMENT = 0.06, 0.6
+_PLAIN_REPETITION, _LEAST_PROMINENCE = 0.08, 0.15
 _FEWEST_INTERVALS, _FIXED_SHARE, _WHOLE = 3, 0.9, 0.15
 
 
@@ -28,18 +34,25 @@ _UNKNOWN = FlutterMeasures(math.nan, "")
 def measure_flutter(leads: LeadSet, beats: Beats, span: Span) -> FlutterMeasures:
     """For any stretch, found or marked. Both are unknown where no lead shows a wave that repeats."""
     sampled = sample_evidence(leads, beats, span)
-    return _UNKNOWN if sampled is None else measure_sampled_flutter(sampled)
+    if sampled is None or special.expit(load_model().weigh(sampled.evidence)).prod(axis=1).mean() < _LEAST_CHANCE:
+        return _UNKNOWN
+    return measure_sampled_flutter(sampled)
 
 
 def measure_sampled_flutter(sampled: SampledEvidence) -> FlutterMeasures:
-    repetition = np.nan_to_num(sampled.summarise_leads("flutter: repetition"), nan=-1)
-    for lead in np.argsort(-repetition, kind="stable")[: (repetition >= _LEAST_REPETITION).sum()]:
-        hertz, readable = sampled.evidence.waves["flutter: frequency"][:, lead], sampled.evidence.readable[:, lead]
-        agree = readable & (np.abs(hertz / np.median(hertz[readable]) - 1) < _SAME_RATE)
-        if agree.sum() >= _LEAST_AGREEMENT * readable.sum():
-            ratios = (sampled.rr * hertz[sampled.cell_of_rr])[agree[sampled.cell_of_rr]]
-            return FlutterMeasures(60 * float(hertz[agree].mean()), _name_conduction(ratios))
-    return _UNKNOWN
+    repetition = sampled.summarise_leads("flutter: repetition")
+    lead = np.nanargmax(repetition)
+    # A lead that repeats poorly may show a harmonic of the heart rate instead, so the others must bear it out.
+    heard = [lead] if repetition[lead] >= _PLAIN_REPETITION else np.flatnonzero(np.isfinite(repetition)).tolist()
+    hertz, readable = sampled.evidence.waves["flutter: frequency"], sampled.evidence.readable
+    agree = readable & (np.abs(hertz / np.median(hertz[readable[:, lead], lead]) - 1) < _SAME_RATE)
+    # At an end of the range searched, the true rate may lie beyond it; and overtones alone make no wave.
+    agree &= (hertz > 1.01 * SLOWEST_HZ) & (hertz < 0.99 * FASTEST_HZ)
+    agree &= sampled.evidence.waves["flutter: first prominence"] > _LEAST_PROMINENCE
+    if not agree[:, lead].any() or agree[:, heard].sum() < _LEAST_AGREEMENT * readable[:, heard].sum():
+        return _UNKNOWN
+    ratios = (sampled.rr * hertz[sampled.cell_of_rr, lead])[agree[sampled.cell_of_rr, lead]]
+    return FlutterMeasures(60 * float(hertz[agree[:, lead], lead].mean()), _name_conduction(ratios))
 
 
 def _name_conduction(ratios: Floats) -> str:

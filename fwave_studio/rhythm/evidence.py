@@ -18,6 +18,7 @@ from fwave_studio.rhythm.windows import WIDE_SECONDS, WINDOW_SECONDS, Measures, 
 
 # A lead is judged in a window that has this many readable beats, and these seconds between their complexes.
 _FEWEST_BEATS, _FEWEST_SECONDS = 4, 1.5
+_ODD_UNLIKENESS = 0.2
 _TINY = 1e-12
 
 
@@ -66,12 +67,19 @@ def _measure_quality(cycles: HeartCycles, slope: Floats, atrial: AtrialSlopes, s
     sizes = np.sqrt(np.einsum("ij,ij->i", complexes, complexes)) + _TINY
     size = cycles.near.mean(sizes, atrial.seen) + _TINY
     log_sizes = np.log(sizes)
-    spread = cycles.near.mean(np.abs(log_sizes - cycles.near.mean(log_sizes, counted)[cycles.window_of_beat]), counted)
-    shape = cycles.near.mean(complexes / sizes[:, None], counted)
+    spread = np.abs(log_sizes - cycles.near.mean(log_sizes, counted)[cycles.window_of_beat])
+    units = complexes / sizes[:, None]
+    shape = cycles.wide.mean(units, counted)
+    shape /= np.linalg.norm(shape, axis=1, keepdims=True) + _TINY
+    unlikeness = 1 - np.einsum("ij,ij->i", units, shape[cycles.window_of_beat])
+    odd = np.clip(unlikeness / _ODD_UNLIKENESS - 1, 0, 1)
     steepest = np.abs(cycles.cut_windows(slope * atrial.clear)).max(axis=1)
     return {
-        "QRS: spread of size": np.log(spread + 0.03),
-        "QRS: unlikeness": np.log(1.02 - np.einsum("ij,ij->i", shape, shape)),
+        "QRS: spread of size": np.log(cycles.near.mean(spread, counted) + 0.03),
+        "QRS: spread of size, wide": np.log(cycles.wide.mean(spread, counted) + 0.03),
+        "QRS: unlikeness": cycles.near.mean(np.log(np.maximum(unlikeness, 0) + 0.02), counted),
+        "QRS: odd share": np.sqrt(cycles.near.mean(odd, counted)),
+        "QRS: odd share, wide": np.sqrt(cycles.wide.mean(odd, counted)),
         "between beats: level": np.log(np.clip(scale / size, 1e-3, 1)),
         "between beats: steepest": np.log(np.clip(steepest / size, 1e-2, 3)),
     }

@@ -12,7 +12,8 @@ from fwave_studio.rhythm.f_waves import share_power, weigh_bands
 from fwave_studio.rhythm.slopes import SLOPE_HZ
 from fwave_studio.rhythm.windows import Measures
 
-_RATES_HZ = np.arange(3.2, 6.01, 0.025)
+SLOWEST_HZ, FASTEST_HZ = 3.2, 6.0
+_RATES_HZ = np.arange(SLOWEST_HZ, FASTEST_HZ + 0.01, 0.025)
 _LINE_HZ = 0.09
 _LINES = [weigh_bands(order * _RATES_HZ, _LINE_HZ + 0.02 * order) for order in (1, 2, 3)]
 _COMB = _LINES[0] + 0.6 * _LINES[1] + 0.4 * _LINES[2]

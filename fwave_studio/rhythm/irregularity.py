@@ -26,6 +26,8 @@ def measure_irregularity(excerpt: RhythmExcerpt, starts: Floats, wide_starts: Fl
     members = WindowMembers(excerpt.times, starts, WINDOW_SECONDS)
     for name, chosen in (("ventricular", excerpt.ventricular), ("paced", excerpt.paced), ("unusable", ~known)):
         measures[f"{name} share"] = members.mean(chosen.astype(np.float32))
+    wide = WindowMembers(excerpt.times, wide_starts, WIDE_SECONDS)
+    measures["unusable share, wide"] = wide.mean((~excerpt.usable).astype(np.float32))
     return measures
 
 
@@ -45,8 +47,11 @@ def _measure_series(name: str, excerpt: RhythmExcerpt, chosen: Bools, starts: Fl
         "quartile range": _scale(high - low),
         "reach below": _scale(median - shortest),
         "reach above": _scale(longest - median),
-        "median change": near.quantiles(described["change over 1"], 0.5)[0],
     }
+    # A burst of ectopy or of false marks moves a mean, but leaves the smaller changes as they are.
+    for suffix, members in (("", near), (", wide", wide)):
+        small, usual = members.quantiles(described["change over 1"], 0.25, 0.5)
+        measures |= {f"small change{suffix}": small, f"median change{suffix}": usual}
     return {f"{name}: {key}": values for key, values in measures.items()}
 
 

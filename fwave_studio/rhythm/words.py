@@ -9,12 +9,13 @@ from fwave_studio.model.lead_set import LeadSet
 from fwave_studio.rhythm.conduction import FlutterMeasures, measure_sampled_flutter
 from fwave_studio.rhythm.network import RhythmModel
 from fwave_studio.rhythm.sampling import SampledEvidence, sample_evidence
+from fwave_studio.rhythm.search import POSSIBLE_ODDS
 
 _MOST_LEADS_NAMED = 3
 # Relative changes from one interval to the next.
 _STEADY, _PREMATURE = 0.05, 0.15
 _PLAIN_P, _FAINT_P = 0.45, 0.2
-_PLAIN_PEAK, _LEAST_RESIDUE = 0.55, -0.9
+_PLAIN_PEAK, _BAND_SHARE, _LEAST_RESIDUE = 0.55, 0.6, -0.9
 _SAME_PEAK_HZ = 0.7
 
 
@@ -26,8 +27,11 @@ def explain_rhythm(leads: LeadSet, beats: Beats, span: Span, model: RhythmModel)
     ventricles = _describe_ventricles(sampled)
     if arrhythmia > 0 and flutter > 0:
         return f"{ventricles}; {_describe_flutter(measure_sampled_flutter(sampled))}"
-    p_waves, has_p_waves = _describe_p_waves(sampled, leads.names)
-    return f"{ventricles}; {p_waves}; {_describe_f_wave(sampled, beside_p_waves=has_p_waves and arrhythmia < 0)}"
+    p_waves, has_p_waves = _describe_p_waves(sampled, leads.names, suspect=arrhythmia > POSSIBLE_ODDS)
+    f_wave = _describe_f_wave(sampled, in_af=arrhythmia > 0, has_p_waves=has_p_waves)
+    # Flutter at 2:1 hides one wave in each complex, and the other passes for a P or T wave.
+    warning = "; flutter is not ruled out" if flutter > 0 and arrhythmia > POSSIBLE_ODDS else ""
+    return f"{ventricles}; {p_waves}; {f_wave}{warning}"
 
 
 def _describe_ventricles(sampled: SampledEvidence) -> str:
@@ -51,7 +55,7 @@ def _describe_flutter(measures: FlutterMeasures) -> str:
     return f"flutter wave at {measures.rate:.0f} /min{conduction}"
 
 
-def _describe_p_waves(sampled: SampledEvidence, names: tuple[str, ...]) -> tuple[str, bool]:
+def _describe_p_waves(sampled: SampledEvidence, names: tuple[str, ...], *, suspect: bool) -> tuple[str, bool]:
     # Each view has its blind spot: the T wave imitates a P wave in the first, and can swallow it in the second.
     recorded, less_t = (
         sampled.summarise_leads(f"{view}: likeness when late, wide") for view in ("P wave", "P slope less T")
@@ -59,24 +63,34 @@ def _describe_p_waves(sampled: SampledEvidence, names: tuple[str, ...]) -> tuple
     slow = np.median(sampled.evidence.intervals["all: median RR"]) > math.log(0.7)
     steady = np.median(sampled.evidence.intervals["conducted: matches"]) > 0.5
     likeness = np.maximum(recorded, less_t) if slow or steady else less_t
-    for least, words in ((_PLAIN_P, "P waves in"), (_FAINT_P, "faint P waves in")):
-        if showing := [names[lead] for lead in np.argsort(-likeness, kind="stable") if likeness[lead] >= least]:
-            return f"{words} {_list_leads(showing, 'and')}", True
+    plain, faint = (
+        [names[lead] for lead in np.argsort(-likeness, kind="stable") if likeness[lead] >= least]
+        for least in (_PLAIN_P, _FAINT_P)
+    )
+    # Where AF is suspected, a faint likeness may be the foot of the complex or the tail of the T wave.
+    if plain or (faint and not suspect):
+        return f"{'' if plain else 'faint '}P waves in {_list_leads(plain or faint, 'and')}", True
     read = [name for name, value in zip(names, likeness, strict=True) if np.isfinite(value)]
-    return f"no P waves in {_list_leads(read, 'or') if len(read) <= _MOST_LEADS_NAMED else 'any lead'}", False
+    where = _list_leads(read, "or") if len(read) <= _MOST_LEADS_NAMED else "any lead"
+    return f"no {'clear ' if faint else ''}P waves in {where}", False
 
 
-def _describe_f_wave(sampled: SampledEvidence, *, beside_p_waves: bool) -> str:
+def _describe_f_wave(sampled: SampledEvidence, *, in_af: bool, has_p_waves: bool) -> str:
     prominence = np.nan_to_num(sampled.summarise_leads("f-wave: prominence, wide"))
-    prominence *= sampled.summarise_leads("residue: level") > _LEAST_RESIDUE
+    in_band = sum(np.exp(sampled.summarise_leads(f"residue: {band} Hz")) for band in ("3.5-5", "5-7", "7-9.5"))
+    prominence *= (sampled.summarise_leads("residue: level") > _LEAST_RESIDUE) & (in_band > _BAND_SHARE)
     lead = prominence.argmax()
-    if prominence[lead] < _PLAIN_PEAK:
+    if not prominence[lead]:
         return "no clear f-wave"
     hertz = sampled.evidence.waves["f-wave: frequency, wide"][sampled.evidence.readable[:, lead], lead]
-    if np.mean(np.abs(hertz - np.median(hertz)) < _SAME_PEAK_HZ) < 0.5:
-        return "no clear f-wave"
+    if prominence[lead] < _PLAIN_PEAK or np.mean(np.abs(hertz - np.median(hertz)) < _SAME_PEAK_HZ) < 0.5:
+        return "f-wave of no steady rate" if in_af else "no clear f-wave"
     rate = round(60 * float(np.median(hertz)), -1)
-    return f"a wave at {rate:.0f} /min beside them, as in tremor" if beside_p_waves else f"f-wave at {rate:.0f} /min"
+    return (
+        f"a wave at {rate:.0f} /min beside them, as in tremor"
+        if has_p_waves and not in_af
+        else f"f-wave at {rate:.0f} /min"
+    )
 
 
 def _list_leads(names: list[str], conjunction: str) -> str:

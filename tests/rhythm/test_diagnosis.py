@@ -69,7 +69,7 @@ def test_flutter_is_told_from_af(ratios):
     assert (episodes[0].end, episodes[1].end) == (episodes[1].start, episodes[2].start)
 
 
-@pytest.mark.parametrize("end", [62.5, 93])
+@pytest.mark.parametrize("end", [54, 62.5, 93])
 def test_a_short_episode_is_found_to_within_a_few_beats(end):
     (episode,) = find(*record(sinus=((0, 42), (end, 120)), conversion_pause=2))
     assert episode.kind == "AF"
@@ -142,3 +142,13 @@ def test_one_plain_cell_is_no_episode_and_one_against_splits_none():
 
 def test_an_episode_does_not_span_an_hour_that_cannot_be_read():
     assert search((9, np.nan), (20, 6), (720, np.nan), (20, 6)) == [CellRun(9, 29, "AF"), CellRun(749, 769, "AF")]
+
+
+def test_an_episode_spans_a_doubtful_half_minute_but_not_a_plain_one():
+    assert search((20, 6), (6, -1), (20, 6)) == [CellRun(0, 46, "AF")]
+    assert search((20, 6), (6, -6), (20, 6)) == [CellRun(0, 20, "AF"), CellRun(26, 46, "AF")]
+
+
+def test_a_holter_needs_plainer_evidence_than_a_strip():
+    assert search((6, 1)) == [CellRun(0, 6, "AF")]
+    assert search((100, -6), (6, 1), (100, -6)) == [CellRun(100, 106, "possible AF")]
