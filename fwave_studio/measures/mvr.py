@@ -7,7 +7,6 @@ from fwave_studio.model.arrays import Floats
 
 _BEFORE, _AFTER = 0.1, 0.45  # seconds of ventricular activity around R
 _REACHES = (30, 60, 120)  # beats to either side; the wider ones are for fast rates
-WIDEST_REACH = _REACHES[-1]
 _LEAST_REFERENCE_SECONDS = 1.0
 # Beats within one such stretch share a reference: theirs would overlap by nine tenths anyway.
 _SHARED_SECONDS = 4.0

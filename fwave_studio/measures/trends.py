@@ -91,7 +91,8 @@ def withhold_amplitudes(trends: Trends) -> Trends:
     """For a lead whose unit cannot be believed. The other measures do not depend on it."""
     if np.isnan(trends.rms).all():
         return trends
-    return replace(trends, rms=np.full_like(trends.rms, np.nan), peak_to_peak=np.full_like(trends.rms, np.nan))
+    voltages = (name for name, measure in MEASURES.items() if measure.unit == "µV")
+    return replace(trends, **{name: np.full_like(trends.rms, np.nan) for name in voltages})
 
 
 def tabulate_trends(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, nearest_family, with_families
-from fwave_studio.beats.faults import GAP
+from fwave_studio.beats.faults import GAP, LEAD_OFF, NOT_AN_ECG, RAIL
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
 from fwave_studio.model.clock import format_duration
@@ -86,8 +86,11 @@ class AutomaticBeats:
                 renamed[np.isin(renamed, merge["families"])] = merge["into"]
             families[:] = renamed[families]
         taken_back = [span for span, _ in included]
+        # A reviewer who takes a stretch back can read some lead there, but not one whose electrode is off.
+        lasting = (GAP,) if len(self.leads) == 1 else (GAP, LEAD_OFF, RAIL, NOT_AN_ECG)
         faults = {
-            name: tuple(_correct_stretches(own, taken_back, [])) for name, own in self._find_faults(base, task).items()
+            name: tuple(_correct_stretches(own, taken_back, [], lasting))
+            for name, own in self._find_faults(base, task).items()
         }
         beats = make_beats(result.beats, _correct_stretches(base.unusable, taken_back, state.excluded), faults)
         return CorrectedBeats(beats, result, marks, base)
@@ -229,8 +232,10 @@ def _space_out(rows: Rows) -> Rows:
     return take(rows, order[np.diff(rows["time"][order], prepend=-np.inf) >= SAME_HEARTBEAT])
 
 
-def _correct_stretches(unusable: tuple[Stretch, ...], included: list[Span], manual: list[Stretch]) -> list[Stretch]:
-    """A gap has no samples, so it stays a gap whatever the reviewer does."""
+def _correct_stretches(
+    unusable: tuple[Stretch, ...], included: list[Span], manual: list[Stretch], lasting: tuple[str, ...] = (GAP,)
+) -> list[Stretch]:
+    """The `lasting` kinds stay whatever the reviewer does: a gap has no samples."""
     stretches: list[Stretch] = []
     if not included and not manual:
         return list(unusable)
@@ -238,6 +243,6 @@ def _correct_stretches(unusable: tuple[Stretch, ...], included: list[Span], manu
         paint(stretches, stretch)
     for span in included:
         erase(stretches, *span)
-    for stretch in (*manual, *(stretch for stretch in unusable if stretch.kind == GAP)):
+    for stretch in (*manual, *(stretch for stretch in unusable if stretch.kind in lasting)):
         paint(stretches, stretch)
     return stretches

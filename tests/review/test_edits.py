@@ -117,10 +117,11 @@ def test_taking_a_stretch_back_finds_its_beats_and_keeps_them_through_a_new_dete
 
 
 def test_taking_a_stretch_back_also_takes_back_the_faults_of_single_leads(path, review):
-    faults = {"V1": (Stretch(2, 8, "noise"), Stretch(9, 10, "gap")), "II": ()}
+    faults = {"V1": (Stretch(2, 8, "noise"), Stretch(9, 10, "gap")), "II": (Stretch(5, 7, "lead off"),)}
     detect_as(review, Beats(TIMES, excluded=(), lead_faults=faults))
     assert opened(path).beats.lead_faults == faults
     review.include(4, 12)
+    assert opened(path).beats.lead_faults["II"] == faults["II"]
     assert opened(path).beats.lead_faults["V1"] == (Stretch(2, 4, "noise"), Stretch(9, 10, "gap"))
 
 

@@ -81,7 +81,6 @@ class WaveformEstimator:
     """A model's view of the leads that own the coefficients `columns`; `whitening` is of those leads."""
 
     def __init__(self, model: WaveformModel, columns: slice, whitening: Whitening, basis: WaveformBasis) -> None:
-        self._whitening = whitening
         factors = model.factors[:, columns] @ whitening.forward
         values, vectors = np.linalg.eigh(factors @ factors.T)
         values, vectors = values[values > 1e-4], vectors[:, values > 1e-4]

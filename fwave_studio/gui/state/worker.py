@@ -1,7 +1,6 @@
 """Runs jobs one at a time off the window's thread, and delivers only the results that are still wanted."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -60,7 +59,6 @@ class Worker(QObject):
 
     changed = Signal()
     failed = Signal(object)
-    _posted = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -68,7 +66,6 @@ class Worker(QObject):
         self._closed = False
         self._thread = _Thread(self)
         self._thread.ended.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
-        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
     @property
     def busy(self) -> bool:
@@ -106,10 +103,6 @@ class Worker(QObject):
         self._thread.start()
         self.changed.emit()
 
-    def post(self, task: Task, call: Callable[[], object]) -> None:
-        """From within a job: hand a partial result to the window's thread, unless the job is cancelled by then."""
-        self._posted.emit(task, call)
-
     def cancel(self, key: str | None = None) -> None:
         for job in self._jobs:
             job.cancelled |= key in (None, job.key)
@@ -122,11 +115,6 @@ class Worker(QObject):
         if self._thread.isRunning():
             self._thread.queue.put(None)
             self._thread.wait()
-
-    def _call(self, task: Task, call: Callable[[], object]) -> None:
-        with suppress(Cancelled):
-            task.check()
-            call()
 
     def _deliver(self, job: Job, result: object, error: Exception | None) -> None:
         self._jobs.remove(job)

@@ -171,7 +171,7 @@ class EmbeddingView(View):
     def _colours(self, colouring: str, cloud: _Cloud, beats: Ints, kept: Bools) -> Rgba:
         session = self.session
         if colouring == "mvr":
-            return mvr_colours(session.mvr[beats], session.theme.colours)
+            return mvr_colours(session.mvr_in_af[beats], session.theme.colours)
         if colouring == "label":
             colours = np.zeros((len(beats), 4), np.uint8)
             for label, colour in session.theme.colours.labels.items():
