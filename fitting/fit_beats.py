@@ -114,7 +114,6 @@ class Lesson:
     def __init__(self, case: Record, fold: int, block: BlockDetector) -> None:
         self.fold, self.weight, self.variant, self.live = fold, case.weight, case.variant, block.live
         self.patient, self.is_real = case.patient, case.variant not in PLAYS
-        self.name = f"{case.folder}/{case.name}"
         self.clusters, self.intervals = block.cluster()
         self.common, self.onsets = describe_onsets(block.strip, self.clusters, self.intervals)
         times = block.strip.absolute(self.clusters.times)
