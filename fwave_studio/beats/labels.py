@@ -53,6 +53,8 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     context = atrial.describe_context(timing, nets.premature.judge(timing, live))
     early = nets.supraventricular.judge(context, live)
     early[atrial.find_resumed_beats() & (early > 0)] = _OVERRULED
+    # The first beat has no interval to be early by.
+    early[0] = -np.inf
     if (early > 0).any():
         early = withhold_in_fibrillation(early, nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 
