@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime, timedelta
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -91,8 +92,9 @@ def withhold_amplitudes(trends: Trends) -> Trends:
     """For a lead whose unit cannot be believed. The other measures do not depend on it."""
     if np.isnan(trends.rms).all():
         return trends
-    voltages = (name for name, measure in MEASURES.items() if measure.unit == "µV")
-    return replace(trends, **{name: np.full_like(trends.rms, np.nan) for name in voltages})
+    blank = np.full_like(trends.rms, np.nan)
+    voltages: dict[str, Any] = {name: blank for name, measure in MEASURES.items() if measure.unit == "µV"}
+    return replace(trends, **voltages)
 
 
 def tabulate_trends(trends: Trends, start: datetime | None = None) -> tuple[list[str], Iterator[list[str | float]]]:
