@@ -25,6 +25,8 @@ _SHORTEST_ISLAND = 4.0
 _MOTION_MV, _MOTION_SHARE = 0.3, 0.5
 # mV RMS: a floor in the QRS band that no f-wave reaches, and a signal that is smaller than any.
 _LOUD_FLOOR, _FAINT = 0.06, 0.012
+# mV RMS: under any recorder's step. What a slow drift leaves is alike from beat to beat, and still no signal.
+_EMPTY = 0.001
 # Seconds without a beat that need an explanation, and that a quiet baseline may last without one.
 _LONG_INTERVAL, _LONGEST_PLAIN_PAUSE = 2.5, 10.0
 
@@ -137,7 +139,8 @@ def find_lead_noise(
     found = []
     for lead, chances in enumerate(expit(votes)):
         noisy = _find_poor_spans(edges, np.where(loud[lead], chances, 1), swamped[lead])
-        runs = find_runs((sizes[lead] < _FAINT) & (noise.scatter[lead] > 0.7 * sizes[lead]))
+        faint = (sizes[lead] < _FAINT) & (noise.scatter[lead] > 0.7 * sizes[lead])
+        runs = find_runs(faint | (sizes[lead] < _EMPTY))
         quiet = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in runs if b - a >= _NOISE_MARKS // 2]
         found.append(
             [Stretch(*span, NOISE) for span in merge_spans(noisy, _SHORTEST_ISLAND)]

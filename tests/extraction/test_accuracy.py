@@ -73,15 +73,12 @@ def test_a_higher_working_rate_gives_the_same_accuracy(compare, rate):
 def test_on_real_af_the_fwave_runs_on_through_the_qrs(public_data):
     levels = []
     for header in sorted((public_data / "aftdb").glob("*.hea")):
-        for index in (0, 1):
-            lead = fw.read_recording(header).lead(index)
-            if not (beats := fw.detect_beats(lead)).usable.any():
-                continue
-            result = fw.extract(lead, beats)
+        study = fw.analyse(header)
+        for result in map(study.extraction, study.leads):
             power = np.convolve(result.fwave**2, np.ones(25), "same")
             peaks = (result.beats.times[1:-1] * result.fs).astype(int)
             levels.append(np.sqrt(np.nanmedian(power[peaks]) / np.nanmedian(power)))
-    assert len(levels) >= 58
+    assert len(levels) == 60
     assert 0.9 < np.median(levels) < 1.1
     assert min(levels) > 0.6
     assert max(levels) < 1.5

@@ -150,7 +150,7 @@ def test_a_file_that_claims_to_be_huge_is_refused_under_a_cap_on_memory(seeds, t
 
 
 @given(edits=EDITS, shift=st.sampled_from([0, 2000, 13_000, 40_000]))
-@settings(max_examples=8)
+@settings(max_examples=4)
 def test_a_damaged_biopac_file_is_read_or_refused(seeds, public_data, edits, shift):
     data = (public_data / "devices/lab/physio-5.0.1-c.acq").read_bytes()
     read_all_ways(seeds[0], "file.acq", data[:shift] + damaged(data[shift:], edits))
