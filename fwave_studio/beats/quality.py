@@ -136,11 +136,13 @@ def find_lead_noise(
     loud = envelopes.floors[:, envelopes.frames_at(marks)] > _LOUD_FLOOR
     sizes = coarse_quantile(noise.sizes, _NOISE_MARKS)
     swamped = noise.scatter > np.maximum(_MOTION_MV, _MOTION_SHARE * sizes)
+    # A gap is empty too, but is known already, and more exactly.
+    empty = (sizes < _EMPTY) & strip.is_live(marks)
     found = []
     for lead, chances in enumerate(expit(votes)):
         noisy = _find_poor_spans(edges, np.where(loud[lead], chances, 1), swamped[lead])
         faint = (sizes[lead] < _FAINT) & (noise.scatter[lead] > 0.7 * sizes[lead])
-        runs = find_runs(faint | (sizes[lead] < _EMPTY))
+        runs = find_runs(faint | empty[lead])
         quiet = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in runs if b - a >= _NOISE_MARKS // 2]
         found.append(
             [Stretch(*span, NOISE) for span in merge_spans(noisy, _SHORTEST_ISLAND)]
