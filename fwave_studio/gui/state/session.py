@@ -17,7 +17,7 @@ from fwave_studio.gui.state.traces import LeadTraces
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.measures import Summary, Trends
 from fwave_studio.model import Beats, Extraction, FWaveError, LeadSet, Parameters, Span, Stretch, Task
-from fwave_studio.model.arrays import Floats, Ints, match_times
+from fwave_studio.model.arrays import Bools, Floats, Ints, match_times
 from fwave_studio.model.clock import Clock
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.recording import Recording
@@ -141,10 +141,15 @@ class Session(QObject):
         return self._aligned_mvr[lead][2]
 
     @property
+    def beats_in_af(self) -> Bools:
+        """For each beat, whether it lies in AF or flutter."""
+        certain = [episode for episode in self.episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
+        return is_within(certain, self.beats.times)
+
+    @property
     def mvr_in_af(self) -> Floats:
         """NaN outside AF and flutter, where mVR reads high however well a beat is cancelled."""
-        certain = [episode for episode in self.episodes if episode.kind in ATRIAL_ARRHYTHMIAS]
-        return np.where(is_within(certain, self.beats.times), self.mvr, np.nan)
+        return np.where(self.beats_in_af, self.mvr, np.nan)
 
     @property
     def bookmarks(self) -> list[tuple[float, str]]:

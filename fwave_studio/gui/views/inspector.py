@@ -114,10 +114,11 @@ class BeatInspector(View):
                     np.isfinite(template).any(),
                 )
         self._pool = pool_of(self.session, beat)
+        remainder, ink = ("f-wave", colours.accent) if self.session.beats_in_af[beat] else ("residue", colours.muted)
         pens = {
             "beat": self.chart.pen(colours.trace, 1.3),
             "template": self.chart.pen(colours.second, 1.5, dashed=True),
-            "f-wave": self.chart.pen(colours.accent, 1.3),
+            remainder: self.chart.pen(ink, 1.3),
         }
         xs, *lines = map(np.concatenate, parts)
         for curve, pen, line in zip(

@@ -36,6 +36,17 @@ def test_a_click_on_a_neighbour_goes_to_it(user, view, pointer):
     assert user.focus.current in set(user.session.extraction.find_pool(20)) - {20}
 
 
+def test_outside_af_what_remains_is_not_called_an_f_wave(user, view):
+    user.focus.go_to_beat(20)
+    user.settle()
+    assert "f-wave" in view.legend.accessibleDescription()
+    user.session.edit.set_rhythm((0, 60), None)
+    user.settle()
+    assert "residue" in view.legend.accessibleDescription()
+    assert "f-wave" not in view.legend.accessibleDescription()
+    assert view.fwave_curve.opts["pen"].color().name() == user.session.theme.colours.muted.lower()
+
+
 def test_an_artefact_is_shown_as_recorded_without_a_template(user, view):
     user.focus.go_to_beat(20)
     user.press("E", "X")
