@@ -33,7 +33,7 @@ from fwave_studio.beats import find_beats
 from fwave_studio.beats.atrial import AtrialFeatures
 from fwave_studio.beats.blocks import BlockDetector, weigh_candidates
 from fwave_studio.beats.ectopy import EctopyFeatures
-from fwave_studio.beats.elgendi import find_peaks, measure_envelopes, shortest_rr
+from fwave_studio.beats.elgendi import find_peaks, find_shortest_rr, measure_envelopes
 from fwave_studio.beats.evidence import describe_peaks
 from fwave_studio.beats.labels import find_live_clusters, pool_odds
 from fwave_studio.beats.network import BeatNetworks, Features, LeadNetwork
@@ -82,10 +82,10 @@ def collect_peaks(case: Record, fold: int, qrs: LeadNetwork | None = None) -> It
 
     The highest peak near each reference beat is that beat, and the others near it count neither way.
     """
-    strip, heard = Strip(case.leads, (0, case.duration)), np.ones(len(case.samples), bool)
-    envelopes = measure_envelopes(strip, DEFAULTS, heard)
-    candidates = describe_peaks(strip, envelopes, find_peaks(envelopes, DEFAULTS), heard)
-    times = strip.absolute(candidates.times)
+    strip, is_ecg = Strip(case.leads, (0, case.duration)), np.ones(len(case.samples), bool)
+    envelopes = measure_envelopes(strip, DEFAULTS, is_ecg)
+    candidates = describe_peaks(strip, envelopes, find_peaks(envelopes, DEFAULTS), is_ecg)
+    times = strip.to_recording_time(candidates.times)
     truth, weights = np.zeros(len(times)), case.weight * ~is_within(case.flutter, times)
     if len(case.times):
         beats = nearest_indices(case.times, times)
@@ -95,20 +95,20 @@ def collect_peaks(case: Record, fold: int, qrs: LeadNetwork | None = None) -> It
         best = near[np.unique(beats[near], return_index=True)[1]]
         weights[np.setdiff1d(near, best)] = 0
         # Some records are annotated from their first whole beat to their last.
-        weights[
-            (times < min(case.times[0] - WINDOW, 1)) | (times > max(case.times[-1] + WINDOW, case.duration - 1))
-        ] = 0
+        first, last = min(case.times[0] - WINDOW, 1), max(case.times[-1] + WINDOW, case.duration - 1)
+        weights[(times < first) | (times > last)] = 0
         truth[best] = 1
     if qrs is None:
         yield Examples.of(candidates.features, candidates.live, truth, weights, fold)
         return
-    evidence, votes, chosen = weigh_candidates(candidates, qrs, DEFAULTS)
+    shortest_rr = find_shortest_rr(DEFAULTS)
+    evidence, votes, chosen = weigh_candidates(candidates, qrs, shortest_rr)
     if chosen.any():
-        again, features = describe_borderline_peaks(strip, candidates, evidence, votes, chosen, shortest_rr(DEFAULTS))
+        again, features = describe_borderline_peaks(strip, candidates, evidence, votes, chosen, shortest_rr)
         yield Examples.of(features, candidates.live[:, again], truth[again], weights[again], fold)
 
 
-class Lesson:
+class DetectedCase:
     """One case's detected beats with their reference symbols, which passes through the networks as they are fitted."""
 
     def __init__(self, case: Record, fold: int, block: BlockDetector) -> None:
@@ -116,7 +116,7 @@ class Lesson:
         self.patient, self.is_real = case.patient, case.variant not in PLAYS
         self.clusters, self.intervals = block.cluster()
         self.common, self.onsets = describe_onsets(block.strip, self.clusters, self.intervals)
-        times = block.strip.absolute(self.clusters.times)
+        times = block.strip.to_recording_time(self.clusters.times)
         beat, mark = pair_marks(case.times, times)
         self.symbols = np.where(is_within(case.flutter, times), "Q", "|")
         self.symbols[mark] = case.symbols[beat]
@@ -144,7 +144,7 @@ class Lesson:
         context = atrial.describe_context(timing, self.odds["premature"])
         return context if network == "supraventricular" else atrial.describe_rhythm(context), self.live
 
-    def set_targets(self, network: str) -> tuple[Floats, Floats]:
+    def make_targets(self, network: str) -> tuple[Floats, Floats]:
         """The truth and the weight of each example."""
         if network == "fibrillating":
             # It is asked only about the beats that look supraventricular.
@@ -179,25 +179,25 @@ def fit_detection(cases: Callable[[], Iterable[Record]], folds: dict[str, int]) 
     return [qrs, fit_stage("borderline", parts)]
 
 
-def prepare_lessons(cases: Iterable[Record], folds: dict[str, int], stages: list[list[LeadNetwork]]) -> list[Lesson]:
-    lessons = []
+def detect_cases(cases: Iterable[Record], folds: dict[str, int], stages: list[list[LeadNetwork]]) -> list[DetectedCase]:
+    detected = []
     for case in cases:
         fold = folds[case.patient]
         # Only the first two networks are asked before the beats are labelled.
         networks = BeatNetworks(stages[0][fold], *[stages[1][fold]] * (len(BeatNetworks._fields) - 1))
         block = BlockDetector(case.leads, (0, case.duration), DEFAULTS, networks)
         if block.live.shape[1] >= 3:
-            lessons.append(Lesson(case, fold, block))
-    return lessons
+            detected.append(DetectedCase(case, fold, block))
+    return detected
 
 
-def teach(name: str, lessons: Sequence[Lesson]) -> list[LeadNetwork]:
+def fit_labelling(name: str, detected: Sequence[DetectedCase]) -> list[LeadNetwork]:
     """The next network learns from verdicts on unseen patients, which are the ones it will get in use."""
-    described = [lesson.describe(name) for lesson in lessons]
-    pairs = list(zip(lessons, described, strict=True))
-    networks = fit_stage(name, (Examples.of(*seen, *lesson.set_targets(name), lesson.fold) for lesson, seen in pairs))
-    for lesson, seen in pairs:
-        lesson.odds[name] = networks[lesson.fold].judge(*seen)
+    described = [each.describe(name) for each in detected]
+    pairs = list(zip(detected, described, strict=True))
+    networks = fit_stage(name, (Examples.of(*seen, *each.make_targets(name), each.fold) for each, seen in pairs))
+    for each, seen in pairs:
+        each.odds[name] = networks[each.fold].judge(*seen)
     return networks
 
 
@@ -221,8 +221,8 @@ def main() -> None:
     records = [record for name in FOLDERS for record in read_records(data / name)]
     folds = assign_folds(records)
     stages = fit_detection(lambda: make_cases(records), folds)
-    lessons = prepare_lessons(make_cases(records), folds, stages)
-    stages += [teach(name, lessons) for name in BeatNetworks._fields[2:]]
+    detected = detect_cases(make_cases(records), folds, stages)
+    stages += [fit_labelling(name, detected) for name in BeatNetworks._fields[2:]]
     *held_out, final = (BeatNetworks(*networks) for networks in zip(*stages, strict=True))
     for name, network in final._asdict().items():
         (WEIGHTS / f"{name}.csv").write_text(network.format(), encoding="utf-8", newline="\n")

@@ -10,7 +10,7 @@ from fwave_studio.beats.detect import (
     with_families,
 )
 from fwave_studio.beats.faults import NOT_AN_ECG, VENTRICULAR_FLUTTER
-from fwave_studio.beats.marks import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats.marks import beat_shapes, find_nearest_family, qrs_sizes, snap_to_qrs
 from fwave_studio.beats.unmarked import find_unmarked_complexes
 
 __all__ = [
@@ -22,9 +22,9 @@ __all__ = [
     "detect_within",
     "find_beats",
     "find_lead_faults",
+    "find_nearest_family",
     "find_unmarked_complexes",
     "find_unusable",
-    "nearest_family",
     "qrs_sizes",
     "snap_to_qrs",
     "with_families",

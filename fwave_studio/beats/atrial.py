@@ -4,10 +4,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from fwave_studio.beats.clusters import Clusters
-from fwave_studio.beats.ectopy import remove_trend
+from fwave_studio.beats.clusters import Clusters, average_by_lead
 from fwave_studio.beats.network import Features
-from fwave_studio.beats.shapes import BEFORE, dot_rows
+from fwave_studio.beats.shapes import BEFORE, dot_rows, remove_trend
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import follow_quantile, group_means
 from fwave_studio.model.arrays import Bools, Floats, Ints
@@ -32,11 +31,14 @@ _RHYTHM_FEATURES = (
 
 
 class AtrialFeatures:
-    """First against the beats that are not early; then against those that the first verdicts leave as sinus beats."""
+    """First against the beats that are not early; then against those that the first verdicts leave as sinus beats.
+
+    Odds and `references` are (beats,). Intervals are logarithms of seconds, so that their differences are ratios.
+    """
 
     def __init__(self, clusters: Clusters, intervals: Intervals, ventricular_odds: Floats, references: Ints) -> None:
         self._intervals = intervals
-        self._odds = ventricular_odds
+        self._ventricular_odds = ventricular_odds
         self._conducted = ventricular_odds < 0
         # Intervals that neither start nor end at a ventricular beat.
         self._plain = self._conducted & np.roll(self._conducted, 1)
@@ -78,7 +80,7 @@ class AtrialFeatures:
             "near irregularity": np.log(follow_quantile(change, steady, 11) + 0.01),
             "irregularity": np.log(follow_quantile(change, steady, 61) + 0.01),
             "least irregularity": np.log(follow_quantile(np.minimum(change, second_change), steady, 41, 0.35) + 0.005),
-            "ventricular": self._odds,
+            "ventricular": self._ventricular_odds,
             "after a ventricular beat": np.roll(~self._conducted, 1),
             "before a ventricular beat": np.roll(~self._conducted, -1),
             **self._run_features,
@@ -159,7 +161,7 @@ class AtrialFeatures:
             "P distance over usual": distance - usual,
             "usual P distance": usual,
             "P size": np.log(size) / 2,
-            "P likeness in its run": np.array([group_means(lead, self._runs) for lead in correlation])[:, self._runs],
+            "P likeness in its run": average_by_lead(correlation, self._runs)[:, self._runs],
             "P likeness two beats away": (np.roll(correlation, 2, axis=1) + np.roll(correlation, -2, axis=1)) / 2,
             "P likeness nearby": ndimage.uniform_filter1d(correlation, 11),
         }

@@ -16,9 +16,9 @@ _FEWEST_TO_SPLIT, _MOST_EXAMINED = 8, 400
 
 @dataclass(frozen=True)
 class Clusters:
-    """For each beat: its aligned centre in the strip's time, its cluster, its rows and their weights.
+    """For each beat: its aligned centre in the strip's time, the number of its cluster, its rows and their weights.
 
-    A stray beat is its own cluster.
+    `rows` is (leads, beats, samples) in mV, and `weights` (leads, beats) in 1/mV². A stray beat is its own cluster.
     """
 
     times: Floats
@@ -37,11 +37,17 @@ class Clusters:
 
     @cached_property
     def mean_weights(self) -> Floats:
-        return np.array([group_means(weights, self.numbers) for weights in self.weights], np.float32)
+        """(leads, clusters)."""
+        return average_by_lead(self.weights, self.numbers).astype(np.float32)
+
+
+def average_by_lead(values: Floats, groups: Ints) -> Floats:
+    """(leads, groups) of plain means, from (leads, beats)."""
+    return np.array([group_means(lead, groups) for lead in values])
 
 
 def average_groups(rows: Floats, weights: Floats, groups: Ints) -> Floats:
-    """(leads, groups, samples) of weighted means."""
+    """(leads, groups, samples) of weighted means, from (leads, beats, samples)."""
     leads, _, width = rows.shape
     numbers = groups + (groups.max() + 1) * np.arange(leads)[:, None]
     return group_means(rows.reshape(-1, width), numbers.ravel(), weights.ravel()).reshape(leads, -1, width)
@@ -51,27 +57,27 @@ def cluster_beats(strip: Strip, centres: Floats, rows: Floats, weights: Floats) 
     """First by QRS complex, which aligns the beats; then by the whole QRST, in which ectopic beats differ most."""
     complexes = Complexes.of_qrs(rows, weights)
     # Noise makes even the usual beats look strange, and must not make clusters of its own.
-    tolerance = np.minimum(0.04 + _measure_restlessness(complexes), 0.4)
+    tolerance = np.minimum(0.04 + _measure_beat_to_beat_change(complexes), 0.4)
     templates = complexes.find_recurring(tolerance, _MOST_TEMPLATES, fewest=3)
     distances, correlations = complexes.match(templates)
     numbers = distances.argmin(axis=0)
     stray = distances.min(axis=0) > 1.5 * tolerance
 
     usual_weights = np.repeat(weights.mean(axis=1, keepdims=True), templates.shape[1], axis=1)
-    to_first = complexes.like(templates, usual_weights).shifts(templates[:, 0], ALIKE)
+    to_first = complexes.with_rows(templates, usual_weights).measure_shifts(templates[:, 0], ALIKE)
     own = find_shifts(correlations[numbers, :, np.arange(len(numbers))].T, least=0.5)
     times = strip.round_times(centres) + (to_first[numbers] + own) / ROW_RATE
     rows = strip.cut(times, BEFORE, AFTER)
 
     if not stray.all():
-        outlines = np.ascontiguousarray(rows[..., QRST])
-        numbers = _split(outlines, weights, np.where(stray, -1, numbers))
-        numbers, stray = _reassign(outlines, weights, numbers, stray)
+        qrst_rows = np.ascontiguousarray(rows[..., QRST])
+        numbers = _split(qrst_rows, weights, np.where(stray, -1, numbers))
+        numbers, stray = _reassign(qrst_rows, weights, numbers, stray)
     numbers[stray] = numbers.max() + 1 + np.arange(stray.sum())
     return Clusters(times, renumber(numbers), rows, weights)
 
 
-def _measure_restlessness(complexes: Complexes) -> Floats:
+def _measure_beat_to_beat_change(complexes: Complexes) -> Floats:
     """The usual distance, around each beat, from a complex to the likelier of the next two."""
     rows, weights = complexes.rows, complexes.weights
     norms = np.sqrt((weights * dot_rows(rows, rows)).sum(axis=0)) + TINY
@@ -82,13 +88,14 @@ def _measure_restlessness(complexes: Complexes) -> Floats:
     return coarse_quantile(1 - likeness, 11, 0.3)
 
 
-def _split(outlines: Floats, weights: Floats, numbers: Ints) -> Ints:
+def _split(qrst_rows: Floats, weights: Floats, numbers: Ints) -> Ints:
+    """New cluster numbers, by halving each for as long as its halves differ. Stray beats keep their -1."""
     waiting = [np.flatnonzero(numbers == number) for number in np.unique(numbers[numbers >= 0])]
     result, done = numbers.copy(), 0
     while waiting:
         members = waiting.pop(0)
         room = len(members) >= _FEWEST_TO_SPLIT and len(waiting) + done + 1 < _MOST_CLUSTERS
-        if room and (side := _halve(outlines, weights, members)) is not None:
+        if room and (side := _halve(qrst_rows, weights, members)) is not None:
             waiting += [members[side], members[~side]]
         else:
             result[members] = done
@@ -96,38 +103,39 @@ def _split(outlines: Floats, weights: Floats, numbers: Ints) -> Ints:
     return result
 
 
-def _halve(outlines: Floats, all_weights: Floats, members: Ints) -> Bools | None:
+def _halve(qrst_rows: Floats, all_weights: Floats, members: Ints) -> Bools | None:
     """The best cut across the main axis, if the halves differ by much for both their size and their scatter."""
     sample = sample_evenly(members, _MOST_EXAMINED)
-    rows, weights, count = outlines.take(sample, axis=1), all_weights[:, sample], len(sample)
+    rows, weights, count = qrst_rows.take(sample, axis=1), all_weights[:, sample], len(sample)
     mean = weights[:, None] @ rows / weights.sum(axis=1)[:, None, None]
     points = (rows - mean) * np.sqrt(weights)[..., None]
     energy = dot_rows(points, points).sum(axis=0)
     along = energy * np.sign(np.einsum("lbs,ls->b", points, points[:, energy.argmax()]))
+    # Power iteration, which starts from the beat farthest from the mean.
     for _ in range(3):
         axis = along @ points
         axis = (axis / (np.linalg.norm(axis) + TINY))[..., None]
         along = (points @ axis).sum(axis=0)[:, 0]
     ordered = np.sort(along)
+    # Cutting after k of n beats explains (sum of their deviations)² / (k (n - k) / n) of the sum of squares.
     balance = np.arange(1, count) * np.arange(count - 1, 0, -1) / count
     explained = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / balance
     cut = explained.argmax()
     size = dot_rows(mean, mean)[:, 0] @ weights.mean(axis=1)
     if explained[cut] / balance[cut] <= max(0.05 * size, 0.7 * (energy.sum() - explained[cut]) / count):
         return None
-    along = ((outlines.take(members, axis=1) @ axis - mean @ axis)[..., 0] * np.sqrt(all_weights[:, members])).sum(
-        axis=0
-    )
+    along_by_lead = (qrst_rows.take(members, axis=1) @ axis - mean @ axis)[..., 0]
+    along = (along_by_lead * np.sqrt(all_weights[:, members])).sum(axis=0)
     side = np.asarray(along <= ordered[cut : cut + 2].mean())
     return side if side.any() and not side.all() else None
 
 
-def _reassign(outlines: Floats, weights: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
+def _reassign(qrst_rows: Floats, weights: Floats, numbers: Ints, stray: Bools) -> tuple[Ints, Bools]:
     """One step of k-means, in which stray beats close to a centre join it."""
     # The stray beats are group 0.
-    means = average_groups(outlines, weights, renumber(numbers))[:, int(stray.any()) :]
+    means = average_groups(qrst_rows, weights, renumber(numbers))[:, int(stray.any()) :]
     energy = dot_rows(means, means).T @ weights
-    squared = energy - 2 * (means @ outlines.transpose(0, 2, 1) * weights[:, None]).sum(axis=0)
+    squared = energy - 2 * (means @ qrst_rows.transpose(0, 2, 1) * weights[:, None]).sum(axis=0)
     numbers, beats = squared.argmin(axis=0), np.arange(len(numbers))
-    away = squared[numbers, beats] + (weights * dot_rows(outlines, outlines)).sum(axis=0)
+    away = squared[numbers, beats] + (weights * dot_rows(qrst_rows, qrst_rows)).sum(axis=0)
     return numbers, stray & (away > 0.2 * energy[numbers, beats])

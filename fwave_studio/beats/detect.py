@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from fwave_studio.beats.blocks import BlockBeats, BlockDetector, split_into_blocks
-from fwave_studio.beats.elgendi import shortest_rr
+from fwave_studio.beats.elgendi import find_shortest_rr
 from fwave_studio.beats.families import gather_families
 from fwave_studio.beats.faults import find_common_faults, settle_faults
 from fwave_studio.beats.network import BeatNetworks, digest_weights, load_networks
@@ -24,7 +24,8 @@ from fwave_studio.model.task import Cancel, Progress
 # Stored with each set of beats. Raise the number whenever the code would find other beats, labels or faults.
 DETECTOR = f"joint 1, weights {digest_weights()}"
 
-_PLAIN = 0.1
+# A cluster whose mean doubt is less than this is conducted beyond doubt.
+_PLAIN_DOUBT = 0.1
 
 _Result = TypeVar("_Result")
 LeadFaults = dict[str, tuple[Stretch, ...]]
@@ -94,6 +95,8 @@ def _analyse(
     networks: BeatNetworks | None = None,
     trust_signal: bool = False,
 ) -> tuple[list[_Result], LeadFaults]:
+    """What `finish` makes of each block, and the faults of each lead."""
+
     def work(span: Span) -> tuple[_Result, list[tuple[Stretch, ...]]]:
         block = BlockDetector(leads, span, parameters, networks or load_networks(), trust_signal)
         return finish(block, span), block.faults
@@ -112,7 +115,7 @@ def _join_blocks(blocks: Sequence[BlockBeats], span: Span, parameters: Parameter
     doubt = np.concatenate([block.doubt for block in blocks])
     keep = np.argsort(times, kind="stable")
     keep = keep[(times[keep] >= span[0]) & (times[keep] < span[1])]
-    keep = keep[suppress_close_peaks(times[keep], evidence[keep], shortest_rr(parameters))]
+    keep = keep[suppress_close_peaks(times[keep], evidence[keep], find_shortest_rr(parameters))]
     return Beats(times[keep], labels[keep], families=families[keep], doubt=doubt[keep], excluded=())
 
 
@@ -125,7 +128,7 @@ def _spread_over_beats(blocks: Sequence[BlockBeats], task: Task) -> tuple[Ints, 
     weights = np.concatenate([block.weights for block in blocks], axis=1)
     counts = np.bincount(clusters)
     doubt = np.bincount(clusters, np.concatenate([block.doubt for block in blocks])) / counts
-    plain = (labels != VENTRICULAR) & (doubt < _PLAIN)
+    plain = (labels != VENTRICULAR) & (doubt < _PLAIN_DOUBT)
     with single_blas_thread():
         families, offsets = gather_families(templates, weights, counts, labels, plain, task)
     return families[clusters], offsets[clusters], labels[clusters]

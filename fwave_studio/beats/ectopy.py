@@ -1,13 +1,11 @@
 """The features by which ventricular beats are known: their shape and timing beside the patient's usual beats."""
 
-from functools import cache
-
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.clusters import Clusters
+from fwave_studio.beats.clusters import Clusters, average_by_lead
 from fwave_studio.beats.network import Features
-from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows
+from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows, remove_trend
 from fwave_studio.beats.timing import Intervals
 from fwave_studio.dsp.series import coarse_quantile, follow_quantile, group_means
 from fwave_studio.model.arrays import Bools, Floats, Ints
@@ -23,18 +21,7 @@ _MOSTLY, _ON_TIME, _CONSTANT_P = 0.8, 0.07, 0.6
 _ONSET = slice(BEFORE - 12, BEFORE - 3)
 
 
-def remove_trend(rows: Floats, terms: int) -> Floats:
-    """The rows less their mean, with `terms` 1, or less their straight line, with 2."""
-    return np.asarray(rows @ _make_projection(rows.shape[-1], terms))
-
-
-@cache
-def _make_projection(length: int, terms: int) -> Floats:
-    basis = np.linalg.qr(np.vander(np.arange(length), terms))[0]
-    return np.asarray(np.eye(length) - basis @ basis.T, np.float32)
-
-
-class Outlines:
+class BeatParts:
     """The parts of (leads, items, samples) rows that are compared, and measures of each that need no comparison."""
 
     def __init__(self, rows: Floats) -> None:
@@ -52,8 +39,13 @@ class Outlines:
         first, second = np.moveaxis(np.square(slope) @ np.stack([lags, lags**2], axis=1), 2, 0) / self.energy["slope"]
         self.spread = np.log(np.maximum(second - first**2, 0.3)) / 2
 
-    def compare(self, others: "Outlines", which: Ints) -> dict[str, Floats]:
-        """(leads, items): each item against the one of `others` that `which` names."""
+    def compare(self, others: "BeatParts", which: Ints) -> dict[str, Floats]:
+        """(leads, items): each item against the one of `others` that `which` names. For parts a and b,
+
+        turn = ln(1.02 - correlation)        distance = ln(|a - b|² / (|QRS of a| |QRS of b|) + 0.01) / 2
+
+        The P wave's turn is the correlation itself.
+        """
         result = {}
         for name, part in self.parts.items():
             own, other = self.energy[name], others.energy[name][:, which]
@@ -74,7 +66,7 @@ class EctopyFeatures:
 
     def __init__(self, clusters: Clusters, intervals: Intervals) -> None:
         self._clusters, self._intervals = clusters, intervals
-        self._means, self._beats = Outlines(clusters.means), Outlines(clusters.rows)
+        self._means, self._beats = BeatParts(clusters.means), BeatParts(clusters.rows)
         self._common = np.flatnonzero(clusters.counts >= min(_FEWEST_NORMAL, clusters.counts.max() / 3))
         strength = clusters.mean_weights * self._means.energy["QRS"]
         self._shares = strength / strength.sum(axis=0)
@@ -82,7 +74,6 @@ class EctopyFeatures:
     def describe_clusters(self) -> Features:
         clusters, means, intervals, common = self._clusters, self._means, self._intervals, self._common
         numbers, counts = clusters.numbers, clusters.counts
-        p_energy = np.array([group_means(energy, numbers) for energy in self._beats.energy["P"]])
         sharpness = (self._shares * means.sharpness).sum(axis=0)
         sharpest = common[sharpness[common].argmax()]
         onset = np.diff(clusters.means[..., _ONSET])
@@ -96,7 +87,7 @@ class EctopyFeatures:
             "T wave": np.log(means.energy["ST-T"]) / 2 - means.size,
             "slurred onset": np.log(dot_rows(onset, onset) / means.energy["slope"] + 1e-3) / 2,
             "P wave": np.log(means.energy["P"]) / 2,
-            "P wave's constancy": means.energy["P"] / p_energy,
+            "P wave's constancy": self._measure_p_constancy(),
             "lead's share": self._shares / self._shares.max(axis=0),
             "joint sharpness": sharpness,
             "joint sharpness below sharpest": sharpness - sharpness[sharpest],
@@ -124,7 +115,10 @@ class EctopyFeatures:
         )
 
     def describe_beats(self, shape_odds: Floats, references: Ints) -> Features:
-        """Each measure comes with its level in the normal beats nearby, so that noise, f-waves and AF raise the bar."""
+        """Each measure comes with its level in the normal beats nearby, so that noise, f-waves and AF raise the bar.
+
+        `shape_odds` is (clusters,), the log odds of an ectopic shape; `references` (beats,), from `find_references`.
+        """
         clusters, intervals = self._clusters, self._intervals
         numbers = clusters.numbers
         normal = (numbers == references) | ((shape_odds < -3) & (clusters.counts >= _FEWEST_NORMAL))[numbers]
@@ -134,7 +128,7 @@ class EctopyFeatures:
 
         own = self._beats.compare(self._means, references)
         pairs, pair_of = np.unique(numbers * len(shape_odds) + references, return_inverse=True)
-        shapes = Outlines(clusters.means[:, pairs // len(shape_odds)]).compare(self._means, pairs % len(shape_odds))
+        shapes = BeatParts(clusters.means[:, pairs // len(shape_odds)]).compare(self._means, pairs % len(shape_odds))
         usual_distance = usual(own["QRS distance"], 15)
         shares = clusters.weights * self._means.energy["QRS"][:, references]
         shares /= shares.sum(axis=0)
@@ -186,11 +180,15 @@ class EctopyFeatures:
         on_time = np.maximum(np.abs(rr - np.roll(rr, 1)), np.abs(self._intervals.after - rr)) < _ON_TIME
         on_time &= np.abs(rr - follow_quantile(rr, numbers == references, 9)) < _ON_TIME
         p_energy = self._means.energy["P"]
-        constancy = p_energy / np.array([group_means(energy, numbers) for energy in self._beats.energy["P"]])
-        change = np.array([group_means(np.log(lead[numbers] / lead[references]) / 2, numbers) for lead in p_energy])
+        constancy = self._measure_p_constancy()
+        change = average_by_lead(np.log(p_energy[:, numbers] / p_energy[:, references]) / 2, numbers)
         has_p_wave = (constancy > _CONSTANT_P) & (np.abs(change) < np.log(2)) & (p_energy > 10 * _LEAST)
         keeps_time = group_means(on_time.astype(float), numbers) > _MOSTLY
         return np.asarray(keeps_time & has_p_wave.any(axis=0) & (self._clusters.counts >= _FEWEST_NORMAL))
+
+    def _measure_p_constancy(self) -> Floats:
+        """(leads, clusters), 0 to 1: the share of the energy before the beats that their mean keeps."""
+        return np.asarray(self._means.energy["P"] / average_by_lead(self._beats.energy["P"], self._clusters.numbers))
 
     def _measure_distance_from_normal(self, shape_odds: Floats, references: Ints) -> Floats:
         """The joint log distance from each beat's QRST to the nearest common cluster that looks normal."""

@@ -17,7 +17,7 @@ ENVELOPE_RATE = ROW_RATE // 2
 _FRAME = 12
 FRAME_SECONDS = _FRAME / ENVELOPE_RATE
 # RMS in the QRS band, in mV, below which a peak is the recorder's own noise.
-SMALLEST = 0.003
+SMALLEST_MV = 0.003
 # A lead whose beats stand this far above its floor is as good as any.
 _CLEAR = 25
 _OFFSET_SECONDS = 10
@@ -44,7 +44,13 @@ class Envelopes:
     def frames_at(self, times: Floats) -> Ints:
         return np.clip((times / FRAME_SECONDS).astype(np.intp), 0, self.floors.shape[1] - 1)
 
+    def gains_at(self, times: Floats) -> Floats:
+        """(leads, times) in 1/mV²: by how much each lead's squared signal counts in a sum over the leads."""
+        frames = self.frames_at(times)
+        return np.asarray(self.shares[:, frames] / np.square(self.tops[:, frames]))
+
     def rms_at(self, times: Floats) -> Floats:
+        """(leads, times) in mV."""
         return self.rms.take(np.rint(times * ENVELOPE_RATE).astype(np.intp), axis=1, mode="clip")
 
 
@@ -57,12 +63,13 @@ class Peaks:
     accepted: Bools
 
 
-def shortest_rr(parameters: Parameters) -> float:
+def find_shortest_rr(parameters: Parameters) -> float:
+    """In seconds."""
     return parameters.refractory_ms / 1000 - _JITTER
 
 
-def measure_envelopes(strip: Strip, parameters: Parameters, heard: Bools) -> Envelopes:
-    """Each of the `heard` leads counts by the square of how far its beats stand above its floor at that moment."""
+def measure_envelopes(strip: Strip, parameters: Parameters, is_ecg: Bools) -> Envelopes:
+    """Each lead that `is_ecg` counts by the square of how far its beats stand above its floor at that moment."""
     power = strip.band(parameters.detection_low_hz, parameters.detection_high_hz)
     np.square(power, out=power)
     count = power.shape[1] // 2
@@ -77,10 +84,10 @@ def measure_envelopes(strip: Strip, parameters: Parameters, heard: Bools) -> Env
         np.sqrt(smooth[len(kernel) // 2 :][:count], out=row[:count])
 
     phases = [rms[:, phase::_FRAME] for phase in range(0, _FRAME, 2)]
-    floors = coarse_quantile(np.minimum.reduce(phases), 9) + np.float32(SMALLEST / 2)
+    floors = coarse_quantile(np.minimum.reduce(phases), 9) + np.float32(SMALLEST_MV / 2)
     highest = ndimage.maximum_filter1d(np.maximum.reduce(phases), 9)
     tops = np.maximum(np.repeat(running_quantile(highest[:, ::4], 9), 4, axis=1)[:, :frames], 3 * floors)
-    live = strip.is_live((np.arange(frames) + 0.5) * FRAME_SECONDS) & heard[:, None]
+    live = strip.is_live((np.arange(frames) + 0.5) * FRAME_SECONDS) & is_ecg[:, None]
     shares = live / (np.square(floors / tops) + _CLEAR**-2) + np.float32(1e-6)
     shares /= shares.sum(axis=0)
     gains = np.repeat(shares / tops, _FRAME, axis=1)
@@ -88,10 +95,14 @@ def measure_envelopes(strip: Strip, parameters: Parameters, heard: Bools) -> Env
 
 
 def find_peaks(envelopes: Envelopes, parameters: Parameters) -> Peaks:
+    """Elgendi accepts a peak within a stretch, about as wide as a QRS complex or wider, in which
+
+    joint² > its mean over `beat_window_ms` + `threshold_offset` * its mean over `_OFFSET_SECONDS`
+    """
     joint = envelopes.joint
     inner = joint[1:-1]
     at = np.flatnonzero((inner > joint[:-2]) & (inner >= joint[2:])) + 1
-    at = at[envelopes.rms.take(at, axis=1).max(axis=0) >= SMALLEST]
+    at = at[envelopes.rms.take(at, axis=1).max(axis=0) >= SMALLEST_MV]
     before, heights, after = joint[at - 1], joint[at], joint[at + 1]
     # The envelope's samples are means of two, which puts them a quarter of their spacing late.
     times = (at + 0.25 + 0.5 * (after - before) / np.maximum(2 * heights - before - after, 1e-9)) / ENVELOPE_RATE
@@ -102,8 +113,8 @@ def find_peaks(envelopes: Envelopes, parameters: Parameters) -> Peaks:
     threshold = ndimage.uniform_filter1d(energy, round(parameters.beat_window_ms / 1000 * ENVELOPE_RATE))
     local_mean = ndimage.uniform_filter1d(threshold[::_FRAME], round(_OFFSET_SECONDS / FRAME_SECONDS))
     threshold += np.repeat(parameters.threshold_offset * local_mean, _FRAME)
-    blocks = find_runs(energy > threshold)
-    blocks = blocks[blocks[:, 1] - blocks[:, 0] >= round(parameters.qrs_window_ms / 1000 * ENVELOPE_RATE) - 1]
-    accepted = np.asarray(np.searchsorted(blocks.ravel(), at, "right") % 2 == 1)
-    accepted[accepted] = suppress_close_peaks(times[accepted], heights[accepted], shortest_rr(parameters))
+    above = find_runs(energy > threshold)
+    above = above[above[:, 1] - above[:, 0] >= round(parameters.qrs_window_ms / 1000 * ENVELOPE_RATE) - 1]
+    accepted = np.asarray(np.searchsorted(above.ravel(), at, "right") % 2 == 1)
+    accepted[accepted] = suppress_close_peaks(times[accepted], heights[accepted], find_shortest_rr(parameters))
     return Peaks(times, heights, accepted)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwave_studio.beats.elgendi import SMALLEST, Envelopes, Peaks
+from fwave_studio.beats.elgendi import SMALLEST_MV, Envelopes, Peaks
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import coarse_quantile, follow_quantile, nearest_indices, sample_evenly
@@ -16,7 +16,7 @@ _SLIDE = 2
 # Shapes that correlate this well are one, and this many of the commonest are familiar.
 _ALIKE, _MOST_SHAPES = 0.88, 4
 # Seconds within which a peak may be the T wave of an earlier one, or the P wave of a later.
-_T_WAVE, _P_WAVE = 0.48, 0.34
+LATEST_T_WAVE, _EARLIEST_P_WAVE = 0.48, 0.34
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Candidates:
 
 
 def _make_wavelets(frequency: float, seconds: float) -> Floats:
+    """(2, samples of a row): a cosine and a sine of that many Hz under a Hann window, with no mean."""
     lags = np.arange(-_BEFORE, _AFTER + 1) / ROW_RATE
     envelope = np.cos(np.pi * np.clip(lags / seconds, -0.5, 0.5)) ** 2
     wave = np.exp(2j * np.pi * frequency * lags) * envelope
@@ -41,13 +42,13 @@ _WAVELETS = np.vstack([_make_wavelets(5, 0.3), _make_wavelets(22, 0.14), _make_w
 _TAPER = np.sqrt(np.sin(np.linspace(0, np.pi, 2 * _HALF_QRS + 3)[1:-1])).astype(np.float32)
 
 
-def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bools) -> Candidates:
+def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, is_ecg: Bools) -> Candidates:
     """Sizes are logarithms, so their differences are ratios. Elgendi's verdicts say which peaks set the levels."""
     kept = _is_worth_describing(peaks)
     times, frames = peaks.times[kept], envelopes.frames_at(peaks.times[kept])
     heights = np.log(peaks.heights[kept])
     sizes, floors = (
-        np.log(envelopes.rms_at(times) + np.float32(SMALLEST / 3)),
+        np.log(envelopes.rms_at(times) + np.float32(SMALLEST_MV / 3)),
         np.log(envelopes.floors.take(frames, axis=1)),
     )
     shares = envelopes.shares.take(frames, axis=1)
@@ -65,7 +66,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
     # At fast rates none lies between two beats, and the point midway stands for it.
     bare = peaks.accepted[1:] & peaks.accepted[:-1]
     others = np.sort(np.append(peaks.times[~peaks.accepted], (peaks.times[1:] + peaks.times[:-1])[bare] / 2))
-    background = follow(others, np.log(envelopes.rms_at(others) + np.float32(SMALLEST / 3)), 13, 0.75, floors)
+    background = follow(others, np.log(envelopes.rms_at(others) + np.float32(SMALLEST_MV / 3)), 13, 0.75, floors)
     rows = strip.cut(times, _BEFORE, _AFTER)
     slow, fast = _measure_bands(rows)
     other_slow, other_fast = _measure_bands(strip.cut(others[::3], _BEFORE, _AFTER))
@@ -83,9 +84,9 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
     usual_size = usual(sizes)
     likeness, main_likeness = _match_common_shapes(rows, np.flatnonzero(clear))
     by_lag = np.ascontiguousarray(rows.transpose(2, 0, 1))
-    swing = np.ptp(by_lag[_BEFORE - 8 : _BEFORE + 9], axis=0) + np.float32(SMALLEST)
-    earlier, since = _find_rivals(times, heights + pool(fast - sizes), -1, _T_WAVE)
-    later, until = _find_rivals(times, heights, 1, _P_WAVE)
+    swing = np.ptp(by_lag[_BEFORE - 8 : _BEFORE + 9], axis=0) + np.float32(SMALLEST_MV)
+    earlier, since = _find_rivals(times, heights + pool(fast - sizes), -1, LATEST_T_WAVE)
+    later, until = _find_rivals(times, heights, 1, _EARLIEST_P_WAVE)
     features = {
         "size": sizes,
         "size over usual": sizes - usual_size,
@@ -93,8 +94,8 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         "size over lasting": sizes - usual(sizes, 301, 0.6),
         "size over background": sizes - background,
         "size over floor": sizes - floors,
-        "size over just before": sizes - np.log(envelopes.rms_at(times - 0.14) + SMALLEST),
-        "size over just after": sizes - np.log(envelopes.rms_at(times + 0.14) + SMALLEST),
+        "size over just before": sizes - np.log(envelopes.rms_at(times - 0.14) + SMALLEST_MV),
+        "size over just after": sizes - np.log(envelopes.rms_at(times + 0.14) + SMALLEST_MV),
         "slow part": slow - sizes,
         "fast part": fast - sizes,
         "slow over usual": slow - usual(slow),
@@ -108,10 +109,10 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         "strangeness": np.log(1.02 - likeness),
         "likeness to main shape": main_likeness,
         "usual strangeness": np.log(1.02 - usual(likeness, 9)),
-        "size over earlier peak": np.where(since < _T_WAVE, sizes - sizes[:, earlier], 2),
-        "fast over earlier peak": np.where(since < _T_WAVE, fast - fast[:, earlier], 2),
-        "strangeness of earlier peak": np.where(since < _T_WAVE, np.log(1.02 - likeness[:, earlier]), 0),
-        "size over later peak": np.where(until < _P_WAVE, sizes - sizes[:, later], 2),
+        "size over earlier peak": np.where(since < LATEST_T_WAVE, sizes - sizes[:, earlier], 2),
+        "fast over earlier peak": np.where(since < LATEST_T_WAVE, fast - fast[:, earlier], 2),
+        "strangeness of earlier peak": np.where(since < LATEST_T_WAVE, np.log(1.02 - likeness[:, earlier]), 0),
+        "size over later peak": np.where(until < _EARLIEST_P_WAVE, sizes - sizes[:, later], 2),
         "lead's share": shares / shares.max(axis=0),
         "time since earlier peak": since,
         "change in that time": np.log(_measure_lag_change(since) + 0.005),
@@ -123,7 +124,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, heard: Bool
         "follows a pacing spike": strip.follows_spike(times),
         "accepted by Elgendi": accepted,
     }
-    return Candidates(times, features, strip.is_live(times) & heard[:, None])
+    return Candidates(times, features, strip.is_live(times) & is_ecg[:, None])
 
 
 def _is_worth_describing(peaks: Peaks) -> Bools:
@@ -134,7 +135,8 @@ def _is_worth_describing(peaks: Peaks) -> Bools:
     # Beside a huge artefact the beats are low too, but each is the highest of its own neighbourhood.
     alone = np.ones(len(low), bool)
     for lag in 1, 2:
-        close, rising = peaks.times[lag:] - peaks.times[:-lag] < _T_WAVE, peaks.heights[lag:] / peaks.heights[:-lag]
+        close = peaks.times[lag:] - peaks.times[:-lag] < LATEST_T_WAVE
+        rising = peaks.heights[lag:] / peaks.heights[:-lag]
         alone[lag:] &= ~close | (rising > 2)
         alone[:-lag] &= ~close | (rising < 0.5)
     return np.asarray(peaks.accepted | (peaks.heights > 0.22 * low) | alone)
@@ -143,7 +145,7 @@ def _is_worth_describing(peaks: Peaks) -> Bools:
 def _measure_bands(rows: Floats) -> tuple[Floats, Floats]:
     """(leads, peaks) of the log size around 5 Hz, and at 20 to 35 Hz."""
     power = np.square(_WAVELETS @ rows.transpose(0, 2, 1))
-    least = np.float32(SMALLEST / 6) ** 2
+    least = np.float32(SMALLEST_MV / 6) ** 2
     return np.log(power[:, :2].sum(axis=1) + least) / 2, np.log(power[:, 2:].sum(axis=1) + least) / 2
 
 
@@ -152,7 +154,7 @@ def _measure_spikiness(strip: Strip, times: Floats) -> Floats:
     lag, half = max(round(0.008 * strip.fs), 1), max(round(0.04 * strip.fs), 2)
     rows = np.ascontiguousarray(strip.cut_unfiltered(times, half, half).transpose(2, 0, 1))
     bends = np.abs(2 * rows[lag:-lag] - rows[: -2 * lag] - rows[2 * lag :]).max(axis=0)
-    return np.asarray(np.log(bends + SMALLEST) - np.float32(1.5 * np.log(lag / strip.fs / 0.008)))
+    return np.asarray(np.log(bends + SMALLEST_MV) - np.float32(1.5 * np.log(lag / strip.fs / 0.008)))
 
 
 def _match_common_shapes(rows: Floats, beats: Ints) -> tuple[Floats, Floats]:
@@ -202,4 +204,6 @@ def _find_rivals(times: Floats, strength: Floats, side: int, reach: float) -> tu
 def _measure_lag_change(since: Floats) -> Floats:
     """How much that time differs two peaks before and after. A T wave keeps its distance, beat after beat."""
     padded = np.pad(since, 2, constant_values=1)
-    return np.where(since < _T_WAVE, np.minimum(np.abs(padded[4:] - since) + np.abs(padded[:-4] - since), 0.3), 0.3)
+    return np.where(
+        since < LATEST_T_WAVE, np.minimum(np.abs(padded[4:] - since) + np.abs(padded[:-4] - since), 0.3), 0.3
+    )

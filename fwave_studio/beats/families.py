@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fwave_studio.beats.shapes import ALIKE, Complexes, average_rows, find_r_offsets, move_back
+from fwave_studio.beats.shapes import ALIKE, Complexes, average_rows, find_r_offsets, shift_earlier
 from fwave_studio.beats.strip import ROW_RATE
 from fwave_studio.dsp.series import renumber
 from fwave_studio.model import Task
@@ -12,6 +12,7 @@ from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 _MOST_FAMILIES = 24
 # Shapes this near each other are one family.
 _SAME, _SAME_IF_PLAIN = 0.06, 0.15
+# Below this excess distance times the root of its beats, a cluster founds no family.
 _LEAST_NEED = 0.2
 # A cluster farther than this from every family is stray.
 _STRAY = 0.5
@@ -22,6 +23,7 @@ def gather_families(
 ) -> tuple[Ints, Floats]:
     """Each cluster's family, numbered by falling size, and the seconds from the cluster's centre to its R mark.
 
+    `templates` is (leads, clusters, samples), `weights` (leads, clusters), and the others (clusters,).
     No family mixes labels. `plain` clusters, conducted beyond doubt, are compared by the slope of their QRS alone: what
     else differs between them is mostly the f-wave. The reviewer needs finer families where the label may be wrong.
     """
@@ -38,13 +40,13 @@ def gather_families(
     for founder in founders:
         members = np.flatnonzero(founder_of == founder)
         if founder >= 0:
-            shifts = slopes[members].shifts(slopes.rows[:, founder], ALIKE)
+            shifts = slopes[members].measure_shifts(slopes.rows[:, founder], ALIKE)
             shares = (weights[:, members] * counts[members]).astype(np.float32)
-            mean = average_rows(move_back(templates[:, members], shifts), shares)
+            mean = average_rows(shift_earlier(templates[:, members], shifts), shares)
             offsets[members] = find_r_offsets(mean[:, None], shares.sum(axis=1, keepdims=True))[0] + shifts / ROW_RATE
         # Like families mark the same point of the complex, so that a change of family leaves RR intervals true.
         for larger in marked[:3]:
-            to_larger = bends[members].shifts(bends.rows[:, larger], ALIKE)
+            to_larger = bends[members].measure_shifts(bends.rows[:, larger], ALIKE)
             if (alike := to_larger != 0).mean() > 0.5:
                 offsets[members[alike]] = offsets[larger] + to_larger[alike] / ROW_RATE
                 break
@@ -66,7 +68,7 @@ def _find_founders(wholes: Complexes, slopes: Complexes, counts: Ints, kinds: In
         if need.max(initial=0) < _LEAST_NEED:
             break
         founder = int(need.argmax())
-        by_slope, by_whole = (view.distances(view.rows[:, [founder]])[0] for view in (slopes, wholes))
+        by_slope, by_whole = (view.measure_distances(view.rows[:, [founder]])[0] for view in (slopes, wholes))
         to_founder = np.where(plain & plain[founder], by_slope, by_whole)
         to_founder[founder] = 0
         nearer = (kinds == kinds[founder]) & (to_founder < distance)

@@ -8,7 +8,7 @@ from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LONGEST_PAUSE_SECONDS
-from fwave_studio.model.stretches import measure_covered, merge_spans
+from fwave_studio.model.stretches import find_free_spans, intersect_spans, measure_covered, merge_spans
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
 NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
@@ -93,22 +93,3 @@ def find_common_faults(faults: Iterable[Sequence[Stretch]], span: Span) -> tuple
         free = intersect_spans(shared, find_free_spans(result, span))
         result += [Stretch(start, end, kind) for start, end in intersect_spans(spans, free)]
     return tuple(sorted(result))
-
-
-def find_free_spans(taken: Iterable[Span | Stretch], span: Span) -> list[Span]:
-    edges = [-np.inf, *(edge for each in merge_spans(taken) for edge in each), np.inf]
-    return intersect_spans(list(zip(edges[::2], edges[1::2], strict=True)), [span])
-
-
-def intersect_spans(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:
-    """Both are sorted and disjoint, and so is the result."""
-    result, i, j = [], 0, 0
-    while i < len(first) and j < len(second):
-        start, end = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
-        if end > start:
-            result.append((start, end))
-        if first[i][1] < second[j][1]:
-            i += 1
-        else:
-            j += 1
-    return result

@@ -1,7 +1,5 @@
 """Label the beats of one block, by asking each network in turn."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit
@@ -26,16 +24,13 @@ _CLUSTER_SAY = 0.4
 _FIBRILLATING_BEATS = 61
 
 
-@dataclass(frozen=True)
-class Labelling:
-    labels: Strings
-    doubt: Floats
-
-
-def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bools, nets: BeatNetworks) -> Labelling:
+def label_beats(
+    strip: Strip, clusters: Clusters, intervals: Intervals, live: Bools, nets: BeatNetworks
+) -> tuple[Strings, Floats]:
+    """(beats,) of the labels, and of the doubt in each from 0 to 1. `live` is (leads, beats)."""
     count = len(clusters.times)
     if count < _FEWEST_BEATS:
-        return Labelling(np.full(count, NORMAL), np.zeros(count))
+        return np.full(count, NORMAL), np.zeros(count)
     live_clusters = find_live_clusters(clusters, live)
     common, onsets = describe_onsets(strip, clusters, intervals)
     paced = choose_paced(strip, clusters, intervals, common, nets.paced_shape.judge(onsets, live_clusters[:, common]))
@@ -56,23 +51,25 @@ def label_beats(strip: Strip, clusters: Clusters, intervals: Intervals, live: Bo
     # The first beat has no interval to be early by.
     early[0] = -np.inf
     if (early > 0).any():
-        early = withhold_in_fibrillation(early, nets.fibrillating.judge(atrial.describe_rhythm(context), live))
+        early = _withhold_in_fibrillation(early, nets.fibrillating.judge(atrial.describe_rhythm(context), live))
 
     labels = np.select([paced, ventricular > 0, early > 0], [PACED, VENTRICULAR, SUPRAVENTRICULAR], NORMAL)
     # N or S changes no template, so that choice is never more than half a doubt.
     doubt = np.maximum(2 * expit(-np.abs(ventricular)), (ventricular <= 0) * expit(-np.abs(early)))
-    return Labelling(labels, np.where(paced, 0, doubt))
+    return labels, np.where(paced, 0, doubt)
 
 
 def find_live_clusters(clusters: Clusters, live: Bools) -> Bools:
+    """(leads, clusters): whether the lead is live at any of the cluster's beats."""
     return np.array([np.bincount(clusters.numbers, lead) > 0 for lead in live])
 
 
-def withhold_in_fibrillation(early: Floats, fibrillating: Floats) -> Floats:
+def _withhold_in_fibrillation(early: Floats, fibrillating: Floats) -> Floats:
     """A few beats that happen to be regular do not interrupt it."""
     lasting = ndimage.uniform_filter1d(fibrillating, _FIBRILLATING_BEATS)
     return np.asarray(np.minimum(early, -np.maximum(fibrillating, lasting)))
 
 
 def pool_odds(odds: Floats, clusters: Clusters) -> Floats:
+    """(beats,) of log odds, each drawn towards the mean of its cluster."""
     return np.asarray(odds + _CLUSTER_SAY * (group_means(odds, clusters.numbers)[clusters.numbers] - odds))

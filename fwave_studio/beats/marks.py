@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.beats.elgendi import SMALLEST, WIDE_BAND, find_peaks, measure_envelopes
-from fwave_studio.beats.quality import find_other_waves
+from fwave_studio.beats.elgendi import SMALLEST_MV, WIDE_BAND, find_peaks, measure_envelopes
+from fwave_studio.beats.evidence import LATEST_T_WAVE
+from fwave_studio.beats.quality import find_non_ecg_leads
 from fwave_studio.beats.shapes import AFTER, BEFORE, Complexes, find_centres, find_r_offsets, measure_noise
 from fwave_studio.beats.strip import RATE, ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import sample_evenly
@@ -17,8 +18,9 @@ from fwave_studio.model.stretches import is_within
 _SNAP_SECONDS = 0.5
 # A peak this much farther from the click must be e times as high to win.
 _SNAP_DECAY = 0.2
-# Seconds of signal either side of a click, which show what the T waves look like, and how late one may be.
-_CONTEXT, _LATEST_T_WAVE = 8, 0.48
+# Seconds of signal either side of a click, which show what the T waves look like.
+_CONTEXT = 8
+# Seconds from the mark to each sample that is read.
 _DRAWN = np.arange(-50, 91) / RATE
 _AROUND_QRS = np.arange(-30, 31) / RATE
 _COMPARED = np.arange(-BEFORE, AFTER + 1) / ROW_RATE
@@ -31,12 +33,11 @@ def snap_to_qrs(leads: LeadSet, time: float) -> float:
     The detector's verdicts play no part, since a click is mostly on what it missed.
     """
     strip = Strip(leads, (time - _CONTEXT, time + _CONTEXT))
-    envelopes = measure_envelopes(strip, WIDE_BAND, ~find_other_waves(strip))
+    envelopes = measure_envelopes(strip, WIDE_BAND, ~find_non_ecg_leads(strip))
     peaks = find_peaks(envelopes, WIDE_BAND)
-    frames = envelopes.frames_at(peaks.times)
-    gains = envelopes.shares[:, frames] / np.square(envelopes.tops[:, frames])
+    gains = envelopes.gains_at(peaks.times)
     centres = find_centres(strip, peaks.times, gains)
-    away = np.abs(strip.absolute(centres) - time)
+    away = np.abs(strip.to_recording_time(centres) - time)
     near = [
         peak for peak in np.flatnonzero(away < _SNAP_SECONDS).tolist() if not _is_t_wave(strip, centres, gains, peak)
     ]
@@ -45,7 +46,7 @@ def snap_to_qrs(leads: LeadSet, time: float) -> float:
     best = np.array(near)[[(np.log(peaks.heights[near]) - away[near] / _SNAP_DECAY).argmax()]]
     offset = find_r_offsets(strip.cut(centres[best], BEFORE, AFTER), gains[:, best])
     return float(
-        np.clip(strip.absolute(strip.round_times(centres[best]) + offset)[0], 0, leads.duration - 1 / leads.fs)
+        np.clip(strip.to_recording_time(strip.round_times(centres[best]) + offset)[0], 0, leads.duration - 1 / leads.fs)
     )
 
 
@@ -54,22 +55,23 @@ def _is_t_wave(strip: Strip, centres: Floats, gains: Floats, peak: int) -> bool:
     gain = np.sqrt(gains[:, peak, None, None])
     slopes = np.diff(strip.cut(centres, 8, 8)) * gain
     sharpness = np.square(np.diff(slopes)).sum(axis=(0, 2))
-    earlier = np.flatnonzero((centres < centres[peak]) & (centres > centres[peak] - _LATEST_T_WAVE))
+    earlier = np.flatnonzero((centres < centres[peak]) & (centres > centres[peak] - LATEST_T_WAVE))
     if not len(earlier) or sharpness[earlier].max() < sharpness[peak]:
         return False
     beat = earlier[sharpness[earlier].argmax()]
 
-    def resemble(rows: Floats, one: int) -> Floats:
+    def measure_misfit(rows: Floats, one: int) -> Floats:
+        """(peaks,): |row - one|² / |one|²"""
         return np.asarray(np.square(rows - rows[:, [one]]).sum(axis=(0, 2)) / (np.square(rows[:, one]).sum() + TINY))
 
-    like = resemble(slopes, beat) < 0.5
+    like = measure_misfit(slopes, beat) < 0.5
     like[beat] = False
     tails = strip.cut(centres + centres[peak] - centres[beat], 8, 8) * gain
     if not like.any():
         # With nothing to compare, a complex is what has a T wave of its own.
         own_tail = np.ptp(strip.cut(centres[[peak]] + 0.3, 10, 10) * gain)
         return bool(own_tail < 0.25 * np.ptp(tails[:, beat]) and sharpness[beat] > 4 * sharpness[peak])
-    return bool(np.mean(resemble(tails, beat)[like] < 0.4) > 0.7)
+    return bool(np.mean(measure_misfit(tails, beat)[like] < 0.4) > 0.7)
 
 
 def beat_shapes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +90,7 @@ def qrs_sizes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
     return np.abs(qrs).max(axis=(0, 2)), (steep & (pieces == steepest)).sum(axis=1) / RATE
 
 
-def nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
+def find_nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
     """The family of the beat most like the one at `time`, among its neighbours and a sample of the rest."""
     middle = int(np.searchsorted(beats.times, time))
     others = np.union1d(
@@ -98,11 +100,11 @@ def nearest_family(leads: LeadSet, beats: Beats, time: float) -> int:
     if not len(others):
         return NO_FAMILY
     rows = _read_levelled(leads, np.append(beats.times[others], time), _COMPARED)
-    live = np.ptp(rows, axis=2) > SMALLEST
+    live = np.ptp(rows, axis=2) > SMALLEST_MV
     live &= np.array([[not is_within(beats.lead_faults.get(name, ()), np.array([time]))[0]] for name in leads.names])
     weights = measure_noise(rows, live & live[:, -1:]).weights
     complexes = Complexes.of_qrst(rows, weights)
-    return int(beats.families[others[complexes.distances(complexes.rows[:, -1:])[0, :-1].argmin()]])
+    return int(beats.families[others[complexes.measure_distances(complexes.rows[:, -1:])[0, :-1].argmin()]])
 
 
 def _read_levelled(leads: LeadSet, times: Floats, offsets: Floats) -> Floats:

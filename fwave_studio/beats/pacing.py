@@ -3,9 +3,8 @@
 import numpy as np
 
 from fwave_studio.beats.clusters import Clusters, average_groups
-from fwave_studio.beats.ectopy import remove_trend
 from fwave_studio.beats.network import Features
-from fwave_studio.beats.shapes import QRS, Complexes
+from fwave_studio.beats.shapes import QRS, Complexes, remove_trend
 from fwave_studio.beats.spikes import LOWEST_RATE
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.beats.timing import Intervals
@@ -21,7 +20,7 @@ _SURE, _SURE_AT_LOW_RATES = 1.0, 5.0
 # The median log ratio of one paced beat's interval to the next one's. An uneven tape alone gives 0.03.
 _MOST_CHANGE = 0.07
 # A shape this near a surely paced one is paced, unless its own log odds are lower than these.
-_SAME_SHAPE, _EXCLUDED = 0.15, -6.0
+_SAME_SHAPE, _SURELY_NOT = 0.15, -6.0
 # A pacemaker's intervals: the middle half of this many lie within this log ratio, and between these seconds.
 _METRONOME_BEATS, _METRONOME_SPREAD, _METRONOME_RR = 25, 0.006, (0.48, 1.35)
 # Its complex is wide: its mean frequency is under this many Hz.
@@ -109,14 +108,14 @@ def choose_paced(strip: Strip, clusters: Clusters, intervals: Intervals, common:
     sure = common[odds > (_SURE if strip.fs >= LOWEST_RATE else _SURE_AT_LOW_RATES)]
     if clusters.counts[sure].sum() >= max(_FEWEST, 0.02 * len(clusters.numbers)):
         paced = _add_like_shapes(clusters, sure)
-        paced[common] = (odds > 0) | (paced[common] & (odds > _EXCLUDED))
+        paced[common] = (odds > 0) | (paced[common] & (odds > _SURELY_NOT))
         # A few odd clusters must not carry with them a common shape that is not paced.
         paced &= np.average(odds, weights=clusters.counts[common] * paced[common]) > _SURE
-        paced &= _keep_time(intervals.before[paced[clusters.numbers]])
+        paced &= _is_steady(intervals.before[paced[clusters.numbers]])
     return paced[clusters.numbers]
 
 
-def _keep_time(rr: Floats) -> bool:
+def _is_steady(rr: Floats) -> bool:
     """A pacemaker waits a set interval or follows the sinus node. Conducted beats in AF do neither."""
     return len(rr) > 1 and bool(np.median(np.abs(np.diff(rr))) < _MOST_CHANGE)
 
@@ -126,7 +125,7 @@ def _add_like_shapes(clusters: Clusters, chosen: Ints) -> Bools:
     if not len(chosen):
         return np.zeros(len(clusters.counts), bool)
     shapes = Complexes.of_qrs(clusters.means, clusters.mean_weights)
-    return np.asarray(shapes.distances(shapes.rows[:, chosen]).min(axis=0) < _SAME_SHAPE)
+    return np.asarray(shapes.measure_distances(shapes.rows[:, chosen]).min(axis=0) < _SAME_SHAPE)
 
 
 def _average_unfiltered(strip: Strip, clusters: Clusters, beats: Ints) -> Floats:

@@ -9,13 +9,14 @@ from scipy import fft, ndimage
 from scipy.special import expit
 
 from fwave_studio.beats.elgendi import FRAME_SECONDS, Envelopes
-from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER, find_free_spans, intersect_spans
+from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER
 from fwave_studio.beats.shapes import BeatNoise
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import coarse_quantile, find_runs, sample_evenly
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.beats import LONGEST_HOLE_SECONDS
+from fwave_studio.model.stretches import find_free_spans, intersect_spans, merge_spans
 
 # Noise starts where this many marks' mean chance of being beats is under the first level, and lasts under the second.
 _NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 0.75, 0.9
@@ -27,8 +28,10 @@ _MOTION_MV, _MOTION_SHARE = 0.3, 0.5
 _LOUD_FLOOR, _FAINT = 0.06, 0.012
 # mV RMS: under any recorder's step. What a slow drift leaves is alike from beat to beat, and still no signal.
 _EMPTY = 0.001
-# Seconds without a beat that need an explanation, and that a quiet baseline may last without one.
-_LONG_INTERVAL, _LONGEST_PLAIN_PAUSE = 2.5, 10.0
+# Seconds without a beat, beyond which the baseline is checked for noise.
+_LONG_INTERVAL = 2.5
+# Seconds either side of a mark that belong to its beat, and which a fault beside it therefore spares.
+_BEAT_REACH = 0.5
 
 _SPECTRUM_RATE, _FLUTTER_SAMPLES, _FLUTTER_HOP = 50, 128, 24
 _FLUTTER_HZ, _FLUTTER_MV = (2.7, 8.0), 0.12
@@ -45,7 +48,7 @@ _STEEP_SHARE, _FAST_SHARE, _NOISE_SHARE = 0.008, 0.04, 0.03
 _PULSE_SKEW = 1.2
 
 
-def find_other_waves(strip: Strip) -> Bools:
+def find_non_ecg_leads(strip: Strip) -> Bools:
     """For each lead, whether it is a pulse wave or breathing: slow, and without the steep parts of any QRS complex."""
     length = 4 * ROW_RATE
     count = strip.ecg.shape[1] // length
@@ -69,15 +72,17 @@ def find_other_waves(strip: Strip) -> Bools:
     return np.asarray(((smooth & slow & live).sum(axis=1) > 0.7 * live.sum(axis=1)) & ~paced)
 
 
-def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools, marks: Floats, evidence: Floats) -> list[Stretch]:
+def find_ventricular_flutter(
+    strip: Strip, envelopes: Envelopes, is_ecg: Bools, marks: Floats, evidence: Floats
+) -> list[Stretch]:
     """Where a lead holds one large, fast oscillation, and no lead has distinct complexes. In the strip's time."""
-    ecg = strip.ecg[heard, :: ROW_RATE // _SPECTRUM_RATE]
+    ecg = strip.ecg[is_ecg, :: ROW_RATE // _SPECTRUM_RATE]
     if ecg.shape[1] < _FLUTTER_SAMPLES or not len(ecg):
         return []
     windows = sliding_window_view(ecg, _FLUTTER_SAMPLES, axis=1)[:, ::_FLUTTER_HOP]
     middles = (np.arange(windows.shape[1]) * _FLUTTER_HOP + _FLUTTER_SAMPLES / 2) / _SPECTRUM_RATE
     frames = envelopes.frames_at(middles)
-    contrast = (envelopes.highest[heard][:, frames] / envelopes.floors[heard][:, frames]).max(axis=0)
+    contrast = (envelopes.highest[is_ecg][:, frames] / envelopes.floors[is_ecg][:, frames]).max(axis=0)
     suspect = np.flatnonzero(ndimage.maximum_filter1d(contrast < _DISTINCT_BEATS, 5))
     if not len(suspect):
         return []
@@ -105,13 +110,13 @@ def find_flutter(strip: Strip, envelopes: Envelopes, heard: Bools, marks: Floats
 
 def find_illegible_stretches(strip: Strip, envelopes: Envelopes, marks: Floats, evidence: Floats) -> list[Stretch]:
     """Where no beats can be made out in all the leads together, by noise or by silence. In the strip's time."""
-    edges = np.concatenate([[-0.5], marks, [strip.duration + 0.5]])
+    edges = _add_end_marks(marks, strip.duration)
     spans = list(_find_poor_spans(edges, expit(evidence)))
     trusted = marks[evidence > 3]
     # In mV, for each lead. A small QRS complex stands in if there are no beats.
     usual = np.median(envelopes.rms_at(trusted), axis=1) if len(trusted) else np.full(len(strip), 0.05)
     found = []
-    spans += [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in np.flatnonzero(np.diff(edges) > _LONG_INTERVAL)]
+    spans += [_find_span_between(edges, i, i + 1) for i in np.flatnonzero(np.diff(edges) > _LONG_INTERVAL).tolist()]
     for start, end in merge_spans(spans, 1.01):
         frames = slice(int(start / FRAME_SECONDS), int(end / FRAME_SECONDS) + 1)
         level = (envelopes.shares[:, frames] * envelopes.floors[:, frames] / (usual[:, None] + TINY)).sum(axis=0)
@@ -119,8 +124,8 @@ def find_illegible_stretches(strip: Strip, envelopes: Envelopes, marks: Floats, 
         if len(level) and np.quantile(level, 0.75) > (0.05 if doubtful else 0.15):
             found.append((start, end))
     noise = [Stretch(*span, NOISE) for span in merge_spans(found, _SHORTEST_ISLAND)]
-    long = np.flatnonzero(np.diff(edges) > _LONGEST_PLAIN_PAUSE)
-    empty = [(edges[i] + 0.5, edges[i + 1] - 0.5) for i in long]
+    long = np.flatnonzero(np.diff(edges) > LONGEST_HOLE_SECONDS)
+    empty = [_find_span_between(edges, i, i + 1) for i in long.tolist()]
     quiet = intersect_spans(empty, find_free_spans(noise, (0, strip.duration)))
     return noise + [Stretch(*span, LEAD_OFF if _is_humming(strip, span, trusted) else SILENCE) for span in quiet]
 
@@ -130,9 +135,10 @@ def find_lead_noise(
 ) -> list[list[Stretch]]:
     """For each lead, where it is swamped or has gone quiet. In the strip's time.
 
+    `votes` is (leads, marks): the log odds that each lead alone gives a mark of being a beat.
     A lead that merely shows the beats badly has no fault: its QRS complex may be tiny, and its f-wave the best.
     """
-    edges = np.concatenate([[-0.5], marks, [strip.duration + 0.5]])
+    edges = _add_end_marks(marks, strip.duration)
     loud = envelopes.floors[:, envelopes.frames_at(marks)] > _LOUD_FLOOR
     sizes = coarse_quantile(noise.sizes, _NOISE_MARKS)
     swamped = noise.scatter > np.maximum(_MOTION_MV, _MOTION_SHARE * sizes)
@@ -143,7 +149,7 @@ def find_lead_noise(
         noisy = _find_poor_spans(edges, np.where(loud[lead], chances, 1), swamped[lead])
         faint = (sizes[lead] < _FAINT) & (noise.scatter[lead] > 0.7 * sizes[lead])
         runs = find_runs(faint | empty[lead])
-        quiet = [(edges[a] + 0.5, edges[b + 1] - 0.5) for a, b in runs if b - a >= _NOISE_MARKS // 2]
+        quiet = [_find_span_between(edges, a, b + 1) for a, b in runs if b - a >= _NOISE_MARKS // 2]
         found.append(
             [Stretch(*span, NOISE) for span in merge_spans(noisy, _SHORTEST_ISLAND)]
             + [Stretch(*span, LEAD_OFF) for span in merge_spans(quiet, _SHORTEST_ISLAND)]
@@ -151,13 +157,23 @@ def find_lead_noise(
     return found
 
 
+def _add_end_marks(marks: Floats, duration: float) -> Floats:
+    """One more beyond each end, so that a span between two marks can reach the ends."""
+    return np.concatenate([[-_BEAT_REACH], marks, [duration + _BEAT_REACH]])
+
+
+def _find_span_between(edges: Floats, first: int, last: int) -> Span:
+    return edges[first] + _BEAT_REACH, edges[last] - _BEAT_REACH
+
+
 def _find_poor_spans(edges: Floats, chances: Floats, swamped: Bools | None = None) -> Iterator[Span]:
+    """Runs of marks whose `chances` of being beats are low. `edges` are the marks from `_add_end_marks`."""
     typical = ndimage.uniform_filter1d(chances, _NOISE_MARKS)
     if swamped is not None:
         typical[swamped] = 0
     for first, last in find_runs(typical < _POOR):
         if typical[first:last].min() < _ILLEGIBLE and edges[last + 1] - edges[first] > 1:
-            yield edges[first] + 0.5, edges[last + 1] - 0.5
+            yield _find_span_between(edges, first, last + 1)
 
 
 def _is_humming(strip: Strip, span: Span, beats: Floats) -> bool:

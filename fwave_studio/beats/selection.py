@@ -16,6 +16,7 @@ _RHYTHM_BEATS = 41
 
 
 def choose_beats(times: Floats, evidence: Floats, shortest_rr: float) -> Bools:
+    """Which of the peaks are beats. All arrays are (peaks,), and times are seconds."""
     likely = evidence > 0
     likely[likely] = suppress_close_peaks(times[likely], evidence[likely], shortest_rr)
     possible = evidence > _HOPELESS

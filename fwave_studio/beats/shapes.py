@@ -5,6 +5,7 @@ and the ordinary changes of shape give that lead at that beat, so that a failing
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -65,22 +66,25 @@ class Complexes:
         return len(self.weights[0])
 
     def __getitem__(self, which: Ints) -> "Complexes":
-        return self.like(self.rows.take(which, axis=1), self.weights[:, which])
+        return self.with_rows(self.rows.take(which, axis=1), self.weights[:, which])
 
-    def like(self, rows: Floats, weights: Floats) -> "Complexes":
+    def with_rows(self, rows: Floats, weights: Floats) -> "Complexes":
         """Other rows of the same part of the beat."""
         return Complexes(rows, weights, self._taper)
 
-    def distances(self, templates: Floats) -> Floats:
+    def measure_distances(self, templates: Floats) -> Floats:
         """(templates, beats): one less the correlation at the best shift, plus a term for unequal size."""
         return self.match(templates)[0]
 
-    def shifts(self, template: Floats, least: float = 0.0) -> Floats:
+    def measure_shifts(self, template: Floats, least: float = 0.0) -> Floats:
         """How many samples later than in the template each complex lies; 0 if it correlates less than `least`."""
         return find_shifts(self.match(template[:, None])[1][0], least)
 
     def match(self, templates: Floats) -> tuple[Floats, Floats]:
-        """The distances, and (templates, shifts, beats) of the correlations."""
+        """The distances to (leads, templates, samples), and (templates, shifts, beats) of the correlations.
+
+        distance = 1 - max over shifts of the correlation + _SIZE_WEIGHT * ln²(|beat| / |template|)
+        """
         patterns = templates[..., REACH:-REACH] * self._taper
         norms = np.sqrt(np.square(patterns).sum(axis=2).T @ self.weights) + np.float32(TINY)
         products = _slide(patterns[0] * self._taper) @ self._weighted[0].T
@@ -104,9 +108,9 @@ class Complexes:
             best = near.sum(axis=1).argmax()
             group, done = sample[near[best]], np.isin(left, seeds)
             if len(group) >= min(fewest, 2):
-                rows = move_back(self.rows[:, group], find_shifts(correlations[best][:, near[best]]))
+                rows = shift_earlier(self.rows[:, group], find_shifts(correlations[best][:, near[best]]))
                 template = average_rows(rows, self.weights[:, group])
-                members = waiting.distances(template[:, None])[0] < tolerance[left]
+                members = waiting.measure_distances(template[:, None])[0] < tolerance[left]
                 if members.sum() >= fewest:
                     templates.append(template)
                     done = members
@@ -119,11 +123,17 @@ def find_shifts(curves: Floats, least: float = 0.0) -> Floats:
     """Where each of the (shifts, beats) correlation curves peaks, between samples."""
     best = np.clip(curves.argmax(axis=0), 1, 2 * REACH - 1)
     before, peak, after = curves[best + np.array([[-1], [0], [1]]), np.arange(len(best))]
-    fraction = np.clip((after - before) / np.maximum(4 * peak - 2 * (before + after), 1e-6), -1, 1)
+    fraction = np.clip(_find_vertex(before, peak, after, 1e-6), -1, 1)
     return np.asarray(np.where(peak >= least, best - REACH + fraction, 0))
 
 
-def move_back(rows: Floats, shifts: Floats) -> Floats:
+def _find_vertex(before: Floats, peak: Floats, after: Floats, least: float) -> Floats:
+    """Samples from `peak` to the top of the parabola through the three. `least` keeps a flat one finite."""
+    return np.asarray((after - before) / np.maximum(4 * peak - 2 * (before + after), least))
+
+
+def shift_earlier(rows: Floats, shifts: Floats) -> Floats:
+    """Each beat's rows, earlier by its (beats,) shift in samples, by linear interpolation."""
     positions = np.clip(np.arange(rows.shape[2]) + shifts[:, None], 0, rows.shape[2] - 1.001)
     whole, beats = positions.astype(np.intp), np.arange(len(shifts))[:, None]
     left = rows[:, beats, whole]
@@ -131,7 +141,7 @@ def move_back(rows: Floats, shifts: Floats) -> Floats:
 
 
 def average_rows(rows: Floats, weights: Floats) -> Floats:
-    """(leads, samples)."""
+    """(leads, samples): the weighted mean over the beats."""
     return np.asarray((weights[:, None] @ rows)[:, 0] / weights.sum(axis=1, keepdims=True), np.float32)
 
 
@@ -146,7 +156,19 @@ def _slide(patterns: Floats) -> Floats:
 
 
 def dot_rows(first: Floats, second: Floats) -> Floats:
+    """Inner products along the last axis."""
     return np.asarray(np.einsum("...s,...s->...", first, second))
+
+
+def remove_trend(rows: Floats, terms: int) -> Floats:
+    """The rows less their mean, with `terms` 1, or less their straight line, with 2."""
+    return np.asarray(rows @ _make_projection(rows.shape[-1], terms))
+
+
+@cache
+def _make_projection(length: int, terms: int) -> Floats:
+    basis = np.linalg.qr(np.vander(np.arange(length), terms))[0]
+    return np.asarray(np.eye(length) - basis @ basis.T, np.float32)
 
 
 def find_centres(strip: Strip, times: Floats, gains: Floats) -> Floats:
@@ -165,15 +187,15 @@ def find_centres(strip: Strip, times: Floats, gains: Floats) -> Floats:
 
 def measure_noise(rows: Floats, live: Bools) -> BeatNoise:
     """From each beat's difference from the likest of its neighbours, which ectopic beats do not raise."""
-    outlines = rows[..., QRST]
-    energy = dot_rows(outlines, outlines)
+    qrst_rows = rows[..., QRST]
+    energy = dot_rows(qrst_rows, qrst_rows)
     squared = np.full_like(energy, np.inf if rows.shape[1] > 1 else 0)
     for lag in range(1, _NEIGHBOURS + 1):
-        change = energy[:, lag:] + energy[:, :-lag] - 2 * dot_rows(outlines[:, lag:], outlines[:, :-lag])
+        change = energy[:, lag:] + energy[:, :-lag] - 2 * dot_rows(qrst_rows[:, lag:], qrst_rows[:, :-lag])
         np.minimum(squared[:, lag:], change, out=squared[:, lag:])
         np.minimum(squared[:, :-lag], change, out=squared[:, :-lag])
-    sizes = np.sqrt(energy / outlines.shape[2])
-    scatter = np.sqrt(np.maximum(running_quantile(squared, _NOISE_BEATS), 0) / outlines.shape[2])
+    sizes = np.sqrt(energy / qrst_rows.shape[2])
+    scatter = np.sqrt(np.maximum(running_quantile(squared, _NOISE_BEATS), 0) / qrst_rows.shape[2])
     usual = np.array([np.median(size[on]) if on.any() else 1 for size, on in zip(sizes, live, strict=True)], np.float32)
     variance = np.square(scatter) + np.square(_VARIATION * usual[:, None]) + _LEAST_VARIATION**2
     return BeatNoise(sizes, scatter, np.where(live, np.float32(1), np.float32(1e-6)) / variance)
@@ -192,7 +214,7 @@ def find_r_offsets(rows: Floats, weights: Floats) -> Floats:
     # Where R and S are of a size, the larger would change from one family to the next.
     first = (peaks >= 0.7 * peaks.max(axis=2, keepdims=True)).argmax(axis=2)
     before, peak, after = (np.take_along_axis(height, first[..., None] + step, axis=2)[..., 0] for step in range(3))
-    fraction = np.clip((after - before) / np.maximum(4 * peak - 2 * (before + after), 1e-9), -0.5, 0.5)
+    fraction = np.clip(_find_vertex(before, peak, after, 1e-9), -0.5, 0.5)
     offsets = np.where(peaks.any(axis=2), first + 1 - half + fraction, 0) / ROW_RATE
     clarity = peaks.max(axis=2) * np.sqrt(weights)
     clear = clarity >= 0.5 * clarity.max(axis=0)

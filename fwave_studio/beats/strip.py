@@ -39,8 +39,8 @@ class Strip:
         self._start, self.fs, samples = _read_thinned(leads, span)
         self.duration = samples.shape[1] / self.fs
         self._overlap = max(round(_OVERLAP * self.fs), 1)
-        # Not quite 1 where the rate is not a whole number.
-        self._stretch = self._overlap / self.fs / _OVERLAP
+        # The recording's seconds in one of the strip's: not quite 1 where the rate is not a whole number.
+        self._time_scale = self._overlap / self.fs / _OVERLAP
         length = self._overlap * _FRAME // _OVERLAP
         hop = length - 2 * self._overlap
         frames = max(math.ceil(samples.shape[1] / hop), 1)
@@ -54,7 +54,7 @@ class Strip:
             for start, end, *_ in self.dead[-1]:
                 known[slice(*(max(round((edge - self._start) * self.fs), 0) for edge in (start, end)))] = False
             _extend(interpolate_gaps(lead, known), self._overlap, extended)
-            self.spikes.append(remove_spikes(extended, self.fs) / self.fs / self._stretch - _OVERLAP)
+            self.spikes.append(remove_spikes(extended, self.fs) / self.fs / self._time_scale - _OVERLAP)
             self._spectra.append(fft.rfft(sliding_window_view(extended, length)[::hop]))
         # The even samples, then the odd ones, so that each row is one piece of memory.
         phases = self._filter(1, 35, RATE, 2, _PADDING)
@@ -96,15 +96,14 @@ class Strip:
 
     def is_live(self, times: Floats) -> Bools:
         """(leads, times): outside the lead's dead stretches."""
-        at = self.absolute(times)
+        at = self.to_recording_time(times)
         return np.array([~is_within(dead, at) if dead else np.ones(len(at), bool) for dead in self.dead])
 
-    def absolute(self, times: Floats) -> Floats:
-        """Times in the recording, from times in this strip."""
-        return np.asarray(self._start + times * self._stretch)
+    def to_recording_time(self, times: Floats) -> Floats:
+        return np.asarray(self._start + times * self._time_scale)
 
-    def relative(self, times: Floats) -> Floats:
-        return np.asarray((times - self._start) / self._stretch)
+    def to_strip_time(self, times: Floats) -> Floats:
+        return np.asarray((times - self._start) / self._time_scale)
 
     def _filter(self, low: float, high: float, rate: int, order: int, padding: int) -> Floats:
         """(leads, phases, samples): each phase of the signal at `rate` Hz is a series at `ROW_RATE`."""
@@ -146,6 +145,10 @@ def _read_thinned(leads: LeadSet, span: Span) -> tuple[float, float, Floats]:
 
 @lru_cache(maxsize=8)
 def _band_gain(low: float, high: float, order: int) -> Floats:
+    """At each bin of a frame, the power gain of a Butterworth band-pass, times the taper against mains:
+
+    1 / (1 + ((f - low high / f) / (high - low)) ^ (2 order))
+    """
     f = np.arange(1, _STOP_HZ * _FRAME) / _FRAME
     taper = np.minimum((_STOP_HZ - f) / (_STOP_HZ - _PASS_HZ), 1)
     detuning = np.square((f - low * high / f) / (high - low))

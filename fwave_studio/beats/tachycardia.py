@@ -30,5 +30,5 @@ def _carry(source: BlockBeats, leaving: slice, target: BlockBeats, entering: sli
     if len(times) < 2 * _RUN or np.diff(times).max() > _LONGEST_RR or (source.labels[run] != VENTRICULAR).any():
         return target
     templates = Complexes.of_qrst(source.templates[:, np.unique(run)], source.weights[:, np.unique(run)]).rows
-    same = Complexes.of_qrst(target.templates, target.weights).distances(templates).min(axis=0) < _SAME_SHAPE
+    same = Complexes.of_qrst(target.templates, target.weights).measure_distances(templates).min(axis=0) < _SAME_SHAPE
     return replace(target, labels=np.where(same & (target.labels != PACED), VENTRICULAR, target.labels))

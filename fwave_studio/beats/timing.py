@@ -13,7 +13,10 @@ _SHORTEST, _LONGEST = 0.15, 4.0
 
 @dataclass(frozen=True)
 class Intervals:
-    """`pace` is the local mean interval, which bigeminy leaves alone; `irregularity` the log of the usual change."""
+    """Each is (beats,).
+
+    `pace` is the local mean interval, which bigeminy leaves alone; `irregularity` the log of the usual change.
+    """
 
     before: Floats
     after: Floats

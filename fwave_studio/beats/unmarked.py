@@ -7,7 +7,7 @@ import numpy as np
 
 from fwave_studio.beats.blocks import split_into_blocks
 from fwave_studio.beats.elgendi import WIDE_BAND, find_peaks, measure_envelopes
-from fwave_studio.beats.quality import find_other_waves
+from fwave_studio.beats.quality import find_non_ecg_leads
 from fwave_studio.beats.shapes import dot_rows
 from fwave_studio.beats.strip import TINY, Strip
 from fwave_studio.dsp.parallel import in_parallel
@@ -55,8 +55,8 @@ def find_unmarked_complexes(leads: LeadSet, beats: Beats, task: Task = UNWATCHED
 
 def _search_strip(strip: Strip, times: Floats, labels: Strings) -> Floats:
     """(2, complexes) of times and heights."""
-    envelopes = measure_envelopes(strip, WIDE_BAND, ~find_other_waves(strip))
-    peaks, marks = find_peaks(envelopes, WIDE_BAND), strip.relative(times)
+    envelopes = measure_envelopes(strip, WIDE_BAND, ~find_non_ecg_leads(strip))
+    peaks, marks = find_peaks(envelopes, WIDE_BAND), strip.to_strip_time(times)
     if not len(marks):
         return np.zeros((2, 0))
     # In mV, since the joint envelope's own scale sinks in a pause.
@@ -71,7 +71,7 @@ def _search_strip(strip: Strip, times: Floats, labels: Strings) -> Floats:
     )
     suspects = np.flatnonzero(free & (heights > least))
     at = peaks.times[suspects]
-    gains = (shares / np.square(envelopes.tops[:, frames]))[:, suspects]
+    gains = envelopes.gains_at(at)
     following = np.searchsorted(marks, at)
     novel = np.ones(len(at), bool)
     for beat, reach in (np.maximum(following - 1, 0), _T_WAVE), (np.minimum(following, len(marks) - 1), _P_WAVE):
@@ -79,7 +79,7 @@ def _search_strip(strip: Strip, times: Floats, labels: Strings) -> Floats:
             own = np.flatnonzero((labels[beat] == label) & (np.abs(at - marks[beat]) < reach))
             like = marks[labels == label]
             novel[own] &= _measure_novelty(strip, at[own], marks[beat[own]], like, gains[:, own]) > _NOVEL
-    return np.array([strip.absolute(at), heights[suspects] / least[suspects]])[:, novel]
+    return np.array([strip.to_recording_time(at), heights[suspects] / least[suspects]])[:, novel]
 
 
 def _measure_novelty(strip: Strip, at: Floats, beats: Floats, like: Floats, gains: Floats) -> Floats:

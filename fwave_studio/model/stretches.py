@@ -35,6 +35,26 @@ def merge_spans(spans: Iterable[Span | Stretch], gap: float = 0.0) -> list[Span]
     return merged
 
 
+def find_free_spans(taken: Iterable[Span | Stretch], span: Span) -> list[Span]:
+    """The parts of `span` that are not `taken`."""
+    edges = [-np.inf, *(edge for each in merge_spans(taken) for edge in each), np.inf]
+    return intersect_spans(list(zip(edges[::2], edges[1::2], strict=True)), [span])
+
+
+def intersect_spans(first: Sequence[Span], second: Sequence[Span]) -> list[Span]:
+    """Both are sorted and disjoint, and so is the result."""
+    result, i, j = [], 0, 0
+    while i < len(first) and j < len(second):
+        start, end = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
+        if end > start:
+            result.append((start, end))
+        if first[i][1] < second[j][1]:
+            i += 1
+        else:
+            j += 1
+    return result
+
+
 def touches(spans: Iterable[Span | Stretch], starts: Floats, ends: Floats) -> Bools:
     """For each interval from `starts` to `ends`, whether it meets one of the spans."""
     edges = np.array(merge_spans(spans)).reshape(-1, 2)

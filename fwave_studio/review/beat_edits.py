@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fwave_studio.beats import nearest_family
+from fwave_studio.beats import find_nearest_family
 from fwave_studio.model import LeadSet, Origin, ReviewError
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
@@ -30,7 +30,7 @@ _REACH = 0.15
 
 def add(now: CorrectedBeats, leads: LeadSet, time: float, label: str) -> Edit:
     _check_room(now, leads, time)
-    mark = make_marks(time, PLACED, _encode_label(label), nearest_family(leads, now.beats, time), now.beat_set)
+    mark = make_marks(time, PLACED, _encode_label(label), find_nearest_family(leads, now.beats, time), now.beat_set)
     return _make_edit("add", "Add a beat", now, np.zeros(0, int), mark)
 
 

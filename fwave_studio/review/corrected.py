@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, nearest_family, with_families
+from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, find_nearest_family, with_families
 from fwave_studio.beats.faults import GAP, LEAD_OFF, NOT_AN_ECG, RAIL
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY
@@ -166,7 +166,7 @@ class AutomaticBeats:
 
     def _sort_into_families(self, found: Beats, beats: Beats) -> Beats:
         _, firsts, groups = np.unique(found.families, return_index=True, return_inverse=True)
-        families = np.array([nearest_family(self.leads, beats, time) for time in found.times[firsts]], int)
+        families = np.array([find_nearest_family(self.leads, beats, time) for time in found.times[firsts]], int)
         return replace(found, families=families[groups])
 
     def _find_base(self, state: ReviewState, task: Task) -> int:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
-from fwave_studio.beats import find_beats, find_lead_faults, nearest_family, snap_to_qrs, with_families
+from fwave_studio.beats import find_beats, find_lead_faults, find_nearest_family, snap_to_qrs, with_families
 from fwave_studio.model import LeadSet
 from tests.beats import hearts
 from tests.beats.hearts import FS, SINUS, assert_marks, band_noise, ecg, lead_set, outside, regular, scaled
@@ -52,7 +52,7 @@ def test_an_ectopic_that_looks_normal_in_one_lead_is_found_by_the_other():
     beats = find_beats(leads)
     assert np.array_equal(beats.labels == "V", EARLY)
     assert np.array_equal(beats.families, EARLY)
-    assert nearest_family(leads, beats, TIMES[EARLY][3]) == 1
+    assert find_nearest_family(leads, beats, TIMES[EARLY][3]) == 1
 
 
 def test_a_lead_with_a_tiny_qrs_and_a_good_f_wave_has_no_fault():

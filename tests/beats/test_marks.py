@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
-from fwave_studio.beats import beat_shapes, nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats import beat_shapes, find_nearest_family, qrs_sizes, snap_to_qrs
 from fwave_studio.model import LeadSet
 from fwave_studio.model.beats import NO_FAMILY
 from tests.beats.hearts import ECTOPIC, FS, NARROW, SINUS, P, ecg, heart, regular
@@ -62,5 +62,5 @@ def test_no_marks_give_no_rows():
 
 def test_an_added_beat_joins_the_family_of_its_shape():
     others = Beats(TIMES[8:], families=np.where(WIDE, 7, 2)[8:])
-    assert [nearest_family(LeadSet.of(MIXED), others, time + 0.02) for time in TIMES[2:4]] == [2, 7]
-    assert nearest_family(LeadSet.of(MIXED), Beats(TIMES), TIMES[0]) == NO_FAMILY
+    assert [find_nearest_family(LeadSet.of(MIXED), others, time + 0.02) for time in TIMES[2:4]] == [2, 7]
+    assert find_nearest_family(LeadSet.of(MIXED), Beats(TIMES), TIMES[0]) == NO_FAMILY
