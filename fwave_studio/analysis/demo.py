@@ -7,7 +7,6 @@ from fwave_studio.folders import locate_user_folder
 from fwave_studio.formats import write_signals
 from fwave_studio.model import RecordingError, Task
 from fwave_studio.model.recording import UNKNOWN_DATE
-from fwave_studio.simulation import DEMO, simulate
 
 _DEMO_SECONDS = 3600
 
@@ -16,6 +15,9 @@ def make_demo_file(task: Task) -> Path:
     """A real file, so that the demo's review is kept like any other."""
     path = locate_user_folder() / "demo" / "Simulated AF Holter.edf"
     if not path.is_file():
+        # The simulator's libraries take half a second to load, which no other start should wait for.
+        from fwave_studio.simulation import DEMO, simulate
+
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -13,8 +13,9 @@ from fwave_studio.extraction.published import templates
 from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
-from fwave_studio.extraction.refinement.basis import make_basis
+from fwave_studio.extraction.refinement.basis import PHASES, make_basis
 from fwave_studio.extraction.refinement.deviations import DeviationKind, Deviations
+from fwave_studio.extraction.refinement.projection import Projection
 from fwave_studio.model import UNWATCHED, LeadSet
 
 
@@ -83,6 +84,23 @@ def test_a_waveform_between_samples_is_cut_out_and_taken_away():
     np.testing.assert_allclose(window.cut(values, positions), np.tile(shape, (3, 1)), atol=2e-3)
     window.subtract(values, np.tile(shape, (3, 1)), positions)
     assert np.abs(values).max() < 2e-3
+
+
+@pytest.mark.parametrize("spacing", [40, 130, 400])
+def test_shifting_the_basis_gives_what_shifting_the_patches_would(rng, spacing):
+    basis, values = make_basis(fw.Parameters()), rng.normal(size=(2, 20_000)).astype(np.float32)
+    positions = 300 + np.sort(rng.integers(0, 40 * spacing * PHASES, 40)) / PHASES
+    projection = Projection(basis, positions)
+    coefficients = projection.analyse(projection.cut(values))
+    exact = np.hstack([basis.window.cut(lead, positions) @ basis.analysis for lead in values])
+    np.testing.assert_allclose(coefficients, exact, atol=1e-4)
+
+    expected = values.copy()
+    for lead, own in zip(expected, np.hsplit(coefficients, 2), strict=True):
+        for start, row in zip(*basis.window.on_grid(own @ basis.synthesis, positions), strict=True):
+            lead[start : start + len(row)] -= row
+    projection.subtract(values, coefficients)
+    np.testing.assert_allclose(values, expected, atol=0.005)
 
 
 def test_whitened_patches_of_coloured_noise_in_two_related_leads_have_unit_covariance(rng):

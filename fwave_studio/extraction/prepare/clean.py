@@ -1,10 +1,9 @@
 """From a lead's raw samples to the cleaned ECG at the working rate."""
 
-from functools import lru_cache
-
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
+from fwave_studio.dsp.filters import design_butterworth, design_lowpass, design_notch
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.dsp.interpolation import REACH, interpolate
 from fwave_studio.dsp.multirate import decimate_by_mean, expand_linearly
@@ -55,14 +54,8 @@ def _resample_piece(lead: LeadSet, start: int, stop: int, parameters: Parameters
 
 
 def _lowpass(values: Floats, fs: float, cutoff: float) -> Floats:
-    return np.asarray(ndimage.convolve1d(values, _design_lowpass(fs, cutoff), mode="nearest"))
-
-
-@lru_cache(maxsize=16)
-def _design_lowpass(fs: float, cutoff: float) -> Floats:
-    """The paper's FIR filter, forwards and backwards in one."""
-    taps = signal.firwin(2 * round(_LOWPASS_SECONDS * fs / 2) + 1, cutoff, fs=fs)
-    return np.convolve(taps, taps)
+    """The paper's FIR filter, forwards and backwards."""
+    return design_lowpass(round(_LOWPASS_SECONDS * fs / 2), cutoff, fs)(values)
 
 
 def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
@@ -89,8 +82,7 @@ def find_mains(values: Floats, parameters: Parameters) -> tuple[float, ...]:
 
 def remove_mains(values: Floats, rate: int, frequencies: tuple[float, ...]) -> Floats:
     for frequency in frequencies:
-        notch = signal.tf2sos(*signal.iirnotch(frequency, frequency / _NOTCH_WIDTH_HZ, rate))
-        values = _ZeroPhaseFilter(notch, rate)(values)
+        values = design_notch(frequency, _NOTCH_WIDTH_HZ, rate)(values)
     return values
 
 
@@ -116,7 +108,7 @@ def remove_baseline(values: Floats, parameters: Parameters) -> Floats:
 
 def bandpass(values: Floats, rate: int, low: float, high: float) -> Floats:
     """Third-order Butterworth, forwards and backwards along the last axis; edges in Hz."""
-    return _design_butterworth(3, (low, high), "band", rate)(values)
+    return design_butterworth(3, low, high, rate)(values)
 
 
 def remove_wander(values: Floats, rate: int, cutoff: float, order: int) -> Floats:
@@ -124,26 +116,6 @@ def remove_wander(values: Floats, rate: int, cutoff: float, order: int) -> Float
     factor = rate // _WANDER_RATE_HZ
     slow = decimate_by_mean(values, factor)
     wander = expand_linearly(
-        slow - _design_butterworth(order, cutoff, "high", _WANDER_RATE_HZ)(slow), factor, values.shape[-1]
+        slow - design_butterworth(order, cutoff, None, _WANDER_RATE_HZ)(slow), factor, values.shape[-1]
     )
     return np.subtract(values, wander, out=wander)
-
-
-class _ZeroPhaseFilter:
-    """As `scipy.signal.sosfiltfilt` with a second of padding, but with the initial state worked out only once."""
-
-    def __init__(self, sections: Floats, rate: int) -> None:
-        self._sections, self._steady, self._rate = sections, signal.sosfilt_zi(sections), rate
-
-    def __call__(self, values: Floats) -> Floats:
-        rows, edge = np.atleast_2d(values), min(self._rate, values.shape[-1] - 1)
-        before, after = 2 * rows[:, :1] - rows[:, edge:0:-1], 2 * rows[:, -1:] - rows[:, -2 : -edge - 2 : -1]
-        rows = np.hstack([before, rows, after])
-        for _ in range(2):
-            rows = signal.sosfilt(self._sections, rows, zi=self._steady[:, None] * rows[:, :1])[0][:, ::-1]
-        return rows[:, edge : edge + values.shape[-1]].astype(np.float32).reshape(values.shape)
-
-
-@lru_cache(maxsize=16)
-def _design_butterworth(order: int, edges: float | tuple[float, float], kind: str, rate: int) -> _ZeroPhaseFilter:
-    return _ZeroPhaseFilter(signal.butter(order, edges, kind, fs=rate, output="sos"), rate)

@@ -49,10 +49,19 @@ class PatchWindow:
 
     def subtract(self, values: Floats, waveforms: Floats, positions: Floats) -> None:
         """Take the waveforms (positions, samples), which may overlap, out of `values` (samples,) in place."""
-        starts, rows = self.on_grid(waveforms, positions)
-        np.subtract.at(values, (starts[:, None] + np.arange(len(self))).ravel(), rows.ravel())
+        subtract_rows(values, *self.on_grid(waveforms, positions))
 
     def intact(self, valid: Bools, positions: Floats) -> Bools:
         """Which windows hold valid samples only."""
         invalid, whole = np.flatnonzero(~valid), positions.astype(np.intp)
         return np.asarray(np.searchsorted(invalid, whole - self.before) == np.searchsorted(invalid, whole + self.after))
+
+
+def subtract_rows(values: Floats, starts: Ints, rows: Floats) -> None:
+    """Takes `rows` (rows, width), which begin at `starts` and may overlap, out of `values` (samples,) in place."""
+    order, windows = np.argsort(starts, kind="stable"), sliding_window_view(values, rows.shape[1], writeable=True)
+    # Rows that are this many apart in time never overlap, so they can be written at once.
+    layers = (np.searchsorted(starts[order], starts[order] + rows.shape[1]) - np.arange(len(order))).max(initial=0)
+    for layer in range(layers):
+        chosen = order[layer::layers]
+        windows[starts[chosen]] -= rows[chosen]

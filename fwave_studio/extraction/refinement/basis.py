@@ -5,18 +5,24 @@ from functools import lru_cache
 
 import numpy as np
 
+from fwave_studio.dsp.interpolation import REACH, shift_rows
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.model import Parameters
 from fwave_studio.model.arrays import Floats
 
 # The highest frequency of a waveform, by seconds from R: the P wave, the QRS complex, the T wave, and what follows.
 _BANDWIDTH_HZ = {-0.16: 25, -0.09: 76, 0.11: 76, 0.19: 22, 0.4: 22, 0.55: 12}
+# A beat is placed to this fraction of a sample.
+PHASES = 32
 
 
 class WaveformBasis:
     """Orthonormal cosines on a warped time axis, fine in the QRS complex and coarse elsewhere: about 78 terms.
 
     A patch (samples,) has the coefficients `patch @ analysis`, and these the tapered waveform `@ synthesis`.
+    `shifted_analysis` and `shifted_synthesis` do the same for a beat that lies each of the `PHASES` past a sample, and
+    a patch that is wider by the interpolation's reach, whose samples lie about `shifted_time` seconds from R.
+
     `qrs`, `st_t` and `p_wave` are (shapes, terms): with standard normal weights they sum to waves of 1 mV in that part
     of the beat. `gains` (shapes, samples) sum likewise to smooth curves of size 1 over the QRS complex.
     """
@@ -30,6 +36,9 @@ class WaveformBasis:
         self.analysis = np.ascontiguousarray(np.linalg.qr(cosines)[0], np.float32)
         self.synthesis = np.ascontiguousarray(self.analysis.T * self.taper)
         self.tapering = self.synthesis @ self.analysis
+        self.shifted_analysis = np.ascontiguousarray(_delay(self.analysis.T).transpose(0, 2, 1))
+        self.shifted_synthesis = _delay(self.synthesis)
+        self.shifted_time = (window.widened(REACH).offsets[1:] - 0.5) / rate
 
         lag = np.abs(time[:, None] - time)
 
@@ -67,6 +76,12 @@ def stack_diagonally(blocks: Sequence[Floats]) -> Floats:
         matrix[row : row + len(block), column : column + block.shape[1]] = block
         row, column = row + len(block), column + block.shape[1]
     return matrix
+
+
+def _delay(rows: Floats) -> Floats:
+    """(phases, rows, samples + 2 REACH - 1): the rows, zero beyond their ends, each phase of a sample later."""
+    padded = np.pad(rows, ((0, 0), (2 * REACH - 1, 2 * REACH - 1)))
+    return np.array([shift_rows(padded, np.full(len(rows), 1 - phase / PHASES)) for phase in range(PHASES)])
 
 
 def _factorise(correlation: Floats, envelope: Floats, least_share: float) -> Floats:

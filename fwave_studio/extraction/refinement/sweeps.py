@@ -11,10 +11,12 @@ import numpy as np
 
 from fwave_studio.dsp.gaps import interpolate_gaps
 from fwave_studio.extraction.prepare.clean import remove_wander
+from fwave_studio.extraction.prepare.patches import subtract_rows
 from fwave_studio.extraction.prepare.stack import AlignedBeats, Stack
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
 from fwave_studio.extraction.refinement.basis import make_basis
 from fwave_studio.extraction.refinement.pools import average_pools
+from fwave_studio.extraction.refinement.projection import Projection
 from fwave_studio.extraction.refinement.spikes import find_spikes
 from fwave_studio.extraction.refinement.unmarked import find_intrusions
 from fwave_studio.extraction.refinement.waveforms import WaveformEstimator, WaveformModel, fit_waveforms
@@ -65,20 +67,24 @@ class Sweeps:
         self._positions_in_block = beats.positions + beats.origin
         keys = sorted(set(zip(beats.groups.tolist(), stack.rhythms.tolist(), strict=True)))
         self._classes = {key: np.flatnonzero((beats.groups == key[0]) & (stack.rhythms == key[1])) for key in keys}
+        self._all = Projection(self._basis, beats.positions)
+        self._sets = [
+            Projection(self._basis, beats.positions[first::_SETS]) for first in range(min(_SETS, len(beats.positions)))
+        ]
         self._shares = self._share_overlaps()
         self._waveforms = np.zeros((len(beats.positions), len(stack.valid) * len(self._basis)), np.float32)
         self._rest = stack.filtered.copy()
 
     def start_from_pools(self, pools: Ints) -> None:
-        patches = self._analyse(self._cut_patches(self._stack.ecg, slice(None)), self._shares)
-        self._replace_waveforms(self._rest, slice(None), average_pools(patches, pools, self._beats.groups))
+        patches = self._all.analyse(self._all.cut(self._stack.ecg) * self._shares)
+        self._start(average_pools(patches, pools, self._beats.groups))
 
     def start_from_model(self, model: RefinementModel) -> None:
-        start = self._analyse(self._cut_patches(self._stack.ecg, slice(None)), self._shares)
+        start = self._all.analyse(self._all.cut(self._stack.ecg) * self._shares)
         for key, rows in self._classes.items():
             if known := model.find_waveforms(key):
                 start[rows] = known.predict(self._stack.rr[rows], self._positions_in_block[rows])
-        self._replace_waveforms(self._rest, slice(None), start)
+        self._start(start)
 
     def run(self, task: Task, known: RefinementModel | None = None) -> RefinementModel | None:
         """What is `known` is not fitted again. None if there is too little signal for a spectrum.
@@ -94,16 +100,22 @@ class Sweeps:
                 given = RefinementModel(self._estimate_covariances(residue), {})
             if not given.covariances:
                 return None
-            residues, own = self._cut_patches(residue, slice(None)), self._taper(self._waveforms)
+            residues, own = self._all.cut(residue), self._taper(self._waveforms)
             if not sweep:
-                self._typical &= ~find_intrusions(residues, self._shares, self._stack.rr, self._window, self._rate)
-            patches = own + self._analyse(residues)
-            model = self._fit_models(patches, own + self._analyse(residues, self._shares), given, task)
+                order = self._all.order
+                self._typical[order] &= ~find_intrusions(residues, self._shares, self._stack.rr, order, self._basis)
+            patches = own + self._all.analyse(residues)
+            residues *= self._shares
+            model = self._fit_models(patches, own + self._all.analyse(residues), given, task)
             self._update_waveforms(residue, patches, model, task)
         return model
 
     def find_fwave(self) -> Floats:
         return self._find_residue(self._parameters.fwave_highpass_hz, 4, despike=True)
+
+    def _start(self, waveforms: Floats) -> None:
+        self._waveforms = waveforms
+        self._all.subtract(self._rest, waveforms)
 
     def _find_residue(self, cutoff_hz: float, order: int, despike: bool) -> Floats:
         """Zero where a lead is not valid."""
@@ -154,12 +166,12 @@ class Sweeps:
         def make_estimator(key: BeatClass, view: int) -> WaveformEstimator:
             return WaveformEstimator(model.waveforms[key], views[view], whiten(key[1], view), self._basis)
 
-        for first in range(min(_SETS, len(patches))):
+        for first, projection in enumerate(self._sets):
             task.check()
             chosen = slice(first, None, _SETS)
             if first:
-                residues = self._cut_patches(residue + change * self._stack.valid, chosen)
-                patches[chosen] = self._taper(self._waveforms[chosen]) + self._analyse(residues)
+                residues = projection.cut(residue + change * self._stack.valid)
+                patches[chosen] = self._taper(self._waveforms[chosen]) + projection.analyse(residues)
             for (key, members), apart in product(self._classes.items(), (False, True)):
                 if len(rows := members[(members % _SETS == first) & (self._apart[members] == apart)]):
                     expected = model.waveforms[key].predict(self._stack.rr[rows], self._positions_in_block[rows])
@@ -167,7 +179,8 @@ class Sweeps:
                     for view in range(1, len(views)) if apart else (0,):
                         columns = views[view]
                         patches[rows, columns] -= make_estimator(key, view).find_atrial_part(unexpected[:, columns])
-            self._replace_waveforms(change, chosen, patches[chosen])
+            projection.subtract(change, patches[chosen] - self._waveforms[chosen])
+            self._waveforms[chosen] = patches[chosen]
         self._rest += change
 
     def _choose_examples(self, group: int, rhythm: int) -> Ints:
@@ -178,28 +191,15 @@ class Sweeps:
                 members &= narrower
         return np.flatnonzero(members)
 
-    def _cut_patches(self, signal: Floats, beats: slice) -> list[Floats]:
-        """For each lead, (beats, samples)."""
-        return [self._window.cut(lead, self._beats.positions[beats]) for lead in signal]
-
-    def _analyse(self, patches: list[Floats], weights: Floats | None = None) -> Floats:
-        """The coefficients (beats, leads * terms)."""
-        return np.hstack([(lead if weights is None else lead * weights) @ self._basis.analysis for lead in patches])
-
     def _taper(self, waveforms: Floats) -> Floats:
         return np.asarray(waveforms.reshape(-1, len(self._basis)) @ self._basis.tapering).reshape(waveforms.shape)
 
-    def _replace_waveforms(self, signal: Floats, beats: slice, waveforms: Floats) -> None:
-        """Also takes the difference that this makes out of `signal`."""
-        differences = np.hsplit(waveforms - self._waveforms[beats], len(signal))
-        for lead, difference in zip(signal, differences, strict=True):
-            self._window.subtract(lead, difference @ self._basis.synthesis, self._beats.positions[beats])
-        self._waveforms[beats] = waveforms
-
     def _share_overlaps(self) -> Floats:
-        """(beats, samples): where windows overlap, a sample belongs mostly to the beat whose QRST it is nearest."""
-        offsets = self._window.offsets
-        claim = np.exp(-0.5 * ((offsets / self._rate - 0.12) / 0.15) ** 2) * self._basis.taper + 1e-6
-        places = np.rint(self._beats.positions).astype(np.intp)[:, None] + offsets
-        claimed = np.bincount(places.ravel(), np.tile(claim, len(places))).astype(np.float32) + 1e-4
-        return np.asarray(claim.astype(np.float32) / claimed[places])
+        """(beats, samples), as the patches of all beats are: where windows overlap, a sample belongs mostly to the
+        beat whose QRST it is nearest."""
+        time = self._basis.shifted_time
+        taper = np.interp(time, self._window.offsets / self._rate, self._basis.taper)
+        claim = (np.exp(-0.5 * ((time - 0.12) / 0.15) ** 2) * taper + 1e-6).astype(np.float32)
+        claimed = np.full((1, self._rest.shape[1]), 1e-4, np.float32)
+        subtract_rows(claimed[0], self._all.starts, np.broadcast_to(-claim, (len(self._all.starts), len(claim))))
+        return np.asarray(claim / self._all.cut(claimed)[0])

@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fwave_studio.dsp.series import running_quantile, sample_evenly
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.prepare.stack import AlignedBeats, Stack
-from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.extraction.refinement.basis import WaveformBasis
+from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _QRST_MS = 80, 450  # before and after R
 _SHORTEST_RR_SECONDS = 0.3
@@ -74,14 +75,14 @@ def _find_cut_beat(
     return candidates[0] + best if gain[best] > enough else None
 
 
-def find_intrusions(residues: list[Floats], shares: Floats, rr: Floats, window: PatchWindow, rate: int) -> Bools:
+def find_intrusions(residues: Floats, shares: Floats, rr: Floats, order: Ints, basis: WaveformBasis) -> Bools:
     """The beats beside a long interval that holds something as steep and large as a QRS complex.
 
     A model that learnt from these would hide a missed beat. Each lead's `residues` and the `shares` are
-    (beats, samples), and `rr` is (beats, 2).
+    (beats, samples), for the rows `order` of `rr` (beats, 2); so is the result.
     """
-    lag, time = round(_STEEP_SECONDS * rate), window.offsets / rate
-    long = rr > _LONG_RR * running_quantile(np.nan_to_num(rr[:, 0], nan=1.0), _RR_CONTEXT_BEATS)[:, None]
+    lag, time = round(_STEEP_SECONDS * basis.rate), basis.shifted_time
+    long = (rr > _LONG_RR * running_quantile(np.nan_to_num(rr[:, 0], nan=1.0), _RR_CONTEXT_BEATS)[:, None])[order]
     rows, found = np.flatnonzero(long.any(axis=1)), np.zeros(len(rr), bool)
     beside = long[rows, :1] & (time < -_QRS_SECONDS) | long[rows, 1:] & (time > _QRS_SECONDS)
     weights = (shares[rows] * beside)[:, :-lag]

@@ -1,13 +1,12 @@
 """Draws the traces of the lanes, and their captions."""
 
 from bisect import bisect
-from functools import cache
 
 import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
-from scipy.signal import butter, sosfiltfilt
 
+from fwave_studio.dsp.filters import design_butterworth
 from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_line, draw_tag
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.state.traces import make_whole_trace
@@ -127,11 +126,6 @@ def _filters(settings: PaperSettings, ruler: Ruler) -> bool:
     return settings.filtered and ruler.end - ruler.start <= _LONGEST_FILTERED_SECONDS
 
 
-@cache
-def _design_band_pass(fs: float) -> Floats:
-    return np.asarray(butter(2, FILTER_BAND_HZ, "bandpass", fs=fs, output="sos"))
-
-
 def _filter(placed: PlacedTrace, ruler: Ruler) -> PlacedTrace:
     """The part in view, within `FILTER_BAND_HZ`."""
     trace, offset = placed
@@ -139,7 +133,9 @@ def _filter(placed: PlacedTrace, ruler: Ruler) -> PlacedTrace:
     piece = trace.samples[first : max(int((ruler.end - offset + _FILTER_MARGIN_SECONDS) * trace.fs), 0)]
     if len(piece) < trace.fs:
         return placed
-    passed = np.where(np.isfinite(piece), sosfiltfilt(_design_band_pass(trace.fs), np.nan_to_num(piece)), np.nan)
+    passed = np.where(
+        np.isfinite(piece), design_butterworth(2, *FILTER_BAND_HZ, trace.fs)(np.nan_to_num(piece)), np.nan
+    )
     return PlacedTrace(make_whole_trace(passed, trace.fs), offset + first / trace.fs)
 
 
