@@ -15,13 +15,15 @@ from fwave_studio.dsp.filters import design_butterworth, design_lowpass, design_
         (design_notch(60, 1.5, 1000), signal.tf2sos(*signal.iirnotch(60, 60 / 1.5, 1000))),
     ],
 )
-def test_a_filter_is_scipys_run_forwards_and_backwards(rng, ours, sections):
+def test_a_filter_is_scipys_run_forwards_and_backwards(ours, sections):
+    rng = np.random.default_rng(0)
     values = rng.normal(size=(2, 70_001)) + 3
     np.testing.assert_allclose(ours(values), signal.sosfiltfilt(sections, values, padlen=20_000), atol=1e-5)
 
 
 @pytest.mark.parametrize("fs", [200, 360, 4000])
-def test_the_lowpass_is_a_windowed_sinc_run_forwards_and_backwards(rng, fs):
+def test_the_lowpass_is_a_windowed_sinc_run_forwards_and_backwards(fs):
+    rng = np.random.default_rng(0)
     values, reach = rng.normal(size=9000), round(0.03 * fs)
     exact = signal.filtfilt(signal.firwin(2 * reach + 1, 70, fs=fs), 1, values)
     np.testing.assert_allclose(design_lowpass(reach, 70, fs)(values), exact, atol=1e-5)
@@ -34,7 +36,8 @@ def test_a_signal_shorter_than_the_filter_keeps_its_level(count):
 
 @pytest.mark.parametrize(("up", "down", "taps"), [(1, 1, 1), (1, 4, 23), (5, 36, 200), (25, 64, 9), (3, 2, 10)])
 @pytest.mark.parametrize("count", [1, 17, 1000])
-def test_resampling_is_scipys(rng, up, down, taps, count):
+def test_resampling_is_scipys(up, down, taps, count):
+    rng = np.random.default_rng(0)
     kernel, values = rng.normal(size=taps), rng.normal(size=(2, count))
     exact = signal.upfirdn(kernel, values, up, down)
     np.testing.assert_allclose(resample_by_kernel(kernel, values, up, down), exact, atol=1e-4)

@@ -200,6 +200,6 @@ class Sweeps:
         time = self._basis.shifted_time
         taper = np.interp(time, self._window.offsets / self._rate, self._basis.taper)
         claim = (np.exp(-0.5 * ((time - 0.12) / 0.15) ** 2) * taper + 1e-6).astype(np.float32)
-        claimed = np.full((1, self._rest.shape[1]), 1e-4, np.float32)
+        claimed = np.full((1, self._stack.ecg.shape[1]), 1e-4, np.float32)
         subtract_rows(claimed[0], self._all.starts, np.broadcast_to(-claim, (len(self._all.starts), len(claim))))
         return np.asarray(claim / self._all.cut(claimed)[0])
