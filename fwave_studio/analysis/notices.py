@@ -1,16 +1,21 @@
-"""What the reader should know about the leads and the excluded stretches, and notices without names."""
+"""What the reader should know about this recording's leads, rhythm and f-waves, and notices without names."""
 
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from fwave_studio.beats import NOT_AN_ECG, VENTRICULAR_FLUTTER
-from fwave_studio.model import Beats, LeadSet
+from fwave_studio.extraction.notices import FEW_BEATS, REGULAR_RHYTHM, UNREFINED, find_regular_runs
+from fwave_studio.measures.windows import is_short
+from fwave_studio.model import Beats, LeadSet, Stretch
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.recording import Recording
 from fwave_studio.model.stretches import measure_covered
 from fwave_studio.model.words import format_count
 
 _SHARE_WORTH_TELLING = 0.2
+# Per minute: half the rate of typical flutter. It must last this long, or for half of a shorter recording.
+_TWO_TO_ONE_RATES, _TWO_TO_ONE_SECONDS = (135, 170), 120.0
 
 
 def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
@@ -35,6 +40,35 @@ def list_lead_notices(beats: Beats, leads: LeadSet) -> list[str]:
                 "Beats and rhythm come from the other leads."
             )
     return notices
+
+
+def select_fwave_notices(
+    notices: Iterable[str], beats: Beats, episodes: Sequence[Stretch], duration: float
+) -> list[str]:
+    """Of the extractions' notices, those that do not hold for every recording of its kind.
+
+    All sinus rhythm is regular, all resting ECGs have few beats, and without an episode no f-wave is shown."""
+    routine = {REGULAR_RHYTHM}
+    if not episodes:
+        routine |= {FEW_BEATS, UNREFINED}
+    elif is_short(duration):
+        routine.add(FEW_BEATS)
+    notices = list(notices)
+    hidden = _warn_of_hidden_flutter(beats, episodes, duration) if notices else []
+    return [*hidden, *(notice for notice in notices if notice not in routine)]
+
+
+def _warn_of_hidden_flutter(beats: Beats, episodes: Sequence[Stretch], duration: float) -> list[str]:
+    runs = find_regular_runs(beats, episodes)
+    rates = 60 / beats.rr[runs].mean(axis=1)
+    fast = runs[(rates >= _TWO_TO_ONE_RATES[0]) & (rates <= _TWO_TO_ONE_RATES[1])]
+    if (seconds := float(beats.rr[fast].sum())) < min(_TWO_TO_ONE_SECONDS, duration / 2):
+        return []
+    when = f" for {format_duration(seconds)}, first {format_duration(beats.times[fast[0, 0]])} into the recording"
+    return [
+        f"The rhythm is regular at about {60 * fast.size / seconds:.0f} /min{when * (not is_short(duration))}. "
+        "Look for 2:1 flutter: its waves are removed with the QRS complexes unless it is marked as flutter."
+    ]
 
 
 def withhold_names(notice: str, recording: Recording, review: Path | None, *, file_too: bool) -> str:

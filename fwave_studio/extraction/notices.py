@@ -6,9 +6,10 @@ import numpy as np
 
 from fwave_studio.extraction.published.methods import RECIPES
 from fwave_studio.model import Beats, Parameters, Stretch
+from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LONGEST_HOLE_SECONDS
 from fwave_studio.model.clock import format_duration
-from fwave_studio.model.stretches import AF, FLUTTER, is_within, measure_covered
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, is_within, measure_covered
 from fwave_studio.model.words import format_count
 
 FEW_BEATS = "There are few beats to learn the QRST complex from, so the f-wave is less exact than in a long recording."
@@ -23,6 +24,10 @@ FLUTTER_HIDDEN = (
 FLUTTER_ABSENT = (
     "In part of what is called flutter, no regular flutter wave shows between the beats in this lead. Check the rhythm "
     "there: the trace may understate the atrial activity."
+)
+REGULAR_RHYTHM = (
+    "Where the rhythm is regular and not called AF or flutter, P waves are removed with the QRS complexes, and so is "
+    "any flutter that has not been marked as such."
 )
 
 _REGULAR_VARIATION = 0.05
@@ -56,14 +61,16 @@ def list_rhythm_notices(beats: Beats, episodes: Sequence[Stretch], parameters: P
             "The default method keeps it."
         )
     # An f-wave keeps no time even with regular ventricles.
-    elsewhere = ~in_flutter & ~is_within([each for each in episodes if each.kind == AF], beats.times)
-    rr = beats.rr[np.isfinite(beats.rr) & elsewhere]
-    if (size := min(_BEATS_PER_RUN, len(rr))) >= 2:
-        runs = rr[: len(rr) // size * size].reshape(-1, size)
-        regular = runs[runs.std(axis=1) < _REGULAR_VARIATION * runs.mean(axis=1)].sum()
-        if regular / runs.sum() * rr.sum() >= _SHARE_WORTH_TELLING * np.nansum(beats.rr):
-            notices.append(
-                "Where the rhythm is regular and not called AF or flutter, P waves are removed with the QRS complexes, "
-                "and so is any flutter that has not been marked as such."
-            )
+    runs = find_regular_runs(beats, [each for each in episodes if each.kind in ATRIAL_ARRHYTHMIAS])
+    if len(runs) and beats.rr[runs].sum() >= _SHARE_WORTH_TELLING * np.nansum(beats.rr):
+        notices.append(REGULAR_RHYTHM)
     return notices
+
+
+def find_regular_runs(beats: Beats, episodes: Sequence[Stretch]) -> Ints:
+    """(runs, beats): the indices of beats outside the episodes whose RR intervals hardly vary."""
+    rows = np.flatnonzero(np.isfinite(beats.rr) & ~is_within(episodes, beats.times))
+    size = max(min(_BEATS_PER_RUN, len(rows)), 2)
+    runs = rows[: len(rows) // size * size].reshape(-1, size)
+    rr = beats.rr[runs]
+    return np.asarray(runs[rr.std(axis=1) < _REGULAR_VARIATION * rr.mean(axis=1)])
