@@ -1,4 +1,20 @@
-"""Find the heartbeats in all leads together, their shape families and labels, and each lead's faults."""
+"""Find the heartbeats in all leads together, their shape families and labels, and each lead's faults.
+
+Each block of about half an hour is filtered (`strip`), and its peaks of QRS energy get a first verdict (`elgendi`).
+Every peak is then weighed (`evidence`), the beats are chosen (`selection`), and borderline ones are judged again
+(`second_look`). The beats are sorted by shape (`clusters`) and labelled (`labels`), and the clusters of all blocks
+become `families`.
+
+It departs from Elgendi's detector (2013) in these ways:
+
+- The threshold's offset follows the seconds around a peak, since one artefact would blind an offset for the record.
+- Of two peaks within the refractory period the better supported stays, since a wide complex has two.
+- His verdicts are only a first choice, since small complexes, f-waves and noise defeat any threshold. So the offset
+  moves few marks.
+- Gaps, flat stretches and pacing spikes are bridged before filtering, where they would ring.
+- A mark is its family's first large deflection, up or down, carried to each beat by alignment. It therefore stays on
+  one point of the complex, also in an inverted lead.
+"""
 
 from fwave_studio.beats.detect import (
     DETECTOR,

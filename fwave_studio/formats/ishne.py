@@ -1,4 +1,7 @@
-"""ISHNE Holter recordings and their beat annotations."""
+"""ISHNE Holter recordings and their beat annotations.
+
+The checksum is not tested, since many writers get it wrong, and the length comes from the file's size.
+"""
 
 import struct
 from pathlib import Path

@@ -1,7 +1,8 @@
 """The signals of a single-segment WFDB record.
 
 wfdb decodes them, but for three formats. Holters come in 16 and 212, where loading wfdb would delay the first picture
-(see benchmarks/speed_wfdb.py). In format 8, wfdb starts every span from the record's first value.
+by 0.2 to 0.3 s, take 35 MiB in every process, and need 1.5 times as long for each pass (benchmarks/speed_wfdb.py). In
+format 8, wfdb starts every span from the record's first value.
 """
 
 from collections.abc import Callable
