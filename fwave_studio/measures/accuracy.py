@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from fwave_studio.measures.spectra import BAND_HZ
 from fwave_studio.model.arrays import Floats
@@ -55,7 +54,7 @@ def spectral_concentration(fwave: Floats, fs: float) -> float:
     if len(fwave) < width:
         return float("nan")
     segments = sliding_window_view(fwave, width)[:: width // 2]
-    taper = signal.windows.hamming(width)
+    taper = np.hamming(width)
     # Summed autocorrelations need short transforms only, and give the same spectrum as padding every segment.
     coarse = np.zeros(width + 1)
     for first in range(0, len(segments), _SEGMENTS_AT_ONCE):

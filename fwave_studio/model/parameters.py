@@ -129,7 +129,7 @@ class Parameters:
         250,
         DETECTION,
         "Refractory period",
-        "Of two peaks closer than this, only the steeper is a beat.",
+        "Of two peaks closer than this, only the likelier is a beat.",
         unit="ms",
         limits=(150, 500),
         advanced=False,
