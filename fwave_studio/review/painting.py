@@ -10,6 +10,9 @@ from fwave_studio.model import Beats, Origin, Stretch
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR
 from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, is_within
 
+# The finder's edges shift by a few beats whenever beats are corrected, while a mark keeps the edges that it had.
+_SLIVER_SECONDS, _SLIVER_SHARE = 10.0, 0.2
+
 
 def paint(stretches: list[Stretch], new: Stretch) -> None:
     """Joins `new` with neighbours of its own kind."""
@@ -23,14 +26,28 @@ def paint(stretches: list[Stretch], new: Stretch) -> None:
 
 
 def overlay_rhythm(automatic: Iterable[Stretch], marks: Iterable[Stretch]) -> tuple[Stretch, ...]:
-    """The automatic episodes under the reviewer's marks, which outrank them."""
-    episodes = list(automatic)
+    """The automatic episodes under the reviewer's marks, which outrank them.
+
+    A sliver beside a mark that covers far more of its episode goes too, unless the mark is of its own kind.
+    """
+    found, marks = list(automatic), list(marks)
+    episodes = found.copy()
     for mark in marks:
         if mark.kind in ATRIAL_ARRHYTHMIAS:
             paint(episodes, mark)
         else:
             erase(episodes, mark.start, mark.end)
-    return tuple(episodes)
+
+    def is_sliver(piece: Stretch) -> bool:
+        seconds = piece.end - piece.start
+        if piece.manual or seconds >= _SLIVER_SECONDS:
+            return False
+        whole = found[bisect_right(found, piece.start, key=lambda each: each.start) - 1]
+        beside = [mark for mark in marks if mark.end == piece.start or mark.start == piece.end]
+        covered = max((min(mark.end, whole.end) - max(mark.start, whole.start) for mark in beside), default=0.0)
+        return seconds < _SLIVER_SHARE * covered and all(mark.kind != piece.kind for mark in beside)
+
+    return tuple(piece for piece in episodes if not is_sliver(piece))
 
 
 def drop_ectopics_in_af(beats: Beats, episodes: Sequence[Stretch]) -> Beats:
