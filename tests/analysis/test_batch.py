@@ -1,7 +1,11 @@
 import gzip
+import platform
 import re
 import shutil
 import socket
+import subprocess
+import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -148,20 +152,25 @@ def test_processes_share_the_cores_and_one_that_dies_costs_only_its_recording(fo
     assert (out / "a_report.pdf").read_text() == "2"
 
 
-def test_a_dask_cluster_finishes_although_a_worker_is_lost(folder, out, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    write_holter(folder / "once.edf")
-    products = Products(report=FatalReport(tmp_path / "died"))
-    with distributed.LocalCluster(
+@contextmanager
+def dask_runner(scratch, workers, threads):
+    with pytest.importorskip("distributed").LocalCluster(
         host="127.0.0.1",
-        n_workers=2,
-        threads_per_worker=1,
+        n_workers=workers,
+        threads_per_worker=threads,
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         worker_dashboard_address=None,
-        local_directory=tmp_path / "dask",
+        local_directory=scratch / "dask",
     ) as local:
-        batch(folder, out, products=products, runner=partial(run_on_cluster, address=local.scheduler_address))
+        yield partial(run_on_cluster, address=local.scheduler_address)
+
+
+def test_a_dask_cluster_finishes_although_a_worker_is_lost(folder, out, tmp_path):
+    write_holter(folder / "once.edf")
+    products = Products(report=FatalReport(tmp_path / "died"))
+    with dask_runner(tmp_path, workers=2, threads=1) as runner:
+        batch(folder, out, products=products, runner=runner)
     assert (tmp_path / "died").exists()
     batch(folder, tmp_path / "local")
     assert summary(out) == summary(tmp_path / "local")
@@ -207,17 +216,26 @@ def test_archives_are_analysed_and_those_that_cannot_be_read_are_listed(folder, 
 
 
 def test_a_dask_worker_writes_reports_without_a_warning_from_qt(folder, out, tmp_path, capfd):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        host="127.0.0.1",
-        n_workers=1,
-        threads_per_worker=2,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        worker_dashboard_address=None,
-        local_directory=tmp_path / "dask",
-    ) as local:
+    with dask_runner(tmp_path, workers=1, threads=2) as runner:
         products = Products(report=ReportWriter("A4", False), start_reports=start_qt)
-        batch(folder, out, products=products, runner=partial(run_on_cluster, address=local.scheduler_address))
+        batch(folder, out, products=products, runner=runner)
     assert (out / "a_report.pdf").read_bytes().startswith(b"%PDF")
     assert not re.search("QApplication|QObject|main.* thread", capfd.readouterr().err)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc reads the variable that Dask sets")
+def test_a_dask_worker_reuses_the_memory_of_freed_arrays(monkeypatch):
+    script = """
+import resource, numpy as np
+from fwave_studio.analysis.batch import cluster
+def count_faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        np.ones(1 << 17)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+before = count_faults()
+cluster._reuse_freed_memory()
+assert count_faults() < before / 10
+"""
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,10 +1,13 @@
 """Jobs on a Dask cluster whose workers see the recordings and the output folder under the same paths."""
 
+import ctypes
 import logging
 import os
+import platform
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
+from functools import cache
 from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -15,6 +18,8 @@ from fwave_studio.model import FWaveError, Task
 
 _CONNECT_SECONDS, _START_SECONDS = 10, 60
 _POLL_SECONDS = 0.1
+# glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, with the bytes to which it would raise them if left alone.
+_ALLOCATOR_SETTINGS = {-3: 32 << 20, -1: 64 << 20}
 
 
 def run_on_cluster(
@@ -66,9 +71,19 @@ def run_on_cluster(
 def _run_on_worker(job: BatchJob) -> Outcome:
     # Dask already runs a job on each of the worker's threads.
     os.environ.setdefault(THREADS_VARIABLE, "1")
+    _reuse_freed_memory()
     if job.products.start_reports is not None:
         _call_in_main_thread(job.products.start_reports)
     return run_job(job)
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Dask starts a worker with MALLOC_TRIM_THRESHOLD_ set, so that glibc hands every freed array back to the system.
+    Faulting the next one in again would add a quarter to the cost of an analysis."""
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        for setting, size in _ALLOCATOR_SETTINGS.items():
+            ctypes.CDLL(None).mallopt(setting, size)
 
 
 def _call_in_main_thread(start: Callable[[], None]) -> None:
