@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from threading import Lock, RLock
@@ -155,17 +155,30 @@ class Engine:
                         task.report(1)
                         return self.study
                 try:
-                    self._advance(names, Task(task.progress, lambda: self._interrupted or _is_cancelled(task)))
+                    self._advance(names, self._make_interruptible(task))
                 except Cancelled:
                     if not self._interrupted:
                         raise
                     task.check()
+
+    def prepare_edits(self, task: Task = UNWATCHED) -> None:
+        """In an idle moment, does what an edit in view would otherwise wait for. No result changes."""
+        with _hold(self._run_lock, task):
+            with self._state_lock:
+                if self._extractor is None or self.is_stale:
+                    return
+                self._interrupted, lead, time = False, self._lead_in_view, self._time_in_view
+            with suppress(Cancelled):
+                self._extractor.prepare_edits([lead], time, self._make_interruptible(task))
 
     def close(self) -> None:
         """Ends editing. A run that is under way carries on."""
         self._closed = True
         if self._review is not None:
             self._review.close()
+
+    def _make_interruptible(self, task: Task) -> Task:
+        return Task(task.progress, lambda: self._interrupted or (task.cancel is not None and task.cancel()))
 
     def _open_review(self, task: Task) -> None:
         self.activity = "Finding the beats"
@@ -304,7 +317,3 @@ def _hold(lock: Lock, task: Task) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _is_cancelled(task: Task) -> bool:
-    return task.cancel is not None and task.cancel()

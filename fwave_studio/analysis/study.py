@@ -7,7 +7,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Self
 
-from fwave_studio.analysis.notices import list_lead_notices
+from fwave_studio.analysis.notices import list_lead_notices, select_fwave_notices
 from fwave_studio.measures import Event, Findings, Summary, Trends, measure_heart_rate, summarise
 from fwave_studio.measures.events import LABEL_NEEDED
 from fwave_studio.measures.flutter import FlutterMeter
@@ -125,7 +125,8 @@ class Study:
         )
         sources = (self.recording.notices, self.lead_set.notices, self.review.notices)
         own = list_lead_notices(self.beats, self.lead_set)
-        return tuple(dict.fromkeys((*(notice for source in sources for notice in source), *own, *extracted)))
+        chosen = select_fwave_notices(extracted, self.beats, self.episodes, self.duration)
+        return tuple(dict.fromkeys((*(notice for source in sources for notice in source), *own, *chosen)))
 
     @property
     def duration(self) -> float:

@@ -1,6 +1,8 @@
 """Run independent blocks on all cores, with one BLAS thread each."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -17,9 +19,11 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 THREADS_VARIABLE = "FWAVE_THREADS"
-# A block holds a few hundred MB while it runs.
-_MOST_THREADS = 8
+# Each block holds up to 150 MB while it runs, and more threads would mostly wait for the interpreter.
+_MOST_THREADS = 4
 _REUSED_BYTES = 31 << 20
+# After this many items, the memory that their threads have freed goes back to the system.
+_MANY_ITEMS = 16
 
 
 def thread_count() -> int:
@@ -97,6 +101,14 @@ def as_finished(
                 task.report(done / len(items))
         finally:
             pool.shutdown(cancel_futures=True)
+    if len(items) >= _MANY_ITEMS:
+        _release_free_memory()
+
+
+def _release_free_memory() -> None:
+    """glibc keeps what a thread has freed for that thread's heap alone, so each stage would add to the last."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def in_parallel(work: Callable[[_Item], _Result], items: Sequence[_Item], task: Task = UNWATCHED) -> list[_Result]:

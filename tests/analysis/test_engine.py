@@ -137,6 +137,22 @@ def test_the_second_time_no_signal_is_analysed(path, cached, monkeypatch):
     assert_same(fw.analyse(path), cached)
 
 
+@pytest.mark.parametrize("prepared", [False, True])
+def test_after_reopening_an_edit_is_patched_at_once_if_the_view_was_prepared(path, cached, monkeypatch, prepared):
+    engine, exact = start(path), []
+    study = engine.run()
+    if prepared:
+        engine.prepare_edits()
+        assert engine.study is study
+        monkeypatch.setattr("fwave_studio.extraction.incremental.extractor.read_signal", None)
+    engine.edit(lambda review: review.remove_beats(study.beats.times[100]))
+    engine.on_change = lambda change: exact.append(change.study.extractions["V1"].chunks[0].exact)
+    finished = engine.run()
+    assert all(exact) != prepared
+    monkeypatch.undo()
+    assert_same(finished, fw.analyse(path))
+
+
 def test_one_changed_sample_or_a_damaged_entry_is_analysed_again(path, cached):
     for entry in CacheFolder().path.iterdir():
         data = bytearray(entry.read_bytes())

@@ -32,6 +32,8 @@ def alone(holter, samples):
 def test_limb_leads_go_together_and_the_others_in_threes():
     limbs, chest = ("I", "II", "III", "aVR", "aVL", "aVF"), ("V1", "V2", "V3", "V4", "V5", "V6")
     assert partition_leads(limbs + chest) == [limbs, chest[:3], chest[3:]]
+    named = ("ECG I", "ECG II", "Lead -aVR", "ECG aVF", "ECG V1")
+    assert partition_leads(named) == [named[:4], named[4:]]
     assert partition_leads(["II", "V1", "V5", "I"]) == [("II", "V1"), ("V5", "I")]
 
 

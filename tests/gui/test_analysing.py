@@ -126,7 +126,7 @@ def test_a_long_edit_can_be_cancelled_and_changes_nothing(user, monkeypatch):
 
 def test_a_long_recording_is_previewed_and_quitting_asks_about_an_unwritten_export(launch, holter, monkeypatch):
     monkeypatch.setattr(companions, "_PREVIEWED_FROM_SECONDS", 60)
-    monkeypatch.setattr(Engine, "_extract", lambda self, leads, task: wait_for_cancel(task))
+    monkeypatch.setattr(Engine, "_find_rhythm", lambda self, task: wait_for_cancel(task))
     user = launch()
     user.patient = False
     user.drop(holter)

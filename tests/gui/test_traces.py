@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PySide6.QtCore import QObject
 
-from fwave_studio.gui.state.traces import make_whole_trace, measure_envelopes
+import fwave_studio as fw
+from fwave_studio.gui.state.traces import LeadTraces, make_whole_trace, measure_envelopes
+from fwave_studio.model import LeadSet
 from fwave_studio.model.clock import Clock, format_duration
 
 SAMPLES = 600_000
@@ -45,3 +48,15 @@ def test_a_time_of_day_before_the_start_means_the_next_day():
     assert (clock.parse("21:15"), clock.parse("02:15:30"), clock.parse("soon")) == (0, 5 * 3600, None)
     assert clock.text(5 * 3600) == "day 2 02:15:30"
     assert [format_duration(each) for each in (4.25, 59.99, 725, 86399)] == ["4.2 s", "1 min", "12 min 5 s", "24 h"]
+
+
+def test_a_raw_lead_is_read_through_only_when_it_is_seen_from_afar(qtbot):
+    samples, parent = np.sin(np.arange(200_000) / 9), QObject()
+    traces = LeadTraces(parent)
+    traces.reset(LeadSet.of(fw.Lead(samples, 200, "II")), ["II"])
+    assert len(traces["II"].raw.outline(0, 10, 500)[1]) and not traces.worker.busy
+    with qtbot.waitSignal(traces.levels_changed, timeout=30_000):
+        traces["II"].raw.outline(0, 1000, 500)
+    traces.worker.close()
+    assert np.ptp(traces["II"].raw.outline(0, 1000, 500)[1]) > 1.99
+    assert traces.needs_levels(1000, 500) and not traces.needs_levels(10, 500)

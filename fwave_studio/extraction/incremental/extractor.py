@@ -7,7 +7,7 @@ from itertools import chain
 from threading import Lock
 from typing import NamedTuple
 
-from fwave_studio.dsp.parallel import as_finished, side_by_side
+from fwave_studio.dsp.parallel import as_finished, side_by_side, single_blas_thread
 from fwave_studio.extraction.incremental.blocks import BlockInput, plan_inputs, with_context
 from fwave_studio.extraction.incremental.changes import find_changed_spans
 from fwave_studio.extraction.incremental.chunks import make_chunk, pack_chunk, patch_chunk, spill_chunk, unpack_chunk
@@ -32,7 +32,7 @@ OnChunk = Callable[[str, Extraction], object]
 _QUICK_SHARE = 0.1
 # How many blocks of a set of leads keep their model, and their cleaned signals too, for quick updates: those nearest
 # to the view.
-_MODELS_KEPT, _SIGNALS_KEPT = 30, 4
+_MODELS_KEPT, _SIGNALS_KEPT = 30, 2
 # With more samples than this in all its leads, a recording's results go to disk.
 _SAMPLES_IN_MEMORY = 10_000_000
 
@@ -130,6 +130,22 @@ class Extractor:
         """Patches the block at the time `first` around small changes, with the model of its last full run."""
         jobs = [job for job in self._find_jobs(leads, first) if self._distance(job.samples, first) <= 0]
         self._run(jobs, self._patch, Task(cancel=task.cancel), leads, on_chunk)
+
+    def prepare_edits(self, leads: Sequence[str], time: float, task: Task = UNWATCHED) -> None:
+        """Gets ready what `update_quickly` needs at this time, and that the cache or the distance has left it without.
+
+        The results must be complete, and stay as they are.
+        """
+        for job in self._list_jobs(leads):
+            memory = self._memory.get((job.leads, job.samples))
+            if self._distance(job.samples, time) > 0 or (memory and memory.signals):
+                continue
+            # An edit that comes meanwhile needs these too.
+            signals, excerpts = self._read_excerpts(job, UNWATCHED)
+            with single_blas_thread():
+                model = memory.block_model if memory else solve(excerpts, self.parameters, task)[1]
+            self._memory[job.leads, job.samples] = _Memory(job.blocks, model, signals)
+        self._forget_far_from(time)
 
     def _list_jobs(self, leads: Sequence[str]) -> list[_BlockJob]:
         """All that make these leads, in their order."""

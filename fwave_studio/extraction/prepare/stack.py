@@ -7,10 +7,11 @@ import numpy as np
 
 from fwave_studio.extraction.prepare.excerpt import Excerpt
 from fwave_studio.model.arrays import Bools, Floats, Ints
+from fwave_studio.model.recording import find_standard_name
 
 OTHER_RHYTHM, AF_RHYTHM, FLUTTER_RHYTHM = range(3)
 _LEADS_PER_STACK = 3  # the cost of their model grows with the square of this
-_LIMB_LEADS = {"I", "II", "III", "AVR", "-AVR", "AVL", "AVF"}
+_LIMB_LEADS = {"I", "II", "III", "AVR", "AVL", "AVF"}
 # Leads that are seldom valid together would have little to learn from.
 _LEAST_COMMON_SHARE = 0.7
 _COMPARED_SAMPLES = 20_000
@@ -76,7 +77,7 @@ class AlignedBeats:
 
 def partition_leads(names: Sequence[str]) -> list[tuple[str, ...]]:
     """The leads that are read together: the limb leads, of which two are independent, and the others in threes."""
-    limbs = tuple(name for name in names if name.upper() in _LIMB_LEADS)
+    limbs = tuple(name for name in names if find_standard_name(name) in _LIMB_LEADS)
     if len(limbs) < 3:
         limbs = ()
     others = [name for name in names if name not in limbs]

@@ -26,8 +26,8 @@ from fwave_studio.model.words import format_count
 from fwave_studio.review import Review
 
 _Result = TypeVar("_Result")
-_RUN, _EDIT = "run", "edit"
-_VIEW_SETTLE_MS = 400
+_RUN, _PREPARE, _EDIT = "run", "prepare", "edit"
+_VIEW_SETTLE_MS = 250
 _NO_BEATS = Beats([])
 
 
@@ -77,7 +77,7 @@ class Session(QObject):
         self._workers: Sequence[Worker] = ()
         self._changes_waiting.connect(self._take_changes, Qt.ConnectionType.QueuedConnection)
         self._view_timer = QTimer(self, singleShot=True, interval=_VIEW_SETTLE_MS)
-        self._view_timer.timeout.connect(self._tell_view)
+        self._view_timer.timeout.connect(self._settle_view)
         self.focus.view_changed.connect(self._view_timer.start)
         self.events = EventList(self)
 
@@ -259,13 +259,23 @@ class Session(QObject):
         if self.engine is not None and self.lead is not None:
             self.engine.look_at(self.lead, sum(self.focus.view) / 2)
 
+    def _settle_view(self) -> None:
+        self._tell_view()
+        if self.engine is not None and not self.analyser.keys:
+            # A file that can no longer be read is reported by the edit that needs it.
+            self.analyser.submit(_PREPARE, self.engine.prepare_edits, lambda _: None, failed=lambda _: None)
+
     def _keep_running(self) -> None:
         engine = self.engine
         if engine and engine.is_stale and not (self.stopped or self.problem or self.analyser.has(_RUN)):
             self._tell_view()
             self.analyser.submit(
-                _RUN, engine.run, lambda _: self._take_changes(), label=lambda: engine.activity, failed=self._fail
+                _RUN, engine.run, lambda _: self._end_run(), label=lambda: engine.activity, failed=self._fail
             )
+
+    def _end_run(self) -> None:
+        self._take_changes()
+        self._view_timer.start()
 
     def _fail(self, error: FWaveError) -> None:
         self.problem = str(error)

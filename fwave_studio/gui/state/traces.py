@@ -1,7 +1,7 @@
 """Each lead's signals with their min/max levels, so that drawing costs the same at any zoom."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +17,7 @@ from fwave_studio.model.stretches import merge_spans
 # Samples per bin of the finest level, and bins per bin of the next.
 _FACTOR = 64
 _BINS_AT_ONCE = 16384
-_PROBES, _PROBE_SECONDS = 60, 2.0
+_PROBES, _PROBE_SECONDS = 30, 2.0
 _TALL = 0.9
 _JOB = "levels"
 
@@ -61,6 +61,7 @@ class Trace:
         """`spans` is the part that holds anything yet."""
         self.samples, self.fs = samples, fs
         self.pending = [(0.0, len(samples) / fs)] if spans is None else list(spans)
+        self.on_lacking_levels: Callable[[], object] = lambda: None
         self._levels: list[tuple[Floats, Floats]] = []
         self._reach: tuple[float, float] | None = None
         self._probed = self.pending[0] if self.pending else (0.0, 0.0)
@@ -116,6 +117,7 @@ class Trace:
             return (first + np.arange(len(values))) / self.fs, values
         level = int(math.log(per_column, _FACTOR))
         if level and not self._levels:
+            self.on_lacking_levels()
             return np.empty(0), np.empty(0)
         level = min(level, len(self._levels))
         # Columns lie on a grid fixed in time, so that the outline does not shimmer as it scrolls.
@@ -150,7 +152,10 @@ class Traces:
 
 
 class LeadTraces(QObject):
-    """The traces of every lead, by its name. The levels of those that are shown are made in the background."""
+    """The traces of every lead, by its name. The levels of those that are shown are made in the background.
+
+    The raw ones need the whole file to be read, and are seldom seen from afar, so they wait until they are.
+    """
 
     levels_changed = Signal()
 
@@ -159,14 +164,23 @@ class LeadTraces(QObject):
         self.worker = Worker(self)
         self._traces: dict[str, Traces] = {}
         self._shown: Sequence[str] = ()
+        self._raw_wanted = False
 
     def __getitem__(self, lead: str) -> Traces:
         return self._traces[lead]
+
+    def needs_levels(self, seconds: float, columns: int) -> bool:
+        """Whether a view of that many seconds is drawn from the levels of any trace."""
+        traces = (each for lead in self._traces.values() for each in (lead.raw, lead.fwave, lead.former) if each)
+        return any(seconds * trace.fs >= _FACTOR * columns for trace in traces)
 
     def reset(self, leads: LeadSet | None, shown: Sequence[str]) -> None:
         self.worker.cancel()
         singles = [leads.select(name) for name in leads.names] if leads else []
         self._traces = {lead.names[0]: Traces(Trace(RawSamples(lead), lead.fs)) for lead in singles}
+        self._raw_wanted = False
+        for traces in self._traces.values():
+            traces.raw.on_lacking_levels = self._want_raw_levels
         self.show(shown)
 
     def show(self, leads: Sequence[str]) -> None:
@@ -190,12 +204,16 @@ class LeadTraces(QObject):
                 traces.fwave.replace_samples(result.fwave_signal, change.spans)
         self._make_levels()
 
+    def _want_raw_levels(self) -> None:
+        self._raw_wanted = True
+        self._make_levels()
+
     def _make_levels(self) -> None:
         shown = (self._traces[name] for name in self._shown)
         traces = (
             each
             for lead in shown
-            for each in (lead.fwave, lead.cleaned, lead.raw, lead.former)
+            for each in (lead.fwave, lead.cleaned, lead.raw if self._raw_wanted else None, lead.former)
             if each and each.pending
         )
         if not self.worker.has(_JOB) and (trace := next(traces, None)) is not None:

@@ -1,6 +1,9 @@
 """Runs jobs one at a time off the window's thread, and delivers only the results that are still wanted."""
 
+import os
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -12,6 +15,7 @@ from fwave_studio.model import Cancelled, FWaveError, Task
 _Result = TypeVar("_Result")
 # What the status bar calls a job, or a function that says what it is doing now.
 Label = str | Callable[[], str]
+_NICENESS = 5
 
 
 @dataclass(eq=False)
@@ -37,6 +41,11 @@ class _Thread(QThread):
         self.queue: SimpleQueue[Job | None] = SimpleQueue()
 
     def run(self) -> None:
+        # With every core busy, the window's thread would queue for one each time it regains the interpreter. Only on
+        # Linux is niceness a thread's own, and handed down to those that it starts.
+        if sys.platform == "linux":
+            with suppress(OSError):
+                os.nice(_NICENESS)
         while self._run_next():
             pass
 

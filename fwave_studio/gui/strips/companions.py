@@ -52,6 +52,7 @@ class Companions(QObject):
         session.opened.connect(self._reset)
         session.leads_changed.connect(lambda: self.compare_with(self.method))
         session.extraction_changed.connect(self._schedule)
+        session.review_changed.connect(self._drop_preview)
         session.focus.view_changed.connect(self._schedule)
 
     def compare_with(self, method: str | None) -> None:
@@ -73,6 +74,11 @@ class Companions(QObject):
         if self.method is not None or self._session.extraction is None:
             self._timer.start()
 
+    def _drop_preview(self) -> None:
+        """With the rhythm known, the block in view is as near as a preview, or comes straight from the cache."""
+        if self._session.study is not None and self._session.study.rhythm_found:
+            self._session.worker.cancel("preview")
+
     def _refresh_comparison(self) -> None:
         session, method = self._session, self.method
         study, lead, result = session.study, session.lead, session.extraction
@@ -93,7 +99,7 @@ class Companions(QObject):
     def _refresh_previews(self) -> None:
         session, (start, end) = self._session, self._session.focus.view
         study, leads = session.study, session.shown_leads
-        if study is None or session.extraction is not None or study.duration < _PREVIEWED_FROM_SECONDS:
+        if study is None or study.rhythm_found or study.duration < _PREVIEWED_FROM_SECONDS:
             return
         shown = next(iter(self.previews.values()), None)
         if end - start > _PREVIEW_SECONDS or (shown and shown.span[0] <= start < end <= shown.span[1]):

@@ -46,10 +46,11 @@ class Strips(QWidget):
         for signal in (
             *(session.review_changed, session.extraction_changed_here, session.editing_changed),
             *(session.trends_changed, focus.view_changed, focus.cursor_changed, focus.selection_changed),
-            *(focus.span_moved, session.theme.changed, session.leads_changed, session.traces.levels_changed),
+            *(focus.span_moved, session.theme.changed, session.leads_changed),
             *(self.paper.changed, self.companions.changed, self.calipers_changed, session.working_changed),
         ):
             signal.connect(self.update)
+        session.traces.levels_changed.connect(self._take_levels)
         session.events.chosen_changed.connect(self.update)
         self.paper.changed.connect(self._fit_view)
         session.opened.connect(self._begin_again)
@@ -188,6 +189,10 @@ class Strips(QWidget):
         """On a scaled screen the text is larger against the paper's millimetres."""
         text = QFontMetrics(drawing.small_font(self.font())).horizontalAdvance("500 µV") + 6
         return max(GUTTER_MM * self.claimed_millimetre * self.paper.settings.calibration, text)
+
+    def _take_levels(self) -> None:
+        if self._session.traces.needs_levels(self._session.focus.view_seconds, self.width() // 2):
+            self.update()
 
     def _fit_view(self) -> None:
         focus = self._session.focus
