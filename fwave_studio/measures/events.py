@@ -33,6 +33,8 @@ EVENT_TITLES = {
 }
 # Not a finding but the reader's denial of one, so it is listed only where there are any, and is in no export.
 DENIAL, DENIAL_TITLE = "marked as not AF", "Marked as not AF"
+# Stands in for the longest pause where there is none. It takes no verdict, and is in no export.
+LONGEST_INTERVAL = "longest RR interval"
 # The label without which a kind cannot be found.
 LABEL_NEEDED = {
     VENTRICULAR_RUN: VENTRICULAR,

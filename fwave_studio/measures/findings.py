@@ -13,6 +13,7 @@ from fwave_studio.measures.events import (
     EPISODE_KINDS,
     EXCLUDED,
     FASTEST,
+    LONGEST_INTERVAL,
     PAUSE,
     REJECTED,
     SLOWEST,
@@ -123,13 +124,14 @@ class Findings:
         codes = self.beats.labels[rows].view(np.uint32)[self.beats.usable[rows]]
         return {label: int(np.count_nonzero(codes == ord(label))) for label in LABEL_NAMES if label != ARTEFACT}
 
-    def find_longest_interval(self, span: Span) -> Span | None:
+    def find_longest_interval(self, span: Span) -> Event | None:
         """Of the known RR intervals that end within the span."""
         first, last = np.searchsorted(self.beats.times, span)
         if not np.isfinite(self.rr[first:last]).any():
             return None
         beat = first + int(np.nanargmax(self.rr[first:last]))
-        return float(self.beats.times[beat - 1]), float(self.beats.times[beat])
+        start, end = self.beats.times[beat - 1 : beat + 1].tolist()
+        return Event(start, end, LONGEST_INTERVAL, f"{end - start:.2f} s", size=end - start)
 
     def select_window_rates(self, span: Span) -> Floats:
         """The known rates of the windows whose middle lies in the span, or else of the one that holds the span."""

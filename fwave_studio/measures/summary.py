@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fwave_studio.measures.catalogue import FWAVE_MEASURES, MEASURES
-from fwave_studio.measures.events import EPISODE_KINDS, SHORT_EPISODE_SECONDS
+from fwave_studio.measures.events import EPISODE_KINDS, LABEL_NEEDED, PAUSE, SHORT_EPISODE_SECONDS, SUPRAVENTRICULAR_RUN
 from fwave_studio.measures.findings import Findings
 from fwave_studio.measures.flutter import PRESUMED_2_TO_1
 from fwave_studio.measures.trends import WINDOW_SECONDS, Trends
@@ -153,10 +153,8 @@ class Summary:
             notes.append(f"The burden rests on {self._analysed_text}.")
         for kind, words in ((FLUTTER, "Flutter, included"), (POSSIBLE_AF, "Possible AF, not included")):
             if seconds := self.episodes[kind].seconds:
-                share = "" if self.burden_reason else f" ({percent(self.measure_burden(kind))})"
-                notes.append(
-                    f"{words.partition(',')[0] if self.burden_reason else words}: {format_duration(seconds)}{share}."
-                )
+                title = words.partition(",")[0] if self.burden_reason else words
+                notes.append(f"{title}: {format_time_share(seconds, self.measure_burden(kind))}.")
         return " ".join(notes)
 
     @property
@@ -172,9 +170,18 @@ class Summary:
             return NOT_SOUGHT_IN_AF
         return f"{count:,} ({percent(count / self.beat_count)})" if count else "0"
 
+    def explain_no_events(self, kind: str) -> str:
+        """Why a count of none would mislead for this kind of event; empty if it would not."""
+        if LABEL_NEEDED.get(kind) in self.unsought:
+            return NOT_SOUGHT
+        if kind == SUPRAVENTRICULAR_RUN and self.is_all_af:
+            return NOT_SOUGHT_IN_AF
+        is_unknown = self.burden_reason if kind in EPISODE_KINDS else kind == PAUSE and np.isnan(self.heart_rate)
+        return "cannot be told" if is_unknown else ""
+
     @property
     def rate_label(self) -> str:
-        return "Flutter rate" if self.rhythm == FLUTTER else MEASURES["rate"].label
+        return name_atrial_rate([self.rhythm])
 
     @property
     def main_fault(self) -> Verdict:
@@ -188,21 +195,35 @@ class Summary:
         return self.measured_seconds / self.seconds if self.seconds else 0.0
 
     @property
+    def measured_share_of_rhythm(self) -> float:
+        """A window counts whole although its episode may fill only most of it."""
+        return self.measured_seconds / max(self.episodes[self.rhythm].seconds, self.measured_seconds, 1e-9)
+
+    @property
     def basis(self) -> str:
         """One line to show beside the f-wave measures: the share of time that they rest on, or why there are none."""
         if self.reason:
             return f"No {self.rate_label.lower()}. {self.reason}"
         if not self.measured_seconds:
             return self.caveat
-        mixed = all(self.episodes[kind].seconds for kind in ATRIAL_ARRHYTHMIAS)
-        only = f", in {self.rhythm} alone" * mixed
-        return f"The f-wave measures rest on {percent(self.measured_share)} of the time{only}. {self.caveat}".strip()
+        other = FLUTTER if self.rhythm == AF else AF
+        share, apart = (
+            percent(self.measured_share_of_rhythm),
+            f"; {other} is left out" * bool(self.episodes[other].seconds),
+        )
+        return f"The f-wave measures rest on {share} of the time in {self.rhythm}{apart}. {self.caveat}".strip()
 
     @property
     def warnings(self) -> tuple[str, ...]:
         if self.regular_seconds <= _REGULAR_ENOUGH_TO_WARN * self.analysed_seconds or not self.analysed_seconds:
             return ()
         return (f"{REGULAR_WARNING} This holds for {percent(self.regular_seconds / self.seconds)} of the time.",)
+
+
+def name_atrial_rate(rhythms: Iterable[str]) -> str:
+    """What the rate of the atrial waves is called in these rhythms together."""
+    present = set(rhythms)
+    return MEASURES["rate"].label if FLUTTER not in present else "Atrial rate" if AF in present else "Flutter rate"
 
 
 def percent(share: float) -> str:
@@ -212,6 +233,11 @@ def percent(share: float) -> str:
     if 1e-9 < share < 0.01:
         return "<1 %"
     return ">99 %" if 0.99 < share < 1 - 1e-9 else f"{100 * share:.0f} %"
+
+
+def format_time_share(seconds: float, share: float) -> str:
+    """Such as "6 min 34 s (11 %)", without the share if that is unknown."""
+    return format_duration(seconds) + ("" if np.isnan(share) else f" ({percent(share)})") if seconds else "none"
 
 
 def summarise(trends: Trends, findings: Findings, span: Span | None = None, rhythm: str | None = None) -> Summary:

@@ -20,10 +20,8 @@ from fwave_studio.measures.events import (
     PAUSE,
     REJECTED,
     SLOWEST,
-    SUPRAVENTRICULAR_RUN,
     describe_denials,
 )
-from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.recording import format_start
@@ -162,7 +160,7 @@ def _draw_tiles(sheet: Sheet, content: ReportContent) -> None:
                 return f"not in {content.lead}; {MEASURES[name].text(value)} in {lead}"
         return "withheld; see F-wave" if summary.af_seconds else "only in AF and flutter"
 
-    basis = f"{content.lead}, {percent(summary.measured_share)} of the time"
+    basis = f"{content.lead}, {percent(summary.measured_share_of_rhythm)} of the {summary.rhythm}"
     extremes = f"slowest {heart.number(summary.slowest_heart_rate)}, fastest {heart.number(summary.fastest_heart_rate)}"
     tiles = (
         ("AF burden", percent(summary.af_burden), _describe_burden(summary)),
@@ -216,17 +214,11 @@ def _count_events(content: ReportContent, kind: str, events: Sequence[Event]) ->
     summary = content.summary
     if kind in (SLOWEST, FASTEST):
         return "" if events else "not measurable"
-    if not content.study.was_sought(kind):
-        return f"{len(events):,} marked by hand" if events else NOT_SOUGHT
-    if kind == SUPRAVENTRICULAR_RUN and summary.is_all_af and not events:
-        return NOT_SOUGHT_IN_AF
+    if not events:
+        return summary.explain_no_events(kind) or "0"
     if kind in EPISODE_KINDS:
-        if not events and summary.burden_reason:
-            return "cannot be told"
         return summary.episodes[kind].text
-    if kind == PAUSE and not np.isfinite(summary.heart_rate) and not events:
-        return "cannot be told"
-    return f"{len(events):,}"
+    return f"{len(events):,}" + " marked by hand" * (not content.study.was_sought(kind))
 
 
 def _describe_longest(content: ReportContent, events: Sequence[Event]) -> tuple[str, str]:
@@ -240,8 +232,8 @@ def _describe_longest(content: ReportContent, events: Sequence[Event]) -> tuple[
 
 
 def _describe_longest_interval(content: ReportContent) -> tuple[str, str]:
-    span = content.study.findings.find_longest_interval(content.summary.span)
-    return ("", "") if span is None else (f"longest RR {span[1] - span[0]:.2f} s", content.clock.text(span[0]))
+    longest = content.study.findings.find_longest_interval(content.summary.span)
+    return ("", "") if longest is None else (f"longest RR {longest.detail}", content.clock.text(longest.start))
 
 
 def _lay_out_conclusion(content: ReportContent) -> Iterator[Block]:

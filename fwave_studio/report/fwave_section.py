@@ -48,7 +48,7 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
         yield _lay_out_evidence(content)
     if summary.episodes[other].seconds:
         yield from _lay_out_measures(content, content.study.summarise(content.lead, rhythm=other))
-    yield from _lay_out_leads(content)
+    yield from _lay_out_leads(content) if summary.af_seconds else _lay_out_readable_shares(content)
 
 
 def _lay_out_measures(content: ReportContent, summary: Summary) -> Iterator[Block]:
@@ -75,14 +75,26 @@ def _lay_out_leads(content: ReportContent) -> Iterator[Block]:
     study, rows = content.study, []
     for lead in content.shown_leads:
         summary = study.summarise(lead)
-        shares = map(percent, (study.measure_usable_share(lead), summary.measured_share))
+        shares = map(percent, (study.measure_usable_share(lead), summary.measured_share_of_rhythm))
         figures = (MEASURES[name].number(summary.measures[name].median) for name in _LEAD_FIGURES)
         mvr = median_mvr(study.extractions[lead], study.episodes, summary.span)
         cause = summary.main_fault.label if summary.reason else ""
         rows.append((lead, *shares, *figures, "–" if mvr is None else f"{mvr:.2f}", cause))
-    yield make_heading(f"Leads{f', in {content.summary.rhythm}' * bool(content.summary.af_seconds)}")
-    yield from keep_with_next(make_table(_LEAD_COLUMNS, rows, 0.25))
+    columns = _LEAD_COLUMNS if any(row[-1] for row in rows) else _LEAD_COLUMNS[:-1]
+    yield make_heading(f"Leads, in {content.summary.rhythm}")
+    yield from keep_with_next(make_table(columns, (row[: len(columns)] for row in rows), 0.25))
     yield from make_paragraph("mVR is the residue of the QRST complexes in AF and flutter; 1 is ideal.", SMALL)
+
+
+def _lay_out_readable_shares(content: ReportContent) -> Iterator[Block]:
+    """Without AF or flutter the leads' table would hold nothing else."""
+    shares: dict[str, list[str]] = {}
+    for lead in content.shown_leads:
+        shares.setdefault(percent(content.study.measure_usable_share(lead)), []).append(lead)
+    yield make_heading("Leads")
+    yield from make_paragraph(
+        " ".join(f"{', '.join(leads)}: readable for {share} of the time." for share, leads in shares.items())
+    )
 
 
 def _lay_out_evidence(content: ReportContent) -> Block:

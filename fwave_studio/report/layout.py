@@ -77,6 +77,10 @@ def keep_with_next(blocks: list[Block]) -> list[Block]:
     return [*blocks[:-1], replace(blocks[-1], sticky=True)]
 
 
+def keep_together(blocks: list[Block]) -> list[Block]:
+    return [*(replace(block, sticky=True) for block in blocks[:-1]), *blocks[-1:]]
+
+
 def make_paragraph(text: str, style: Style = BODY) -> list[Block]:
     return add_gap(make_row([Column(1, style=style)], [text], 0), 1.2)
 
@@ -93,9 +97,7 @@ def make_table(columns: Sequence[Column], rows: Iterable[Sequence[str]], padding
         block for at, cells in enumerate(rows) for block in make_row(columns, cells, padding, TINT if at % 2 else None)
     )
     blocks = [replace(block, heads=heads) for block in lines]
-    if len(blocks) <= _UNBROKEN_TABLE_LINES:
-        blocks[:-1] = (replace(block, sticky=True) for block in blocks[:-1])
-    return [*heads, *blocks]
+    return [*heads, *(keep_together(blocks) if len(blocks) <= _UNBROKEN_TABLE_LINES else blocks)]
 
 
 def make_row(

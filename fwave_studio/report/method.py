@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import groupby
 
+from fwave_studio.extraction.notices import FEW_BEATS
 from fwave_studio.model.parameters import DETECTION, METHOD, METHODS, REFINEMENT, SPECS, Value
 from fwave_studio.report.content import ReportContent
-from fwave_studio.report.layout import Block, Column, add_gap, keep_with_next, make_heading, make_paragraph, make_row
+from fwave_studio.report.layout import Block, Column, add_gap, keep_together, make_heading, make_paragraph, make_row
 from fwave_studio.report.sheet import Style
 from fwave_studio.review.corrected import IMPORT
 from fwave_studio.version import __version__
@@ -16,9 +17,14 @@ _REFINED = "dd-nlem-refined"
 _PAPER = "Malik, Reed, Wang and Wu, Single-lead f-wave extraction using diffusion geometry, 2017"
 
 
-def lay_out(content: ReportContent) -> Iterator[Block]:
+def lay_out(content: ReportContent) -> list[Block]:
+    return keep_together(list(_lay_out_parts(content)))
+
+
+def _lay_out_parts(content: ReportContent) -> Iterator[Block]:
     parameters, source = content.study.parameters, content.study.review.beat_source
     origin = "this program's extension of" if parameters.method == _REFINED else "see"
+    is_rough = bool(content.study.episodes) and FEW_BEATS in set(content.extraction.notices) - set(content.notices)
     yield make_heading("Method and parameters")
     yield from make_paragraph(
         f"F-Wave Studio {__version__}. {_describe_beats(content)} AF and flutter were sought in the irregularity of "
@@ -27,7 +33,7 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
         f"The QRST complexes were cancelled by the method “{METHODS[parameters.method]}” ({origin} {_PAPER}). The "
         "f-wave is measured in 10-second windows that lie in AF or flutter, are free of artefact, and have a clear "
         "spectral peak that is neither at the edge of the band nor, in AF, a harmonic of the heart rate. Amplitudes "
-        "depend on the lead. Parameters that differ from the defaults are marked *.",
+        f"depend on the lead. {f'{FEW_BEATS} ' * is_rough}Parameters that differ from the defaults are marked *.",
         _TEXT,
     )
     # The beats may have been found with other settings than the present ones.
@@ -37,7 +43,7 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
     for group, names in groupby((name for name in SPECS if name in values), lambda name: SPECS[name].group):
         if group != METHOD and (group != REFINEMENT or parameters.method == _REFINED):
             settings = "; ".join(_describe_setting(name, values[name]) for name in names)
-            yield from add_gap(keep_with_next(make_row(columns, (group, settings), 0)), 0.8)
+            yield from add_gap(make_row(columns, (group, settings), 0), 0.8)
     yield from make_paragraph(
         "These results come from research software and have not been clinically validated.", _STRONG
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fwave_studio.measures import MEASURES, percent
+from fwave_studio.measures import MEASURES
 from fwave_studio.measures.rate_control import (
     ALL_HOURS,
     DAY_HOURS,
@@ -16,6 +16,7 @@ from fwave_studio.measures.rate_control import (
     OUTSIDE_AF,
     RateFigures,
 )
+from fwave_studio.measures.summary import format_time_share
 from fwave_studio.model.clock import format_duration
 from fwave_studio.report.axes import ChartAxis
 from fwave_studio.report.content import ReportContent
@@ -80,9 +81,7 @@ def _make_cells(figures: RateFigures) -> tuple[str, ...]:
     rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
     if not figures.seconds:
         return "–", *rates, "–"
-    fast = (
-        f"{format_duration(figures.fast_seconds)} ({percent(figures.fast_share)})" if figures.fast_seconds else "none"
-    )
+    fast = format_time_share(figures.fast_seconds, figures.fast_share)
     return format_duration(figures.seconds), *rates, fast
 
 

@@ -1,6 +1,7 @@
 """Which strips a report shows, and their captions."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from math import ceil
@@ -42,6 +43,8 @@ from fwave_studio.report.sheet import INK, SMALL, STRONG, TINY, Sheet
 _SECONDS = (WIDTH - PULSE_WIDTH) / MM_PER_SECOND
 _HALF_SECONDS = (WIDTH / 2 - PULSE_WIDTH) / MM_PER_SECOND
 _MOST_LEADS, _MOST_ROWS = 3, 3
+# Up to this many episodes each get their onset and end; of more, the longest does.
+_FEW_EPISODES = 3
 # Moments this close share a strip, and an episode's edge this near to something unreadable was not seen.
 _NEAR_SECONDS = 3.0
 _LEGEND = (
@@ -50,6 +53,7 @@ _LEGEND = (
     "; * set by hand). What is left after cancelling the QRST is an f-wave only in AF and flutter; it is blue "
     "there and in possible AF, and grey elsewhere. Grey paper is excluded. A tick at the foot marks the time stated."
 )
+_CAPTION_COLUMNS = (Column(27, style=STRONG), Column(153))
 _NOTABLE = {
     PAUSE: "Longest pause",
     VENTRICULAR_RUN: "Longest ventricular run",
@@ -117,11 +121,11 @@ def _find_episode_moments(content: ReportContent) -> Iterator[_Moment]:
 
     episodes = [event for kind in ATRIAL_ARRHYTHMIAS for event in content.list_events(kind)]
     episodes.sort(key=attrgetter("size"), reverse=True)
-    for edge, word in ((0, "Onset"), (1, "End")):
-        for episode in episodes:
-            if was_seen(time := (episode.start, episode.end)[edge]):
-                yield _Moment(time, time, f"{word} of {episode.kind} that lasts {episode.detail} ({episode.status}).")
-                break
+    for word, edge in (("Onset", attrgetter("start")), ("End", attrgetter("end"))):
+        seen = [episode for episode in episodes if was_seen(edge(episode))]
+        for episode in seen if len(episodes) <= _FEW_EPISODES else seen[:1]:
+            text = f"{word} of {episode.kind} that lasts {episode.detail} ({episode.status})."
+            yield _Moment(edge(episode), edge(episode), text)
     if possible := content.list_events(POSSIBLE_AF):
         longest = max(possible, key=attrgetter("size"))
         middle = (longest.start + longest.end) / 2
@@ -137,8 +141,8 @@ def _find_notable(content: ReportContent) -> Iterator[_Moment]:
     for kind, title in _NOTABLE.items():
         if events := content.list_events(kind):
             yield show(max(events, key=attrgetter("size")), title)
-        elif kind == PAUSE and (span := content.study.findings.find_longest_interval(content.summary.span)):
-            yield _Moment(*span, f"Longest RR interval: {span[1] - span[0]:.2f} s.")
+        elif kind == PAUSE and (longest := content.study.findings.find_longest_interval(content.summary.span)):
+            yield _Moment(longest.start, longest.end, f"Longest RR interval: {longest.detail}.")
         elif kind == VENTRICULAR_RUN and (couplets := content.list_events(COUPLET)):
             yield show(couplets[0], "First ventricular couplet")
     # The longest run may be a slow escape rhythm, and must not hide a tachycardia.
@@ -169,8 +173,13 @@ def _lay_out_strip(content: ReportContent, moment: _Moment) -> list[Block]:
     start = moment.start - 1 if needed > count else (moment.start + moment.end - count * _SECONDS) / 2
     start = max(min(start, content.study.duration - count * _SECONDS), 0)
     text = moment.text + " Its beginning is shown." * (needed > count)
-    caption = make_row((Column(27, style=STRONG), Column(153)), (content.clock.text(moment.start), text), 0.3)
-    return add_gap([*keep_with_next(caption), *_lay_out_rows(content, start, count, moment.start)], 2.5)
+
+    def make_caption(words: str) -> list[Block]:
+        return keep_with_next(make_row(_CAPTION_COLUMNS, (content.clock.text(moment.start), words), 0.3))
+
+    first, *others = _lay_out_rows(content, start, count, moment.start)
+    heads = tuple(make_caption(f"Continued. {moment.text}"))
+    return add_gap([*make_caption(text), first, *(replace(row, heads=heads) for row in others)], 2.5)
 
 
 def _lay_out_rows(content: ReportContent, start: float, count: int, marked: float | None) -> Iterator[Block]:

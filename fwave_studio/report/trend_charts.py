@@ -1,4 +1,4 @@
-"""Heart rate, fibrillatory rate and amplitude over the recording, under its rhythm."""
+"""Heart rate, atrial rate and amplitude over the recording, under its rhythm."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,9 @@ from math import ceil
 import numpy as np
 
 from fwave_studio.measures import MEASURES, WINDOW_SECONDS
+from fwave_studio.measures.coverage import Coverage
 from fwave_studio.measures.events import EPISODE_KINDS, EVENT_TITLES, PAUSE, VENTRICULAR_RUN
+from fwave_studio.measures.summary import name_atrial_rate
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.stretches import FLUTTER
@@ -33,7 +35,7 @@ from fwave_studio.report.sheet import (
 
 _LEFT, _PLOT_WIDTH, _PLOT_HEIGHT = 16.0, WIDTH - 21, 19.0
 _RIBBON_HEIGHT, _RIBBON_STEP = 2.6, 3.3
-_MOST_POINTS = 300
+_MOST_POINTS, _MOST_DRAWN_STRETCHES = 300, 60
 _POINT_SECONDS = (WINDOW_SECONDS, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800)
 # The least range of each axis, so that a steady value looks steady.
 _LEAST_RANGES = {"rate": 100, "rms": 20, "heart_rate": 30}
@@ -106,11 +108,11 @@ class _Charts:
         return _PLOT_WIDTH * min(max(time / self._seconds, 0), 1)
 
     def lay_out_ribbons(self, *, with_events: bool) -> Iterator[Block]:
-        findings, edges = self._content.study.findings, self._edges
+        findings = self._content.study.findings
         ribbons = [(EVENT_TITLES[kind], kind, findings.cover(kind)) for kind in EPISODE_KINDS]
         ribbons = [each for each in (*ribbons, ("Excluded", "", findings.excluded)) if each[2].spans] or ribbons[:1]
         for index, (title, kind, coverage) in enumerate(ribbons):
-            draw = partial(self._draw_ribbon, title, kind, coverage.measure_shares(edges[:-1], edges[1:]))
+            draw = partial(self._draw_ribbon, title, kind, coverage)
             yield Block(_RIBBON_STEP, draw, gap=0 if index else 3 if with_events else 1, sticky=True)
         for kind, title in _MARKED.items():
             if with_events and (events := self._content.list_events(kind)):
@@ -124,18 +126,26 @@ class _Charts:
         line.box(0, 0, _PLOT_WIDTH, _RIBBON_HEIGHT, TINT)
         return line
 
-    def _draw_ribbon(self, title: str, kind: str, shares: Floats, sheet: Sheet) -> None:
-        line, first = self._draw_track(sheet, title), 0
-        # Heights, since thousands of brief stretches drawn one by one would fill the ribbon.
-        for share, run in groupby(shares.round(4).tolist()):
+    def _draw_ribbon(self, title: str, kind: str, coverage: Coverage, sheet: Sheet) -> None:
+        line = self._draw_track(sheet, title)
+        for start, end, share in self._list_bars(coverage):
+            left, height = self._place(start), max(share * _RIBBON_HEIGHT, 0.4)
+            box = (left, _RIBBON_HEIGHT - height, max(self._place(end) - left, 0.2), height)
+            if kind:
+                line.rhythm_box(*box, kind)
+            else:
+                line.box(*box, MUTED)
+
+    def _list_bars(self, coverage: Coverage) -> Iterator[tuple[float, float, float]]:
+        """Each one's start, end and height. Thousands of brief stretches drawn one by one would fill the ribbon."""
+        if len(coverage.spans) <= _MOST_DRAWN_STRETCHES:
+            yield from ((start, end, 1.0) for start, end in coverage.spans)
+            return
+        edges, first = self._edges, 0
+        for share, run in groupby(coverage.measure_shares(edges[:-1], edges[1:]).round(4).tolist()):
             last = first + len(list(run))
             if share:
-                height = max(share * _RIBBON_HEIGHT, 0.4)
-                box = (self._xs[first], _RIBBON_HEIGHT - height, self._xs[last] - self._xs[first], height)
-                if kind:
-                    line.rhythm_box(*box, kind)
-                else:
-                    line.box(*box, MUTED)
+                yield edges[first], edges[last], share
             first = last
 
     def _draw_marks(self, title: str, times: list[float], sheet: Sheet) -> None:
@@ -146,7 +156,9 @@ class _Charts:
         return Block(_PLOT_HEIGHT + 6, partial(self._draw_chart, name, series, remark), sticky=True)
 
     def _draw_chart(self, name: str, series: list[_Series], remark: str, sheet: Sheet) -> None:
-        sheet.text(_LEFT, 0.8, f"{MEASURES[name].label} ({MEASURES[name].unit}){remark}", CAPTION, width=_PLOT_WIDTH)
+        rhythms = (episode.kind for episode in self._content.study.episodes)
+        title = name_atrial_rate(rhythms) if name == "rate" else MEASURES[name].label
+        sheet.text(_LEFT, 0.8, f"{title} ({MEASURES[name].unit}){remark}", CAPTION, width=_PLOT_WIDTH)
         chart, everything = sheet.moved(_LEFT, 5.3), np.array([points for points, *_ in series])
         low, high = float(np.nanmin(everything)), float(np.nanmax(everything))
         margin = max(_LEAST_RANGES[name] - (high - low), 0) / 2

@@ -14,7 +14,7 @@ from fwave_studio.beats import VENTRICULAR_FLUTTER
 from fwave_studio.gui.commands.doubts import find_doubtful_events
 from fwave_studio.model import Stretch
 from fwave_studio.rhythm import RhythmFinder
-from tests.gui.user import LEFT, wait_until
+from tests.gui.user import LEFT, SHIFT, wait_until
 from tests.gui.views.pointer import Pointer, column, shows
 
 
@@ -56,12 +56,12 @@ def test_the_list_the_keys_and_the_overview_lead_to_events_whose_verdicts_can_be
     assert "(confirmed)" in bar.message.text()
     assert any("✓" in text for text in column(view.model, 0))
     user.press("Shift+Y")
-    assert tally() == "0"
+    longest = np.sort(session.beats.rr[1:])[-2]
+    assert tally() == f"0; longest RR {longest:.2f} s"
     assert "pause" not in {event.kind for event in session.study.events}
     user.studio.workspace.bring_forward("Summary")
     user.settle()
-    longest = np.sort(session.beats.rr[1:])[-2]
-    assert user.studio.summary.values["Longest pause"].text() == f"none; RR {longest:.2f} s"
+    assert user.studio.summary.values["Longest pause"].text() == f"none; RR up to {longest:.2f} s"
     user.press("Ctrl+Z", "Ctrl+Z")
     assert events.chosen == pause
 
@@ -116,6 +116,66 @@ def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
 
     beats = session.beats.take(slice(None), [Stretch(10.0, 14.0, VENTRICULAR_FLUTTER), Stretch(20.0, 24.0, "noise")])
     assert [doubt.time for doubt in find_doubtful_events(replace(session.study, beats=beats))] == [10]
+
+
+def test_an_episode_is_joined_and_its_edges_are_moved_from_the_line_that_names_it(user):
+    events, bar = user.session.events, user.studio.event_bar
+
+    def pick(text):
+        user.push(bar.edit_button)
+        action = next(each for each in bar.menu.actions() if each.text().replace("&", "").startswith(text))
+        user.click(bar.menu.actionGeometry(action).center(), widget=bar.menu)
+
+    def list_episodes():
+        return [(round(each.start), round(each.end), each.kind) for each in events.episodes]
+
+    user.press("D")
+    assert bar.confirm_button.text() == "Confirm as AF (Y)"
+    user.click(user.at(90))
+    pick("Move the onset")
+    assert list_episodes()[-1] == (90, 120, "possible AF")
+    pick("Join the previous episode (flutter, ")
+    assert list_episodes() == [(0, 50, "AF"), (50, 120, "flutter")]
+    user.studio.workspace.bring_forward("Trends")
+    user.settle()
+    trends = user.studio.workspace.panels["Trends"]
+    assert trends.trends[0].choice.currentText() == "Atrial rate"
+    assert "flutter rate" in trends.status.text().partition("Overall")[0]
+    user.press("Ctrl+]")
+    assert list_episodes()[-1] == (50, 90, "flutter")
+
+    # It stays chosen while its end is looked for, but takes no verdict out of sight.
+    user.press("End", "Shift+Y")
+    user.click(user.at(115))
+    user.press("Ctrl+]")
+    assert list_episodes()[-1] == (50, 115, "flutter")
+    pick("The episode is AF")
+    assert list_episodes() == [(0, 115, "AF")]
+    user.press(*["Ctrl+Z"] * 5)
+    assert list_episodes() == [(0, 50, "AF"), (50, 82, "flutter"), (86, 120, "possible AF")]
+
+
+def test_a_drag_that_narrowly_misses_an_edge_leaves_no_sliver(user):
+    overview, nudge = user.studio.overview, QPoint(3, 0)
+    user.press("E")
+    user.drag(user.on_overview(86), user.on_overview(82) + nudge, widget=overview)
+    assert [each[:3] for each in user.session.events.episodes[1:]] == [(50, 82, "flutter"), (82, 120, "AF")]
+    user.drag(user.on_overview(50) + nudge, user.on_overview(82) - nudge, SHIFT, overview)
+    user.press("Shift+F")
+    assert [each[:3] for each in user.session.episodes] == [(0, 50, "AF"), (82, 120, "AF")]
+
+
+def test_without_a_pause_the_longest_interval_is_shown_in_its_place(launch, holter):
+    user = launch()
+    user.drop(holter)
+    user.studio.workspace.bring_forward("Events")
+    user.settle()
+    view = user.studio.workspace.panels["Events"]
+    Pointer(user).click_row(view.table, view.model.rows.index("pause"))
+    assert user.studio.event_bar.message.text().endswith(f": {np.nanmax(user.session.beats.rr):.2f} s.")
+    assert sees(user, user.session.events.chosen)
+    user.press("Y", "Shift+Y")
+    assert not user.session.review.history
 
 
 def test_every_figure_of_summary_leads_to_its_strip(user):
@@ -189,6 +249,7 @@ def test_the_report_is_previewed_and_its_fields_outlast_a_cancel(user, tmp_path)
     user.press("Ctrl+P")
     dialog = user.dialog
     wait_until(lambda: dialog.pages)
+    assert "yet to judge 1 stretch" in dialog.unjudged.text()
     blank = dialog.pages[0].pixmap().toImage()
     user.type(dialog.editors["reader"], "A. <b>Reader\r")
     user.type(dialog.editors["conclusion"], "Paroxysmal AF.\rOne pause.")

@@ -61,7 +61,7 @@ def test_twelve_leads_get_a_choice_one_key_shows_all_and_the_view_comes_back(lau
 
 
 @pytest.mark.parametrize("size", [1, 3, 6])
-def test_no_qrs_leaves_the_paper_at_the_default_gain(launch, simulated, tmp_path, size):
+def test_no_qrs_meets_the_caption_or_leaves_the_paper_at_the_default_gain(launch, simulated, tmp_path, size):
     leads = [fw.Lead(size * lead.samples[:6000], 200, lead.name) for lead in simulated.leads]
     user = launch()
     user.drop(write_signals(tmp_path / "tall.edf", leads)[0])
@@ -69,8 +69,12 @@ def test_no_qrs_leaves_the_paper_at_the_default_gain(launch, simulated, tmp_path
         sheet = user.strips.sheet
         for lane in sheet.lanes[:2]:
             ys = lane.baseline - lane.ecg.outline(sheet.ruler)[1] * sheet.pixels_per_mv(lane)
-            assert 0 <= ys.min() < ys.max() <= sheet.bottom
+            assert sheet.top + sheet.row <= ys.min() < ys.max() <= sheet.bottom
         user.press("PgDown")
+    # As low as a screen of 1080 lines at 150 %.
+    user.window.resize(1280, 680)
+    user.press("Space")
+    assert user.strips.sheet.lanes[-1].box.height() >= 3.5 * sheet.row
 
 
 def test_residue_is_named_and_not_magnified_and_the_gain_follows_a_jump_into_af(user):

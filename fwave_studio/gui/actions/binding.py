@@ -35,7 +35,7 @@ _OWN_KEYS = {
 
 
 _WHY_NOT = {
-    Needs.EVENT: "No event here awaits that verdict. Space goes to the next event.",
+    Needs.EVENT: "No event in view awaits that verdict. Space goes to the next event.",
     Needs.EDITING: "Press E first: beats are corrected in edit mode.",
     Needs.BEATS_TO_EDIT: "Select a beat first.",
     Needs.SPAN: "Select a stretch first, with Shift+drag.",

@@ -30,6 +30,7 @@ class MenuEntry(NamedTuple):
 
 _ALWAYS, _REVIEW, _EDITING = Needs.NOTHING, Needs.REVIEW, Needs.EDITING
 _BEATS, _STRETCH = Needs.BEATS_TO_EDIT, Needs.SPAN_TO_EDIT
+_JOIN_HELP = "Make one confirmed episode of the two and the time between them."
 
 # Each menu is a list of groups.
 MENUS: dict[str, list[list[MenuEntry]]] = {
@@ -98,21 +99,41 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
             ),
         ],
         [
-            MenuEntry("mark_af", "Mark as A&F", "F", "Mark the selected stretch as atrial fibrillation.", _STRETCH),
-            MenuEntry(
-                "mark_flutter", "Mark as f&lutter", "L", "Mark the selected stretch as atrial flutter.", _STRETCH
-            ),
-            MenuEntry(
-                "mark_other", "Mark as &not AF", "Shift+F", "Take the selected stretch out of any episode.", _STRETCH
-            ),
-        ],
-        [
             MenuEntry("confirm", "Con&firm the event", "Y", "Confirm the event named above the strips.", Needs.EVENT),
             MenuEntry("reject", "Re&ject the event", "Shift+Y", "Take that event out of every figure.", Needs.EVENT),
         ],
         [
             MenuEntry("bookmark", "&Bookmark…", "B", "Bookmark the strip at the cursor for the report.", _REVIEW),
             MenuEntry("comment", "Co&mment…", "Ctrl+M", "Add a comment for the report.", _REVIEW),
+        ],
+    ],
+    "&Rhythm": [
+        [
+            MenuEntry(
+                "move_onset", "Move the &onset to the cursor", "Ctrl+[", "Begin the episode at the cursor.", _REVIEW
+            ),
+            MenuEntry("move_end", "Move the &end to the cursor", "Ctrl+]", "End the episode at the cursor.", _REVIEW),
+        ],
+        [
+            MenuEntry("join_previous", "Join the previous episode", "Ctrl+Shift+J", _JOIN_HELP, _REVIEW),
+            MenuEntry("join_next", "Join the next episode", "Ctrl+J", _JOIN_HELP, _REVIEW),
+        ],
+        [
+            MenuEntry("call_af", "The episode is &AF", "", "Confirm the whole episode as AF.", _REVIEW),
+            MenuEntry("call_flutter", "The episode is fl&utter", "", "Confirm the whole episode as flutter.", _REVIEW),
+        ],
+        [
+            MenuEntry("mark_af", "Mark stretch as A&F", "F", "Mark the selected stretch as AF.", _STRETCH),
+            MenuEntry(
+                "mark_flutter", "Mark stretch as f&lutter", "L", "Mark the selected stretch as flutter.", _STRETCH
+            ),
+            MenuEntry(
+                "mark_other",
+                "Mark stretch as &not AF",
+                "Shift+F",
+                "Take the selected stretch out of any episode.",
+                _STRETCH,
+            ),
         ],
     ],
     "&Go": [
@@ -260,7 +281,7 @@ GESTURES = {
     "Click on the overview": "Go there. On an episode or an event's symbol, also choose it.",
     "Double click": "On the overview, select an episode or an exclusion.",
     "Double click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
-    "Drag, editing": "Move a mark or an episode's edge; elsewhere, select a stretch and its beats.",
+    "Drag, editing": "Move a mark, or an episode's edge on the overview; elsewhere, select a stretch and its beats.",
     "Drag, with calipers": "Measure. Drag a leg to adjust it, or between the legs to move both.",
     "On the page": "Click to open the strip there. The wheel scrolls by rows.",
     "In the embedding": "Drag to rotate, wheel to zoom, click to go to a beat. Shift+drag draws a lasso.",

@@ -1,5 +1,7 @@
 """The report's fields and options, beside a preview of its pages."""
 
+from collections.abc import Sequence
+
 from PySide6.QtCore import QLocale, Qt, QTimer
 from PySide6.QtGui import QPixmap
 from PySide6.QtWidgets import QCheckBox, QLabel, QLineEdit, QPlainTextEdit, QScrollArea, QVBoxLayout, QWidget
@@ -7,8 +9,10 @@ from PySide6.QtWidgets import QCheckBox, QLabel, QLineEdit, QPlainTextEdit, QScr
 from fwave_studio.analysis import Study
 from fwave_studio.gui.dialogs.output import OutputDialog
 from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
-from fwave_studio.gui.kit.widgets import ElidedLabel
+from fwave_studio.gui.kit.widgets import ElidedLabel, label
 from fwave_studio.gui.state.session import Session
+from fwave_studio.model import Stretch
+from fwave_studio.model.stretches import POSSIBLE_AF
 from fwave_studio.model.words import format_count
 from fwave_studio.report import PAPERS, REPORT_FIELDS, ReportContent, ReportPreview, preview_report
 from fwave_studio.report.content import CONCLUSION
@@ -40,6 +44,9 @@ class ReportDialog(OutputDialog):
         self._timer = QTimer(self, singleShot=True, interval=_TYPING_SETTLE_MS)
         self._timer.timeout.connect(self._ask_preview)
         self.editors = {name: self._add_field(row, name) for row, name in enumerate(REPORT_FIELDS)}
+        self.unjudged = label(_describe_unjudged(session.events.episodes), "warning", wrap=True)
+        self.form.insertRow(0, self.unjudged)
+        self.unjudged.setVisible(bool(self.unjudged.text()))
         self._add_preview()
         for signal in (
             *(tick.toggled for tick in (*self.leads.values(), self.identity, self.full_disclosure)),
@@ -135,3 +142,13 @@ class ReportDialog(OutputDialog):
         self._session.worker.cancel(_JOB)
         fields = self.fields
         self._session.edit.apply(lambda review: review.fill_report(fields))
+
+
+def _describe_unjudged(episodes: Sequence[Stretch]) -> str:
+    """Possible AF is outside the burden that the reader is about to sign."""
+    if not (count := sum(episode.kind == POSSIBLE_AF for episode in episodes)):
+        return ""
+    return (
+        f"Possible AF is not in the burden, and you have yet to judge {format_count(count, 'stretch', 'stretches')} "
+        "of it. In the window, D goes there."
+    )

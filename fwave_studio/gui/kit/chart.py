@@ -11,7 +11,7 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QHelpEvent, QImage, QKeyEvent, QMouseEvent, QPainter, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QToolTip
 
-from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.axes import ValueAxis
 from fwave_studio.gui.kit.dots import blank_image
 from fwave_studio.gui.kit.drawing import draw_tag
 from fwave_studio.gui.kit.keys import OwnKeys

@@ -27,7 +27,7 @@ class Dots(NamedTuple):
     size: float = 4.0
 
 
-def rgba_of(colour: str) -> Rgba:
+def to_rgba(colour: str) -> Rgba:
     return np.array(QColor(colour).getRgb(), np.uint8)
 
 
@@ -68,7 +68,7 @@ def paint_symbol(painter: QPainter, centre: QPointF, symbol: str, size: float, c
     painter.restore()
 
 
-def enclosed(outline: QPolygonF, x: Floats, y: Floats) -> Bools:
+def find_enclosed(outline: QPolygonF, x: Floats, y: Floats) -> Bools:
     """Which of the pixels `x`, `y` lie inside the outline."""
     box = outline.boundingRect().toAlignedRect().adjusted(0, 0, 1, 1)
     mask = _mask(box.width(), box.height())

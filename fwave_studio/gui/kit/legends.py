@@ -1,4 +1,4 @@
-"""The keys to the symbols and to a range of colours."""
+"""The keys to the symbols, the lines and the ranges of colour."""
 
 import numpy as np
 import pyqtgraph as pg
@@ -6,19 +6,22 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from fwave_studio.gui.kit.dots import Rgba, paint_symbol, rgba_of
-from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, Theme
+from fwave_studio.gui.kit.dots import Rgba, paint_symbol, to_rgba
+from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, MVR_HELP, MVR_SCALE, Theme
 from fwave_studio.model.arrays import Floats, Strings
 from fwave_studio.model.beats import LABEL_NAMES
 
 _SYMBOL_PIXELS = 8
+_MVR_TITLE = "mVR"
+_MVR_STEP = 36
+_MVR_BAR_HEIGHT = 5
 
 
 def ramp_colours(shares: Floats, theme: Theme) -> Rgba:
     """Viridis for values from 0 to 1, without the end that would vanish on the theme's ground; grey for NaN."""
     low, high = (0.25, 1.0) if theme.dark else (0.0, 0.9)
     colours: Rgba = pg.colormap.get("viridis").map(low + (high - low) * np.clip(np.nan_to_num(shares), 0, 1))
-    colours[np.isnan(shares)] = rgba_of(theme.colours.excluded)
+    colours[np.isnan(shares)] = to_rgba(theme.colours.excluded)
     return colours
 
 
@@ -132,3 +135,30 @@ class LineLegend(_Key):
     def paint_sample(self, painter: QPainter, entry: str, left: QPointF) -> None:
         painter.setPen(self._pens[entry])
         painter.drawLine(left, left + QPointF(self.sample_width, 0))
+
+
+class MvrLegend(_Legend):
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(theme, "mVR colour scale")
+        self.setToolTip(f"{MVR_HELP} Grey is not scored.")
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        theme.changed.connect(self.update)
+
+    def sizeHint(self) -> QSize:
+        metrics = self.fontMetrics()
+        return QSize(
+            metrics.horizontalAdvance(_MVR_TITLE) + _MVR_STEP * len(MVR_SCALE), metrics.height() + _MVR_BAR_HEIGHT + 2
+        )
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        left = self.fontMetrics().horizontalAdvance(_MVR_TITLE) + _MVR_STEP / 2
+        bar = QRectF(left, 2, _MVR_STEP * (len(MVR_SCALE) - 1), _MVR_BAR_HEIGHT)
+        gradient = QLinearGradient(bar.topLeft(), bar.topRight())
+        with QPainter(self) as painter:
+            painter.setPen(QColor(self._theme.colours.muted))
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, _MVR_TITLE)
+            for position, (value, colour) in enumerate(MVR_SCALE.items()):
+                gradient.setColorAt(position / (len(MVR_SCALE) - 1), QColor(colour))
+                box = QRectF(left + (position - 0.5) * _MVR_STEP, bar.bottom(), _MVR_STEP, self.height() - bar.bottom())
+                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, f"{value:g}")
+            painter.fillRect(bar, gradient)

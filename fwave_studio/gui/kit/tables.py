@@ -1,7 +1,7 @@
 """What the lists and tables share."""
 
 from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSize, Qt
-from PySide6.QtWidgets import QHeaderView, QListWidget, QStyledItemDelegate, QStyleOptionViewItem, QTreeView
+from PySide6.QtWidgets import QHeaderView, QListView, QStyledItemDelegate, QStyleOptionViewItem, QTreeView
 
 Index = QModelIndex | QPersistentModelIndex
 NO_PARENT = QModelIndex()
@@ -23,12 +23,12 @@ def make_flat(tree: QTreeView, name: str) -> None:
     tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
 
 
-def make_grid(tiles: QListWidget, name: str) -> None:
+def make_grid(tiles: QListView, name: str) -> None:
     """Turns a list into rows of tiles, of which several can be selected."""
     tiles.setAccessibleName(name)
-    tiles.setViewMode(QListWidget.ViewMode.IconMode)
-    tiles.setMovement(QListWidget.Movement.Static)
-    tiles.setResizeMode(QListWidget.ResizeMode.Adjust)
-    tiles.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+    tiles.setFlow(QListView.Flow.LeftToRight)
+    tiles.setWrapping(True)
+    tiles.setResizeMode(QListView.ResizeMode.Adjust)
+    tiles.setSelectionMode(QListView.SelectionMode.ExtendedSelection)
     tiles.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
     tiles.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -1,7 +1,6 @@
 """The figures of Summary in words, each with the place on the strips that shows it."""
 
 from collections.abc import Sequence
-from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from fwave_studio.analysis import Study
 from fwave_studio.measures import FWAVE_MEASURES, MEASURES, Event, Summary, Trends, percent
 from fwave_studio.measures.events import EXCLUDED, FASTEST, PAUSE, SLOWEST
+from fwave_studio.measures.summary import format_time_share
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES
@@ -92,10 +92,7 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
         figures[MEASURES[name].label] = _link_measure(study.trends.get(lead), summary, name)
     for title, kind in (("Possible AF", POSSIBLE_AF), ("Flutter", FLUTTER)):
         if seconds := summary.episodes[kind].seconds:
-            share = summary.measure_burden(kind)
-            figures[title] = LinkedFigure(
-                format_duration(seconds) + f" ({percent(share)})" * isfinite(share), select(kind)
-            )
+            figures[title] = LinkedFigure(format_time_share(seconds, summary.measure_burden(kind)), select(kind))
     if flutter := sorted(select(FLUTTER), key=lambda event: -event.size):
         own = study.summarise(lead, span, FLUTTER)
         text = ", ".join(filter(None, (RATE.text(own.measures["rate"].median), own.conduction)))
@@ -103,13 +100,12 @@ def link_figures(study: Study, lead: str, span: Span | None) -> tuple[Summary, d
     return summary, figures
 
 
-def _link_pauses(pauses: Sequence[Event], longest_interval: Span | None) -> LinkedFigure:
+def _link_pauses(pauses: Sequence[Event], longest_interval: Event | None) -> LinkedFigure:
     if pauses:
         return LinkedFigure(f"{pauses[0].size:.1f} s", pauses)
     if longest_interval is None:
         return LinkedFigure("–")
-    start, end = longest_interval
-    return LinkedFigure(f"none; RR {end - start:.2f} s", times=np.array([end]), of_beats=True)
+    return LinkedFigure(f"none; RR up to {longest_interval.detail}", [longest_interval])
 
 
 def _link_measure(trends: Trends | None, summary: Summary, name: str) -> LinkedFigure:

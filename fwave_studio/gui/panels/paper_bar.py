@@ -1,17 +1,17 @@
 """The line under the strips or the page: its scales, what the mouse and the keys do now, and a legend."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QPen
+from PySide6.QtGui import QBrush, QColor, QPen
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
-from fwave_studio.gui.kit.legend import MvrLegend
-from fwave_studio.gui.kit.legends import LineLegend
+from fwave_studio.gui.kit.legends import LineLegend, MvrLegend
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.kit.widgets import ElidedLabel, button, choice
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.page import ROW_SECONDS, PageView
 from fwave_studio.gui.strips.paper import AUTOMATIC, FWAVE_GAINS, GAINS, SPEEDS
 from fwave_studio.gui.strips.view import Strips
+from fwave_studio.model.stretches import AF, FLUTTER, POSSIBLE_AF
 from fwave_studio.model.words import format_count
 
 _BROWSING = "Drag to scroll, Ctrl+wheel to zoom, E to edit"
@@ -64,13 +64,8 @@ class PaperBar(QWidget):
             return
         count = len(focus.selected)
         first, last = focus.selected.searchsorted(session.beats.times.searchsorted(focus.view))
-        unseen = (
-            ""
-            if last - first == count
-            else f", {count - last + first:,} of them out of view"
-            if count > 1
-            else ", out of view"
-        )
+        hidden = count - (last - first)
+        unseen = "" if not hidden else f", {hidden:,} of them out of view" if count > 1 else ", out of view"
         self.hint.setText(f"N V S P X and Delete act on {format_count(count, 'beat')}{unseen}")
 
 
@@ -97,8 +92,9 @@ class PageBar(QWidget):
 
         def refresh() -> None:
             colours = session.theme.colours
-            grounds = {"AF": colours.episode, "flutter": colours.flutter}
+            grounds = {AF: colours.episode, FLUTTER: colours.flutter}
             pens = {name: QPen(tint(colour, 0.3), 10, c=Qt.PenCapStyle.FlatCap) for name, colour in grounds.items()}
+            pens[POSSIBLE_AF] = QPen(QBrush(QColor(colours.episode), Qt.BrushStyle.FDiagPattern), 10)
             key.set_pens(pens | {letter: QPen(QColor(colours.labels[letter]), 2) for letter in "VSP"})
             self.row_length.setCurrentIndex(self.row_length.findData(page.row_seconds))
 

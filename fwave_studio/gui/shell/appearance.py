@@ -24,7 +24,7 @@ def action_icon(name: str) -> QIcon:
     return QIcon(str(path)) if path.exists() else QIcon()
 
 
-def palette_of(colours: Colours) -> QPalette:
+def make_palette(colours: Colours) -> QPalette:
     role = QPalette.ColorRole
     palette = QPalette(QColor(colours.window))
     for colour, roles in (
@@ -43,6 +43,6 @@ def palette_of(colours: Colours) -> QPalette:
 
 def apply_colours(window: QWidget, colours: Colours) -> None:
     # Under a style sheet a widget takes its palette from the application, not from its parent.
-    QApplication.setPalette(palette_of(colours))
+    QApplication.setPalette(make_palette(colours))
     sheet = Template((_RESOURCES / "style.qss").read_text(encoding="utf-8"))
     window.setStyleSheet(sheet.substitute(asdict(colours), icons=(_RESOURCES / "icons").as_posix()))

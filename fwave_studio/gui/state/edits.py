@@ -8,15 +8,24 @@ import numpy as np
 from fwave_studio.analysis.study import ReviewSnapshot
 from fwave_studio.beats import snap_to_qrs
 from fwave_studio.gui.state.focus import Focus
-from fwave_studio.model import Beats, LeadSet, Parameters, Span, Task
+from fwave_studio.measures import Event
+from fwave_studio.model import Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arrays import Ints
+from fwave_studio.model.clock import format_duration
+from fwave_studio.model.stretches import AF, POSSIBLE_AF
 from fwave_studio.review import Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.marks import SAME_BEAT
+from fwave_studio.review.state import NOT_AF
 
 Command = Callable[[Review], object]
 _UNMOVED_SECONDS = 0.002
 _LONGEST_QUICK_SEARCH_SECONDS = 120
+
+
+def confirm_rhythm(episode: Stretch | Event) -> str:
+    """The rhythm that the episode has once it is confirmed."""
+    return AF if episode.kind == POSSIBLE_AF else episode.kind
 
 
 class _Owner(Protocol):
@@ -88,6 +97,24 @@ class Edits:
     def set_rhythm(self, span: Span, rhythm: str | None) -> bool:
         """None means that the stretch is neither AF nor flutter."""
         return self.apply(lambda review: review.mark_episode(*span, rhythm) if rhythm else review.clear_episode(*span))
+
+    def resize_episode(self, episode: Stretch, span: Span) -> bool:
+        """This confirms the episode, except that possible AF stays in doubt if it is only shortened."""
+        cut = [(episode.start, min(span[0], episode.end)), (max(span[1], episode.start), episode.end)]
+        marks = [Stretch(start, end, NOT_AF) for start, end in cut if end > start]
+        if episode.kind != POSSIBLE_AF or span[0] < episode.start or span[1] > episode.end:
+            marks.append(Stretch(*span, confirm_rhythm(episode)))
+        edge = "onset" if span[0] != episode.start else "end"
+        shift = span[0] - episode.start or span[1] - episode.end
+        text = f"Move the {edge} of {episode.kind} {format_duration(abs(shift))} {'later' if shift > 0 else 'earlier'}"
+        return self.apply(lambda review: review.mark_episodes(marks, text))
+
+    def join_episodes(self, episode: Stretch, other: Stretch) -> bool:
+        """Both, and the time between them, become one confirmed episode."""
+        rhythm = confirm_rhythm(other if episode.kind == POSSIBLE_AF else episode)
+        whole = Stretch(min(episode.start, other.start), max(episode.end, other.end), rhythm)
+        text = f"Join two episodes into {format_duration(whole.end - whole.start)} of {rhythm}"
+        return self.apply(lambda review: review.mark_episodes([whole], text))
 
     def set_parameters(self, parameters: Parameters) -> bool:
         return self.apply(lambda review: review.set_parameters(parameters))

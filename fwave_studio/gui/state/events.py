@@ -1,5 +1,6 @@
 """The study's events in the order in which they are read, and the one that the reader is looking at."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from PySide6.QtCore import QObject, Signal
 
 from fwave_studio.analysis import Study
+from fwave_studio.gui.state.edits import confirm_rhythm
 from fwave_studio.gui.state.worker import Worker
 from fwave_studio.measures import Event, percent
 from fwave_studio.measures.events import (
@@ -16,31 +18,35 @@ from fwave_studio.measures.events import (
     EVENT_TITLES,
     EXCLUDED,
     FASTEST,
+    LONGEST_INTERVAL,
     PAUSE,
     REJECTED,
     SLOWEST,
-    SUPRAVENTRICULAR_RUN,
     describe_denials,
 )
-from fwave_studio.measures.summary import NOT_SOUGHT, NOT_SOUGHT_IN_AF
-from fwave_studio.model.stretches import AF, POSSIBLE_AF
+from fwave_studio.model import Stretch
+from fwave_studio.model.stretches import AF
 
 if TYPE_CHECKING:
     from fwave_studio.gui.state.session import Session
 
 # The share of the strip that shows what led up to a long event.
 _LEAD_IN = 0.3
+# An episode stays chosen while its true onset or end is looked for this far outside it.
+EDGE_SEARCH_SECONDS = 300
 
 
 class _ListedEvents(NamedTuple):
     by_kind: Mapping[str, Sequence[Event]]
     tallies: Mapping[str, str]
     burden: str = ""
+    episodes: Sequence[Stretch] = ()
+    longest_interval: Event | None = None
 
 
 class EventList(QObject):
-    """`by_kind` holds rejected events too. `chosen` follows its event through edits, and is let go once it is out of
-    view, so that no key judges what cannot be seen. `explanation` says why a chosen episode was called."""
+    """`by_kind` holds rejected events too, and `episodes` has those of every rhythm in order of time. `chosen` follows
+    its event through edits, and cannot be judged while out of view. `explanation` says why its episode was called."""
 
     changed = Signal()
     chosen_changed = Signal()
@@ -52,8 +58,11 @@ class EventList(QObject):
         self.worker = Worker(self)
         self.by_kind: Mapping[str, Sequence[Event]] = {}
         self.tallies: Mapping[str, str] = {}
+        self.episodes: Sequence[Stretch] = ()
+        self.longest_interval: Event | None = None
         self.chosen: Event | None = None
         self.explanation = ""
+        self._is_in_view = False
         self._ordered: list[Event] = []
         self._burden = ""
         # In `_ordered`, the last chosen event; halfway between its neighbours if it has gone.
@@ -61,7 +70,7 @@ class EventList(QObject):
         session.opened.connect(self._forget)
         session.review_changed.connect(self._list_again)
         for signal in (session.focus.view_changed, session.focus.paging_changed):
-            signal.connect(self._release_if_unseen)
+            signal.connect(self._follow_view)
 
     def choose(self, event: Event | None, go_there: bool = True) -> None:
         focus = self._session.focus
@@ -75,6 +84,7 @@ class EventList(QObject):
         if event in self._ordered:
             self._place = self._ordered.index(event)
         former, self.chosen = self.chosen, event
+        self._is_in_view = self._is_near(0)
         if former is None or event is None or former[:3] != event[:3]:
             self._explain()
         self.chosen_changed.emit()
@@ -97,10 +107,17 @@ class EventList(QObject):
             self._session.status_message.emit("That was the last event. The next press starts again.")
             self._place = -1
 
+    def locate_episode(self, time: float) -> int:
+        """The index of the one among `episodes` that holds this time, or else is nearest to it."""
+        after = bisect_right(self.episodes, time, key=lambda episode: episode.start)
+        if after == 0 or after == len(self.episodes):
+            return max(after - 1, 0)
+        return after - (time - self.episodes[after - 1].end <= self.episodes[after].start - time)
+
     def can_judge(self, confirmed: bool) -> bool:
         """An excluded stretch can only be taken back."""
         event = self.chosen
-        if event is None or event.kind == DENIAL:
+        if event is None or event.kind in (DENIAL, LONGEST_INTERVAL) or not self._is_in_view:
             return False
         return not confirmed if event.kind == EXCLUDED else event.status != (CONFIRMED if confirmed else REJECTED)
 
@@ -109,7 +126,7 @@ class EventList(QObject):
             return
         edit, span = self._session.edit, (event.start, event.end)
         if event.kind in EPISODE_KINDS:
-            edit.set_rhythm(span, None if not confirmed else AF if event.kind == POSSIBLE_AF else event.kind)
+            edit.set_rhythm(span, confirm_rhythm(event) if confirmed else None)
         elif event.kind != EXCLUDED:
             edit.apply(lambda review: review.judge_event(event.kind, *span, confirmed=confirmed))
         elif any(each[:3] == (*span, "gap") for each in self._session.beats.excluded or ()):
@@ -132,6 +149,7 @@ class EventList(QObject):
 
     def _take(self, listing: _ListedEvents) -> None:
         by_kind, self.tallies = listing.by_kind, listing.tallies
+        self.episodes, self.longest_interval = listing.episodes, listing.longest_interval
         self._announce_burden(listing.burden)
         last = self._ordered[int(self._place)] if self._place >= 0 and self._place % 1 == 0 else None
         self.by_kind, self._ordered = by_kind, list(chain(*by_kind.values()))
@@ -139,7 +157,8 @@ class EventList(QObject):
             same = _find_again(last, self._ordered)
             self._place = self._place - 0.5 if same is None else self._ordered.index(same)
         self.changed.emit()
-        self.choose(self.chosen and _find_again(self.chosen, self._ordered), go_there=False)
+        candidates = [*self._ordered, *filter(None, [self.longest_interval])]
+        self.choose(self.chosen and _find_again(self.chosen, candidates), go_there=False)
 
     def _announce_burden(self, burden: str) -> None:
         """The rhythm is found again after a correction of beats, and may change far from the strip in view."""
@@ -148,10 +167,19 @@ class EventList(QObject):
             edit = review.history[-1].edit.description
             self._session.status_message.emit(f"{edit} (saved). AF burden: {former} before, {burden} now.")
 
-    def _release_if_unseen(self) -> None:
+    def _is_near(self, seconds: float) -> bool:
+        """Whether the chosen event is no farther than this from the strips' view."""
+        (start, end), event = self._session.focus.view, self.chosen
+        return event is not None and event.end >= start - seconds and event.start <= end + seconds
+
+    def _follow_view(self) -> None:
         focus, event = self._session.focus, self.chosen
-        if event is not None and (focus.paging or event.end < focus.view[0] or event.start > focus.view[1]):
+        if event is None:
+            return
+        if focus.paging or not self._is_near(EDGE_SEARCH_SECONDS if event.kind in EPISODE_KINDS else 0):
             self.choose(None)
+        elif self._is_near(0) != self._is_in_view:
+            self.choose(event, go_there=False)
 
     def _explain(self) -> None:
         event, engine, self.explanation = self.chosen, self._session.engine, ""
@@ -176,7 +204,11 @@ def _sort_events(study: Study) -> _ListedEvents:
         by_kind[DENIAL] = denials
     tallies = {kind: _tally(study, kind, events) for kind, events in by_kind.items()}
     burden = study.af_burden
-    return _ListedEvents(by_kind, tallies, "withheld" if burden is None else percent(burden))
+    longest = study.findings.find_longest_interval((0.0, study.duration))
+    if longest is not None and tallies[PAUSE] == "0":
+        tallies[PAUSE] = f"0; longest RR {longest.detail}"
+    text = "withheld" if burden is None else percent(burden)
+    return _ListedEvents(by_kind, tallies, text, study.findings.episodes, longest)
 
 
 def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
@@ -185,11 +217,7 @@ def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
         return f"{standing[0].size:.0f} /min" if standing else "–"
     if standing:
         return f"{len(standing):,}" + f", up to {standing[0].size:.1f} s" * (kind == PAUSE)
-    if kind in EPISODE_KINDS and summary.burden_reason:
-        return "cannot be told"
-    if kind == SUPRAVENTRICULAR_RUN and summary.is_all_af:
-        return NOT_SOUGHT_IN_AF
-    return "0" if study.was_sought(kind) else NOT_SOUGHT
+    return summary.explain_no_events(kind) or "0"
 
 
 def _find_again(old: Event, events: Sequence[Event]) -> Event | None:

@@ -37,7 +37,6 @@ from fwave_studio.measures.events import (
 )
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, VENTRICULAR
-from fwave_studio.model.stretches import AF, ATRIAL_ARRHYTHMIAS
 
 _RATE_ROWS = 5
 _BEATS_PER_POINT = 8
@@ -86,6 +85,7 @@ class Overview(QWidget):
             session.focus.cursor_changed,
             session.focus.span_moved,
             session.focus.paging_changed,
+            session.events.chosen_changed,
         ):
             signal.connect(self.update)
 
@@ -120,6 +120,9 @@ class Overview(QWidget):
             painter.drawPixmap(0, 0, self._backdrop)
             if focus.span is not None:
                 painter.fillRect(ruler.box(focus.span, 0, bottom), tint(colours.selection, 0.25))
+            if (chosen := self._session.events.chosen) is not None and chosen.kind in EPISODE_KINDS:
+                painter.setPen(QColor(colours.calipers))
+                painter.drawRect(ruler.box(chosen[:2], self.episode_band.top(), self._row - 1))
             painter.setPen(QPen(QColor(colours.cursor), 1, Qt.PenStyle.DashLine))
             painter.drawLine(QLineF(ruler.x(focus.cursor), 0, ruler.x(focus.cursor), bottom))
             painter.setPen(QColor(colours.cursor))
@@ -151,12 +154,12 @@ class Overview(QWidget):
             self._centre_on(time)
         elif self._dragging:
             anchor = self._pressed_at if self._held_edge is None else self._held_edge[1]
-            self._session.focus.select_span((anchor, time), settled=False)
+            self._session.focus.select_span((self._snap(anchor), self._snap(time)), settled=False)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if self._pressed_at is not None and self._dragging:
             if self._held_edge is not None:
-                self._move_edge(*self._held_edge, self._time_at(event))
+                self._move_edge(*self._held_edge, self._snap(self._time_at(event)))
             elif self._selecting:
                 self._session.focus.select_stretch(self._session.focus.span)
         self._pressed_at = None
@@ -165,7 +168,7 @@ class Overview(QWidget):
         time, session = self._time_at(event), self._session
         slack = 1 / self.ruler.per_second
         excluded = () if self.episode_band.contains(event.position()) else session.beats.excluded or ()
-        for stretch in (*excluded, *session.episodes):
+        for stretch in (*excluded, *session.events.episodes):
             if stretch.start - slack <= time <= stretch.end + slack:
                 session.focus.select_stretch((stretch.start, stretch.end))
                 return
@@ -191,33 +194,45 @@ class Overview(QWidget):
             return
         self._centre_on(time)
         if self.episode_band.contains(click.position()) and not self._session.focus.paging:
+            time = self._snap(time)
             episodes = (each for kind in EPISODE_KINDS for each in events.by_kind.get(kind, ()))
-            events.choose(next((each for each in episodes if each.start <= time <= each.end), None), go_there=False)
+            episode = next((each for each in episodes if each.start <= time <= each.end), None)
+            if episode is not None:
+                self._centre_on(time)
+            events.choose(episode, go_there=False)
 
     def _centre_on(self, time: float) -> None:
         focus = self._session.focus
         focus.set_view(time - focus.view_seconds / 2)
         focus.set_cursor(time)
 
+    def _find_edge(self, time: float) -> tuple[Stretch, float] | None:
+        """The episode with an onset or end within a few pixels of this time, and that edge."""
+        events = self._session.events
+        if not events.episodes:
+            return None
+        episode = events.episodes[events.locate_episode(time)]
+        edge = min(episode[:2], key=lambda edge: abs(edge - time))
+        return (episode, edge) if abs(edge - time) * self.ruler.per_second <= _EDGE_PIXELS else None
+
+    def _snap(self, time: float) -> float:
+        """A pixel can be minutes wide, so a drag that narrowly missed an edge would leave a sliver or a gap."""
+        near = self._find_edge(time)
+        return time if near is None else near[1]
+
     def _edge_at(self, event: QMouseEvent) -> tuple[Stretch, float] | None:
         band = self.episode_band.adjusted(-_EDGE_PIXELS, 0, _EDGE_PIXELS, 0)
-        if not (self._session.editing and self._session.episodes and band.contains(event.position())):
-            return None
-        time = self._time_at(event)
-        edges = ((episode, edge) for episode in self._session.episodes for edge in (episode.start, episode.end))
-        nearest = min(edges, key=lambda pair: abs(pair[1] - time))
-        return nearest if abs(nearest[1] - time) * self.ruler.per_second <= _EDGE_PIXELS else None
+        return (
+            self._find_edge(self._time_at(event)) if self._session.editing and band.contains(event.position()) else None
+        )
 
     def _move_edge(self, episode: Stretch, edge: float, time: float) -> None:
         self._session.focus.select_span(None)
-        grows = time < edge if edge == episode.start else time > edge
-        if not grows:
-            time = min(max(time, episode.start), episode.end)
-        if time != edge:
-            self._session.edit.set_rhythm(
-                (min(edge, time), max(edge, time)),
-                episode.kind if grows and episode.kind in ATRIAL_ARRHYTHMIAS else AF if grows else None,
-            )
+        start, end = (time, episode.end) if edge == episode.start else (episode.start, time)
+        if end <= start:
+            self._session.edit.set_rhythm(episode[:2], None)
+        elif time != edge:
+            self._session.edit.resize_episode(episode, (start, end))
 
     def _draw_backdrop(self) -> QPixmap:
         session, colours, ruler, band = self._session, self._session.theme.colours, self.ruler, self.episode_band
@@ -231,10 +246,10 @@ class Overview(QWidget):
             for box, title in ((band, "rhythm"), (ribbon, "mVR")):
                 painter.fillRect(box.adjusted(0, 1, 0, -1), QColor(colours.window))
                 self._draw_title(painter, box.top(), title)
-            for episode in session.episodes:
+            for episode in session.events.episodes:
                 box = ruler.box(episode, band.top() + 1, band.height() - 2)
                 drawing.draw_episode(painter, box, episode.kind, colours)
-                text = f" {episode.kind}, marked by hand" if episode.manual else f" {episode.kind}"
+                text = f" {episode.kind}, confirmed" if episode.manual else f" {episode.kind}"
                 fitting = (each for each in (text, f" {episode.kind}") if _fits(painter, each, box))
                 painter.setPen(QColor(colours.text))
                 painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, next(fitting, ""))

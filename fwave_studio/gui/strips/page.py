@@ -183,12 +183,13 @@ class PageView(Chart):
         return cleaned or traces.raw, row_mv, lead if cleaned else f"{lead}, raw"
 
     def _label(self, times: Floats) -> Strings:
-        """For each time, the label of the beat that it belongs to; between beats, normal."""
+        """For each time, the label of the beat that it belongs to; between beats and where excluded, normal."""
         beats = self._session.beats
         if not len(beats):
             return np.full(len(times), NORMAL)
         latest = np.maximum(np.searchsorted(beats.times, times - _COLOURED[0]) - 1, 0)
-        return np.where(np.abs(times - beats.times[latest]) <= _COLOURED[1], beats.labels[latest], NORMAL)
+        is_own = (np.abs(times - beats.times[latest]) <= _COLOURED[1]) & ~is_within(beats.excluded or (), times)
+        return np.where(is_own, beats.labels[latest], NORMAL)
 
     def _find_boxes(self, span: Span | Stretch) -> list[QRectF]:
         """One in each row that the span reaches."""

@@ -18,10 +18,14 @@ from fwave_studio.model.stretches import clip_stretches, is_within
 GUTTER_MM = 12
 _ECG_WEIGHT, _FWAVE_WEIGHT = 5.0, 3.2
 _LEAST_FWAVE_SHARE = 0.16
+# On a low screen the f-wave is given this many lines of text, if that is no more than this share of the room.
+_FWAVE_ROWS, _MOST_FWAVE_SHARE = 4.6, 0.36
 # As on paper, tall beats may reach into the neighbouring lanes by this share of their own.
 _OVERLAP = 0.2
+# Room under the caption for beats taller than the usual ones, so that the gain seldom changes while scrolling.
+_HEADROOM = 1.15
 _MOST_OVERLAID_LEADS = 6
-_FWAVE_FILL = 0.95
+_FWAVE_FILL = 1.1
 # In mm/mV. Outside AF and flutter there is only residue and noise, which a high gain would pass off as a wave.
 _HIGHEST_RESIDUE_GAIN = 40.0
 # In a longer view the beats cannot be told apart, and some artefact would always set the gain.
@@ -45,6 +49,7 @@ class Lane:
 
     An f-wave's own lane has `scores`: beat times with their mVR, drawn in a band at its foot. `is_second` marks the
     f-wave that the analysis is compared with. `former` is the f-wave of the former settings, laid over the lane's own.
+    `clear_box` is the part of `box` under the caption.
     """
 
     lead: str
@@ -59,6 +64,7 @@ class Lane:
     former: PlacedTrace | None = None
     former_scores: tuple[Floats, Floats] | None = None
     box: QRectF = field(default_factory=QRectF)
+    clear_box: QRectF = field(default_factory=QRectF)
     baseline: float = 0.0
 
     @property
@@ -107,14 +113,18 @@ def lay_out(
     fwaves = _make_fwave_lanes(session, settings, companions)
     room = max(height - (sum(lane.score_rows for lane in fwaves) + 3) * row, 1.0)
     share = max(_FWAVE_WEIGHT / (_FWAVE_WEIGHT * len(fwaves) + _ECG_WEIGHT * len(ecgs)), _LEAST_FWAVE_SHARE)
+    share = max(share, min(_FWAVE_ROWS * row / room, _MOST_FWAVE_SHARE / len(fwaves)))
     # The ECG lanes share their room by the size of their beats, within reason, so that one gain suits them all.
     swings = np.array([np.ptp(lane.ecg.trace.reach) if lane.ecg else 0.0 for lane in ecgs])
     weights = np.maximum(swings, 0.6 * swings.max(initial=0.0)) + 1e-3
-    heights = [*(room * (1 - share * len(fwaves)) * weights / weights.sum()), *[room * share] * len(fwaves)]
+    heights = [*((room * (1 - share * len(fwaves)) - row) * weights / weights.sum()), *[room * share] * len(fwaves)]
+    heights[0] += row
     top = 2 * row
     for lane, lane_height in zip((*ecgs, *fwaves), heights, strict=True):
         lane.box = QRectF(0, top, ruler.left + ruler.width, max(round(lane_height), 1))
-        lane.baseline, top = lane.box.center().y(), lane.box.bottom() + row * lane.score_rows
+        # The first ECG and the f-waves have captions that run along them; the other leads' names stay in the gutter.
+        lane.clear_box = lane.box.adjusted(0, row * (top == 2 * row or lane.ecg is None), 0, 0)
+        lane.baseline, top = lane.clear_box.center().y(), lane.box.bottom() + row * lane.score_rows
     for lane in ecgs + fwaves:
         lane.is_calibrated = lane.lead not in session.uncalibrated_leads
     sheet = StripLayout(ruler, millimetre, row, ecgs + fwaves)
@@ -175,22 +185,23 @@ def _place(side: SideExtraction | None) -> PlacedTrace | None:
 
 
 def _place_ecg(sheet: StripLayout, lane: Lane, gain: float, session: Session) -> bool:
-    """Sets the lane's gain and baseline. False if its usual beats crowd the lane, or one in view leaves the paper."""
+    """Sets the lane's gain and baseline. False if its usual beats crowd the lane, or one in view meets the caption."""
     if lane.ecg is None:
         return True
-    scale, height, (low, high) = gain * sheet.millimetre, lane.box.height(), lane.ecg.trace.reach
+    scale, box, (low, high) = gain * sheet.millimetre, lane.clear_box, lane.ecg.trace.reach
+    ceiling, floor = sheet.lanes[0].clear_box.top(), max(each.box.bottom() for each in sheet.lanes if each.ecg)
     # Centres the complexes, not the baseline: those of V1 mostly hang below it.
-    lane.gain, lane.baseline = (
-        gain,
-        lane.box.center().y() + float(np.clip((low + high) / 2 * scale, -height / 3, height / 3)),
-    )
-    if (high - low) * scale > (1 + _OVERLAP) * height:
+    centred = box.center().y() + float(np.clip((low + high) / 2 * scale, -box.height() / 3, box.height() / 3))
+    highest, lowest = ceiling + _HEADROOM * high * scale, floor + low * scale
+    lane.gain, lane.baseline = gain, centred
+    if (high - low) * scale > (1 + _OVERLAP) * box.height() or highest > lowest:
         return False
+    lane.baseline = min(max(centred, highest), lowest)
     if sheet.ruler.end - sheet.ruler.start > _LONGEST_FITTED_SECONDS:
         return True
     times, values = lane.ecg.outline(sheet.ruler)
     ys = lane.baseline - (values - lane.level) * scale
-    outside = times[(ys < 0) | (ys > sheet.bottom)]
+    outside = times[(ys < ceiling) | (ys > sheet.bottom)]
     unreadable = (*(session.beats.excluded or ()), *session.beats.lead_faults.get(lane.lead, ()))
     return not len(outside) or bool(is_within(unreadable, outside).all())
 
@@ -205,5 +216,5 @@ def _fit_fwave(sheet: StripLayout, lane: Lane, session: Session) -> float:
     peak = float(np.quantile(sizes, 0.998)) if len(sizes) else 0.1
     is_wave = session.extraction is None or wave.any()
     gains = (gain for gain in FWAVE_GAINS if is_wave or gain <= _HIGHEST_RESIDUE_GAIN)
-    fitting = (gain for gain in gains if 2 * peak * gain * sheet.millimetre <= _FWAVE_FILL * lane.box.height())
+    fitting = (gain for gain in gains if 2 * peak * gain * sheet.millimetre <= _FWAVE_FILL * lane.clear_box.height())
     return max(fitting, default=FWAVE_GAINS[0])

@@ -11,8 +11,8 @@ from fwave_studio.gui.kit.keys import ENTER_KEYS, OwnKeys
 from fwave_studio.gui.kit.widgets import button, choice, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, listed
-from fwave_studio.gui.views.lookup import found
+from fwave_studio.gui.views.beat_table import COLUMNS, TIME, BeatCell, BeatTable, Listing, sort_beats
+from fwave_studio.gui.views.lookup import find_beats
 from fwave_studio.model import Beats, Origin, Task
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LABEL_NAMES
@@ -134,14 +134,14 @@ class BeatList(View):
         column, descending = header.sortIndicatorSection(), header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
 
         def work(_: Task) -> Listing:
-            chosen = found(selected, beats.times) if name == _SELECTED else np.flatnonzero(_FILTERS[name](beats))
-            return listed(beats, mvr, chosen, column, descending)
+            chosen = find_beats(selected, beats.times) if name == _SELECTED else np.flatnonzero(_FILTERS[name](beats))
+            return sort_beats(beats, mvr, chosen, column, descending)
 
         self.compute(work, lambda listing: self._take(listing, (name, column, descending)))
 
     def follow_focus(self) -> None:
         beats, focus = self.session.beats, self.session.focus
-        if not np.array_equal(found(self._known_selection, beats.times), focus.selected):
+        if not np.array_equal(find_beats(self._known_selection, beats.times), focus.selected):
             self._known_selection = self._foreign_selection = beats.times[focus.selected]
             if self.filter.currentText() == _SELECTED:
                 self.redraw()

@@ -15,7 +15,7 @@ from fwave_studio.gui.kit.tables import NO_PARENT, Index
 from fwave_studio.gui.kit.theme import MVR_HELP, mvr_colours, tint
 from fwave_studio.gui.kit.widgets import tooltip
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.views.lookup import found
+from fwave_studio.gui.views.lookup import find_beats
 from fwave_studio.model import Beats, Origin
 from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY, NORMAL
@@ -94,7 +94,7 @@ COLUMNS = (
 )
 
 
-def listed(beats: Beats, mvr: Floats, chosen: Ints, column: int, descending: bool) -> Listing:
+def sort_beats(beats: Beats, mvr: Floats, chosen: Ints, column: int, descending: bool) -> Listing:
     """The `chosen` beats sorted by a column: equal values in order of time, and unknown ones last either way."""
     values = COLUMNS[column].values(Listing(beats, mvr), chosen)
     keys = (values.view(np.uint32) if column == LABEL else values).astype(np.float64)
@@ -117,7 +117,7 @@ class BeatTable(QAbstractTableModel):
     def beats_in(self, first: int, last: int) -> Ints:
         """The session's beats in these rows and those between."""
         times = self.listing.beats.times[self.listing.order[min(first, last) : max(first, last) + 1]]
-        return found(np.sort(times), self._session.beats.times)
+        return find_beats(np.sort(times), self._session.beats.times)
 
     def row_of(self, beat: int) -> int | None:
         own = match_times(self._session.beats.times[[beat]], self.listing.beats.times)

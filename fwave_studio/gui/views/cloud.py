@@ -8,11 +8,10 @@ from PySide6.QtCore import QObject, QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from fwave_studio.gui.kit.chart import Chart, Drag, KeptLayer
-from fwave_studio.gui.kit.dots import Dots, Rgba, enclosed, paint_dots
+from fwave_studio.gui.kit.dots import Dots, Rgba, find_enclosed, paint_dots
 from fwave_studio.gui.kit.theme import LABEL_SYMBOLS, tint
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.views.lookup import found
-from fwave_studio.gui.views.words import beat_text
+from fwave_studio.gui.views.lookup import describe_beat, find_beats
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL
 
@@ -66,7 +65,7 @@ class BeatCloud(QObject):
 
     def rows_of(self, beats: Ints) -> Ints:
         """The rows of those of the session's beats that are drawn."""
-        rows = found(self._session.beats.times[beats], self.points.times)
+        rows = find_beats(self._session.beats.times[beats], self.points.times)
         return rows[np.isfinite(self.points.x[rows] + self.points.y[rows])]
 
     def places(self, beats: Ints) -> list[QPointF]:
@@ -84,11 +83,11 @@ class BeatCloud(QObject):
         return int(beats[0]) if len(beats) else None
 
     def _beats_of(self, rows: Ints) -> Ints:
-        return found(self.points.times[rows], self._session.beats.times)
+        return find_beats(self.points.times[rows], self._session.beats.times)
 
     def _describe(self, point: QPointF) -> str:
         beat = self.beat_at(point)
-        return "" if beat is None else beat_text(self._session, beat)
+        return "" if beat is None else describe_beat(self._session, beat)
 
     def _click(self, click: Drag) -> None:
         focus, beat = self._session.focus, self.beat_at(click.path[0])
@@ -111,7 +110,7 @@ class BeatCloud(QObject):
         x, y = self._chart.to_pixels(self.points.x, self.points.y)
         area = self._chart.area
         seen = (x >= area.left()) & (x <= area.right()) & (y >= area.top()) & (y <= area.bottom())
-        beats = self._beats_of(np.flatnonzero(enclosed(self._lasso, x, y) & seen))
+        beats = self._beats_of(np.flatnonzero(find_enclosed(self._lasso, x, y) & seen))
         self._lasso = QPolygonF()
         focus = self._session.focus
         focus.select(np.concatenate([focus.selected, beats]) if drag.adding else beats)

@@ -20,6 +20,7 @@ from fwave_studio.gui.kit.widgets import button, label, scrolling, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.measures import MEASURES, Summary, percent
+from fwave_studio.measures.summary import name_atrial_rate
 from fwave_studio.model import Span
 from fwave_studio.model.beats import VENTRICULAR
 from fwave_studio.model.clock import Clock, format_duration
@@ -73,7 +74,7 @@ class Side(QWidget):
 
     def _fill_menu(self) -> None:
         self.menu.clear()
-        for name, span in presets(self._session.clock, self._session.focus.duration):
+        for name, span in list_presets(self._session.clock, self._session.focus.duration):
             self.menu.addAction(name).triggered.connect(lambda _=False, span=span: self.set_span(span))
         if self.span is not None:
             self.menu.addSeparator()
@@ -143,7 +144,7 @@ class SelectionComparison(MeasuresView):
         QApplication.clipboard().setText("\n".join([*map("\t".join, rows), *notes]))
 
 
-def presets(clock: Clock, duration: float) -> Iterator[tuple[str, Span]]:
+def list_presets(clock: Clock, duration: float) -> Iterator[tuple[str, Span]]:
     """Named stretches; days and nights only if the recording states its start and holds an hour of them."""
     yield from (
         ("Whole recording", (0, duration)),
@@ -174,7 +175,8 @@ def _rows(summaries: list[Summary | None]) -> Iterator[tuple[str, str, int, list
         return _Cell(summary.measures[name].median, f"{median} ({low}–{high})")
 
     for name, measure in MEASURES.items():
-        title = f"{measure.label}, {measure.unit}" if measure.unit else measure.label
+        title = name_atrial_rate(each.rhythm for each in summaries if each) if name == "rate" else measure.label
+        title += f", {measure.unit}" * bool(measure.unit)
         yield title, measure.help, measure.decimals, [spread(name, each) if each else empty for each in summaries]
     shares: list[tuple[str, str, Callable[[Summary], float]]] = [
         (

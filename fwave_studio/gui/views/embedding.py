@@ -11,17 +11,16 @@ from PySide6.QtWidgets import QBoxLayout, QComboBox, QPushButton, QWidget
 
 from fwave_studio.beats import qrs_sizes
 from fwave_studio.extraction import embed_block
-from fwave_studio.gui.kit.dots import Rgba, rgba_of
-from fwave_studio.gui.kit.legend import MvrLegend
-from fwave_studio.gui.kit.legends import LabelLegend, RampLegend, ramp_colours
+from fwave_studio.gui.kit.dots import Rgba, to_rgba
+from fwave_studio.gui.kit.legends import LabelLegend, MvrLegend, RampLegend, ramp_colours
 from fwave_studio.gui.kit.theme import mvr_colours
 from fwave_studio.gui.kit.widgets import choice
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
-from fwave_studio.gui.views.lookup import pool_of
+from fwave_studio.gui.views.lookup import find_pool
 from fwave_studio.gui.views.orbit import Orbit
-from fwave_studio.gui.views.projection import fitted
+from fwave_studio.gui.views.projection import fit_into_ball
 from fwave_studio.model import Extraction, FWaveError, LeadSet, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints, match_times
 from fwave_studio.model.extraction import Chunk
@@ -96,7 +95,7 @@ class EmbeddingView(View):
         request = _EmbeddingRequest(_block_in_view(session, session.extraction), self.source.currentData(), sized)
         if request != self._asked:
             self._ask(request, session.extraction)
-        self.orbit.neighbours = pool_of(session, session.focus.current)
+        self.orbit.neighbours = find_pool(session, session.focus.current)
         self.orbit.cloud.follow_selection()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -175,7 +174,7 @@ class EmbeddingView(View):
         if colouring == "label":
             colours = np.zeros((len(beats), 4), np.uint8)
             for label, colour in session.theme.colours.labels.items():
-                colours[session.beats.labels[beats] == label] = rgba_of(colour)
+                colours[session.beats.labels[beats] == label] = to_rgba(colour)
             return colours
         heights, widths = cloud.sizes or np.full((2, len(kept)), np.nan)
         measures: dict[str, tuple[Floats, Callable[[float], str]]] = {
@@ -208,4 +207,4 @@ def _embed(request: _EmbeddingRequest, lead: LeadSet, extraction: Extraction, ch
     known = np.isfinite(coordinates).all(axis=1)
     times = times[known]
     sizes = qrs_sizes(lead, times) if request.with_sizes and len(times) else None
-    return _Cloud(request, times, fitted(coordinates[known]), sizes)
+    return _Cloud(request, times, fit_into_ball(coordinates[known]), sizes)

@@ -12,7 +12,7 @@ from fwave_studio.gui.kit.widgets import ElidedLabel, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
 from fwave_studio.measures import Event
-from fwave_studio.measures.events import CONFIRMED, DENIAL, DENIAL_TITLE, EVENT_TITLES, REJECTED
+from fwave_studio.measures.events import CONFIRMED, DENIAL, DENIAL_TITLE, EVENT_TITLES, PAUSE, REJECTED
 
 _Role = Qt.ItemDataRole
 _TITLES = {**EVENT_TITLES, DENIAL: DENIAL_TITLE}
@@ -119,7 +119,7 @@ class EventsView(View):
 
     def follow_focus(self) -> None:
         chosen = self.session.events.chosen
-        if chosen is not None and chosen.kind != self.model.unfolded:
+        if chosen is not None and chosen.kind != self.model.unfolded and chosen.kind in _TITLES:
             self._unfold(chosen.kind)
         if chosen in self.model.rows:
             self.table.selectRow(self.model.rows.index(chosen))
@@ -138,6 +138,8 @@ class EventsView(View):
         row, events = self.model.rows[index.row()], self.session.events
         if isinstance(row, Event):
             events.choose(row)
+        elif row == PAUSE and not events.by_kind[row]:
+            events.choose(events.longest_interval)
         elif row == self.model.unfolded or not events.by_kind.get(row):
             self._unfold(None)
         else:

@@ -12,8 +12,8 @@ from fwave_studio.gui.kit.tables import make_grid
 from fwave_studio.gui.kit.widgets import button, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.gui.views.family_tiles import Family, FamilyTile, families_of
-from fwave_studio.gui.views.members import MOST_SHOWN, MemberGrid, Members, rank_members
+from fwave_studio.gui.views.family_tiles import Family, FamilyTile, gather_families
+from fwave_studio.gui.views.members import MemberGrid, Members, rank_members
 from fwave_studio.model.arrays import Ints
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 from fwave_studio.model.words import format_count
@@ -59,7 +59,7 @@ class FamilyGallery(View):
         if self.session.leads is not None:
             self.session.run(
                 "families",
-                partial(families_of, self.session.leads, self.session.shown_leads, self.session.beats),
+                partial(gather_families, self.session.leads, self.session.shown_leads, self.session.beats),
                 self._take,
             )
 
@@ -69,7 +69,7 @@ class FamilyGallery(View):
         self.grid.follow_session()
         chosen, editing, members = self._chosen(), self.session.editing, self.grid.members
         for widget in (*self.labels.values(), self.delete):
-            widget.setEnabled(editing and bool(self.grid.selectedIndexes() if members else chosen))
+            widget.setEnabled(editing and bool(len(self.grid.chosen) if members else chosen))
         self.merge.setEnabled(editing and not members and sum(family.number != NO_FAMILY for family in chosen) > 1)
         self.members_button.setEnabled(members is not None or len(chosen) == 1)
         self.members_button.setText("Back" if members else "Members")
@@ -89,9 +89,8 @@ class FamilyGallery(View):
         return f"{count}, {format_count(size, 'beat')}. {_HINT}"
 
     def _describe_members(self, members: Members) -> str:
-        family, shown, selected = members.family, len(members.times), len(self.session.focus.selected)
-        order = f"the {shown:,} least typical" if family.size > MOST_SHOWN else "least typical first"
-        return f"{family.name}, {order}. {format_count(selected, 'beat')} selected."
+        selected = len(self.session.focus.selected)
+        return f"{members.family.name}, least typical first. {selected:,} of {len(members.times):,} selected."
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         # The list itself lays its tiles out again only for a new width.
@@ -130,11 +129,10 @@ class FamilyGallery(View):
             for position, family in enumerate(families):
                 item = self.tiles.item(position) or QListWidgetItem(self.tiles)
                 item.setText(family.description)
-                width = 1000 * np.ptp(family.offsets)
-                extent = f"{width:.0f} ms by {self._tile.millivolts:.1f} mV, in {' and '.join(family.leads)}"
-                item.setToolTip(
-                    f"{family.description}\n{format_count(family.shapes.shape[1], 'member')} drawn, {extent}"
-                )
+                millivolts = self._tile.millivolts * self._tile.find_shrinking(family)
+                extent = f"{1000 * np.ptp(family.offsets):.0f} ms by {millivolts:.1f} mV"
+                drawn = f"{format_count(family.shapes.shape[1], 'member')} drawn in {' and '.join(family.leads)}"
+                item.setToolTip(f"{family.description}\n{drawn}, {extent}")
         self.tiles.doItemsLayout()
         self._known_selection = None
         self.follow_focus()
@@ -183,7 +181,7 @@ class FamilyGallery(View):
         if members is not None or leaving.hasFocus():
             coming.setFocus()
         leaving.hide()
-        self.grid.setCurrentRow(0, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self.grid.setCurrentIndex(self.grid.model().index(0, 0))
         self.redraw_soon()
 
     def _relabel(self, letter: str) -> None:

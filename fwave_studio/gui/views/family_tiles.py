@@ -21,7 +21,7 @@ from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
 
 _MEMBERS_DRAWN, _LEADS_DRAWN = 24, 2
 _SHARE_THAT_MUST_FIT = 0.005
-_TILE_WIDTH, _TILE_HEIGHTS = 140, (72, 170)
+_TILE_WIDTHS, _TILE_HEIGHTS = (84, 140), (72, 170)
 
 
 class Family(NamedTuple):
@@ -40,6 +40,10 @@ class Family(NamedTuple):
         return sum(self.labels.values())
 
     @property
+    def middles(self) -> Floats:
+        return np.asarray((self.typical.min(axis=1) + self.typical.max(axis=1)) / 2)
+
+    @property
     def name(self) -> str:
         return "No family" if self.number == NO_FAMILY else f"Family {self.number + 1}"
 
@@ -48,7 +52,7 @@ class Family(NamedTuple):
         return f"{self.name}: {', '.join(f'{count:,} {LABEL_NAMES[label]}' for label, count in self.labels.items())}"
 
 
-def families_of(leads: LeadSet, shown: Sequence[str], beats: Beats, task: Task) -> list[Family]:
+def gather_families(leads: LeadSet, shown: Sequence[str], beats: Beats, task: Task) -> list[Family]:
     """The largest first, in the leads that tell them apart best."""
     order = np.argsort(beats.families, kind="stable")
     families = []
@@ -80,12 +84,17 @@ def _choose_telling_leads(families: list[Family], shown: list[bool]) -> list[int
     return sorted(chosen)
 
 
-def common_height(families: list[Family]) -> float:
+def choose_common_height(families: list[Family]) -> float:
     """The mV that every tile spans, so that sizes can be compared. A few huge artefacts do not shrink the rest."""
     total = sum(family.size for family in families)
     common = (family for family in families if family.size >= _SHARE_THAT_MUST_FIT * total)
     heights = [float(np.ptp(family.typical, axis=1).max()) for family in common]
-    return 1.15 * max([0.2, *heights])
+    return 1.25 * max([0.2, *heights])
+
+
+def measure_height(shapes: Floats, family: Family) -> Floats:
+    """The mV that a tile must span to hold each of `shapes` (leads, ..., offsets), centred as the family's median."""
+    return np.asarray(2 * np.nan_to_num(np.abs(shapes.T - family.middles)).max(axis=(0, -1)))
 
 
 class FamilyTile(QStyledItemDelegate):
@@ -99,13 +108,21 @@ class FamilyTile(QStyledItemDelegate):
         self._pictures: dict[tuple[int, float, float, float], QImage] = {}
 
     def set_families(self, families: list[Family]) -> None:
-        self.families, self.millivolts, self._pictures = families, common_height(families), {}
+        self.families, self.millivolts, self._pictures = families, choose_common_height(families), {}
+
+    def find_shrinking(self, family: Family) -> int:
+        """The whole factor by which its picture shrinks, so that its median and three quarters of its members fit."""
+        members = np.quantile(measure_height(family.shapes, family), 0.75)
+        height = max(float(measure_height(family.typical, family)), float(members))
+        return max(math.ceil(height / self.millivolts), 1)
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
         """Whole tiles fill the list, so that none is cut off."""
         width, room = self._tiles.viewport().width() - 2, self._tiles.viewport().height() - 1
         low, high = _TILE_HEIGHTS
-        columns = max(width // _TILE_WIDTH, 1)
+        # Tiles narrow before any goes out of sight: the rare families, which come last, are those to look at.
+        fewest, most = (max(width // each, 1) for each in _TILE_WIDTHS[::-1])
+        columns = min(max(math.ceil(len(self.families) / math.ceil(max(room, 1) / high)), fewest), most)
         rows = max(min(math.ceil(room / high), math.ceil(len(self.families) / columns)), 1)
         return QSize(width // columns, min(max(room // rows, low), high))
 
@@ -144,11 +161,12 @@ class FamilyTile(QStyledItemDelegate):
         painter.setFont(small_font(font))
         painter.setPen(QColor(colours.muted))
         mixed = ", ".join(f"{family.labels[label]:,} {label}" for label in others)
-        name = family.name.replace("Family ", "#") if mixed else family.name
+        is_tight = painter.fontMetrics().horizontalAdvance(f"{family.name}  + {mixed}") > box.width()
+        name = family.name.replace("Family ", "#") if mixed and is_tight else family.name
         painter.drawText(box, Qt.AlignmentFlag.AlignBottom, name)
         room = round(box.width()) - painter.fontMetrics().horizontalAdvance(name) - 6
         painter.setPen(QColor(colours.warning))
-        text = painter.fontMetrics().elidedText(mixed and f"with {mixed}", Qt.TextElideMode.ElideRight, room)
+        text = painter.fontMetrics().elidedText(mixed and f"+ {mixed}", Qt.TextElideMode.ElideRight, room)
         painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight, text)
 
     def _picture(self, row: int, size: QSize, ratio: float) -> QImage:
@@ -161,14 +179,16 @@ class FamilyTile(QStyledItemDelegate):
             with QPainter(image) as painter:
                 painter.setFont(small_font(self._tiles.font()))
                 name_height = painter.fontMetrics().ascent() * (len(family.leads) > 1)
-                for column, (name, typical, shapes) in enumerate(
-                    zip(family.leads, family.typical, family.shapes, strict=True)
+                if (shrinking := self.find_shrinking(family)) > 1:
+                    painter.setPen(QColor(colours.warning))
+                    painter.drawText(QRectF(0, 0, size.width(), size.height()), f"1/{shrinking} size")
+                for column, (name, typical, shapes, middle) in enumerate(
+                    zip(family.leads, family.typical, family.shapes, family.middles, strict=True)
                 ):
                     box = QRectF(column * width, 0, width - 3, size.height())
                     x = np.interp(family.offsets, family.offsets[[0, -1]], (box.left(), box.right()))
-                    middle = (typical.min() + typical.max()) / 2
                     height = size.height() - name_height
-                    y = (0.5 - (np.vstack([typical, shapes]) - middle) / self.millivolts) * height
+                    y = (0.5 - (np.vstack([typical, shapes]) - middle) / (shrinking * self.millivolts)) * height
                     if len(family.leads) > 1:
                         painter.setPen(QColor(colours.muted))
                         painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)

@@ -10,15 +10,14 @@ from PySide6.QtWidgets import QWidget
 from fwave_studio.analysis import Study
 from fwave_studio.beats import beat_shapes
 from fwave_studio.extraction import beat_template
-from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.axes import ValueAxis
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.kit.legends import LineLegend
 from fwave_studio.gui.kit.superimposed import paint_superimposed
 from fwave_studio.gui.kit.widgets import ElidedLabel
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View
-from fwave_studio.gui.views.lookup import pool_of
-from fwave_studio.gui.views.words import beat_text
+from fwave_studio.gui.views.lookup import describe_beat, find_pool
 from fwave_studio.model.arrays import Floats, Ints, match_times
 from fwave_studio.model.words import format_count
 
@@ -113,7 +112,7 @@ class BeatInspector(View):
                     neighbours + baseline,
                     np.isfinite(template).any(),
                 )
-        self._pool = pool_of(self.session, beat)
+        self._pool = find_pool(self.session, beat)
         remainder, ink = ("f-wave", colours.accent) if self.session.beats_in_af[beat] else ("residue", colours.muted)
         pens = {
             "beat": self.chart.pen(colours.trace, 1.3),
@@ -129,7 +128,7 @@ class BeatInspector(View):
             (first, float(np.nanmax(xs))), (bottom - _NAME_SHARE * (highs[0] - bottom), float(highs[0]))
         )
         self.chart.paint_again()
-        self.heading.setText(beat_text(self.session, beat))
+        self.heading.setText(describe_beat(self.session, beat))
         if not has_template:
             usable = self.session.beats.usable[beat]
             pens = {"as recorded; no template yet" if usable else "as recorded; not analysed": pens["beat"]}
@@ -146,7 +145,7 @@ class BeatInspector(View):
 
     def _describe(self, point: QPointF) -> str:
         beat = self._neighbour_at(point)
-        return "" if beat is None else f"Neighbour at {beat_text(self.session, beat)}"
+        return "" if beat is None else f"Neighbour at {describe_beat(self.session, beat)}"
 
     def _click(self, click: Drag) -> None:
         x, y = self.chart.to_values(click.path[0])

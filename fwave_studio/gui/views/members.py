@@ -1,23 +1,27 @@
 """The members of a family as a grid, the least typical first."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QRectF, QSignalBlocker, QSize, Qt
+from PySide6.QtCore import QAbstractListModel, QItemSelection, QItemSelectionModel, QObject, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
-from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
+from PySide6.QtWidgets import QListView, QStyledItemDelegate, QStyleOptionViewItem
 
 from fwave_studio.beats import beat_shapes
+from fwave_studio.dsp.series import find_runs
 from fwave_studio.gui.kit.drawing import draw_line, small_font
-from fwave_studio.gui.kit.tables import Index, make_grid
+from fwave_studio.gui.kit.tables import NO_PARENT, Index, make_grid
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.views.family_tiles import Family
-from fwave_studio.gui.views.lookup import found
+from fwave_studio.gui.views.family_tiles import Family, measure_height
+from fwave_studio.gui.views.lookup import find_beats
 from fwave_studio.model import LeadSet, Task
 from fwave_studio.model.arrays import Floats, Ints, match_times
 
-MOST_SHOWN = 1000
+# Shapes are read for this many tiles to either side of one that lacks its own: more than a screen holds.
+_READ_AROUND = 300
+# Qt takes seconds over a selection in more pieces than this.
+_MOST_SELECTED_RUNS = 500
 _BEATS_AT_ONCE = 2000
 # Around the QRS, in seconds: farther out, the neighbouring beats would decide what is typical.
 _COMPARED = (-0.1, 0.2)
@@ -25,11 +29,10 @@ _TILE = QSize(104, 70)
 
 
 class Members(NamedTuple):
-    """The least typical members of `family` by their `times`, with their `shapes` (leads, members, offsets) in mV."""
+    """The `times` of all members of `family`, the least typical first."""
 
     family: Family
     times: Floats
-    shapes: Floats
 
 
 def rank_members(leads: LeadSet, family: Family, times: Floats, task: Task) -> Members:
@@ -42,33 +45,78 @@ def rank_members(leads: LeadSet, family: Family, times: Floats, task: Task) -> M
         rows = slice(first, first + _BEATS_AT_ONCE)
         deviations = (beat_shapes(leads, times[rows])[1] - family.typical[:, None])[..., compared]
         distances[rows] = deviations.var(axis=2).sum(axis=0)
-    chosen = times[np.argsort(-distances, kind="stable")[:MOST_SHOWN]]
-    return Members(family, chosen, beat_shapes(leads, chosen)[1])
+    return Members(family, times[np.argsort(-distances, kind="stable")])
 
 
-class MemberGrid(QListWidget):
-    """Its selection is the session's, so the keys act on the marked tiles. The order stays through edits."""
+class _MemberRows(QAbstractListModel):
+    def __init__(self, session: Session, parent: QObject) -> None:
+        super().__init__(parent)
+        self._session = session
+        self.members: Members | None = None
+
+    def set_members(self, members: Members | None) -> None:
+        self.beginResetModel()
+        self.members = members
+        self.endResetModel()
+
+    def rowCount(self, parent: Index = NO_PARENT) -> int:
+        return 0 if parent.isValid() or self.members is None else len(self.members.times)
+
+    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        if self.members is None or role != Qt.ItemDataRole.DisplayRole:
+            return None
+        return self._session.clock.text(self.members.times[index.row()])
+
+
+class MemberGrid(QListView):
+    """Its selection is the session's, so the keys act on the marked tiles. The order stays through edits.
+
+    A family may have half a million members, so only the shapes around those in sight are read."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
-        self.members: Members | None = None
+        self._session, self._rows = session, _MemberRows(session, self)
+        self._shapes: dict[float, Floats] = {}
+        self._asked_rows = range(0)
+        self._known_selection: object = None
+        self._is_following = False
         make_grid(self, "Members of the family")
         self.setUniformItemSizes(True)
+        self.setModel(self._rows)
         self.setItemDelegate(_MemberTile(session, self))
-        self.itemSelectionChanged.connect(self._select_beats)
-        self._known_selection: object = None
+        self.selectionModel().selectionChanged.connect(self._select_beats)
+
+    @property
+    def members(self) -> Members | None:
+        return self._rows.members
 
     @property
     def chosen(self) -> Ints:
-        rows = [index.row() for index in self.selectedIndexes()]
-        return found(self.members.times[rows] if self.members else np.empty(0), self._session.beats.times)
+        """The selected beats that are members."""
+        selected, times = self._session.focus.selected, self.members.times if self.members else np.empty(0)
+        return selected[np.isin(self._session.beats.times[selected], times)]
 
     def show_members(self, members: Members | None) -> None:
-        self.members = members
-        with QSignalBlocker(self):
-            self.clear()
-            self.addItems([self._session.clock.text(time) for time in (members.times if members else ())])
+        self._shapes, self._asked_rows = {}, range(0)
+        self._rows.set_members(members)
+
+    def find_shape(self, row: int) -> Floats | None:
+        """(leads, offsets) in mV; None until it has been read, which this asks for."""
+        members, leads = self.members, self._session.leads
+        if members is None or leads is None:
+            return None
+        shape = self._shapes.get(float(members.times[row]))
+        if shape is None and row not in self._asked_rows:
+            self._asked_rows = rows = range(max(row - _READ_AROUND, 0), row + _READ_AROUND)
+            times, drawn = members.times[rows.start : rows.stop], leads.select(*members.family.leads)
+
+            def take(shapes: Floats) -> None:
+                if rows is self._asked_rows:
+                    self._shapes = dict(zip(times.tolist(), shapes.swapaxes(0, 1), strict=True))
+                    self.viewport().update()
+
+            self._session.run("member shapes", lambda _: beat_shapes(drawn, times)[1], take)
+        return shape
 
     def follow_session(self) -> None:
         """Drops the tiles of deleted beats, and marks those of selected ones."""
@@ -76,23 +124,35 @@ class MemberGrid(QListWidget):
         self.viewport().update()
         if members is None:
             return
-        beats = match_times(members.times, self._session.beats.times)
-        self.members = members._replace(times=members.times[beats >= 0], shapes=members.shapes[:, beats >= 0])
-        with QSignalBlocker(self):
-            for row in np.flatnonzero(beats < 0)[::-1].tolist():
-                self.takeItem(row)
-            if focus.selected is not self._known_selection:
-                self._known_selection = focus.selected
-                self.clearSelection()
-                for row in np.flatnonzero(np.isin(beats[beats >= 0], focus.selected)).tolist():
-                    self.item(row).setSelected(True)
+        beats, self._is_following = match_times(members.times, self._session.beats.times), True
+        if (beats < 0).any():
+            top, row = self.verticalScrollBar().value(), np.count_nonzero(beats[: self.currentIndex().row()] >= 0)
+            self._asked_rows, self._known_selection = range(0), None
+            self._rows.set_members(members._replace(times=members.times[beats >= 0]))
+            self.doItemsLayout()
+            self.selectionModel().setCurrentIndex(
+                self._rows.index(int(row)), QItemSelectionModel.SelectionFlag.NoUpdate
+            )
+            self.verticalScrollBar().setValue(top)
+        if focus.selected is not self._known_selection:
+            self._known_selection, selection = focus.selected, QItemSelection()
+            runs = find_runs(np.isin(beats[beats >= 0], focus.selected))
+            for first, stop in runs.tolist() if len(runs) <= _MOST_SELECTED_RUNS else ():
+                selection.select(self._rows.index(first), self._rows.index(stop - 1))
+            self.selectionModel().select(selection, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self._is_following = False
 
     def _select_beats(self) -> None:
-        focus, beats = self._session.focus, self.chosen
-        if self.members is not None and self.currentRow() >= 0 and len(beats):
-            focus.go_to(self.members.times[self.currentRow()])
+        focus, members = self._session.focus, self.members
+        if members is None or self._is_following:
+            return
+        selection, marked = self.selectionModel().selection(), np.zeros(len(members.times), bool)
+        for run in map(selection.at, range(selection.count())):
+            marked[run.top() : run.bottom() + 1] = True
+        if self.currentIndex().isValid() and marked.any():
+            focus.go_to(members.times[self.currentIndex().row()])
         focus.select_span(None)
-        focus.select(beats)
+        focus.select(find_beats(members.times[marked], self._session.beats.times))
         self._known_selection = focus.selected
 
 
@@ -108,10 +168,10 @@ class _MemberTile(QStyledItemDelegate):
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         members, beats, colours = self._grid.members, self._session.beats, self._session.theme.colours
-        if members is None or not len(beat := found(members.times[[index.row()]], beats.times)):
+        if members is None or not len(beat := find_beats(members.times[[index.row()]], beats.times)):
             return
-        letter, typical = str(beats.labels[beat[0]]), members.family.typical
-        selected = bool(option.state & QStyle.StateFlag.State_Selected)
+        letter = str(beats.labels[beat[0]])
+        selected = beat[0] in self._session.focus.selected
         frame = QRectF(option.rect).adjusted(1.5, 1.5, -1.5, -1.5)
         painter.save()
         painter.setPen(QPen(QColor(colours.accent if selected else colours.border), 2 if selected else 1))
@@ -125,13 +185,17 @@ class _MemberTile(QStyledItemDelegate):
         painter.setPen(QColor(colours.labels[letter]))
         painter.drawText(box, Qt.AlignmentFlag.AlignLeft, letter)
         box.setTop(box.top() + painter.fontMetrics().ascent())
-        painter.setClipRect(box.adjusted(0, 1, 0, 1))
-        width, millivolts = box.width() / len(typical), 1.2 * max(float(np.ptp(typical, axis=1).max()), 0.2)
-        for column, (usual, own) in enumerate(zip(typical, members.shapes[:, index.row()], strict=True)):
-            xs, middle = (
-                box.left() + column * width + np.linspace(0, width - 3, len(own)),
-                (usual.min() + usual.max()) / 2,
-            )
-            for values, ink in ((usual, tint(colours.accent, 0.3)), (own, QColor(colours.labels[letter]))):
-                draw_line(painter, xs, box.center().y() - (values - middle) / millivolts * box.height(), ink)
+        if (shape := self._grid.find_shape(index.row())) is not None:
+            self._paint_shape(painter, box, members.family, shape, colours.labels[letter])
         painter.restore()
+
+    def _paint_shape(self, painter: QPainter, box: QRectF, family: Family, shape: Floats, ink: str) -> None:
+        """The median shrinks along with a large member, and so shows how large that is."""
+        width = box.width() / len(shape)
+        millivolts = max(
+            1.25 * float(measure_height(family.typical, family)), float(measure_height(shape, family)), 0.25
+        )
+        for column, (usual, own, middle) in enumerate(zip(family.typical, shape, family.middles, strict=True)):
+            xs = box.left() + column * width + np.linspace(0, width - 3, len(own))
+            for values, colour in ((usual, tint(self._session.theme.colours.accent, 0.3)), (own, QColor(ink))):
+                draw_line(painter, xs, box.center().y() - (values - middle) / millivolts * box.height(), colour)

@@ -10,7 +10,7 @@ from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.cloud import BeatCloud, Points
-from fwave_studio.gui.views.projection import FIRST_ROTATION, turned
+from fwave_studio.gui.views.projection import FIRST_ROTATION, turn_rotation
 from fwave_studio.model.arrays import Floats, Ints
 
 _RADIANS_PER_PIXEL = 0.011
@@ -45,7 +45,7 @@ class Orbit(Chart):
         self._project()
 
     def arrow(self, pixels: QPointF) -> None:
-        self._rotation = turned(self._rotation, pixels.x() * _RADIANS_PER_PIXEL, pixels.y() * _RADIANS_PER_PIXEL)
+        self._rotation = turn_rotation(self._rotation, pixels.x() * _RADIANS_PER_PIXEL, pixels.y() * _RADIANS_PER_PIXEL)
         self._project()
 
     def show_all(self) -> None:

@@ -8,7 +8,7 @@ _BULK = (0.02, 0.98)
 _CORE = 0.8
 
 
-def fitted(coordinates: Floats) -> Floats:
+def fit_into_ball(coordinates: Floats) -> Floats:
     """Scales each axis by the bulk of the points, and draws the outliers in towards the rim, in their order."""
     if not len(coordinates):
         return coordinates
@@ -22,11 +22,11 @@ def fitted(coordinates: Floats) -> Floats:
     return np.asarray(points / radii * (scaled - beyond + beyond / (1 + beyond / (1 - _CORE))))
 
 
-def turned(rotation: Floats, right: float, down: float) -> Floats:
+def turn_rotation(rotation: Floats, right: float, down: float) -> Floats:
     """`rotation` after the near side of the cloud has been pulled to the right and down by these angles, in radians."""
     about_vertical = [[np.cos(right), 0, np.sin(right)], [0, 1, 0], [-np.sin(right), 0, np.cos(right)]]
     about_horizontal = [[1, 0, 0], [0, np.cos(down), -np.sin(down)], [0, np.sin(down), np.cos(down)]]
     return np.asarray(np.array(about_horizontal) @ np.array(about_vertical) @ rotation)
 
 
-FIRST_ROTATION = turned(np.eye(3), -0.5, 0.35)
+FIRST_ROTATION = turn_rotation(np.eye(3), -0.5, 0.35)

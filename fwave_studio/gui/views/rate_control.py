@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
 from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
-from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.axes import ValueAxis
 from fwave_studio.gui.kit.chart import Chart
 from fwave_studio.gui.kit.legends import LineLegend
 from fwave_studio.gui.kit.tables import make_flat
@@ -14,7 +14,7 @@ from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.kit.widgets import ElidedLabel
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
-from fwave_studio.measures import MEASURES, percent
+from fwave_studio.measures import MEASURES
 from fwave_studio.measures.rate_control import (
     ALL_HOURS,
     DAY_HOURS,
@@ -24,9 +24,10 @@ from fwave_studio.measures.rate_control import (
     OUTSIDE_AF,
     RateControl,
 )
+from fwave_studio.measures.summary import format_time_share
 from fwave_studio.model.clock import format_duration
 
-_HEADER = ("Heart rate, /min", "Mean", "Slowest", "Fastest", f"Over {FAST_RATE}", "Of")
+_HEADER = ("Heart rate, /min", "Mean", "Slowest", "Fastest", f"Over {FAST_RATE}", "Time rated")
 _BASIS = "Rates of 10-second windows. Day is {:02d}:00 to {:02d}:00.".format(*DAY_HOURS)
 
 
@@ -81,11 +82,7 @@ class RateControlView(View):
             if period == ALL_HOURS or (figures.seconds and len(periods) > 1):
                 title = rhythm[0].upper() + rhythm[1:] if period == ALL_HOURS else f"    {period}"
                 rates = map(MEASURES["heart_rate"].number, (figures.mean, figures.slowest, figures.fastest))
-                fast = (
-                    f"{format_duration(figures.fast_seconds)} ({percent(figures.fast_share)})"
-                    if figures.fast_seconds
-                    else "none"
-                )
+                fast = format_time_share(figures.fast_seconds, figures.fast_share)
                 times = (fast, format_duration(figures.seconds)) if figures.seconds else ("–", "none")
                 QTreeWidgetItem(self.table, [title, *rates, *times]).setData(0, Qt.ItemDataRole.UserRole, period)
         self.status.setText(control.reason or _BASIS)

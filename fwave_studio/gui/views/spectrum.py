@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPen
 from PySide6.QtWidgets import QWidget
 
-from fwave_studio.gui.kit.axis import ValueAxis
+from fwave_studio.gui.kit.axes import ValueAxis
 from fwave_studio.gui.kit.chart import Chart, KeptLayer
 from fwave_studio.gui.kit.dots import Dots, paint_dots
 from fwave_studio.gui.kit.legends import LineLegend
@@ -14,7 +14,7 @@ from fwave_studio.gui.kit.widgets import ElidedLabel
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.gui.views.timeline import Timeline
-from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
+from fwave_studio.gui.views.windows import describe_window, group_windows, measure_medians, paint_withheld
 from fwave_studio.measures import BAND_HZ, MEASURES
 from fwave_studio.model.arrays import Bools, Floats
 
@@ -70,7 +70,7 @@ class SpectrumView(MeasuresView):
         self.legend.set_pens(pens)
         self.legend.setVisible(mean is not nothing)
         self.spectrogram.follow_cursor()
-        self.status.setText(verdict_text(self.session, focus.cursor))
+        self.status.setText(describe_window(self.session, focus.cursor))
 
     def _paint_band(self, painter: QPainter) -> None:
         for edges in ((_SHOWN_HZ[0], BAND_HZ[0]), (BAND_HZ[1], _SHOWN_HZ[1])):
@@ -95,7 +95,7 @@ class Spectrogram(Timeline):
         super().__init__(session, "Spectrogram")
         self.caption = "Spectrogram, Hz: shade is relative power, dots the dominant frequency"
         self.select_stretches()
-        self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
+        self.describe = lambda point: describe_window(session, self.to_values(point)[0])
         self._windows = KeptLayer(self, self._paint_windows)
         self.underlays.append(self._windows)
 
@@ -107,7 +107,7 @@ class Spectrogram(Timeline):
         trends, colours = self._session.trends, self.theme.colours
         if trends is None or not len(trends):
             return
-        columns = columns_of(trends, self, 1)
+        columns = group_windows(trends, self, 1)
         sampled = columns[:, :: int(np.ceil(columns.shape[1] / _MOST_PER_COLUMN))]
         shades = _shades(trends.spectra[sampled], trends.frequencies, trends.measured[sampled])
         rgba = np.full((*shades.shape, 4), QColor(colours.accent).getRgb(), np.uint8)
@@ -118,8 +118,8 @@ class Spectrogram(Timeline):
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, columns.shape[1] > 1)
         painter.drawImage(box, QImage(rgba.data, rgba.shape[1], rgba.shape[0], QImage.Format.Format_RGBA8888))
         paint_withheld(painter, self, trends)
-        columns = columns_of(trends, self, 4)
-        x, y = self.to_pixels(trends.times[columns].mean(axis=1), medians(trends.frequency[columns]))
+        columns = group_windows(trends, self, 4)
+        x, y = self.to_pixels(trends.times[columns].mean(axis=1), measure_medians(trends.frequency[columns]))
         paint_dots(painter, Dots(x, y, colours.text, size=3))
 
 

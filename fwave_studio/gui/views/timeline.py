@@ -2,8 +2,8 @@
 
 from PySide6.QtGui import QColor, QPainter, QPen
 
+from fwave_studio.gui.kit.axes import ClockAxis
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
-from fwave_studio.gui.kit.clock import ClockAxis
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Span

@@ -1,4 +1,4 @@
-"""Three measures over the whole recording: by default the fibrillatory rate, the amplitude and the heart rate."""
+"""Three measures over the whole recording: by default the atrial rate, the amplitude and the heart rate."""
 
 import numpy as np
 from PySide6.QtCore import QPointF, QSignalBlocker, Qt
@@ -12,8 +12,9 @@ from fwave_studio.gui.kit.widgets import ElidedLabel, choice, label, tooltip
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import MeasuresView, row
 from fwave_studio.gui.views.timeline import Timeline
-from fwave_studio.gui.views.windows import columns_of, medians, paint_withheld, verdict_text
+from fwave_studio.gui.views.windows import describe_window, group_windows, measure_medians, paint_withheld
 from fwave_studio.measures import MEASURES
+from fwave_studio.measures.summary import name_atrial_rate
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Floats
 
@@ -33,7 +34,7 @@ class Trend(Timeline):
         self.reading.setFixedWidth(self.fontMetrics().horizontalAdvance("00000 /min"))
         self.choice.activated.connect(self._choose)
         self.select_stretches()
-        self.describe = lambda point: verdict_text(session, self.to_values(point)[0])
+        self.describe = lambda point: describe_window(session, self.to_values(point)[0])
         self._windows = KeptLayer(self, self._paint_windows)
         self.underlays.append(self._windows)
 
@@ -43,8 +44,10 @@ class Trend(Timeline):
                 self.choice.addItem(measure.label, name)
                 self.choice.setItemData(self.choice.count() - 1, tooltip(measure.help), Qt.ItemDataRole.ToolTipRole)
             self.choice.setCurrentIndex(self.choice.findData(self.measure))
+        rate = name_atrial_rate(episode.kind for episode in self._session.episodes)
+        self.choice.setItemText(self.choice.findData("rate"), rate)
         self.choice.setToolTip(tooltip(MEASURES[self.measure].help))
-        self.setAccessibleName(f"Trend: {MEASURES[self.measure].label}")
+        self.setAccessibleName(f"Trend: {self.choice.currentText()}")
         if self._session.trends is not None:
             values = self._session.trends.values(self.measure)
             self.set_values(_extent(values))
@@ -56,8 +59,7 @@ class Trend(Timeline):
         trends = self._session.trends
         index = None if trends is None else trends.index_at(self._session.focus.cursor)
         value = np.nan if trends is None or index is None else trends.values(self.measure)[index]
-        measure = MEASURES[self.measure]
-        self.reading.setText(f"{measure.number(value)} {measure.unit}")
+        self.reading.setText(MEASURES[self.measure].text(value))
 
     def _choose(self) -> None:
         self.measure = self.choice.currentData()
@@ -73,7 +75,7 @@ class Trend(Timeline):
             paint_withheld(painter, self, trends)
         painter.setPen(QColor(colours.border))
         painter.drawLine(self.area.bottomLeft() - QPointF(0, 1), self.area.bottomRight() - QPointF(0, 1))
-        colour, columns = colours.accent if atrial else colours.trace, columns_of(trends, self, _LINE_STEP_PIXELS)
+        colour, columns = colours.accent if atrial else colours.trace, group_windows(trends, self, _LINE_STEP_PIXELS)
         times, values = trends.times[columns], trends.values(self.measure)[columns]
         x, y = self.to_pixels(times.ravel(), np.clip(values.ravel(), *self.shown[1]))
         crowded = columns.shape[1] > 1
@@ -81,12 +83,12 @@ class Trend(Timeline):
         painter.setOpacity(_DOT_OPACITY if crowded else 1)
         paint_dots(painter, dots)
         painter.setOpacity(1)
-        draw_line(painter, *self.to_pixels(times.mean(axis=1), medians(values)), QColor(colour))
+        draw_line(painter, *self.to_pixels(times.mean(axis=1), measure_medians(values)), QColor(colour))
 
 
 class TrendsView(MeasuresView):
     def __init__(self, session: Session, parent: QWidget | None = None) -> None:
-        super().__init__(session, "Trends", "how the fibrillatory rate, amplitude and heart rate change", parent)
+        super().__init__(session, "Trends", "how the atrial rate, amplitude and heart rate change", parent)
         self.trends = [Trend(session, name, axis=name == _FIRST_MEASURES[-1]) for name in _FIRST_MEASURES]
         self.status = ElidedLabel("muted")
         grid = QGridLayout()
@@ -114,7 +116,7 @@ class TrendsView(MeasuresView):
     def follow_focus(self) -> None:
         for trend in self.trends:
             trend.follow_cursor()
-        summary, here = self.session.summary, verdict_text(self.session, self.session.focus.cursor)
+        summary, here = self.session.summary, describe_window(self.session, self.session.focus.cursor)
         self.status.setText(
             here if summary is None else f"{here} Overall, {summary.basis[0].lower()}{summary.basis[1:]}"
         )

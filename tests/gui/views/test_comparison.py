@@ -4,7 +4,7 @@ import pytest
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from fwave_studio.gui.views.comparison import presets
+from fwave_studio.gui.views.comparison import list_presets
 from fwave_studio.measures import MEASURES, Verdict
 from fwave_studio.model.clock import Clock
 from tests.gui.user import LEFT, SHIFT
@@ -64,9 +64,9 @@ def test_the_stretches_survive_a_change_of_lead_but_not_closing(user, view):
 
 
 def test_days_and_nights_are_offered_only_by_a_known_clock():
-    assert list(presets(Clock(datetime(2024, 3, 1, 14, 30)), 24 * HOUR))[3:] == [
+    assert list(list_presets(Clock(datetime(2024, 3, 1, 14, 30)), 24 * HOUR))[3:] == [
         ("Day, 14:30 to 20:00", (0, 5.5 * HOUR)),
         ("Night, day 2 00:00 to 06:00", (9.5 * HOUR, 15.5 * HOUR)),
         ("Day, day 2 08:00 to 14:30", (17.5 * HOUR, 24 * HOUR)),
     ]
-    assert len(list(presets(Clock(), 24 * HOUR))) == 3
+    assert len(list(list_presets(Clock(), 24 * HOUR))) == 3

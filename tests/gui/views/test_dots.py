@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from PySide6.QtCore import QPointF, QSize, Qt
 from PySide6.QtGui import QPainter, QPolygonF
 
-from fwave_studio.gui.kit.dots import Dots, blank_image, enclosed, paint_dots
+from fwave_studio.gui.kit.dots import Dots, blank_image, find_enclosed, paint_dots
 from fwave_studio.gui.kit.theme import LABEL_SYMBOLS
 
 pytestmark = pytest.mark.usefixtures("qapp")
@@ -48,7 +48,7 @@ def test_a_crowd_is_darker_than_a_lone_dot_which_stays_visible():
 def test_the_lasso_agrees_with_exact_geometry_away_from_its_line(corners):
     outline = QPolygonF([QPointF(*corner) for corner in corners])
     x, y = np.random.default_rng(0).uniform(-30, 70, (2, 60))
-    for across, down, caught in zip(x, y, enclosed(outline, x, y), strict=True):
+    for across, down, caught in zip(x, y, find_enclosed(outline, x, y), strict=True):
         around = [QPointF(across + dx, down + dy) for dx in np.linspace(-1, 1, 5) for dy in np.linspace(-1, 1, 5)]
         centre = QPointF(np.floor(across) + 0.5, np.floor(down) + 0.5)
         assert caught in {outline.containsPoint(point, Qt.WindingFill) for point in (centre, *around)}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fwave_studio.beats import beat_shapes
 from tests.gui.user import CTRL
 from tests.gui.views.pointer import column
 
@@ -39,10 +40,33 @@ def test_the_grid_puts_the_least_typical_member_first_and_keys_act_on_the_marked
     assert "act on 2 beats" in user.studio.paper_bar.hint.text()
     assert set(times[user.session.beats.labels == "P"]) == set(view.grid.members.times[:2])
     user.push(view.delete)
-    assert view.grid.count() == len(normal) + len(stray) - 2
+    assert view.grid.model().rowCount() == len(normal) + len(stray) - 2
     user.press("Esc")
     assert view.tiles.isVisible()
     assert not len(user.focus.selected)
+
+
+def test_every_member_can_be_reached_and_has_its_own_shape(user, view, pointer, monkeypatch):
+    monkeypatch.setattr("fwave_studio.gui.views.members._READ_AROUND", 40)
+    pointer.click_row(view.tiles, 0)
+    user.press("Return", "End")
+    times, family = view.grid.members.times, view.grid.members.family
+    assert sorted(times) == user.session.beats.times[members(user, 0)].tolist()
+    assert user.focus.cursor == times[-1]
+    shape = beat_shapes(user.session.leads.select(*family.leads), times[-1:])[1][:, 0]
+    np.testing.assert_allclose(view.grid.find_shape(len(times) - 1), shape, atol=0.01)
+    user.press("Ctrl+A")
+    assert (user.focus.selected == members(user, 0)).all()
+
+
+def test_a_huge_artefact_shrinks_to_fit_its_tile_and_many_families_stay_in_sight(user, view):
+    tile, viewport = view.tiles.itemDelegate(), view.tiles.viewport()
+    usual = tile.families[0]._replace(labels={"N": 10_000})
+    huge = usual._replace(labels={"X": 2}, shapes=6 * usual.shapes, typical=6 * usual.typical)
+    view._take([usual] * 8 + [huge])
+    assert tile.find_shrinking(usual) == 1
+    assert np.ptp(huge.typical, axis=1).max() <= tile.find_shrinking(huge) * tile.millivolts
+    assert viewport.rect().contains(view.tiles.visualItemRect(view.tiles.item(8)))
 
 
 def test_the_count_of_the_families_explains_its_difference_from_that_of_summary(user, view):

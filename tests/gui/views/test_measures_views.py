@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fwave_studio.gui.views.windows import medians
+from fwave_studio.gui.views.windows import measure_medians
 from fwave_studio.measures import MEASURES, Verdict
 from tests.gui.views.pointer import shows
 
@@ -67,4 +67,4 @@ def test_the_trends_zoom_together(bring, pointer):
 @given(st.lists(st.floats(0, 1000) | st.just(np.nan), min_size=1, max_size=9))
 def test_a_column_s_median_leaves_out_withheld_windows(values):
     known = [value for value in values if not np.isnan(value)]
-    assert medians(np.array([values]))[0] == pytest.approx(np.median(known) if known else np.nan, nan_ok=True)
+    assert measure_medians(np.array([values]))[0] == pytest.approx(np.median(known) if known else np.nan, nan_ok=True)

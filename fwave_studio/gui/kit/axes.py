@@ -1,9 +1,12 @@
-"""An axis of plain values that stays legible on a small plot."""
+"""Axes for pyqtgraph: one of plain values that stays legible on a small plot, and one in clock time."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+
+from fwave_studio.model.clock import Clock
 
 _LOW_PLOT_PIXELS = 60
 
@@ -28,3 +31,23 @@ class ValueAxis(pg.AxisItem):  # type: ignore[misc]
 def _round_step(least: float) -> float:
     decade = 10.0 ** math.floor(math.log10(least))
     return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
+
+
+class ClockAxis(pg.AxisItem):  # type: ignore[misc]
+    """Its values are seconds from the start."""
+
+    def __init__(self, orientation: str = "bottom", **options: Any) -> None:
+        self._clock = Clock()
+        super().__init__(orientation, **options)
+        self.enableAutoSIPrefix(False)
+
+    def set_clock(self, clock: Clock) -> None:
+        self._clock = clock
+        self.picture = None
+        self.update()
+
+    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
+        return [self._clock.ticks(minVal, maxVal, size)]
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        return [self._clock.tick_text(value, spacing) if value >= 0 else "" for value in values]
