@@ -234,3 +234,38 @@ def test_a_large_file_is_read_in_chunks_and_one_lead_at_a_time(path, monkeypatch
         assert_reads(path, lead=lead)
     with pytest.raises(Cancelled):
         read_recording(path, cancel=lambda: True)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Rate: 120 bpm\nSampling rate: 200\nUnit: uV",
+        "Rate: 120 /min\nRate: 200\nUnit: uV",
+        "Frequency response: 0.05-150 Hz\nData rate: 200 Hz\nUnit: uV",
+        "Accelerometer sampling rate: 100 Hz\nECG sampling rate: 200 Hz\nECG unit: uV\nRespiration unit: V",
+        "PPG sampling rate: 125, ECG sampling rate: 200\nPPG unit: V, ECG unit: uV",
+        "Respiration: 125 Hz\nECG: 200 Hz\nUnit: uV\nRespiration: mV",
+    ],
+)
+def test_the_rate_and_unit_of_something_else_are_not_taken_for_the_ecgs(path, above):
+    assert_reads(text(path, f"{above}\nECG", rows("{uv}")))
+
+
+@pytest.mark.parametrize(
+    ("above", "start"),
+    [
+        ("Start: 25.03.2024 10:15", datetime(2024, 3, 25, 10, 15)),
+        ("Start date: 2024-03-25\nStart time: 10:15 PM", datetime(2024, 3, 25, 22, 15)),
+        ("Birth date: 1950-01-20\nStart time: 10:15:30", datetime(1985, 1, 1, 10, 15, 30)),
+        ("Recording duration: 00:10:00", None),
+        ("Recording end: 2024-03-26 09:00:00\nRecorded: 2024-03-25 10:15:00 +01:00", datetime(2024, 3, 25, 10, 15)),
+        ("Recording time: 23:10:00\nStart: 2024-03-25 10:15:00", datetime(2024, 3, 25, 10, 15)),
+    ],
+)
+def test_the_start_above_a_table_is_neither_its_length_nor_its_end_and_may_lack_seconds(path, above, start):
+    assert read_recording(text(path, f"{above}\ntime (s),ECG (uV)", rows("{t},{uv}"))).start == start
+
+
+def test_repeated_names_are_numbered_past_those_that_the_file_uses(path):
+    recording = read_recording(text(path, "Unit: uV\ntime (s),ECG,ECG,ECG (2)", rows("{t},{uv},{uv},{uv}")))
+    assert recording.lead_set().names == ("ECG", "ECG (3)", "ECG (2)")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -44,11 +44,12 @@ def mark_leads(contents: Contents) -> None:
         ]
     presumed = fwaves if any(fwaves) else presume_leads(labels, units, numbered=contents.numbered_leads)
     leads = named if any(named) else presumed
-    seen: Counter[str] = Counter()
+    taken: set[str] = set()
     for signal, is_lead, is_fwave in zip(signals, leads, fwaves, strict=True):
-        seen[signal.name] += 1
-        if seen[signal.name] > 1:
-            signal.name += f" ({seen[signal.name]})"
+        if signal.name in taken:
+            numbered = (f"{signal.name} ({number})" for number in count(2))
+            signal.name = next(name for name in numbered if name not in taken and name not in labels)
+        taken.add(signal.name)
         signal.is_ecg = is_lead
         if is_fwave:
             signal.notices.append("This is an extracted f-wave, not an ECG. Open the recording that it was made from.")

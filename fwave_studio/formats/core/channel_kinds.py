@@ -25,6 +25,10 @@ def says_lead(label: str) -> bool:
     return bool(_SAYS_ECG.search(label) or _STANDARD.fullmatch(_simplify(label)))
 
 
+def says_other_signal(label: str) -> bool:
+    return bool(_SAYS_OTHER.search(label))
+
+
 def find_named_leads(labels: Sequence[str], units: Sequence[str]) -> list[bool]:
     """Whether each channel says that it is an ECG lead."""
     return [_is_named(label, unit) for label, unit in zip(labels, units, strict=True)]
@@ -33,7 +37,7 @@ def find_named_leads(labels: Sequence[str], units: Sequence[str]) -> list[bool]:
 def presume_leads(labels: Sequence[str], units: Sequence[str], *, numbered: bool) -> list[bool]:
     """The leads of a file that names none: its only voltage, or with `numbered`, a few such as "Ch 1" and "Ch 2"."""
     possible = [
-        not _SAYS_OTHER.search(label) and (not unit or millivolts_per(unit) is not None)
+        not says_other_signal(label) and (not unit or millivolts_per(unit) is not None)
         for label, unit in zip(labels, units, strict=True)
     ]
     if any(re.search("e[eo]g", label, re.IGNORECASE) for label in labels) or sum(possible) > _MOST_LEADS:
@@ -48,7 +52,7 @@ def presume_leads(labels: Sequence[str], units: Sequence[str], *, numbered: bool
 
 def _is_named(label: str, unit: str) -> bool:
     # What follows a comma is free text, as in "ECG, recorded at the bedside".
-    if _SAYS_OTHER.search(label.partition(",")[0]):
+    if says_other_signal(label.partition(",")[0]):
         return False
     if says_lead(label):
         return True

@@ -64,9 +64,15 @@ def count_zone_seconds(clock: re.Match[str]) -> int:
     return (int(clock["zone_h"]) * 3600 + int(clock["zone_m"] or 0) * 60) * (-1 if clock["sign"] == "-" else 1)
 
 
-def parse_start(text: str, order: str = "") -> datetime | None:
-    """The local clock time in `text`, on its date if that is known."""
-    clock = CLOCK.search(DATE.sub(" ", text))
+def parse_start(text: str, order: str = "", *, hours_first: bool = False) -> datetime | None:
+    """The local clock time in `text`, on its date if that is known.
+
+    10:15 is minutes and seconds, as in WFDB and in time stamps, or with `hours_first` a quarter past ten.
+    """
+    rest = DATE.sub(" ", text)
+    clock = CLOCK.search(rest)
+    if clock and hours_first and not (clock["h"] or clock["fraction"]):
+        clock = CLOCK.search(f"{rest[: clock.end('s')]}:00{rest[clock.end('s') :]}")
     return make_start(parse_date(text, order), count_clock_seconds(clock)) if clock else None
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from fwave_studio.formats.core.channel_kinds import says_lead, says_other_signal
 from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.core.dates import CLOCK, DATE, parse_start
 from fwave_studio.formats.core.file_access import one_line
@@ -12,15 +13,21 @@ from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.formats.text.cells import rejoin_cell, tidy
 
 _NUMBER = r"(\d{1,3}(?:,000| \d{3})(?![\d,.])|\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
+_VALUE = rf"[^\d\n]{{0,24}}{_NUMBER}\s*(k?)"
 _RATE = re.compile(
     r"(?:sampl\w*[-_ ]*(?:rate|freq)|abtast(?:rate|freq)|messrate|[eé]chantillonnage|muestreo|campionamento"
-    r"|дискретизации|采样[率频]|サンプリング|(?<![a-z])(?:fs|s?freq|srate)(?![a-z])|^rate\b|^frequency\b)"
-    rf"[^\d\n]{{0,24}}{_NUMBER}\s*(k?)",
+    r"|дискретизации|采样[率频]|サンプリング|(?<![a-z])(?:fs|s?freq|srate)(?![a-z]))" + _VALUE,
     re.IGNORECASE,
 )
+_BARE_RATE = re.compile(r"^(?:rate|frequency)\b" + _VALUE, re.IGNORECASE)
 _HERTZ = re.compile(rf"(?<![-\d.]){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples/s)", re.IGNORECASE)
 _INTERVAL = re.compile(rf"(?:^interval|sampl\w*[_ ]*(?:interval|period))\W*{_NUMBER}\s*(\w+)", re.IGNORECASE)
-_OTHER_HERTZ = re.compile(r"filt|notch|pass|band|mains|line|cut|[hl]pf?\b|netz|power", re.IGNORECASE)
+_OTHER_RATE = re.compile(
+    r"filt|notch|pass|band|mains|line|cut|[hl]pf?\b|netz|power|response|range|bpm|/ ?min", re.IGNORECASE
+)
+# The keys of a start, the surer first; and the words that make such a key something else.
+_STARTS = re.compile("start|begin", re.IGNORECASE), re.compile("record|aufn|aufz|^date$", re.IGNORECASE)
+_NO_START = re.compile(r"duration|length|dauer|länge|elapsed|stop|finish|(?<![a-z])end|ende\b", re.IGNORECASE)
 _UNIT = re.compile(
     r"(?<![a-z])(?<!per )(?:units?|einheit|unit[éà]|unidade?)\.?[\s:=,;\"'(\[]+([^\s,;\"']+)", re.IGNORECASE
 )
@@ -58,18 +65,12 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
     statements = [_split_statement(text) for text in texts]
     if is_apple_watch(lines):
         return _read_apple_watch([value for _, value in map(_split_statement, map(rejoin_cell, texts))])
-    found = Preamble(fs=_find_rate(texts), simulated=any(SIMULATED in text for text in texts))
+    found = Preamble(fs=_find_rate(texts), unit=_find_unit(texts), start=_find_start(statements))
+    found.simulated = any(SIMULATED in text for text in texts)
     found.is_own_export = any(key == "software" and value.startswith(PRODUCT) for key, value in statements)
     for text, (key, value) in zip(texts, statements, strict=True):
-        unit = _UNIT.search(text)
-        if unit and millivolts_per(unit[1]):
-            found.unit = unit[1]
-        elif millivolts_per(value) and value.isalpha() and len(value) > 1:
-            found.unit = value
-        elif re.fullmatch("lead|ableitung|channel(?:title)?", key, re.IGNORECASE):
+        if re.fullmatch("lead|ableitung|channel(?:title)?", key, re.IGNORECASE) and not _find_unit([text]):
             found.lead = value
-        elif re.search("start|record|aufn|aufz|begin|^date$", key, re.IGNORECASE) and CLOCK.search(value):
-            found.start = found.start or parse_start(value)
         for what, pattern in _IDENTITY.items():
             if re.fullmatch(pattern, key, re.IGNORECASE):
                 found.identity[what] = value
@@ -83,21 +84,50 @@ def _split_statement(text: str) -> tuple[str, str]:
 
 
 def _find_rate(texts: list[str]) -> float | None:
-    for pattern in (_RATE, _HERTZ):
-        for text in texts:
-            match = pattern.search(text)
-            if match and (pattern is _RATE or not _OTHER_HERTZ.search(text)):
-                kilo = match[2] or "khz" in match[0].lower()
-                rate = _parse_number(match[1]) * (1000 if kilo else 1)
+    """Of several, the one that is most plainly the sampling rate of the ECG, and of those the first."""
+    found = []
+    for plainness, pattern in enumerate((_RATE, _BARE_RATE, _HERTZ)):
+        for text in (text for text in texts if pattern is _RATE or not _OTHER_RATE.search(text)):
+            for match in pattern.finditer(text):
+                rate = _parse_number(match[1]) * (1000 if match[2] or "khz" in match[0].lower() else 1)
                 # Under 100 Hz, a bare figure in Hz is more likely a filter.
-                if 0 < rate < 1e9 and (pattern is _RATE or rate >= 100):
-                    return rate
-    for text in texts:
-        if (match := _INTERVAL.search(text)) and (
-            seconds := _parse_number(match[1]) * (seconds_per(match[2]) or 0)
-        ) > 1e-9:
+                if 0 < rate < 1e9 and (pattern is not _HERTZ or rate >= 100):
+                    subject = _find_subject(match)
+                    found.append(((_is_other_signal(subject), plainness, not says_lead(subject)), rate))
+    if found:
+        return min(found, key=lambda each: each[0])[1]
+    for match in filter(None, map(_INTERVAL.search, texts)):
+        if (seconds := _parse_number(match[1]) * (seconds_per(match[2]) or 0)) > 1e-9:
             return round(1 / seconds, 6)
     return None
+
+
+def _find_unit(texts: list[str]) -> str:
+    """Of several, the ECG's, and else the last that is no other signal's."""
+    found = []
+    for text in reversed(texts):
+        key, value = _split_statement(text)
+        stated = [(_find_subject(match), match[1]) for match in _UNIT.finditer(text) if millivolts_per(match[1])]
+        found += stated or ([(key, value)] if millivolts_per(value) and value.isalpha() and len(value) > 1 else [])
+    return min(found, key=lambda each: (_is_other_signal(each[0]), not says_lead(each[0])), default=("", ""))[1]
+
+
+def _find_subject(match: re.Match[str]) -> str:
+    """The words that a rate or a unit follows: "Respiration" in "Respiration unit: V"."""
+    return re.split(r"[,;\t]", match.string[: match.start()].rstrip(",;\t :="))[-1]
+
+
+def _is_other_signal(subject: str) -> bool:
+    # "Data rate: 500 Hz" names no signal, although a channel called "rate" is no ECG.
+    return says_other_signal(re.sub("(?i)rate", "", subject)) and not says_lead(subject)
+
+
+def _find_start(statements: list[tuple[str, str]]) -> datetime | None:
+    """The date may stand on a line of its own."""
+    values = [value for kind in _STARTS for key, value in statements if kind.search(key) and not _NO_START.search(key)]
+    day = next((value for value in values if DATE.search(value) and not CLOCK.search(value)), "")
+    stamps = (value if DATE.search(value) else f"{day} {value}" for value in values if CLOCK.search(value))
+    return next(filter(None, (parse_start(stamp, hours_first=True) for stamp in stamps)), None)
 
 
 def _parse_number(text: str) -> float:
@@ -115,7 +145,7 @@ def _read_apple_watch(values: list[str]) -> Preamble:
             found.unit = value
     recorded = next((index for index, value in enumerate(values) if DATE.search(value) and CLOCK.search(value)), None)
     if recorded is not None:
-        found.start = parse_start(values[recorded])
+        found.start = parse_start(values[recorded], hours_first=True)
         for value in filter(None, values[:recorded]):
             found.identity["birth date" if re.search(r"\d{4}|\d\W\d", value) else "name"] = value
     return found
