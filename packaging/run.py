@@ -80,18 +80,8 @@ def set_up(extras: list[str]) -> None:
     wanted = sorted({*extras, *(installed or ())})
     print("Installing F-Wave Studio and its libraries. The first time, this takes a few minutes.", flush=True)
     project = f".[{','.join(wanted)}]" if wanted else "."
-    if run(
-        "python",
-        "-m",
-        "pip",
-        "install",
-        "--disable-pip-version-check",
-        "--quiet",
-        "--prefer-binary",
-        "-e",
-        project,
-        folder=ROOT,
-    ):
+    options = ["--disable-pip-version-check", "--quiet", "--prefer-binary"]
+    if run("python", "-m", "pip", "install", *options, "-e", project, folder=ROOT):
         raise SetupError(
             "The installation failed; pip's reason is above. "
             "Check the network connection and the free disk space, then run the same command again."

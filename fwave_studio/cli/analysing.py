@@ -38,7 +38,7 @@ def make_export_options(options: Namespace, span: Span | None = None) -> ExportO
     return ExportOptions(span, options.cleaned, options.ventricular, options.identity, named_leads=bool(options.leads))
 
 
-def read(options: Namespace, console: Console) -> Recording:
+def open_recording(options: Namespace, console: Console) -> Recording:
     with console.show_progress("Reading") as task:
         return Request(fs=options.fs, unit=options.unit).read(options.file, task)
 

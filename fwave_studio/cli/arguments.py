@@ -51,16 +51,13 @@ def collect_settings(options: Namespace) -> dict[str, Value]:
 def _add_extract_flags(parser: ArgumentParser) -> None:
     _add_file(parser)
     _add_output(parser, f"the export; its ending picks the format ({', '.join(EXPORT_FORMATS)})")
-    parser.add_argument(
-        "--beat-table", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each beat"
-    )
-    parser.add_argument(
-        "--episodes", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each episode"
-    )
-    parser.add_argument(
-        "--trends", type=_require_ending(".csv"), metavar="CSV", help="also write the measures of each window"
-    )
-    parser.add_argument("--events", type=_require_ending(".csv"), metavar="CSV", help="also write a row for each event")
+    for flag, rows in (
+        ("--beat-table", "a row for each beat"),
+        ("--episodes", "a row for each episode"),
+        ("--trends", "the measures of each window"),
+        ("--events", "a row for each event"),
+    ):
+        parser.add_argument(flag, type=_require_ending(".csv"), metavar="CSV", help=f"also write {rows}")
     parser.add_argument("--start", type=_parse_seconds, metavar="TIME", help="export from this long after the start")
     parser.add_argument(
         "--end", type=_parse_seconds, metavar="TIME", help="export up to then: 90 (seconds), 30min or 2h"

@@ -47,9 +47,8 @@ def run(options: Namespace, console: Console) -> bool:
 
     def tell(name: str, outcome: Outcome) -> None:
         state = "failed" if outcome.problem else "up to date" if outcome.resumed else "done"
-        console.say(
-            f"{name}: {state}{', with its stored review' if any(row.get('reviewed') for row in outcome.rows) else ''}"
-        )
+        remark = ", with its stored review" if any(row.get("reviewed") for row in outcome.rows) else ""
+        console.say(f"{name}: {state}{remark}")
 
     with console.show_progress(format_count(len(recordings), "recording")) as task:
         request = make_request(options)

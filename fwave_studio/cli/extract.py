@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_events, write_fwaves, write_trends
-from fwave_studio.cli.analysing import make_export_options, read, run_analysis, show_figures
+from fwave_studio.cli.analysing import make_export_options, open_recording, run_analysis, show_figures
 from fwave_studio.cli.console import Console
 from fwave_studio.formats import export_targets
 from fwave_studio.model import ExportError, Span
@@ -17,7 +17,7 @@ def run(options: Namespace, console: Console) -> None:
         (options.events, write_events),
     )
     outputs = [*export_targets(options.output), *(path for path, _ in tables if path)]
-    recording = read(options, console)
+    recording = open_recording(options, console)
     span = _choose_span(options, recording.duration)
     analysis = run_analysis(recording, outputs, options, console)
     content = (analysis.study, analysis.leads, make_export_options(options, span))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fwave_studio.analysis import Analysis
-from fwave_studio.cli.analysing import read, run_analysis, show_figures
+from fwave_studio.cli.analysing import open_recording, run_analysis, show_figures
 from fwave_studio.cli.console import Console
 from fwave_studio.model import Task
 from fwave_studio.report import REPORT_FIELDS, ReportContent, write_report
@@ -33,7 +33,7 @@ class ReportWriter:
 
 
 def run(options: Namespace, console: Console) -> None:
-    analysis = run_analysis(read(options, console), [options.output], options, console, every_lead=True)
+    analysis = run_analysis(open_recording(options, console), [options.output], options, console, every_lead=True)
     with console.show_progress("Writing") as task:
         fields = tuple((name, text) for name in REPORT_FIELDS if (text := getattr(options, name)) is not None)
         ReportWriter(options.paper, options.identity, fields, options.full_disclosure)(options.output, analysis, task)

@@ -14,25 +14,25 @@ _VR_REACH_SECONDS = 0.05
 
 def nmse(true: Floats, estimate: Floats) -> float:
     """The error's power over the true f-wave's."""
-    true, estimate = _paired(true, estimate)
+    true, estimate = _pair_known(true, estimate)
     return float(np.sum((true - estimate) ** 2) / np.sum(true**2))
 
 
 def correlation(true: Floats, estimate: Floats) -> float:
     with np.errstate(invalid="ignore"):
-        return float(np.corrcoef(*_paired(true, estimate))[0, 1])
+        return float(np.corrcoef(*_pair_known(true, estimate))[0, 1])
 
 
 def snr(true: Floats, estimate: Floats) -> float:
     """The true f-wave's standard deviation over the RMS error, in dB."""
-    true, estimate = _paired(true, estimate)
-    return _decibels(true.std(), true - estimate)
+    true, estimate = _pair_known(true, estimate)
+    return _to_decibels(true.std(), true - estimate)
 
 
 def psnr(true: Floats, estimate: Floats) -> float:
     """The true f-wave's largest excursion over the RMS error, in dB."""
-    true, estimate = _paired(true, estimate)
-    return _decibels(np.abs(true).max(), true - estimate)
+    true, estimate = _pair_known(true, estimate)
+    return _to_decibels(np.abs(true).max(), true - estimate)
 
 
 def vr(fwave: Floats, fs: float, times: Floats) -> Floats:
@@ -66,7 +66,7 @@ def spectral_concentration(fwave: Floats, fs: float) -> float:
     return float(power[low : high + 1].sum() / power.sum()) if lags[0] > 0 else float("nan")
 
 
-def _paired(true: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+def _pair_known(true: Floats, estimate: Floats) -> tuple[Floats, Floats]:
     if true.shape != estimate.shape:
         raise ValueError(f"The true f-wave has {true.size} samples but the estimate {estimate.size}: resample one.")
     known = np.isfinite(true) & np.isfinite(estimate)
@@ -75,6 +75,6 @@ def _paired(true: Floats, estimate: Floats) -> tuple[Floats, Floats]:
     return true[known].astype(np.float64), estimate[known].astype(np.float64)
 
 
-def _decibels(size: float, error: Floats) -> float:
+def _to_decibels(size: float, error: Floats) -> float:
     with np.errstate(divide="ignore"):
         return float(20 * np.log10(size / np.sqrt(np.mean(error**2))))

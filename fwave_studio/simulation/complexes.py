@@ -14,6 +14,8 @@ _QT_MEMORY_BEATS = 60
 
 
 class _Hump(NamedTuple):
+    """`centre` is in seconds from the R peak, and `width` is the standard deviation in seconds."""
+
     centre: float
     width: float
     millivolts: tuple[float, float]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from fwave_studio.model.arrays import Floats
-from fwave_studio.simulation.randomness import about
+from fwave_studio.simulation.randomness import draw_around
 
 # The angle in degrees, z-position and width of the Q, R, S and T waves, each as centre and reach. There is no P wave.
 _WAVES = (
@@ -19,13 +19,13 @@ _LOWEST_MV, _HIGHEST_MV = -0.4, 1.2
 _RUN_IN = 8.0
 
 
-def ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats, Floats]:
+def simulate_ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats, Floats]:
     """The signal in mV, and the times of its R waves."""
-    rate = about(rng, 70, 10)
+    rate = draw_around(rng, 70, 10)
     lead_in = round(_RUN_IN * fs)
     times = np.arange(-lead_in, count) / fs
     # The paper integrates beat by beat: each is one turn at its own speed, with the R wave half-way.
-    edges = _beat_edges(rng, rate, times[0], times[-1])
+    edges = _draw_beat_edges(rng, rate, times[0], times[-1])
     peaks = (edges[:-1] + edges[1:]) / 2
     turns = np.interp(times, edges, np.arange(len(edges)))
     beat = turns.astype(np.int64)
@@ -35,7 +35,7 @@ def ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats,
     gain = rng.uniform(0.95, 1.05, len(peaks))
     slope = np.zeros(len(times))
     for wave, drawn in zip("QRST", _WAVES, strict=True):
-        degrees, position, width = (about(rng, *choice) for choice in drawn)
+        degrees, position, width = (draw_around(rng, *choice) for choice in drawn)
         axis_shift = 0 if wave == "T" else rng.uniform(-2, 2, len(peaks))
         offset = angle - np.radians(degrees) * (np.sqrt(stretch) if wave == "T" else stretch)
         slope -= (gain * (position + axis_shift))[beat] * offset * np.exp(-0.5 * (offset / (width * stretch)) ** 2)
@@ -46,7 +46,7 @@ def ventricles(rng: np.random.Generator, count: int, fs: float) -> tuple[Floats,
     return millivolts, peaks[(peaks >= 0) & (peaks <= times[-1])]
 
 
-def _beat_edges(rng: np.random.Generator, rate: float, start: float, end: float) -> Floats:
+def _draw_beat_edges(rng: np.random.Generator, rate: float, start: float, end: float) -> Floats:
     """From before `start` to after `end`. The beats' lengths swing at 0.1 and 0.25 Hz, with powers of 1 to 2."""
     grid_hz = 4
     size = grid_hz * max(int(end - start) + 4, 256)

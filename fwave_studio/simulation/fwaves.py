@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from fwave_studio.model import Beats, Lead, RecordingError
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL
-from fwave_studio.simulation.randomness import about, band_noise
+from fwave_studio.simulation.randomness import band_noise, draw_around
 
 PAPER_FS = 1000
 _HARMONICS = 3
@@ -21,15 +21,15 @@ def sawtooth(rng: np.random.Generator, count: int, fs: float) -> Floats:
         # The paper's steps are per sample at its own rate; scaled, they walk as fast at any other.
         return np.sin(np.cumsum(rng.normal(0, step * np.sqrt(PAPER_FS / fs), count)))
 
-    amplitude, frequency, noise_share = about(rng, 0.06, 0.02), about(rng, 6, 2), about(rng, 0.5, 0.2)
+    amplitude, frequency, noise_share = draw_around(rng, 0.06, 0.02), draw_around(rng, 6, 2), draw_around(rng, 0.5, 0.2)
     polarity = rng.choice((-1, 1))
     phase = 2 * np.pi / fs * np.cumsum(frequency * (1 + modulation(0.1) / 3))
     wave = amplitude * (1 + modulation(0.02) / 2) * sum(np.sin(m * phase) / m for m in range(1, _HARMONICS + 1))
     wave += noise_share * wave.std() * band_noise(rng, count, fs, 2, 7)
-    return _smoothed(polarity * wave, fs)
+    return _smooth(polarity * wave, fs)
 
 
-def excised(rng: np.random.Generator, count: int, fs: float, lead: Lead, beats: Beats) -> Floats:
+def excise_fwave(rng: np.random.Generator, count: int, fs: float, lead: Lead, beats: Beats) -> Floats:
     """The diastoles of a real AF recording, end to end.
 
     Where they run out before `count` samples, they are used again in shuffled order.
@@ -39,7 +39,7 @@ def excised(rng: np.random.Generator, count: int, fs: float, lead: Lead, beats: 
     pieces: list[Floats] = []
     wanted = count
     for index in closing:
-        piece = _diastole(lead, beats.times[index - 1] + _AFTER_R, beats.times[index] - _BEFORE_R, fs)
+        piece = _cut_diastole(lead, beats.times[index - 1] + _AFTER_R, beats.times[index] - _BEFORE_R, fs)
         if len(piece):
             pieces.append(piece)
             wanted -= len(piece)
@@ -52,10 +52,10 @@ def excised(rng: np.random.Generator, count: int, fs: float, lead: Lead, beats: 
         )
     repeats = -(-count // (count - wanted)) - 1
     order = [*range(len(pieces)), *(index for _ in range(repeats) for index in rng.permutation(len(pieces)))]
-    return _smoothed(np.concatenate([pieces[index] for index in order])[:count], fs)
+    return _smooth(np.concatenate([pieces[index] for index in order])[:count], fs)
 
 
-def _diastole(lead: Lead, start: float, end: float, fs: float) -> Floats:
+def _cut_diastole(lead: Lead, start: float, end: float, fs: float) -> Floats:
     """The baseline-free signal from `start` to `end` at `fs` Hz; empty if it is near a gap or an end."""
     first, last = round((start - _BASELINE_SECONDS) * lead.fs), round((end + _BASELINE_SECONDS) * lead.fs)
     samples = lead.samples[max(first, 0) : last].astype(np.float64)
@@ -66,5 +66,5 @@ def _diastole(lead: Lead, start: float, end: float, fs: float) -> Floats:
     return np.asarray(ndimage.map_coordinates(samples, [np.arange(start, end, 1 / fs) * lead.fs - first], order=3))
 
 
-def _smoothed(wave: Floats, fs: float) -> Floats:
+def _smooth(wave: Floats, fs: float) -> Floats:
     return np.asarray(signal.sosfiltfilt(signal.butter(6, 15, fs=fs, output="sos"), wave))

@@ -9,7 +9,7 @@ from fwave_studio.model.arrays import Floats
 from fwave_studio.model.stretches import AF, FLUTTER, is_within, merge_spans
 from fwave_studio.simulation.complexes import LEAD_NAMES, SimulatedComplexes
 from fwave_studio.simulation.flutter import FlutterCircuits
-from fwave_studio.simulation.randomness import daytime, meander
+from fwave_studio.simulation.randomness import follow_daylight, meander
 from fwave_studio.simulation.rhythm import draw_rhythm
 from fwave_studio.simulation.scenario import Scenario, Simulated
 
@@ -31,7 +31,7 @@ def simulate_holter(rng: np.random.Generator, count: int, fs: float, scenario: S
     rhythm = draw_rhythm(rng, seconds, scenario, flutter, task)
     complexes = SimulatedComplexes(rng, rhythm)
     atria = _Atria(rng, clock, scenario)
-    wanders = [_wander(rng, clock, scenario.wander_mv) for _ in LEAD_NAMES]
+    wanders = [_draw_wander(rng, clock, scenario.wander_mv) for _ in LEAD_NAMES]
     muscle = scenario.noise_mv * np.exp(0.25 * meander(rng, clock, 15))
 
     ecg, fwaves = np.empty((2, len(LEAD_NAMES), count), np.float32)
@@ -42,8 +42,8 @@ def simulate_holter(rng: np.random.Generator, count: int, fs: float, scenario: S
         fwaves[:, chunk] = atria.render(times)
         if scenario.flutter:
             fwaves[:, chunk] += flutter.render(times)
-        noise = _at(muscle, times) * rng.standard_normal((len(LEAD_NAMES), len(times)), np.float32)
-        baseline = np.array([_at(wander, times) for wander in wanders])
+        noise = _interpolate(muscle, times) * rng.standard_normal((len(LEAD_NAMES), len(times)), np.float32)
+        baseline = np.array([_interpolate(wander, times) for wander in wanders])
         ecg[:, chunk] = complexes.render(first, len(times), fs) + fwaves[:, chunk] + baseline + noise
         if tremor:
             ecg[:, chunk] += tremor.render(times)
@@ -72,7 +72,7 @@ class _Tremor:
         self._peak = scenario.tremor_mv * size * np.sqrt(2 / np.mean(size**2)) * is_within(scenario.tremor, clock)
 
     def render(self, times: Floats) -> Floats:
-        return np.asarray(_TREMOR_VIEWS * _at(self._peak, times) * np.sin(_at(self._phase, times)))
+        return np.asarray(_TREMOR_VIEWS * _interpolate(self._peak, times) * np.sin(_interpolate(self._phase, times)))
 
 
 class _Atria:
@@ -81,7 +81,7 @@ class _Atria:
     def __init__(self, rng: np.random.Generator, clock: Floats, scenario: Scenario) -> None:
         self.frequency: Floats
         if scenario.drift_hz is None:
-            self.frequency = 6.4 + 0.45 * daytime(clock) + 0.2 * meander(rng, clock, 600)
+            self.frequency = 6.4 + 0.45 * follow_daylight(clock) + 0.2 * meander(rng, clock, 600)
             self.frequency += 0.12 * meander(rng, clock, 25)
         else:
             self.frequency = np.interp(clock, (0, clock[-1]), scenario.drift_hz)
@@ -92,7 +92,7 @@ class _Atria:
         self._rms = scenario.fwave_mv * size / np.sqrt(np.mean(size**2)) * fibrillating
 
     def render(self, times: Floats) -> Floats:
-        phase, rms = (_at(self._phase, times) % (2 * np.pi)).astype(np.float32), _at(self._rms, times)
+        phase, rms = (_interpolate(self._phase, times) % (2 * np.pi)).astype(np.float32), _interpolate(self._rms, times)
         rows = []
         for share, lag, harmonics in _ATRIAL_VIEWS:
             wave = sum(size * np.sin(order * (phase - lag)) for order, size in enumerate(harmonics, 1))
@@ -100,12 +100,12 @@ class _Atria:
         return np.array(rows)
 
 
-def _wander(rng: np.random.Generator, clock: Floats, size: float) -> Floats:
+def _draw_wander(rng: np.random.Generator, clock: Floats, size: float) -> Floats:
     breath = np.sin(2 * np.pi * 0.25 * clock + 2 * meander(rng, clock, 20))
     return np.asarray(size * (0.6 * breath + 0.9 * meander(rng, clock, 9)), np.float32)
 
 
-def _at(control: Floats, times: Floats) -> Floats:
+def _interpolate(control: Floats, times: Floats) -> Floats:
     first, last = int(times[0] * _CONTROL_HZ), int(times[-1] * _CONTROL_HZ) + 2
     part = control[first:last]
     return np.interp(times, (first + np.arange(len(part))) / _CONTROL_HZ, part)

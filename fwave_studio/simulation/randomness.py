@@ -6,7 +6,7 @@ from scipy import signal
 from fwave_studio.model.arrays import Floats
 
 
-def about(rng: np.random.Generator, centre: float, reach: float) -> float:
+def draw_around(rng: np.random.Generator, centre: float, reach: float) -> float:
     """The paper's "centre ± reach": a uniform draw."""
     return rng.uniform(centre - reach, centre + reach)
 
@@ -29,6 +29,6 @@ def meander(rng: np.random.Generator, times: Floats, step: float) -> Floats:
     return np.asarray(knots[left] + (knots[left + 1] - knots[left]) * part * part * (3 - 2 * part))
 
 
-def daytime(times: Floats) -> Floats:
+def follow_daylight(times: Floats) -> Floats:
     """From +1 in the afternoon to -1 at night, for a recording that starts at nine in the morning."""
     return np.sin(2 * np.pi * times / 86400)

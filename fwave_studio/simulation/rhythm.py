@@ -11,7 +11,7 @@ from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.stretches import is_within, merge_spans
 from fwave_studio.simulation.flutter import FlutterCircuits
-from fwave_studio.simulation.randomness import daytime, meander
+from fwave_studio.simulation.randomness import follow_daylight, meander
 from fwave_studio.simulation.scenario import Scenario
 
 _REFRACTORY = 0.27
@@ -46,7 +46,7 @@ def draw_rhythm(
     rng: np.random.Generator, seconds: float, scenario: Scenario, flutter: FlutterCircuits, task: Task
 ) -> SimulatedRhythm:
     clock = np.arange(int(seconds) + 1.0)
-    slowing = -0.16 * daytime(clock) + 0.05 * meander(rng, clock, 900) + 0.03 * meander(rng, clock, 40)
+    slowing = -0.16 * follow_daylight(clock) + 0.05 * meander(rng, clock, 900) + 0.03 * meander(rng, clock, 40)
     mean_rr = 60 / scenario.heart_rate * np.exp(slowing)
     in_sinus, blocked = is_within(scenario.sinus, clock), is_within(scenario.regular, clock)
     sinus_node = _SinusNode(rng.spawn(1)[0], clock, scenario)
@@ -61,7 +61,8 @@ def draw_rhythm(
         foci.append(focus)
         second, after_ectopic = int(time), focus in _VENTRICULAR_FOCI
         usual = float(mean_rr[second])
-        if not after_ectopic if scenario.bigeminy else rng.random() < scenario.ectopic_share:
+        is_ectopic = (not after_ectopic) if scenario.bigeminy else rng.random() < scenario.ectopic_share
+        if is_ectopic:
             focus = BeatFocus.RIGHT_VENTRICLE if scenario.bigeminy or rng.random() < 0.7 else BeatFocus.LEFT_VENTRICLE
             rr = max(usual * (0.56 + 0.06 * focus + 0.015 * rng.standard_normal()), _REFRACTORY + 0.03)
         elif in_sinus[second] and after_ectopic:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fwave_studio.model import UNWATCHED, Beats, Lead, Stretch, Task
-from fwave_studio.simulation.ecgsyn import ventricles
-from fwave_studio.simulation.fwaves import PAPER_FS, excised, sawtooth
+from fwave_studio.model.stretches import AF
+from fwave_studio.simulation.ecgsyn import simulate_ventricles
+from fwave_studio.simulation.fwaves import PAPER_FS, excise_fwave, sawtooth
 from fwave_studio.simulation.holter import simulate_holter
 from fwave_studio.simulation.randomness import band_noise
 from fwave_studio.simulation.scenario import Scenario, Simulated
@@ -55,10 +56,10 @@ def simulate(
     if is_holter:
         return simulate_holter(rng, count, fs, scenario or Scenario(), task)
 
-    ventricular, peaks = ventricles(rng, count, fs)
+    ventricular, peaks = simulate_ventricles(rng, count, fs)
     task.report(0.5)
-    fwave = sawtooth(rng, count, fs) if donor is None else excised(rng, count, fs, *donor)
+    fwave = sawtooth(rng, count, fs) if donor is None else excise_fwave(rng, count, fs, *donor)
     task.report(0.9)
     noise = (0.003 + 0.05 * fwave.std()) * band_noise(rng, count, fs, 12, 70)
     lead = Lead((ventricular + fwave + noise).astype(np.float32), fs)
-    return Simulated((lead,), (fwave.astype(np.float32),), Beats(peaks), (Stretch(0, count / fs, "AF"),), np.empty(0))
+    return Simulated((lead,), (fwave.astype(np.float32),), Beats(peaks), (Stretch(0, count / fs, AF),), np.empty(0))
