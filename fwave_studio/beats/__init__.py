@@ -25,9 +25,10 @@ from fwave_studio.beats.detect import (
     find_unusable,
     with_families,
 )
-from fwave_studio.beats.faults import NOT_AN_ECG, VENTRICULAR_FLUTTER
+from fwave_studio.beats.faults import NOT_AN_ECG
 from fwave_studio.beats.marks import beat_shapes, find_nearest_family, qrs_sizes, snap_to_qrs
 from fwave_studio.beats.unmarked import find_unmarked_complexes
+from fwave_studio.model.stretches import VENTRICULAR_FLUTTER
 
 __all__ = [
     "DETECTOR",

@@ -17,7 +17,7 @@ from fwave_studio.dsp.series import suppress_close_peaks
 from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
-from fwave_studio.model.beats import VENTRICULAR
+from fwave_studio.model.beats import VENTRICULAR, LeadFaults
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
 
@@ -28,7 +28,6 @@ DETECTOR = f"joint 1, weights {digest_weights()}"
 _PLAIN_DOUBT = 0.1
 
 _Result = TypeVar("_Result")
-LeadFaults = dict[str, tuple[Stretch, ...]]
 
 
 def detect_beats(

@@ -8,10 +8,16 @@ from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LONGEST_PAUSE_SECONDS
-from fwave_studio.model.stretches import find_free_spans, intersect_spans, measure_covered, merge_spans
+from fwave_studio.model.stretches import (
+    VENTRICULAR_FLUTTER,
+    find_free_spans,
+    intersect_spans,
+    measure_covered,
+    merge_spans,
+)
 
 GAP, LEAD_OFF, RAIL, NOISE = "gap", "lead off", "rail", "noise"
-NOT_AN_ECG, VENTRICULAR_FLUTTER = "not an ECG", "ventricular flutter"
+NOT_AN_ECG = "not an ECG"
 # A quiet, living baseline. Only the whole recording shows whether it is a pause of the heart or a lost signal.
 SILENCE = "silence"
 # Where two kinds meet, the earlier stands.

@@ -9,14 +9,14 @@ from scipy import fft, ndimage
 from scipy.special import expit
 
 from fwave_studio.beats.elgendi import FRAME_SECONDS, Envelopes
-from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE, VENTRICULAR_FLUTTER
+from fwave_studio.beats.faults import LEAD_OFF, NOISE, SILENCE
 from fwave_studio.beats.shapes import BeatNoise
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.dsp.series import coarse_quantile, find_runs, sample_evenly
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LONGEST_HOLE_SECONDS
-from fwave_studio.model.stretches import find_free_spans, intersect_spans, merge_spans
+from fwave_studio.model.stretches import VENTRICULAR_FLUTTER, find_free_spans, intersect_spans, merge_spans
 
 # Noise starts where this many marks' mean chance of being beats is under the first level, and lasts under the second.
 _NOISE_MARKS, _ILLEGIBLE, _POOR = 9, 0.75, 0.9

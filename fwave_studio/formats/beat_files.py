@@ -11,9 +11,9 @@ import numpy as np
 
 from fwave_studio.formats import ishne
 from fwave_studio.formats.core.beat_labels import name_beat
-from fwave_studio.formats.core.dates import later, seconds_between
+from fwave_studio.formats.core.dates import seconds_between, shift_start
 from fwave_studio.formats.core.file_access import explain_os_errors, is_text, read_head
-from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, Marks, join_changes, name_rhythm
+from fwave_studio.formats.core.marks import Marks, join_changes, name_rhythm
 from fwave_studio.formats.core.scratch import ScratchFolder
 from fwave_studio.formats.edf.annotations import read_annotations, read_first_stamp
 from fwave_studio.formats.edf.header import EdfHeader, is_edf, read_edf_header
@@ -27,7 +27,7 @@ from fwave_studio.model import UNWATCHED, Beats, Origin, RecordingError, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import ARTEFACT
 from fwave_studio.model.recording import Recording
-from fwave_studio.model.stretches import merge_spans
+from fwave_studio.model.stretches import VENTRICULAR_FLUTTER, clip_stretches, merge_spans, shift_stretches
 
 # Annotations take a few bytes a beat. Any file may have the first size, and a long recording's as much a second.
 _FREE_BYTES, _BYTES_PER_SECOND, _LARGEST_ANNOTATION_FILE = 1 << 21, 100, 1 << 26
@@ -92,10 +92,8 @@ def import_annotations(recording: Recording, path: str | os.PathLike[str], offse
 
 
 def _place(stretches: list[Stretch], shift: float, duration: float) -> list[Stretch]:
-    moved = (
-        each._replace(start=max(each.start + shift, 0.0), end=min(each.end + shift, duration)) for each in stretches
-    )
-    return sorted(each for each in moved if each.start < each.end)
+    inside = clip_stretches(shift_stretches(stretches, shift), (0.0, duration))
+    return sorted(each for each in inside if each.start < each.end)
 
 
 def _check_density(path: Path, seconds: Floats) -> None:
@@ -143,12 +141,14 @@ def _read_marks(recording: Recording, path: Path) -> Marks:
     if is_edf(head):
         header = read_edf_header(path)
         # A separate file, such as the export of a selection, may start later than the recording.
-        return _read_edf_marks(header, seconds_between(recording.start, later(header.start, read_first_stamp(header))))
+        return _read_edf_marks(
+            header, seconds_between(recording.start, shift_start(header.start, read_first_stamp(header)))
+        )
     if is_mat(path, head):
         return Marks(*read_mat_beats(path))
     if is_workbook(path, head):
-        scratch = ScratchFolder()
-        return Marks(*read_beat_table(convert_sheet(path, scratch, UNWATCHED)[0], recording))
+        with ScratchFolder() as scratch:
+            return Marks(*read_beat_table(convert_sheet(path, scratch, UNWATCHED)[0], recording))
     if path.stat().st_size <= _LARGEST_ANNOTATION_FILE and is_annotation_file(data := path.read_bytes()):
         if len(data.rstrip(b"\0")) > max(_FREE_BYTES, _BYTES_PER_SECOND * recording.duration):
             raise RecordingError(

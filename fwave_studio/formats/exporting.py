@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from fwave_studio.formats.core.atomic import atomic_files, check_targets
-from fwave_studio.formats.core.bundle import ExportContent, ExportSignal
 from fwave_studio.formats.core.contents import CLEANED, FWAVE, VENTRICULAR
-from fwave_studio.formats.core.dates import later
+from fwave_studio.formats.core.dates import shift_start
+from fwave_studio.formats.core.export_content import ExportContent, ExportSignal
 from fwave_studio.formats.core.provenance import make_basic_notes, provenance
 from fwave_studio.formats.core.tables import write_table
 from fwave_studio.formats.edf.writer import write_edf
@@ -20,6 +20,7 @@ from fwave_studio.formats.text.writer import write_csv
 from fwave_studio.formats.wfdb.writer import list_wfdb_targets, write_wfdb
 from fwave_studio.model import UNWATCHED, Beats, ExportError, Extraction, Lead, Origin, Span, Stretch, Task
 from fwave_studio.model.recording import Recording, format_start
+from fwave_studio.model.stretches import clip_stretches, shift_stretches
 
 EXPORT_FORMATS = {".edf": "EDF+", ".hea": "WFDB", ".csv": "CSV", ".mat": "MATLAB"}
 _ONE_FILE_WRITERS = {".edf": write_edf, ".csv": write_csv, ".mat": write_mat}
@@ -58,11 +59,11 @@ def export(
     shared = _take_first(extractions)
     part, span = _select(extractions, options.span)
     by_lead = list(zip(_list_suffixes(extractions, options), extractions.values(), strict=True))
-    traces = [ExportSignal(FWAVE + suffix, lead.fwave_signal) for suffix, lead in by_lead]
+    signals = [ExportSignal(FWAVE + suffix, lead.fwave_signal) for suffix, lead in by_lead]
     if options.cleaned:
-        traces += [ExportSignal(CLEANED + suffix, lead.cleaned_signal) for suffix, lead in by_lead]
+        signals += [ExportSignal(CLEANED + suffix, lead.cleaned_signal) for suffix, lead in by_lead]
     if options.ventricular:
-        traces += [
+        signals += [
             ExportSignal(VENTRICULAR + suffix, lead.cleaned_signal, lead.fwave_signal) for suffix, lead in by_lead
         ]
     beats = shared.beats
@@ -73,20 +74,20 @@ def export(
     notes["beat origins"] = ", ".join(
         f"{np.count_nonzero(beats.origins[inside] == origin)} {origin.name.lower()}" for origin in Origin
     )
-    bundle = ExportContent(
-        traces=traces,
+    content = ExportContent(
+        signals=signals,
         fs=shared.fs,
         length=part.stop - part.start,
         times=beats.times[inside] - span[0],
         labels=beats.labels[inside],
-        start=later(recording.start, span[0]),
+        start=shift_start(recording.start, span[0]),
         notes=notes,
         identity=recording.identity if options.identity else {},
         simulated=recording.simulated,
         first=part.start,
-        episodes=[each._replace(start=each.start - span[0], end=each.end - span[0]) for each in _clip(episodes, span)],
+        episodes=shift_stretches(sorted(clip_stretches(episodes, span)), -span[0]),
     )
-    return _write(Path(path), bundle, recording.files, task)
+    return _write(Path(path), content, recording.files, task)
 
 
 def export_beat_table(
@@ -156,7 +157,7 @@ def export_episode_table(
         first, last = np.searchsorted(shared.beats.times, episode[:2])
         rr = shared.beats.rr[first + 1 : last]
         rate = round(60 / float(np.nanmean(rr)), 1) if np.isfinite(rr).any() else None
-        clock = later(recording.start, episode.start)
+        clock = shift_start(recording.start, episode.start)
         seconds = (round(value, 3) for value in (episode.start, episode.end, episode.end - episode.start))
         origin = "reviewed" if episode.manual else "detected"
         count = int(shared.beats.usable[first:last].sum())
@@ -165,8 +166,9 @@ def export_episode_table(
     notes = provenance(recording, extractions, shared.parameters, identity=options.identity, detection=detection)
     if options.span:
         notes["selection"] = f"{span[0]:.3f} s to {span[1]:.3f} s"
+    rows = map(describe, sorted(clip_stretches(episodes, span)))
     header = ["start (s)", "end (s)", "duration (s)", "clock time", "rhythm", "origin", "beats", "heart rate (/min)"]
-    write_table(path, header, map(describe, _clip(episodes, span)), notes=notes, protect=recording.files, task=task)
+    write_table(path, header, rows, notes=notes, protect=recording.files, task=task)
     return [Path(path)]
 
 
@@ -184,10 +186,10 @@ def write_signals(
         raise ExportError("The leads of one file must have samples, and share one rate and one length.")
     beats = Beats([]) if beats is None else beats
     inside = slice(*np.searchsorted(beats.times, (0, leads[0].duration)))
-    traces = [ExportSignal(lead.name, lead.samples) for lead in leads]
+    signals = [ExportSignal(lead.name, lead.samples) for lead in leads]
     notes = make_basic_notes(start, simulated=simulated)
-    bundle = ExportContent(
-        traces,
+    content = ExportContent(
+        signals,
         leads[0].fs,
         len(leads[0].samples),
         beats.times[inside],
@@ -197,7 +199,7 @@ def write_signals(
         {},
         simulated,
     )
-    return _write(Path(path), bundle, (), task)
+    return _write(Path(path), content, (), task)
 
 
 def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
@@ -224,11 +226,6 @@ def _list_suffixes(extractions: Mapping[str, Extraction], options: ExportOptions
     return [f" {name}" for name in extractions] if options.named_leads or len(extractions) > 1 else [""]
 
 
-def _clip(episodes: Iterable[Stretch], span: Span) -> list[Stretch]:
-    parts = (each._replace(start=max(each.start, span[0]), end=min(each.end, span[1])) for each in episodes)
-    return sorted(part for part in parts if part.start < part.end)
-
-
 def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[slice, Span]:
     """The samples of a span, and the span as they cover it."""
     length, fs = max(len(lead.fwave_signal) for lead in extractions.values()), _take_first(extractions).fs
@@ -238,12 +235,12 @@ def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[s
     return slice(int(first), int(last)), (int(first) / fs, int(last) / fs)
 
 
-def _write(path: Path, bundle: ExportContent, protect: Iterable[Path], task: Task) -> list[Path]:
+def _write(path: Path, content: ExportContent, protect: Iterable[Path], task: Task) -> list[Path]:
     targets = export_targets(path, protect)
     with atomic_files(targets) as files:
         if writer := _ONE_FILE_WRITERS.get(path.suffix.lower()):
-            writer(files[0], bundle, task)
+            writer(files[0], content, task)
         else:
-            write_wfdb(path, files, bundle, task)
+            write_wfdb(path, files, content, task)
         task.report(1.0)
     return [targets[-1], *targets[:-1]]

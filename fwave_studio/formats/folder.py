@@ -79,7 +79,7 @@ def read_only_recording(request: ReadRequest, files: list[Path]) -> Contents:
             f"{request.path.name} holds several recordings. Unpack it, then open one or give the folder to a batch."
         )
     broken = [fault for is_text, fault in faults if not is_text]
-    if best and (found[0][0] or len(found) > 1 or not broken):
+    if best and (any(is_sure for is_sure, _ in found) or not broken):
         if broken:
             best[0].notices.append("The archive also holds a file that is named like a recording, but cannot be read.")
         return best[0]

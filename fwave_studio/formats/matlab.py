@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, make_distinct, to_ascii
 from fwave_studio.formats.core.contents import (
     CLEANED,
     FWAVE,
@@ -25,6 +24,7 @@ from fwave_studio.formats.core.contents import (
     ReadRequest,
 )
 from fwave_studio.formats.core.dates import parse_start
+from fwave_studio.formats.core.export_content import ExportContent, make_distinct, to_ascii
 from fwave_studio.formats.core.file_access import one_line, read_bytes, read_head
 from fwave_studio.model import ExportError, RecordingError, Task
 from fwave_studio.model.arrays import Floats
@@ -120,11 +120,11 @@ def _list_elements(path: Path, matrix: _Element) -> list[_Element]:
                 yield _Element(kind, at + 8, size)
             at += 8 + size + -size % 8
 
-    is_plain = matrix.kind == _MATRIX and (matrix.offset != _HEADER_BYTES or _is_ours_in_form(path))
+    is_plain = matrix.kind == _MATRIX and (matrix.offset != _HEADER_BYTES or _is_plain_level_5(path))
     return list(islice(walk(matrix.offset, matrix.offset + matrix.size), _MOST_ELEMENTS)) if is_plain else []
 
 
-def _is_ours_in_form(path: Path) -> bool:
+def _is_plain_level_5(path: Path) -> bool:
     """Level 5, little-endian and not compressed."""
     return read_head(path, _HEADER_BYTES + 4)[-8:] == b"\0\1IM" + struct.pack("<I", _MATRIX)
 
@@ -142,33 +142,33 @@ def _read_numbers(path: Path, parts: list[_Element]) -> Floats:
     return np.frombuffer(data, "<f8", len(data) // 8)
 
 
-def write_mat(path: Path, bundle: ExportContent, task: Task) -> None:
+def write_mat(path: Path, content: ExportContent, task: Task) -> None:
     from scipy.io import savemat
 
-    size = 4 * bundle.length
+    size = 4 * content.length
     if size > _LARGEST_VARIABLE:
         raise ExportError("A MAT variable holds at most 2 GiB. Export a shorter selection, or use EDF+ or WFDB.")
     variables = {
-        "fs": float(bundle.fs),
+        "fs": float(content.fs),
         "unit": "mV",
-        "beat_times": bundle.times,
-        "beat_labels": bundle.labels,
-        "info": {_make_identifier(key): value for key, value in bundle.notes.items()},
+        "beat_times": content.times,
+        "beat_labels": content.labels,
+        "info": {_make_identifier(key): value for key, value in content.notes.items()},
     }
-    names = make_distinct((_make_identifier(trace.name) for trace in bundle.traces), _NAME_LETTERS, "_")
+    names = make_distinct((_make_identifier(signal.name) for signal in content.signals), _NAME_LETTERS, "_")
     with path.open("wb") as file:
         savemat(file, variables, long_field_names=True, oned_as="column")
         # The signals are appended in chunks: savemat would copy each whole, and could not be cancelled.
-        for index, trace in enumerate(bundle.traces):
+        for index, signal in enumerate(content.signals):
             head = (
                 _encode_element(_UINT32, struct.pack("<2I", _SINGLE_CLASS, 0))
-                + _encode_element(_INT32, struct.pack("<2i", bundle.length, 1))
+                + _encode_element(_INT32, struct.pack("<2i", content.length, 1))
                 + _encode_element(_INT8, names[index].encode())
                 + struct.pack("<2I", _SINGLE, size)
             )
             file.write(struct.pack("<2I", _MATRIX, len(head) + size + -size % 8) + head)
-            share = task.part(index / len(bundle.traces), (index + 1) / len(bundle.traces))
-            for _, values in replace(bundle, traces=[trace]).chunks(share):
+            share = task.part(index / len(content.signals), (index + 1) / len(content.signals))
+            for _, values in replace(content, signals=[signal]).read_chunks(share):
                 file.write(values.astype(np.dtype("<f4")).tobytes())
             file.write(bytes(-size % 8))
 

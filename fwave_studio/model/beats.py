@@ -26,6 +26,9 @@ NO_FAMILY = -1
 LONGEST_HOLE_SECONDS, LONGEST_PAUSE_SECONDS = 10.0, 180.0
 _SAME_CHANGE_SECONDS = 8.0
 
+# By lead name, where that lead alone cannot be read.
+LeadFaults = Mapping[str, tuple[Stretch, ...]]
+
 
 class Origin(IntEnum):
     DETECTED = 0
@@ -51,7 +54,7 @@ class Beats:
     families: Ints
     doubt: Floats
     excluded: tuple[Stretch, ...] | None
-    lead_faults: Mapping[str, tuple[Stretch, ...]]
+    lead_faults: LeadFaults
 
     def __init__(
         self,

@@ -12,11 +12,13 @@ Span = tuple[float, float]
 AF, FLUTTER, POSSIBLE_AF = "AF", "flutter", "possible AF"
 # The kinds of episode that count towards the burden, and in which there is an f-wave to measure.
 ATRIAL_ARRHYTHMIAS = (AF, FLUTTER)
+# A kind of excluded stretch, whether it was detected or imported.
+VENTRICULAR_FLUTTER = "ventricular flutter"
 
 
 class Stretch(NamedTuple):
-    """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "no beats", "manual"), or its
-    rhythm ("AF", "flutter", "possible AF")."""
+    """A span with a `kind`: why it is excluded ("gap", "lead off", "rail", "noise", "not an ECG", "no beats",
+    "ventricular flutter", "manual"), or its rhythm ("AF", "flutter", "possible AF")."""
 
     start: float
     end: float
@@ -70,6 +72,10 @@ def clip_stretches(stretches: Iterable[Stretch], span: Span) -> list[Stretch]:
     start, end = span
     inside = (each for each in stretches if each.end > start and each.start < end)
     return [each._replace(start=float(max(each.start, start)), end=float(min(each.end, end))) for each in inside]
+
+
+def shift_stretches(stretches: Iterable[Stretch], seconds: float) -> list[Stretch]:
+    return [each._replace(start=each.start + seconds, end=each.end + seconds) for each in stretches]
 
 
 def find_differences(before: Iterable[Span | Stretch], after: Iterable[Span | Stretch]) -> list[Span]:

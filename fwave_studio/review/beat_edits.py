@@ -21,7 +21,7 @@ from fwave_studio.review.marks import (
     find_nearest,
     make_marks,
     merge_rows,
-    take,
+    take_rows,
 )
 
 # How far, in seconds, a given time may be from the beat that it means.
@@ -90,7 +90,7 @@ def _make_edit(action: str, description: str, now: CorrectedBeats, beats: Ints, 
     dropped[now.overlay.marks[beats]] = True
     dropped[find_nearest(np.ascontiguousarray(now.marks["time"]), added["time"], np.finfo(float).tiny)] = True
     time = float(added["time"][0]) if len(added) else None
-    return Edit(action, description, time, {}, take(now.marks, dropped[:-1]), added)
+    return Edit(action, description, time, {}, take_rows(now.marks, dropped[:-1]), added)
 
 
 def _find_meant(now: CorrectedBeats, times: ArrayLike) -> Ints:

@@ -9,14 +9,13 @@ import numpy as np
 
 from fwave_studio.model import Beats, LeadSet, Stretch
 from fwave_studio.model.arrays import Floats
+from fwave_studio.model.beats import LeadFaults
 from fwave_studio.model.parameters import Value
 from fwave_studio.review.marks import BEAT, Rows
 
 FIRST, DETECTED, IMPORTED, FOUND = "first", "detected", "imported", "found"
 # In place of a lead's name, for a set that serves them all.
 ALL_LEADS = "(all leads)"
-
-LeadFaults = Mapping[str, tuple[Stretch, ...]]
 
 # Stored spreads are compared with what these give, so they may not change.
 _FORMAT_1_PROBES = 20011
@@ -59,7 +58,7 @@ class BeatSource(NamedTuple):
 class BeatSet:
     """A set from format 1 has neither `source` nor `lead_faults`."""
 
-    heading: BeatSetHeader
+    header: BeatSetHeader
     rows: Rows
     unusable: tuple[Stretch, ...]
     source: BeatSource | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, find_nearest_family, with_families
 from fwave_studio.beats.faults import GAP, LEAD_OFF, NOT_AN_ECG, RAIL
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
-from fwave_studio.model.beats import NO_FAMILY
+from fwave_studio.model.beats import NO_FAMILY, LeadFaults
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.parameters import DETECTION
 from fwave_studio.model.stretches import clip_stretches, is_within, merge_spans
@@ -17,7 +17,6 @@ from fwave_studio.review.beat_sets import (
     IMPORTED,
     BeatSet,
     BeatSource,
-    LeadFaults,
     LeadKey,
     make_beat_set,
     make_beats,
@@ -32,8 +31,8 @@ from fwave_studio.review.marks import (
     find_nearest,
     join_rows,
     merge_rows,
-    overlay,
-    take,
+    overlay_marks,
+    take_rows,
 )
 from fwave_studio.review.painting import erase, paint
 from fwave_studio.review.records import dump_faults, load_faults
@@ -57,7 +56,7 @@ class CorrectedBeats:
 
     @property
     def beat_set(self) -> int:
-        return self.base.heading.id
+        return self.base.header.id
 
 
 class AutomaticBeats:
@@ -76,9 +75,9 @@ class AutomaticBeats:
         included = [(span, number) for span, number in state.included if self._serves(number)]
         base, *found = self._load([self._find_base(state, task), *(number for _, number in included)])
         base = self._fit_to_length(base, state.parameters, task)
-        result = overlay(_add_found(base, found), marks, base.heading.id)
+        result = overlay_marks(_add_found(base, found), marks, base.header.id)
         families = result.beats["family"]
-        merges = [merge for merge in state.merges if merge["beat_set"] == base.heading.id]
+        merges = [merge for merge in state.merges if merge["beat_set"] == base.header.id]
         if merges and len(families):
             # One element more, for NO_FAMILY to land on.
             renamed = np.append(np.arange(families.max() + 1), NO_FAMILY)
@@ -119,7 +118,7 @@ class AutomaticBeats:
                 found = detect_within(self.leads, (max(start, span[0]), min(end, span[1])), state.parameters)
                 parts.append(make_beat_set(self._sort_into_families(found, now.beats), FOUND, self.key, source).rows)
         rows = join_rows(parts, BEAT)
-        rows = take(rows, ~is_within([stretch for stretch in unusable if stretch.kind == GAP], rows["time"]))
+        rows = take_rows(rows, ~is_within([stretch for stretch in unusable if stretch.kind == GAP], rows["time"]))
         task.check()
         return self._store.keep(
             make_beat_set(make_beats(_space_out(rows), None), FOUND, self.key, source, now.beat_set)
@@ -128,18 +127,18 @@ class AutomaticBeats:
     def _fit_to_length(self, base: BeatSet, parameters: Parameters, task: Task) -> BeatSet:
         """A WFDB header is no part of the fingerprint, so its length may have been corrected since the beats were
         stored. The stored set stays as it is."""
-        if base.heading.id not in self._fitted:
+        if base.header.id not in self._fitted:
             duration, times = self.leads.duration, base.rows["time"]
             end = max([*times[-1:].tolist(), *(stretch.end for stretch in base.unusable)], default=0.0)
             fitted: tuple[BeatSet, tuple[str, ...]] = base, ()
             if len(times) and times[-1] > duration + 1:
                 unusable = tuple(clip_stretches(base.unusable, (0.0, duration)))
-                cut = replace(base, rows=take(base.rows, times < duration), unusable=unusable)
+                cut = replace(base, rows=take_rows(base.rows, times < duration), unusable=unusable)
                 fitted = cut, ("The recording is now shorter than its review. Beats beyond its end are left out.",)
-            elif duration - end > _LONGEST_BARE_END and self._store.is_saved(base.heading.id):
+            elif duration - end > _LONGEST_BARE_END and self._store.is_saved(base.header.id):
                 fitted = self._complete(base, end, parameters, task)
-            self._fitted = {base.heading.id: fitted}
-        base, self.notices = self._fitted[base.heading.id]
+            self._fitted = {base.header.id: fitted}
+        base, self.notices = self._fitted[base.header.id]
         return base
 
     def _complete(
@@ -147,12 +146,12 @@ class AutomaticBeats:
     ) -> tuple[BeatSet, tuple[str, ...]]:
         rest, old = (end + SAME_HEARTBEAT, self.leads.duration), make_beats(base.rows, base.unusable)
         shortfall = f"The stored beats end {format_duration(self.leads.duration - end)} before the recording does."
-        if base.heading.kind == IMPORTED:
+        if base.header.kind == IMPORTED:
             unusable = exclude_unmarked(old, self.leads).excluded or ()
             notices = (f"{shortfall} The rest is excluded: import them again, or take it back.",)
             return (base, ()) if unusable == base.unusable else (replace(base, unusable=unusable), notices)
         fresh = self.detect(FIRST, parameters, task)
-        found = make_beats(take(fresh.rows, fresh.rows["time"] > rest[0]), None)
+        found = make_beats(take_rows(fresh.rows, fresh.rows["time"] > rest[0]), None)
         unusable = (*base.unusable, *clip_stretches(fresh.unusable, rest))
         if not len(found):
             return replace(base, unusable=unusable), ()
@@ -174,7 +173,9 @@ class AutomaticBeats:
             own = [number for number in state.detections if self._serves(number)]
             number = own[-1] if own else self._find(FIRST, None)
             return number or self._store.keep(self.detect(FIRST, state.parameters, task))
-        if number := state.imported if self._serves(state.imported) else self._find(IMPORTED, state.imported):
+        if self._serves(state.imported):
+            return state.imported
+        if number := self._find(IMPORTED, state.imported):
             return number
         beats = with_families(self.leads, make_beats(self._store.read_beat_sets([state.imported])[0].rows, None), task)
         beats = exclude_unmarked(beats, self.leads)
@@ -188,10 +189,10 @@ class AutomaticBeats:
             key = digest("lead faults", DETECTOR)
             arrays = self._cache.fetch(key, lambda: {"json": np.array(dump_faults(find_lead_faults(self.leads, task)))})
             self._lead_faults = load_faults(str(arrays["json"]))
-        return {name: own for name, own in (self._lead_faults or {}).items() if name != base.heading.lead.name}
+        return {name: own for name, own in (self._lead_faults or {}).items() if name != base.header.lead.name}
 
     def _serves(self, number: int) -> bool:
-        owner = self._store.headings[number].lead
+        owner = self._store.headers[number].lead
         if owner.name == self.format_1_lead and owner.name in self.leads.names:
             if owner.name not in self._lead_keys:
                 self._lead_keys[owner.name] = make_lead_key(self.leads.select(owner.name))
@@ -200,17 +201,17 @@ class AutomaticBeats:
 
     @property
     def format_1_lead(self) -> str | None:
-        asked_has_beats = any(heading.lead.name == self._asked_lead for heading in self._store.headings.values())
+        asked_has_beats = any(header.lead.name == self._asked_lead for header in self._store.headers.values())
         return self._asked_lead if asked_has_beats else self._store.format_1_lead
 
     def _find(self, kind: str, parent: int | None) -> int | None:
         """A set of format 1 comes first: it is what the reviewer saw."""
-        headings = sorted(self._store.headings.values(), key=lambda heading: heading.lead.name == self.key.name)
-        return next((h.id for h in headings if (h.kind, h.parent) == (kind, parent) and self._serves(h.id)), None)
+        headers = sorted(self._store.headers.values(), key=lambda header: header.lead.name == self.key.name)
+        return next((h.id for h in headers if (h.kind, h.parent) == (kind, parent) and self._serves(h.id)), None)
 
     def _load(self, numbers: list[int]) -> list[BeatSet]:
         loaded = self._store.read_beat_sets(number for number in numbers if number not in self._in_use)
-        known = self._in_use | {beats.heading.id: beats for beats in loaded}
+        known = self._in_use | {beats.header.id: beats for beats in loaded}
         self._in_use = {number: known[number] for number in numbers}
         return [known[number] for number in numbers]
 
@@ -219,17 +220,17 @@ def _add_found(base: BeatSet, found: list[BeatSet]) -> Rows:
     if not found:
         return base.rows
     rows = join_rows([beats.rows for beats in found], BEAT).copy()
-    foreign = [beats.heading.parent != base.heading.id for beats in found]
+    foreign = [beats.header.parent != base.header.id for beats in found]
     rows["family"][np.repeat(foreign, [len(beats.rows) for beats in found])] = NO_FAMILY
     return merge_rows(
-        base.rows, _space_out(take(rows, find_nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0))
+        base.rows, _space_out(take_rows(rows, find_nearest(base.rows["time"], rows["time"], SAME_HEARTBEAT) < 0))
     )
 
 
 def _space_out(rows: Rows) -> Rows:
     """In order of time, and each heartbeat once."""
     order = np.argsort(rows["time"], kind="stable")
-    return take(rows, order[np.diff(rows["time"][order], prepend=-np.inf) >= SAME_HEARTBEAT])
+    return take_rows(rows, order[np.diff(rows["time"][order], prepend=-np.inf) >= SAME_HEARTBEAT])
 
 
 def _correct_stretches(

@@ -17,10 +17,10 @@ from urllib.parse import quote
 
 from fwave_studio.formats.core.atomic import clear_stale
 from fwave_studio.model import ReviewError
-from fwave_studio.review.records import APPLICATION_ID, FORMAT_VERSION, Damaged
+from fwave_studio.review.records import APPLICATION_ID, FORMAT_VERSION, DamagedReview
 
 _WAIT_SECONDS = 5.0
-_PAUSES_SECONDS = (0.05, 0.15, 0.3, 0.5)
+_RETRY_SECONDS = (0.05, 0.15, 0.3, 0.5)
 _NO_ACCESS = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
@@ -38,7 +38,7 @@ class ReadOnly(OutOfReach):
 
 def retry(attempt: Callable[[], _Result]) -> _Result:
     """Tries again for a second while the file is out of reach."""
-    for pause in _PAUSES_SECONDS:
+    for pause in _RETRY_SECONDS:
         with suppress(OutOfReach):
             return attempt()
         time.sleep(pause)
@@ -152,7 +152,7 @@ def _run_transaction(path: Path, mode: str, begin: str) -> Iterator[sqlite3.Conn
             database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
         )
         if kind != APPLICATION_ID or version < 1:
-            raise Damaged
+            raise DamagedReview
         if version > FORMAT_VERSION:
             raise ReviewError(
                 f"The review {path} was written by a newer F-Wave Studio (format {version}), and was left as it is. "
@@ -165,7 +165,7 @@ def _run_transaction(path: Path, mode: str, begin: str) -> Iterator[sqlite3.Conn
 def explain_errors(path: Path, failure: str) -> Iterator[None]:
     try:
         yield
-    except (Damaged, UnicodeDecodeError, sqlite3.Error, OSError) as error:
+    except (DamagedReview, UnicodeDecodeError, sqlite3.Error, OSError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
         cause = getattr(error, "strerror", None) or error
         if code in _DAMAGE and not isinstance(error, OSError):

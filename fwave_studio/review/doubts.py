@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from fwave_studio.beats import find_unmarked_complexes
-from fwave_studio.model import Beats, LeadSet, Origin, Task
+from fwave_studio.model import UNWATCHED, Beats, LeadSet, Origin, Task
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.beats import LABEL_NAMES
-from fwave_studio.model.task import UNWATCHED
 
 # Times the median of the recording.
 _POOR_MVR = 2.0

@@ -54,7 +54,7 @@ def find_nearest(times: Floats, wanted: Floats, reach: float | Floats) -> Ints:
     return np.where(np.abs(times[closest] - wanted) < reach, closest, -1)
 
 
-def take(rows: Rows, which: Ints | NDArray[np.bool_]) -> Rows:
+def take_rows(rows: Rows, which: Ints | NDArray[np.bool_]) -> Rows:
     # NumPy copies rows field by field unless they are opaque bytes, which is ten times slower.
     return _view_as_bytes(rows)[which].view(rows.dtype)
 
@@ -77,7 +77,7 @@ def _view_as_bytes(rows: Rows) -> Rows:
 def exchange_marks(marks: Rows, dropped: Rows, added: Rows) -> Rows:
     kept = np.ones(len(marks), bool)
     kept[np.searchsorted(marks["time"], dropped["time"])] = False
-    return merge_rows(take(marks, kept), added)
+    return merge_rows(take_rows(marks, kept), added)
 
 
 def replay_marks(exchanges: Sequence[tuple[Rows, Rows]]) -> Rows:
@@ -87,10 +87,10 @@ def replay_marks(exchanges: Sequence[tuple[Rows, Rows]]) -> Rows:
     was_added = np.repeat(np.arange(len(parts)) % 2 == 1, [len(part) for part in parts])
     order = np.argsort(rows["time"], kind="stable")
     last = order[np.diff(rows["time"][order], append=np.inf) > 0]
-    return take(rows, last[was_added[last]])
+    return take_rows(rows, last[was_added[last]])
 
 
-def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
+def overlay_marks(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     """A mark's family counts only in the `beat_set` in which it was made."""
     times, at, kinds = np.ascontiguousarray(automatic["time"]), np.ascontiguousarray(marks["time"]), marks["kind"]
     hiding, labelling = np.flatnonzero(kinds != RELABELLED), np.flatnonzero(kinds == RELABELLED)
@@ -105,7 +105,7 @@ def overlay(automatic: Rows, marks: Rows, beat_set: int) -> Overlay:
     rivals = matched[np.isin(targets[matched], targets[matched][1:][np.diff(targets[matched]) == 0])]
     for mark in rivals[np.argsort(-np.abs(times[targets[rivals]] - at[rivals]), kind="stable")]:
         owners[targets[mark]] = mark
-    beats, owners = take(automatic, shown[:-1]), owners[:-1][shown[:-1]]
+    beats, owners = take_rows(automatic, shown[:-1]), owners[:-1][shown[:-1]]
     edited = np.flatnonzero(owners >= 0)
     beats["label"][edited] = marks["label"][owners[edited]]
     beats["origin"][edited], beats["doubt"][edited] = Origin.MANUAL, 0

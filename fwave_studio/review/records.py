@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from fwave_studio.model import Stretch
-from fwave_studio.review.beat_sets import ALL_LEADS, BeatSet, BeatSetHeader, BeatSource, LeadFaults, LeadKey
+from fwave_studio.model.beats import LeadFaults
+from fwave_studio.review.beat_sets import ALL_LEADS, BeatSet, BeatSetHeader, BeatSource, LeadKey
 from fwave_studio.review.history import Edit, Entry
 from fwave_studio.review.marks import BEAT, MARK
 
@@ -60,7 +61,7 @@ _DATA_TYPES: dict[str, type | UnionType] = {
 }
 
 
-class Damaged(Exception):
+class DamagedReview(Exception):
     """The file's rows are not the ones that were written."""
 
 
@@ -73,9 +74,9 @@ def add_checksum(*values: object) -> Record:
 def verify_checksum(record: Record | None, *types: type | UnionType) -> Record:
     """The checksum does not tell a number or a text from the same bytes, so the values' `types` are checked too."""
     if record is None or _compute_checksum(record[:-1]) != record[-1]:
-        raise Damaged
+        raise DamagedReview
     if types and not (len(types) == len(record) - 1 and all(map(isinstance, record, types))):
-        raise Damaged
+        raise DamagedReview
     return record[:-1]
 
 
@@ -85,7 +86,7 @@ def report_damage() -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError):
-        raise Damaged from None
+        raise DamagedReview from None
 
 
 def read_owner(record: Record | None) -> tuple[str, float]:
@@ -96,13 +97,13 @@ def read_owner(record: Record | None) -> tuple[str, float]:
 
 def _check_data(action: str, data: Mapping[str, Any]) -> None:
     if action != "parameters" and not all(isinstance(data[key], _DATA_TYPES.get(key, object)) for key in data):
-        raise Damaged
+        raise DamagedReview
     _read_stretches(data.get("stretches", ()))
     texts = (*data.get("fields", {}).values(), *data.get("notices", ()))
     if not all(isinstance(text, str) for text in texts) or not all(
         isinstance(n, int) for n in data.get("families", ())
     ):
-        raise Damaged
+        raise DamagedReview
 
 
 def _read_stretches(rows: Iterable[Sequence[Any]]) -> tuple[Stretch, ...]:
@@ -111,7 +112,7 @@ def _read_stretches(rows: Iterable[Sequence[Any]]) -> tuple[Stretch, ...]:
         isinstance(start, _NUMBER) and isinstance(end, _NUMBER) and isinstance(kind, str)
         for start, end, kind, _ in stretches
     ):
-        raise Damaged
+        raise DamagedReview
     return stretches
 
 
@@ -143,31 +144,31 @@ def decode_entry(record: Record) -> Entry:
     return Entry(datetime.fromisoformat(made), account, lead, edit)
 
 
-def encode_heading(heading: BeatSetHeader) -> Record:
-    return add_checksum(heading.id, heading.kind, *heading.lead, heading.parent)
+def encode_header(header: BeatSetHeader) -> Record:
+    return add_checksum(header.id, header.kind, *header.lead, header.parent)
 
 
-def decode_heading(record: Record) -> BeatSetHeader:
+def decode_header(record: Record) -> BeatSetHeader:
     number, kind, name, spread, parent = verify_checksum(record, int, str, str, float, int | None)
     return BeatSetHeader(number, kind, LeadKey(name, spread), parent)
 
 
 def encode_beats(beats: BeatSet) -> Record:
-    return add_checksum(beats.heading.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
+    return add_checksum(beats.header.id, json.dumps([stretch[:3] for stretch in beats.unusable]), beats.rows.tobytes())
 
 
 def encode_source(beats: BeatSet) -> Record:
     detector, leads, settings = beats.source or BeatSource("", (), {})
     return add_checksum(
-        beats.heading.id, detector, *map(json.dumps, (leads, settings)), dump_faults(beats.lead_faults or {})
+        beats.header.id, detector, *map(json.dumps, (leads, settings)), dump_faults(beats.lead_faults or {})
     )
 
 
 @report_damage()
-def decode_beat_set(heading: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
+def decode_beat_set(header: BeatSetHeader, data: Record | None, source: Record | None) -> BeatSet:
     _, unusable, rows = verify_checksum(data, int, str, bytes)
-    beats = BeatSet(heading, np.frombuffer(rows, BEAT), _read_stretches(json.loads(unusable)))
-    if source is None and not heading.lead.name.startswith(ALL_LEADS):
+    beats = BeatSet(header, np.frombuffer(rows, BEAT), _read_stretches(json.loads(unusable)))
+    if source is None and not header.lead.name.startswith(ALL_LEADS):
         return beats
     _, detector, leads, settings, faults = verify_checksum(source, int, str, str, str, str)
     made_by = BeatSource(detector, tuple(map(str, json.loads(leads))), dict(json.loads(settings)))

@@ -75,8 +75,7 @@ class Review:
 
     def find_beats(self, task: Task) -> None:
         """Does the long work now, and not when the beats are first asked for."""
-        if self._corrected is None:
-            self._corrected = self._automatic.correct(self._state, self._marks, task)
+        self._correct(task)
 
     @property
     def beats(self) -> Beats:
@@ -89,13 +88,13 @@ class Review:
         base = self._now.base
         if base.source is not None:
             return base.source
-        if base.heading.kind == IMPORTED:
+        if base.header.kind == IMPORTED:
             return IMPORT
         # Format 1 did not store the settings, but they are those that were in force when the set was first used.
-        earlier, lead = History(), base.heading.lead.name
+        earlier, lead = History(), base.header.lead.name
         for entry in self._history.entries:
-            first_use = base.heading.kind == FIRST and entry.lead == lead
-            if first_use or (entry.edit.action == "detect" and entry.edit.data["beat_set"] == base.heading.id):
+            first_use = base.header.kind == FIRST and entry.lead == lead
+            if first_use or (entry.edit.action == "detect" and entry.edit.data["beat_set"] == base.header.id):
                 break
             earlier.append(entry)
         return BeatSource(FORMAT_1_DETECTOR, (lead,), ReviewState(earlier.done).parameters.of_groups(DETECTION))
@@ -258,8 +257,11 @@ class Review:
 
     @property
     def _now(self) -> CorrectedBeats:
+        return self._correct(UNWATCHED)
+
+    def _correct(self, task: Task) -> CorrectedBeats:
         if self._corrected is None:
-            self._corrected = self._automatic.correct(self._state, self._marks)
+            self._corrected = self._automatic.correct(self._state, self._marks, task)
         return self._corrected
 
     @property

@@ -13,7 +13,7 @@ from fwave_studio.review.beat_sets import BeatSet, BeatSetHeader
 from fwave_studio.review.database import ReadOnly, clear_drafts, create_file, open_to_read, open_to_write, retry
 from fwave_studio.review.history import Entry, History
 from fwave_studio.review.location import Locator
-from fwave_studio.review.records import Damaged, Record
+from fwave_studio.review.records import DamagedReview, Record
 from fwave_studio.review.state import ReviewState
 from fwave_studio.version import __version__
 
@@ -31,7 +31,7 @@ class ReviewStore:
         self._has_written = False
         self._unsaved: dict[int, BeatSet] = {}
         self._open: sqlite3.Connection | None = None
-        self.headings: dict[int, BeatSetHeader] = {}
+        self.headers: dict[int, BeatSetHeader] = {}
         self.format_1_lead: str | None = None
         self.path: Path | None = None
         self.notices: tuple[str, ...] = ()
@@ -46,16 +46,16 @@ class ReviewStore:
         self.path = stored.path
         with open_to_read(self.path) as database:
             if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-                raise Damaged
+                raise DamagedReview
             entries = self._read_new_entries(database)
             _check_replays(entries)
             return entries
 
     def keep(self, beats: BeatSet) -> int:
         """The set is written along with the next entry."""
-        if beats.heading.id not in self.headings:
-            self.headings[beats.heading.id], self._unsaved[beats.heading.id] = beats.heading, beats
-        return beats.heading.id
+        if beats.header.id not in self.headers:
+            self.headers[beats.header.id], self._unsaved[beats.header.id] = beats.header, beats
+        return beats.header.id
 
     def is_saved(self, number: int) -> bool:
         return number not in self._unsaved
@@ -93,7 +93,7 @@ class ReviewStore:
                 record = records.encode_entry(self._count + 1, entry)
                 _insert(self._open, "history", record)
                 for beats in self._unsaved.values():
-                    _insert(self._open, "beat_sets", records.encode_heading(beats.heading))
+                    _insert(self._open, "beat_sets", records.encode_header(beats.header))
                     _insert(self._open, "beat_data", records.encode_beats(beats))
                     _insert(self._open, "beat_sources", records.encode_source(beats))
         finally:
@@ -125,19 +125,19 @@ class ReviewStore:
         if not rows:
             return []
         if [row[0] for row in rows] != list(range(self._count + 1, self._count + 1 + len(rows))):
-            raise Damaged
+            raise DamagedReview
         entries = [records.decode_entry(row) for row in rows]
-        saved = {row[0]: records.decode_heading(row) for row in database.execute("SELECT * FROM beat_sets")}
+        saved = {row[0]: records.decode_header(row) for row in database.execute("SELECT * FROM beat_sets")}
         stored = {number for (number,) in database.execute("SELECT id FROM beat_data")}
         needed = {entry.edit.data["beat_set"] for entry in entries if "beat_set" in entry.edit.data}
         if not saved or saved.keys() != stored or not needed <= stored:
-            raise Damaged
+            raise DamagedReview
         self._unsaved = {
             number: beats
             for number, beats in self._unsaved.items()
-            if not any(beats.heading.yields_to(heading) for heading in saved.values())
+            if not any(beats.header.yields_to(header) for header in saved.values())
         }
-        self.headings = saved | {number: beats.heading for number, beats in self._unsaved.items()}
+        self.headers = saved | {number: beats.header for number, beats in self._unsaved.items()}
         if _read_version(database) == 1:
             self.format_1_lead = self.format_1_lead or entries[-1].lead
         elif row := database.execute("SELECT * FROM format_1_lead").fetchone():
@@ -152,7 +152,7 @@ class ReviewStore:
         if number in self._unsaved:
             return self._unsaved[number]
         source = fetch("beat_sources") if _read_version(database) > 1 else None
-        return records.decode_beat_set(self.headings[number], fetch("beat_data"), source)
+        return records.decode_beat_set(self.headers[number], fetch("beat_data"), source)
 
     def _create_first_file(self, locator: Locator) -> Path:
         for path in locator.propose_paths_beside():

@@ -362,8 +362,8 @@ def test_the_episode_table_has_a_row_per_episode(tmp_path, recording):
     (path,) = export_episode_table(tmp_path / "episodes.csv", recording, {"ECG": result}, episodes=EPISODES[:2])
     assert [line for line in path.read_text().splitlines() if line[0] != "#"] == [
         "start (s),end (s),duration (s),clock time,rhythm,origin,beats,heart rate (/min)",
-        "0,4,4,2024-03-02 10:20:30,AF,detected,8,120.0",
-        "4,6.5,2.5,2024-03-02 10:20:34,flutter,reviewed,5,120.0",
+        "0.0,4.0,4.0,2024-03-02 10:20:30,AF,detected,8,120.0",
+        "4.0,6.5,2.5,2024-03-02 10:20:34,flutter,reviewed,5,120.0",
     ]
 
 

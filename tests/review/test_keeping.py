@@ -19,7 +19,7 @@ from tests.review.pulses import TIMES, contents, detect_as, known_beats, listed,
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(database, "_PAUSES_SECONDS", (0,) * len(database._PAUSES_SECONDS))
+    monkeypatch.setattr(database, "_RETRY_SECONDS", (0,) * len(database._RETRY_SECONDS))
 
 
 @pytest.fixture

@@ -84,7 +84,7 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
     if set(missing) - {"lead"}:
         channels = f" It has: {', '.join(signal.name for signal in contents.signals[:30])}." * ("lead" in missing)
         raise MissingOption(" ".join(_ASK[option] for option in missing) + channels, missing)
-    made = [_make_reader(stored, fs, unit, contents.scratch) for stored in contents.signals]
+    made = [_make_reader(raw, fs, unit, contents.scratch) for raw in contents.signals]
     signals = tuple(signal for signal, _ in made)
     of_leads = [given for signal, given in made if signal.channel.is_ecg] or [given for _, given in made]
     _check_some_lead_reads([signal for signal in signals if signal.channel.is_ecg])
@@ -103,54 +103,54 @@ def assemble(path: Path, contents: Contents, fs: float | None, unit: str | None)
 
 
 def _make_reader(
-    stored: RawChannel, fs: float | None, unit: str | None, scratch: object
+    raw: RawChannel, fs: float | None, unit: str | None, scratch: object
 ) -> tuple[ChannelReader, dict[str, str]]:
     """The reader, which keeps the `scratch` folders alive, and the options that it rests on."""
     given = {"fs": fs, "unit": unit}
-    notices = [notice for option, notice in stored.assumed.items() if notice and given[option] is None]
-    rate, scale = stored.fs, millivolts_per(stored.unit)
+    notices = [notice for option, notice in raw.assumed.items() if notice and given[option] is None]
+    rate, scale = raw.fs, millivolts_per(raw.unit)
     if fs is not None:
         # A rate that was measured from rounded time stamps gives way to the user's more exact one.
-        if rate is None or "fs" in stored.assumed or math.isclose(rate, fs, rel_tol=0.005):
+        if rate is None or "fs" in raw.assumed or math.isclose(rate, fs, rel_tol=0.005):
             rate = fs
         else:
             notices.append(f"The file states {rate:g} Hz, so the given rate of {fs:g} Hz is not used.")
     if unit is not None and scale != millivolts_per(unit):
-        if scale is None or "unit" in stored.assumed:
+        if scale is None or "unit" in raw.assumed:
             scale = millivolts_per(unit)
-        elif _has_lost_prefix(stored, unit):
+        elif _has_lost_prefix(raw, unit):
             scale = millivolts_per(unit)
-            notices.append(f"In {stored.unit}, as stated, {stored.name} could be no ECG. The given {unit} is used.")
+            notices.append(f"In {raw.unit}, as stated, {raw.name} could be no ECG. The given {unit} is used.")
         else:
-            notices.append(f"The file states the unit {stored.unit}, so the given unit {unit} is not used.")
+            notices.append(f"The file states the unit {raw.unit}, so the given unit {unit} is not used.")
 
     def read(start: int, stop: int, _kept_alive: object = scratch) -> Floats:
-        if stored.fault:
-            raise RecordingError(stored.fault)
-        limits.check_lead(stored.name, rate or 0.0, stored.length)
+        if raw.fault:
+            raise RecordingError(raw.fault)
+        limits.check_lead(raw.name, rate or 0.0, raw.length)
         if scale is None:
-            stated = f"is in {stored.unit!r}, which is no voltage" if stored.unit else "states no unit"
-            raise MissingOption(f"{stored.name} {stated}. If it is an ECG, give its unit (--unit, or unit=).", ["unit"])
+            stated = f"is in {raw.unit!r}, which is no voltage" if raw.unit else "states no unit"
+            raise MissingOption(f"{raw.name} {stated}. If it is an ECG, give its unit (--unit, or unit=).", ["unit"])
         # In place: with more temporaries, the allocator hands memory back and fetches it again for every chunk.
-        values = stored.read(start, stop)
+        values = raw.read(start, stop)
         values *= scale
         values[(values > _LARGEST_MV) | (values < -_LARGEST_MV)] = np.nan
         return values
 
-    channel = Channel(stored.name, float(rate or 0), stored.is_ecg)
-    supplied = {"fs": f"{rate:g} Hz"} if rate and rate != stored.fs else {}
-    if unit and scale != millivolts_per(stored.unit):
+    channel = Channel(raw.name, float(rate or 0), raw.is_ecg)
+    supplied = {"fs": f"{rate:g} Hz"} if rate and rate != raw.fs else {}
+    if unit and scale != millivolts_per(raw.unit):
         supplied["unit"] = unit
-    return ChannelReader(channel, stored.length, read, lambda: dict.fromkeys([*stored.notices, *notices])), supplied
+    return ChannelReader(channel, raw.length, read, lambda: dict.fromkeys([*raw.notices, *notices])), supplied
 
 
-def _has_lost_prefix(stored: RawChannel, unit: str) -> bool:
+def _has_lost_prefix(raw: RawChannel, unit: str) -> bool:
     """Whether a lead in "V" is plausible only in the given unit, as when a program has dropped the µ of µV."""
-    if millivolts_per(stored.unit) != millivolts_per("V") or stored.fault or not stored.is_ecg:
+    if millivolts_per(raw.unit) != millivolts_per("V") or raw.fault or not raw.is_ecg:
         return False
-    if not limits.rate_is_allowed(stored.fs or 0):
+    if not limits.rate_is_allowed(raw.fs or 0):
         return False
-    swing = ChannelReader(Channel(stored.name, stored.fs or 0, True), stored.length, stored.read).measure_swing()
+    swing = ChannelReader(Channel(raw.name, raw.fs or 0, True), raw.length, raw.read).measure_swing()
     low, high = PLAUSIBLE_MV
     return swing * 1000 > high and low <= swing * (millivolts_per(unit) or 0) <= high
 

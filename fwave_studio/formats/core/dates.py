@@ -4,8 +4,11 @@ import re
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 
+from fwave_studio.model.clock import DAY
 from fwave_studio.model.recording import UNKNOWN_DATE
 
+# A spreadsheet counts days from this one; a recording's date lies within this range of them.
+SPREADSHEET_EPOCH, _SPREADSHEET_DAYS = datetime(1899, 12, 30), (30_000, 80_000)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTH = f"(?:{'|'.join(MONTHS)})[a-z]*"
 DATE = re.compile(
@@ -50,6 +53,10 @@ def make_date(year: int, month: int, day: int) -> date | None:
         return None
 
 
+def is_spreadsheet_date(days: float) -> bool:
+    return _SPREADSHEET_DAYS[0] < days < _SPREADSHEET_DAYS[1]
+
+
 def count_clock_seconds(clock: re.Match[str]) -> float:
     """The seconds since midnight, or elapsed, of a match of `CLOCK`. Two fields are minutes and seconds."""
     hours = 24 * int(clock["days"] or 0) + int(clock["h"] or 0)
@@ -79,12 +86,12 @@ def parse_start(text: str, order: str = "", *, hours_first: bool = False) -> dat
 def make_start(day: date | None, seconds: float) -> datetime | None:
     """Midnight of no known day is how files say that they do not know."""
     day = day or UNKNOWN_DATE
-    if not 0 <= seconds < 86400 or (day == UNKNOWN_DATE and seconds == 0):
+    if not 0 <= seconds < DAY or (day == UNKNOWN_DATE and seconds == 0):
         return None
     return datetime.combine(day, time()) + timedelta(seconds=seconds)
 
 
-def later(start: datetime | None, seconds: float) -> datetime | None:
+def shift_start(start: datetime | None, seconds: float) -> datetime | None:
     """A start moved on by `seconds`. An unknown date stays unknown."""
     if start is None:
         return None
@@ -98,4 +105,4 @@ def seconds_between(origin: datetime | None, start: datetime | None) -> float:
         return 0.0
     seconds = (start - origin).total_seconds()
     # Less a second, since a header may have rounded its start time down.
-    return round((seconds + 1) % 86400 - 1, 6) if UNKNOWN_DATE in (origin.date(), start.date()) else seconds
+    return round((seconds + 1) % DAY - 1, 6) if UNKNOWN_DATE in (origin.date(), start.date()) else seconds

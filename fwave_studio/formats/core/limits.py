@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fwave_studio.model import RecordingError
+from fwave_studio.model.clock import DAY
 
 MOST_DAYS = 45
 MOST_SIGNALS = 1024
@@ -34,9 +35,9 @@ def check_lead(name: str, fs: float, length: int) -> None:
             f"{name} has a sampling rate of {fs:g} Hz, outside the limits of {LOWEST_HZ} to {HIGHEST_HZ:,} Hz. "
             "Export the recording at a rate within them."
         )
-    if length > MOST_DAYS * 86400 * fs or length > MOST_SAMPLES:
+    if length > MOST_DAYS * DAY * fs or length > MOST_SAMPLES:
         raise RecordingError(
-            f"{name} lasts {length / fs / 86400:,.1f} days, and the limit is {MOST_DAYS} days or {MOST_SAMPLES:,} "
+            f"{name} lasts {length / fs / DAY:,.1f} days, and the limit is {MOST_DAYS} days or {MOST_SAMPLES:,} "
             "samples. Split the recording."
         )
 

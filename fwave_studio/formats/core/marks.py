@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from fwave_studio.model import Stretch
-from fwave_studio.model.stretches import AF, FLUTTER, POSSIBLE_AF
+from fwave_studio.model.stretches import AF, FLUTTER, POSSIBLE_AF, VENTRICULAR_FLUTTER
 
-VENTRICULAR_FLUTTER = "ventricular flutter"
 # WFDB has no code for a doubtful rhythm. Its tools take any note that starts with "(AFIB" for AF, so this does not.
 WFDB_RHYTHMS = {AF: "(AFIB", FLUTTER: "(AFL", POSSIBLE_AF: "(POSSAF"}
 RHYTHM_WORDS = {AF: "Atrial fibrillation", FLUTTER: "Atrial flutter", POSSIBLE_AF: "Possible atrial fibrillation"}

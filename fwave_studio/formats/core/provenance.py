@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 
-from fwave_studio.formats.core.bundle import to_ascii
 from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
-from fwave_studio.formats.core.dates import later
+from fwave_studio.formats.core.dates import shift_start
+from fwave_studio.formats.core.export_content import to_ascii
 from fwave_studio.formats.core.file_access import one_line, read_head
 from fwave_studio.model import Parameters, RecordingError, Span
 from fwave_studio.model.recording import Recording, format_start
@@ -40,7 +40,7 @@ def provenance(
     `detection` tells what really made the beats, and so outranks what `parameters` say of that.
     """
     source = recording.path.name if identity or not _may_name_patient(recording) else NAME_WITHHELD
-    notes = make_basic_notes(later(recording.start, span[0] if span else 0), simulated=recording.simulated)
+    notes = make_basic_notes(shift_start(recording.start, span[0] if span else 0), simulated=recording.simulated)
     notes |= {"source": source, "source format": recording.format}
     if checksum := hash_source(recording):
         notes["source checksum"] = checksum

@@ -7,18 +7,25 @@ import weakref
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Self
 
 _PREFIX = "fwave-unpacked-"
 _ABANDONED_AFTER_SECONDS = 7 * 86400
 
 
 class ScratchFolder:
-    """Only its user can read it. It is deleted once nothing refers to it, or when the program ends."""
+    """Only its user can read it. It is deleted after a `with`, once nothing refers to it, or at exit."""
 
     def __init__(self) -> None:
         _clear_abandoned()
         self.path = Path(tempfile.mkdtemp(prefix=_PREFIX))
         self.delete = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.delete()
 
 
 @cache

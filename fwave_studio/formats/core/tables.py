@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from fwave_studio.formats.core.atomic import atomic_files
-from fwave_studio.formats.core.bundle import watch_for_cancel
+from fwave_studio.formats.core.export_content import watch_for_cancel
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.model import UNWATCHED, Task
 

@@ -29,7 +29,9 @@ def read_record_stamps(header: EdfHeader, first: int, last: int) -> Floats:
     signal = next((signal for signal in header.signals if signal.holds_annotations), None)
     if signal is None:
         return np.full(last - first, np.nan)
-    matches = (_STAMP.match(row.tobytes()) for block in header.blocks(signal, first, last) for row in block[:, :40])
+    matches = (
+        _STAMP.match(row.tobytes()) for block in header.read_blocks(signal, first, last) for row in block[:, :40]
+    )
     return np.fromiter((_to_seconds(match[0]) if match else math.nan for match in matches), np.float64)
 
 
@@ -45,7 +47,7 @@ def read_annotations(header: EdfHeader, containing: bytes = b"") -> Iterator[Ann
     for signal in header.signals:
         if not (signal.holds_annotations and signal.samples):
             continue
-        for block in header.blocks(signal, 0, header.records):
+        for block in header.read_blocks(signal, 0, header.records):
             for data in _find_rows(block.tobytes(), block.shape[1], containing):
                 for onset, duration, texts in _LIST.findall(data):
                     for text in filter(None, texts.split(b"\x14")):

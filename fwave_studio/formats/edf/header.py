@@ -51,7 +51,7 @@ class EdfHeader:
     records: int
     notices: list[str]
 
-    def blocks(self, signal: EdfSignal, first: int, last: int) -> Iterator[Bytes]:
+    def read_blocks(self, signal: EdfSignal, first: int, last: int) -> Iterator[Bytes]:
         """The bytes of one signal in the records from `first` up to `last`, one row per record."""
         size = signal.samples * self.width
         step = max(1, _BYTES_AT_ONCE // self.record_bytes)

@@ -15,7 +15,7 @@ from fwave_studio.formats.core.contents import (
     read_nothing,
     stitch,
 )
-from fwave_studio.formats.core.dates import later, parse_date
+from fwave_studio.formats.core.dates import parse_date, shift_start
 from fwave_studio.formats.core.packing import unpack_24
 from fwave_studio.formats.edf.annotations import END, GAP, read_annotations, read_first_stamp, read_record_stamps
 from fwave_studio.formats.edf.header import EdfHeader, EdfSignal, read_edf_header
@@ -42,7 +42,7 @@ def read_edf(path: Path) -> Contents:
             "Export the recording again."
         )
     runs = _find_runs(header, max(signal.samples for signal in signals))
-    contents.start = later(header.start, read_first_stamp(header))
+    contents.start = shift_start(header.start, read_first_stamp(header))
     contents.signals = [_make_channel(header, signal, runs) for signal in signals]
     if EQUIPMENT in header.recording.split():
         contents.simulated = SIMULATED_FLAG in header.recording.split()
@@ -82,37 +82,37 @@ def _find_runs(header: EdfHeader, most_samples: int) -> list[_Run]:
 
 def _make_channel(header: EdfHeader, signal: EdfSignal, runs: list[_Run]) -> RawChannel:
     fs = round(signal.samples / header.record_seconds, 9)
-    stored = RawChannel(signal.label, signal.unit, fs, header.records * signal.samples, read_nothing)
+    channel = RawChannel(signal.label, signal.unit, fs, header.records * signal.samples, read_nothing)
     (low, high), (digital_low, digital_high) = signal.physical, signal.digital
     if not (abs(high - low) > 0 and abs(digital_high - digital_low) >= 1):
-        stored.fault = (
+        channel.fault = (
             f"{signal.label} is not calibrated: its physical range is {low:g} to {high:g} and its digital range "
             f"{digital_low:g} to {digital_high:g}. Export the recording again with its true range."
         )
-        return stored
+        return channel
     unsigned = header.width == 2 and digital_low >= 0 and 2**15 < digital_high < 2**16
     if unsigned:
-        stored.notices.append(f"The digital range of {signal.label} is unsigned, so its samples are read that way.")
+        channel.notices.append(f"The digital range of {signal.label} is unsigned, so its samples are read that way.")
     gain = (high - low) / (digital_high - digital_low)
 
     def read(start: int, stop: int) -> Floats:
         first, last = start // signal.samples, -(-stop // signal.samples)
         if first == last:
             return read_nothing(start, stop)
-        data = np.concatenate([block.ravel() for block in header.blocks(signal, first, last)])
+        data = np.concatenate([block.ravel() for block in header.read_blocks(signal, first, last)])
         digital = unpack_24(data) if header.width == 3 else data.view("<u2" if unsigned else "<i2")
         values = digital[start - first * signal.samples :][: stop - start] * gain
         values += low - digital_low * gain
         return values
 
-    stored.read = read
+    channel.read = read
     if len(runs) > 1:
         pieces, end = [], 0
         for record, count, seconds in runs:
             pieces.append(Piece(max(end, round(seconds * fs)), count * signal.samples, read, record * signal.samples))
             end = pieces[-1].position + pieces[-1].length
-        stored.read, stored.length = stitch(pieces, end), end
-    return stored
+        channel.read, channel.length = stitch(pieces, end), end
+    return channel
 
 
 def _restore_gaps_and_end(header: EdfHeader, signals: list[RawChannel]) -> None:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, make_distinct, to_ascii, watch_for_cancel
 from fwave_studio.formats.core.dates import MONTHS
+from fwave_studio.formats.core.export_content import ExportContent, make_distinct, to_ascii, watch_for_cancel
 from fwave_studio.formats.core.marks import RHYTHM_WORDS
 from fwave_studio.formats.edf.annotations import END, GAP, Annotation
 from fwave_studio.formats.edf.header import SIGNAL_FIELDS
@@ -37,26 +37,26 @@ _MOST_COUNTED_BACK = 150_000
 _READING_BACK = threading.Lock()
 
 
-def write_edf(path: Path, bundle: ExportContent, task: Task) -> None:
-    if not float(bundle.fs).is_integer():
-        raise ExportError(f"EDF+ cannot hold a rate of {bundle.fs:g} Hz exactly. Use a whole rate, or another format.")
-    fs, records = int(bundle.fs), math.ceil(bundle.length / bundle.fs)
-    start = _choose_start(bundle.start)
-    microvolts = np.maximum(np.ceil(bundle.peaks(task.part(0, 0.1)) * 1000), 1)
+def write_edf(path: Path, content: ExportContent, task: Task) -> None:
+    if not float(content.fs).is_integer():
+        raise ExportError(f"EDF+ cannot hold a rate of {content.fs:g} Hz exactly. Use a whole rate, or another format.")
+    fs, records = int(content.fs), math.ceil(content.length / content.fs)
+    start = _choose_start(content.start)
+    microvolts = np.maximum(np.ceil(content.measure_peaks(task.part(0, 0.1)) * 1000), 1)
     if microvolts.max() > _LARGEST_MICROVOLTS:
         raise ExportError("The signal exceeds 10 V, which no ECG does. Check the recording's unit, or export as MAT.")
-    episodes = (Annotation(each.start, each.end - each.start, RHYTHM_WORDS[each.kind]) for each in bundle.episodes)
-    annotations = [*_list_notes(bundle), *episodes, *_list_gaps(bundle, task.part(0.1, 0.2))]
-    lists, room = _pack_annotations(bundle, annotations, records, start.microsecond / 1e6, task)
+    episodes = (Annotation(each.start, each.end - each.start, RHYTHM_WORDS[each.kind]) for each in content.episodes)
+    annotations = [*_list_notes(content), *episodes, *_list_gaps(content, task.part(0.1, 0.2))]
+    lists, room = _pack_annotations(content, annotations, records, start.microsecond / 1e6, task)
     with path.open("wb") as file:
-        file.write(_encode_header(bundle, start, records, microvolts, room))
-        for first, values in bundle.chunks(task.part(0.3, 0.9), max(1, _SAMPLES_AT_ONCE // fs) * fs):
+        file.write(_encode_header(content, start, records, microvolts, room))
+        for first, values in content.read_chunks(task.part(0.3, 0.9), max(1, _SAMPLES_AT_ONCE // fs) * fs):
             steps = np.rint(np.nan_to_num(values) * (1000 * _DIGITAL_PEAK / microvolts[:, None])).astype("<i2")
             steps = np.pad(steps, ((0, 0), (0, -steps.shape[1] % fs)))
             rows = np.hstack(list(steps.reshape(len(steps), -1, fs)))  # (records, signals * fs)
             texts = np.array(lists[first // fs : first // fs + len(rows)], f"S{room}")
             file.write(np.hstack([rows, texts.view("<i2").reshape(len(rows), -1)]).tobytes())
-    _read_back(path, records * fs, len(annotations) + len(bundle.times))
+    _read_back(path, records * fs, len(annotations) + len(content.times))
 
 
 def _choose_start(start: datetime | None) -> datetime:
@@ -65,20 +65,20 @@ def _choose_start(start: datetime | None) -> datetime:
     return start
 
 
-def _encode_header(bundle: ExportContent, start: datetime, records: int, microvolts: Floats, room: int) -> bytes:
+def _encode_header(content: ExportContent, start: datetime, records: int, microvolts: Floats, room: int) -> bytes:
     def spell(key: str, letters: int) -> str:
-        return to_ascii(bundle.identity.get(key, "")).replace(" ", "_")[:letters] or "X"
+        return to_ascii(content.identity.get(key, "")).replace(" ", "_")[:letters] or "X"
 
     signals: list[Sequence[object]] = [
-        (label, "", "uV", -int(peak), int(peak), -_DIGITAL_PEAK, _DIGITAL_PEAK, "", int(bundle.fs), "")
-        for label, peak in zip(_make_labels(bundle), microvolts, strict=True)
+        (label, "", "uV", -int(peak), int(peak), -_DIGITAL_PEAK, _DIGITAL_PEAK, "", int(content.fs), "")
+        for label, peak in zip(_make_labels(content), microvolts, strict=True)
     ]
     signals.append(("EDF Annotations", "", "", -1, 1, -32768, 32767, "", room // 2, ""))
     day = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
     fields: list[tuple[object, int]] = [
         (0, 8),
         (f"{spell('id', 20)} X X {spell('name', 36)}", 80),
-        (f"Startdate {day} X X {EQUIPMENT} {SIMULATED_FLAG if bundle.simulated else ''}", 80),
+        (f"Startdate {day} X X {EQUIPMENT} {SIMULATED_FLAG if content.simulated else ''}", 80),
         (f"{start:%d.%m.%y%H.%M.%S}", 16),
         (256 * (len(signals) + 1), 8),
         ("EDF+C", 44),
@@ -112,8 +112,8 @@ def _read_back(path: Path, samples: int, annotations: int) -> None:
         raise ExportError("The EDF+ file did not read back as it was written, so it is not kept. Use another format.")
 
 
-def _make_labels(bundle: ExportContent) -> list[str]:
-    return make_distinct((_shorten(to_ascii(trace.name)) for trace in bundle.traces), _LABEL_LETTERS, " #")
+def _make_labels(content: ExportContent) -> list[str]:
+    return make_distinct((_shorten(to_ascii(signal.name)) for signal in content.signals), _LABEL_LETTERS, " #")
 
 
 def _shorten(name: str) -> str:
@@ -123,41 +123,41 @@ def _shorten(name: str) -> str:
     return name
 
 
-def _list_notes(bundle: ExportContent) -> Iterator[Annotation]:
-    for key, value in bundle.notes.items():
+def _list_notes(content: ExportContent) -> Iterator[Annotation]:
+    for key, value in content.notes.items():
         prefix = f"{key}: "
         while value:
             # A long note goes on in further annotations with the same key.
             part = value.encode()[: _NOTE_BYTES - len(prefix)].decode(errors="ignore")
             yield Annotation(0.0, 0.0, prefix + part)
             value = value[len(part) :]
-    yield Annotation(bundle.length / bundle.fs, 0.0, END)
+    yield Annotation(content.length / content.fs, 0.0, END)
 
 
-def _list_gaps(bundle: ExportContent, task: Task) -> Iterator[Annotation]:
-    edges: list[list[int]] = [[] for _ in bundle.traces]
-    for start, values in bundle.chunks(task):
+def _list_gaps(content: ExportContent, task: Task) -> Iterator[Annotation]:
+    edges: list[list[int]] = [[] for _ in content.signals]
+    for start, values in content.read_chunks(task):
         for found, missing in zip(edges, np.isnan(values), strict=True):
             found += (start + np.flatnonzero(np.diff(missing, prepend=len(found) % 2 == 1))).tolist()
-    gaps = [set(zip(found[::2], [*found[1::2], bundle.length], strict=False)) for found in edges]
+    gaps = [set(zip(found[::2], [*found[1::2], content.length], strict=False)) for found in edges]
     shared = set.intersection(*gaps)
-    own = [(f"{GAP} in {label}", found - shared) for label, found in zip(_make_labels(bundle), gaps, strict=True)]
+    own = [(f"{GAP} in {label}", found - shared) for label, found in zip(_make_labels(content), gaps, strict=True)]
     for text, found_gaps in [(GAP, shared), *own]:
         for first, last in found_gaps:
-            yield Annotation(first / bundle.fs, (last - first) / bundle.fs, text)
+            yield Annotation(first / content.fs, (last - first) / content.fs, text)
 
 
 def _pack_annotations(
-    bundle: ExportContent, others: list[Annotation], records: int, origin: float, task: Task
+    content: ExportContent, others: list[Annotation], records: int, origin: float, task: Task
 ) -> tuple[list[bytes], int]:
     """The annotation bytes of every data record, and the room that a record needs for them."""
-    onsets = np.concatenate([[note.onset for note in others], bundle.times])
+    onsets = np.concatenate([[note.onset for note in others], content.times])
     order = np.argsort(onsets, kind="stable")
 
     def encode_lists() -> Iterator[tuple[float, bytes]]:
         for index in watch_for_cancel(map(int, order), task):
             onset = float(onsets[index])
-            _, duration, text = others[index] if index < len(others) else (0, 0, bundle.labels[index - len(others)])
+            _, duration, text = others[index] if index < len(others) else (0, 0, content.labels[index - len(others)])
             length = f"\x15{_spell_seconds(duration)}" if duration else ""
             yield onset, f"+{_spell_seconds(onset + origin)}{length}\x14{text}\x14\0".encode()
 

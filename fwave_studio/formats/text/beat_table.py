@@ -9,7 +9,7 @@ from fwave_studio.formats.core.beat_labels import name_beat
 from fwave_studio.formats.core.dates import parse_start, seconds_between
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.formats.text.cells import classify_cell, unwrap_midnight
-from fwave_studio.formats.text.columns import Row, chunks, find_first_day, parse_cells, split_rows, take_cells
+from fwave_studio.formats.text.columns import Row, find_first_day, parse_cells, read_line_chunks, split_rows, take_cells
 from fwave_studio.formats.text.headings import names_time
 from fwave_studio.formats.text.layout import Table, TextColumn, find_table
 from fwave_studio.formats.text.preamble import read_preamble
@@ -39,7 +39,11 @@ def read_beat_table(path: Path, recording: Recording) -> tuple[Floats, list[str]
     position, kinds = _find_position_column(table), _find_label_column(table)
     if _has_signal(table) and kinds is None:
         raise RecordingError(f"{path.name} holds a signal, not beats. Choose a file with one row per beat.")
-    rows = [row for number, lines in chunks(table, UNWATCHED) for row in _list_beat_rows(table, kinds, number, lines)]
+    rows = [
+        row
+        for number, lines in read_line_chunks(table, UNWATCHED)
+        for row in _list_beat_rows(table, kinds, number, lines)
+    ]
     cells = take_cells(rows, position)
     values = parse_cells(cells, position)
     while rows and not np.isfinite(values[len(rows) - 1]) and classify_cell(cells[len(rows) - 1]) == "text":

@@ -91,10 +91,10 @@ def parse_numbers(cells: Sequence[str], mark: str, unit: str = "") -> Floats:
             return np.nan
         return -value if match["before"] == "-" or match["after"] else value
 
-    return finite(np.array([parse(cell) for cell in cells], np.float64))
+    return blank_infinities(np.array([parse(cell) for cell in cells], np.float64))
 
 
-def finite(values: Floats) -> Floats:
+def blank_infinities(values: Floats) -> Floats:
     """NaN for an infinity, and for a number too large to calculate with."""
     return np.where(np.abs(values) < 1e30, values, np.nan)
 

@@ -12,9 +12,9 @@ import numpy as np
 from fwave_studio.formats.core.dates import parse_date
 from fwave_studio.formats.core.file_access import open_text
 from fwave_studio.formats.text.cells import (
+    blank_infinities,
     choose_decimal_mark,
     classify_cell,
-    finite,
     parse_clocks,
     parse_numbers,
     tidy,
@@ -50,7 +50,7 @@ class Values:
     restated: list[tuple[int, str]] = field(default_factory=list)
 
 
-def chunks(table: Table, task: Task) -> Iterator[tuple[int, list[str]]]:
+def read_line_chunks(table: Table, task: Task) -> Iterator[tuple[int, list[str]]]:
     """The number of a line, and the lines from it on."""
     size, number = table.path.stat().st_size, 1
     with open_text(table.path) as file:
@@ -85,7 +85,7 @@ def parse_cells(cells: Sequence[str], column: TextColumn) -> Floats:
         return parse_clocks(cells, find_first_day(column))
     if column.mark != "," and not column.typed_unit:
         with suppress(ValueError):
-            return finite(np.array([cell or "nan" for cell in cells], np.float64))
+            return blank_infinities(np.array([cell or "nan" for cell in cells], np.float64))
     return parse_numbers(cells, column.mark or choose_decimal_mark(cells) or ".", column.typed_unit)
 
 
@@ -99,7 +99,7 @@ def read_columns(table: Table, columns: Sequence[TextColumn], task: Task, *, hea
     count = empty_rows = 0
     restated: list[tuple[int, str]] = []
     quick = all(column.kind != "clock" and not column.typed_unit and not _has_groups(column) for column in columns)
-    for number, lines in chunks(table, task):
+    for number, lines in read_line_chunks(table, task):
         if table.restated and table.restated.search("".join(lines)):
             numbers = [row[0] - number for row in split_rows(table, number, lines)]
             found = [(count + bisect(numbers, at), line) for at, line in enumerate(lines) if table.restated.match(line)]
@@ -150,7 +150,7 @@ def _read_quickly(table: Table, columns: Sequence[TextColumn], lines: list[str])
         block = np.loadtxt(lines, delimiter=separator, usecols=wanted, comments=None, quotechar='"', ndmin=2)
     except ValueError:
         return None
-    return [finite(values) for values in block.T] if len(block) == len(lines) else None
+    return [blank_infinities(values) for values in block.T] if len(block) == len(lines) else None
 
 
 def _read_slowly(table: Table, column: TextColumn, rows: list[Row], rows_before: int, result: Values) -> Floats:

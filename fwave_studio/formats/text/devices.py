@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from fwave_studio.formats.core.dates import parse_start
+from fwave_studio.formats.core.dates import SPREADSHEET_EPOCH, is_spreadsheet_date, parse_start
 from fwave_studio.formats.core.file_access import one_line
 from fwave_studio.formats.core.units import seconds_per
 from fwave_studio.formats.text.cells import classify_cell, tidy
@@ -19,7 +19,6 @@ LABCHART_LINE = re.compile(
 )
 _ACQKNOWLEDGE_RATE = re.compile(r"\"?([\d.,]+(?:e[-+]?\d+)?) ?(m?sec|[uµμ]sec)/sample\W*", re.IGNORECASE)
 _SEARCHED_LINES = 30
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # The mV that the converter's whole range spans at an ECG sensor: its supply over the sensor's gain.
 _BITALINO_MV, _BIOSIGNALSPLUX_MV = 3300 / 1100, 3000 / 1019
 
@@ -98,8 +97,8 @@ def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> 
     interval = seconds_per(cells["Interval"][0]) or 0.0
     header = DeviceHeader("LabChart", separator, first_row, _to_rate(interval), channels)
     days = _to_number(day) if classify_cell(day := [*cells.get("ExcelDateTime", ()), ""][0]) == "number" else 0
-    if 30_000 < days < 80_000:
-        header.start = _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))
+    if is_spreadsheet_date(days):
+        header.start = SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))
     return header
 
 

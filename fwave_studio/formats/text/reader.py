@@ -8,7 +8,7 @@ import numpy as np
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.channel_kinds import find_named_leads, says_lead
 from fwave_studio.formats.core.contents import Contents, ReadRequest, describe_gaps
-from fwave_studio.formats.core.dates import DATE, parse_date, parse_start
+from fwave_studio.formats.core.dates import DATE, SPREADSHEET_EPOCH, is_spreadsheet_date, parse_date, parse_start
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.formats.text.cells import classify_cell
 from fwave_studio.formats.text.columns import Values, find_first_day, parse_cells, read_columns
@@ -28,8 +28,7 @@ from fwave_studio.model.recording import rank_lead_name
 
 # The allowed rates span less than a factor of 1000, so at most one of these gives such a rate.
 _TIME_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_UNIX_SECONDS, _SPREADSHEET_DAYS = (1e9, 4e9), (30_000, 80_000)
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_UNIX_SECONDS = 1e9, 4e9
 
 
 def read_text(request: ReadRequest) -> Contents:
@@ -44,6 +43,7 @@ def read_text(request: ReadRequest) -> Contents:
     contents = Contents(preamble.format, [table.path], [], preamble.start, preamble.identity, numbered_leads=False)
     contents.simulated = preamble.simulated
     packet, merged = find_packet(columns) or ([], None)
+    per_row = max(len(packet), 1)
     wanted = packet or _choose_first_read(table, columns)
     wanted = [clock, *wanted] if clock else wanted
     read = read_columns(table, wanted, request.task, head_only=request.head_only)
@@ -60,12 +60,12 @@ def read_text(request: ReadRequest) -> Contents:
         rows = np.arange(len(values.numbers)).reshape(-1, len(packet))[rows].ravel()
         timing = timing and spread_timing(timing, len(packet))
         contents.notices.append(f"Each row is read as {len(packet)} successive samples of one lead.")
-    fs, assumed = _find_rate(clock, timing, preamble.fs, max(len(packet), 1))
+    fs, assumed = _find_rate(clock, timing, preamble.fs, per_row)
     if fs:
         limits.check_lead("The table", fs, 0)
     if timing and clock:
         contents.notices += timing.notices
-        contents.start = _find_start(table, clock, timing, max(len(packet), 1), contents.notices) or contents.start
+        contents.start = _find_start(table, clock, timing, per_row, contents.notices) or contents.start
         if timing.rows is not None:
             rows = np.arange(len(values.numbers))[rows][timing.rows]
     gaps = timing.gaps if timing else []
@@ -73,7 +73,7 @@ def read_text(request: ReadRequest) -> Contents:
         lost = sum(size for _, size in gaps)
         contents.notices.append(describe_gaps(len(gaps), lost / fs) if fs else f"{lost:,} sample numbers are left out.")
     if table.empty_first_rows and not clock:
-        gaps = [(0, table.empty_first_rows * max(len(packet), 1))]
+        gaps = [(0, table.empty_first_rows * per_row)]
         contents.notices.append(f"The first {table.empty_first_rows:,} rows are empty. They are kept, as a gap.")
     samples = TableSamples(table, loaded, len(values.numbers), rows, gaps, request.head_only)
     contents.signals = [samples.make_channel(column, fs, assumed) for column in columns]
@@ -99,13 +99,9 @@ def _to_even_clock(stamps: Floats, clock: TextColumn, notices: list[str]) -> Flo
     if clock.kind == "clock" and "elapsed" not in clock.name.lower():
         stamps, said = undo_summer_time(stamps, find_first_day(clock))
         notices += said
-    elif (
-        _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]
-        and np.nanmax(stamps) - first < limits.MOST_DAYS
-        and not clock.unit
-    ):
+    elif is_spreadsheet_date(first) and np.nanmax(stamps) - first < limits.MOST_DAYS and not clock.unit:
         midnight = int(first)
-        seconds, said = undo_summer_time((stamps - midnight) * DAY, (_SPREADSHEET_EPOCH + timedelta(midnight)).date())
+        seconds, said = undo_summer_time((stamps - midnight) * DAY, (SPREADSHEET_EPOCH + timedelta(midnight)).date())
         # Sample numbers can be as large, but take no steps as small.
         if said and np.nanmedian(np.abs(np.diff(seconds))) < 1:
             stamps = midnight + seconds / DAY
@@ -180,11 +176,10 @@ def _find_time_unit(clock: TextColumn, timing: Timing, packet: int) -> tuple[flo
     if stated := seconds_per(clock.unit):
         return stated, ""
     is_unix = _UNIX_SECONDS[0] < timing.first / 1e3 < _UNIX_SECONDS[1]
-    if (min(abs(timing.period - 1), abs(timing.period * packet - 1)) < 1e-3 and not is_unix) or not (
-        names_time(clock.name) or not clock.name
-    ):
+    steps_by_one = min(abs(timing.period - 1), abs(timing.period * packet - 1)) < 1e-3
+    if (steps_by_one and not is_unix) or (clock.name and not names_time(clock.name)):
         return None
-    units = _TIME_UNITS | ({"days": DAY} if _SPREADSHEET_DAYS[0] < timing.first < _SPREADSHEET_DAYS[1] else {})
+    units = _TIME_UNITS | ({"days": DAY} if is_spreadsheet_date(timing.first) else {})
     return next(
         ((size, name) for name, size in units.items() if limits.rate_is_allowed(1 / size / timing.period)), None
     )
@@ -224,7 +219,7 @@ def _find_start(table: Table, clock: TextColumn, timing: Timing, packet: int, no
                 return parse_start(stamp)
     unit = _find_time_unit(clock, timing, packet)
     if unit and unit[0] == DAY:
-        return _SPREADSHEET_EPOCH + timedelta(days=timing.first)
+        return SPREADSHEET_EPOCH + timedelta(days=timing.first)
     if unit and _UNIX_SECONDS[0] < timing.first * unit[0] < _UNIX_SECONDS[1]:
         notices.append("The time stamps are Unix times, so clock times are shown in UTC.")
         return datetime(1970, 1, 1) + timedelta(seconds=timing.first * unit[0])

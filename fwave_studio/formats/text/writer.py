@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent
+from fwave_studio.formats.core.export_content import ExportContent
 from fwave_studio.formats.core.file_access import Bytes
 from fwave_studio.formats.core.tables import format_table_head
 from fwave_studio.model import Task
@@ -15,18 +15,18 @@ _ROWS_AT_ONCE = 1 << 16
 _NOTHING = 0
 
 
-def write_csv(path: Path, bundle: ExportContent, task: Task) -> None:
-    header = ["time (s)", *(f"{trace.name} (mV)" for trace in bundle.traces), "beat"]
-    beats, letters = bundle.beat_samples(), bundle.labels.astype("S1").view(np.uint8)
-    time_decimals = 3 if (1000 / bundle.fs).is_integer() else 6
+def write_csv(path: Path, content: ExportContent, task: Task) -> None:
+    header = ["time (s)", *(f"{signal.name} (mV)" for signal in content.signals), "beat"]
+    beats, letters = content.find_beat_samples(), content.labels.astype("S1").view(np.uint8)
+    time_decimals = 3 if (1000 / content.fs).is_integer() else 6
     with path.open("wb") as file:
-        file.write(format_table_head(header, bundle.notes).encode())
-        for start, values in bundle.chunks(task, _ROWS_AT_ONCE):
+        file.write(format_table_head(header, content.notes).encode())
+        for start, values in content.read_chunks(task, _ROWS_AT_ONCE):
             count = values.shape[1]
             ending = np.full((2, count), [[_NOTHING], [ord("\n")]], np.uint8)
             first, last = np.searchsorted(beats, [start, start + count])
             ending[0, beats[first:last] - start] = letters[first:last]
-            times = _spell_column(np.arange(start, start + count) / bundle.fs, time_decimals)
+            times = _spell_column(np.arange(start, start + count) / content.fs, time_decimals)
             text = np.concatenate(
                 [times, *(_spell_column(row, _MILLIVOLT_DECIMALS) for row in values), ending]
             ).T.ravel()

@@ -12,10 +12,11 @@ import numpy as np
 
 from fwave_studio.formats.core.beat_labels import SYMBOL_LABELS, name_beat
 from fwave_studio.formats.core.libraries import guard_parser
-from fwave_studio.formats.core.marks import VENTRICULAR_FLUTTER, WFDB_RHYTHMS, Marks, join_changes
+from fwave_studio.formats.core.marks import WFDB_RHYTHMS, Marks, join_changes
 from fwave_studio.formats.core.scratch import ScratchFolder
 from fwave_studio.model import Stretch
 from fwave_studio.model.arrays import Bools, Floats, Ints, Strings
+from fwave_studio.model.stretches import VENTRICULAR_FLUTTER
 from fwave_studio.model.words import format_count
 
 _NOTE, _RHYTHM, _FLUTTER_ON, _FLUTTER_OFF, _SKIP, _TEXT = 22, 28, 32, 33, 59, 63
@@ -46,16 +47,13 @@ def read_wfdb_annotations(path: Path, data: bytes, frame_rate: float) -> Marks:
     """`frame_rate` is that of the sample numbers, unless the file has its own."""
     import wfdb
 
-    scratch = ScratchFolder()
-    try:
+    with ScratchFolder() as scratch:
         (scratch.path / "copy.ann").write_bytes(_FIRST_NOTE + data[: len(data) // 2 * 2])
         with guard_parser(path, "WFDB annotations, and is not a whole file of beats"):
             found = wfdb.rdann(str(scratch.path / "copy"), "ann", return_label_elements=["label_store", "symbol"])
             samples, codes = found.sample - _HEAD_START, np.asarray(found.label_store)
             notes = np.array([note.partition("\0")[0] for note in found.aux_note], object).reshape(len(codes))
             channels = np.asarray(found.chan).reshape(len(codes))
-    finally:
-        scratch.delete()
     preamble = notes[(samples == 0) & (codes == _NOTE)].tolist()
     rate = next((float(match[1]) for match in map(_RESOLUTION.match, preamble) if match), 0.0) or frame_rate
     times = samples / rate
@@ -92,14 +90,11 @@ def encode_annotations(samples: Ints, labels: Strings, episodes: Sequence[Stretc
     symbols = ["+"] * len(changes) + [_SYMBOLS[label] for label in labels.tolist()]
     notes = [*changes.values(), *[""] * len(samples)]
     texts: dict[str, Any] = {"aux_note": [notes[at] for at in order]} if changes else {}
-    scratch = ScratchFolder()
-    try:
+    with ScratchFolder() as scratch:
         wfdb.wrann(
             "new", "atr", everything[order], [symbols[at] for at in order], fs=fs, write_dir=str(scratch.path), **texts
         )
         return (scratch.path / "new.atr").read_bytes()
-    finally:
-        scratch.delete()
 
 
 def _label_codes(

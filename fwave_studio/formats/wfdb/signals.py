@@ -71,28 +71,28 @@ def _make_channel(header: WfdbHeader, index: int, path: Path | None) -> RawChann
     if not header.fs:
         assumed["fs"] = f"The header states no sampling rate. The WFDB default of {DEFAULT_HZ:g} Hz is used."
     fs = (header.fs or DEFAULT_HZ) * line.per_frame
-    stored = RawChannel(line.name, line.unit or "mV", fs, 0, read_nothing, assumed=assumed)
+    channel = RawChannel(line.name, line.unit or "mV", fs, 0, read_nothing, assumed=assumed)
     try:
         digital = _open_digital(header, index, path)
     except RecordingError as fault:
-        stored.fault = str(fault)
-        return stored
+        channel.fault = str(fault)
+        return channel
     name = line.name or f"signal {index + 1}"
     frames = min(header.frames or digital.frames, digital.frames)
     gain = line.gain if abs(line.gain) > 1e-30 else _DEFAULT_GAIN
     if gain != line.gain:
-        stored.notices.append(
+        channel.notices.append(
             f"{name} is not calibrated. The WFDB default of {gain:g} steps per mV is used: do not rely on amplitudes."
         )
     if line.has_comma:
-        stored.notices.append(f"The gain of {name} has a decimal comma, and is read as {gain:g}.")
+        channel.notices.append(f"The gain of {name} has a decimal comma, and is read as {gain:g}.")
     if frames < header.frames:
-        stored.notices.append(
+        channel.notices.append(
             f"The signal file holds only {frames / header.frames:.1%} of the samples that the header declares. "
             "It may be an incomplete copy."
         )
     if path and path.name.casefold() != PureWindowsPath(line.file).name.casefold():
-        stored.notices.append("The record was renamed. The signal file with the header's new name is read.")
+        channel.notices.append("The record was renamed. The signal file with the header's new name is read.")
 
     def read(start: int, stop: int) -> Floats:
         steps = digital.read(start, stop)
@@ -102,13 +102,13 @@ def _make_channel(header: WfdbHeader, index: int, path: Path | None) -> RawChann
             values[steps == digital.missing] = np.nan
         return values
 
-    stored.length, stored.read = frames * line.per_frame, read
+    channel.length, channel.read = frames * line.per_frame, read
     if line.skew:
         held = max(0, min(frames, digital.frames - line.skew)) * line.per_frame
-        stored.read = stitch([Piece(0, held, read, line.skew * line.per_frame)], stored.length)
+        channel.read = stitch([Piece(0, held, read, line.skew * line.per_frame)], channel.length)
     if not frames:
-        stored.fault = f"The signal file {line.file} holds no samples. Copy it again."
-    return stored
+        channel.fault = f"The signal file {line.file} holds no samples. Copy it again."
+    return channel
 
 
 def _open_digital(header: WfdbHeader, index: int, path: Path | None) -> _Digital:

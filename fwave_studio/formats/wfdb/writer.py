@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fwave_studio.formats.core.bundle import ExportContent, make_distinct, to_ascii
+from fwave_studio.formats.core.export_content import ExportContent, make_distinct, to_ascii
 from fwave_studio.formats.core.scratch import ScratchFolder
 from fwave_studio.formats.wfdb.annotations import encode_annotations
 from fwave_studio.model import Task
@@ -33,20 +33,22 @@ def list_wfdb_targets(header: Path) -> list[Path]:
     return [plain.with_suffix(".dat"), *(each.with_suffix(ending) for each in headers for ending in (".atr", ".hea"))]
 
 
-def write_wfdb(target: Path, files: list[Path], bundle: ExportContent, task: Task) -> None:
+def write_wfdb(target: Path, files: list[Path], content: ExportContent, task: Task) -> None:
     """Writes the record that will be named `target` into `files`, which match `list_wfdb_targets`."""
-    ranges = np.maximum(bundle.peaks(task.part(0, 0.2)), _SMALLEST_RANGE_MV)
+    ranges = np.maximum(content.measure_peaks(task.part(0, 0.2)), _SMALLEST_RANGE_MV)
     gains = np.array([float(f"{gain:.3g}") for gain in 0.99 * _PEAK / ranges])
     initial, checksums = np.zeros(len(gains), np.int64), np.zeros(len(gains), np.int64)
     with files[0].open("wb") as file:
-        for start, values in bundle.chunks(task.part(0.2, 0.9)):
+        for start, values in content.read_chunks(task.part(0.2, 0.9)):
             steps = np.nan_to_num(np.rint(values * gains[:, None]), nan=_MISSING).astype("<i2")
             if start == 0:
                 initial[:] = steps[:, 0]
             checksums += steps.sum(axis=1, dtype=np.int64)
             file.write(steps.T.tobytes())
-    annotations = encode_annotations(bundle.beat_samples(), bundle.labels, bundle.episodes, bundle.fs, bundle.length)
-    header = _encode_header(_name_record(target), bundle, gains, initial, checksums.astype(np.int16))
+    annotations = encode_annotations(
+        content.find_beat_samples(), content.labels, content.episodes, content.fs, content.length
+    )
+    header = _encode_header(_name_record(target), content, gains, initial, checksums.astype(np.int16))
     for annotation_file, header_file in zip(files[1::2], files[2::2], strict=True):
         annotation_file.write_bytes(annotations)
         header_file.write_bytes(header)
@@ -60,15 +62,15 @@ def _name_record(header: Path) -> str:
     return f"{plain[:40]}_{zlib.crc32(header.stem.encode(errors='replace')):08x}"
 
 
-def _encode_header(name: str, bundle: ExportContent, gains: Floats, initial: Ints, checksums: Ints) -> bytes:
+def _encode_header(name: str, content: ExportContent, gains: Floats, initial: Ints, checksums: Ints) -> bytes:
     import wfdb
 
-    count, start = len(gains), bundle.start
+    count, start = len(gains), content.start
     record = wfdb.Record(
         record_name=name,
         n_sig=count,
-        fs=bundle.fs,
-        sig_len=bundle.length,
+        fs=content.fs,
+        sig_len=content.length,
         base_time=start.time().replace(microsecond=start.microsecond // 1000 * 1000) if start else None,
         base_date=start.date() if start and start.date() != UNKNOWN_DATE else None,
         file_name=[f"{name}.dat"] * count,
@@ -82,13 +84,10 @@ def _encode_header(name: str, bundle: ExportContent, gains: Floats, initial: Int
         checksum=checksums.tolist(),
         block_size=[0] * count,
         sig_name=make_distinct(
-            (to_ascii(each.name).strip() or "ECG" for each in bundle.traces), _LONGEST_DESCRIPTION, " #"
+            (to_ascii(each.name).strip() or "ECG" for each in content.signals), _LONGEST_DESCRIPTION, " #"
         ),
-        comments=[to_ascii(f"{key}: {value}")[: _LONGEST_LINE - 2] for key, value in bundle.notes.items()],
+        comments=[to_ascii(f"{key}: {value}")[: _LONGEST_LINE - 2] for key, value in content.notes.items()],
     )
-    scratch = ScratchFolder()
-    try:
+    with ScratchFolder() as scratch:
         record.wrheader(write_dir=str(scratch.path), expanded=False)
         return (scratch.path / f"{name}.hea").read_text("ascii").encode()
-    finally:
-        scratch.delete()

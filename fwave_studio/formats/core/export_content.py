@@ -36,10 +36,10 @@ class ExportSignal:
 
 @dataclass(frozen=True)
 class ExportContent:
-    """`length` samples of each trace, from sample `first` on. Beats and `episodes` are in seconds from there, and
+    """`length` samples of each signal, from sample `first` on. Beats and `episodes` are in seconds from there, and
     `notes` hold the provenance."""
 
-    traces: Sequence[ExportSignal]
+    signals: Sequence[ExportSignal]
     fs: float
     length: int
     times: Floats
@@ -51,20 +51,20 @@ class ExportContent:
     first: int = 0
     episodes: Sequence[Stretch] = ()
 
-    def beat_samples(self) -> Ints:
+    def find_beat_samples(self) -> Ints:
         return np.asarray(np.rint(self.times * self.fs).clip(0, self.length - 1), np.int64)
 
-    def chunks(self, task: Task, size: int = 1 << 18) -> Iterator[tuple[int, Floats]]:
-        """The first sample's number, and the samples with one row per trace."""
+    def read_chunks(self, task: Task, size: int = 1 << 18) -> Iterator[tuple[int, Floats]]:
+        """The first sample's number, and the samples with one row per signal."""
         for start in range(0, self.length, size):
             task.report(start / self.length)
             stop = min(start + size, self.length)
-            yield start, np.stack([trace.read(self.first + start, self.first + stop) for trace in self.traces])
+            yield start, np.stack([signal.read(self.first + start, self.first + stop) for signal in self.signals])
 
-    def peaks(self, task: Task) -> Floats:
-        """Each trace's largest absolute value."""
-        peaks = np.zeros(len(self.traces))
-        for _, values in self.chunks(task):
+    def measure_peaks(self, task: Task) -> Floats:
+        """Each signal's largest absolute value."""
+        peaks = np.zeros(len(self.signals))
+        for _, values in self.read_chunks(task):
             peaks = np.fmax(peaks, np.fmax.reduce(np.abs(values), axis=1))
         return peaks
 
