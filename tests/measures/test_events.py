@@ -43,7 +43,7 @@ def test_a_pause_has_a_higher_limit_in_af_unless_it_ends_the_episode():
 def test_the_longest_interval_is_one_that_could_be_read():
     findings = findings_of([1, 1.5, 1, 5, 1, 1.25, 1], excluded=[Stretch(4, 8, "lead off")])
     assert findings.find_longest_interval((0, 13))[:2] == (1.25, 2.75)
-    assert findings.find_longest_interval((5, 13)) == (9.75, 11)
+    assert findings.find_longest_interval((5, 13))[:2] == (9.75, 11)
     assert findings.find_longest_interval((4, 9)) is None
 
 

@@ -23,7 +23,7 @@ from fwave_studio.gui.kit.drawing import Ruler
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.kit.widgets import tooltip
 from fwave_studio.gui.state.session import Session
-from fwave_studio.measures import Event
+from fwave_studio.measures import WINDOW_SECONDS, Event
 from fwave_studio.measures.events import (
     BIGEMINY,
     COUPLET,
@@ -39,7 +39,6 @@ from fwave_studio.model import Span, Stretch
 from fwave_studio.model.beats import NORMAL, SUPRAVENTRICULAR, VENTRICULAR
 
 _RATE_ROWS = 5
-_BEATS_PER_POINT = 8
 _RATE_STEP = 20
 _EDGE_PIXELS = 4
 _SYMBOL_PIXELS = 6
@@ -284,7 +283,8 @@ class Overview(QWidget):
 
     def _draw_rate(self, painter: QPainter, box: QRectF) -> None:
         beats, ruler = self._session.beats, self.ruler
-        columns = max(min(int(ruler.width), len(beats) // _BEATS_PER_POINT), 1)
+        # Finer points would reach beyond the fastest and the slowest rate.
+        columns = max(min(int(ruler.width), round(ruler.end / WINDOW_SECONDS)), 2)
         rates = 60 / drawing.column_means(beats.rr, ruler.column_edges(beats.times, columns))
         if np.isnan(rates).all():
             return

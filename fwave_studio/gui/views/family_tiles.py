@@ -122,7 +122,8 @@ class FamilyTile(QStyledItemDelegate):
         low, high = _TILE_HEIGHTS
         # Tiles narrow before any goes out of sight: the rare families, which come last, are those to look at.
         fewest, most = (max(width // each, 1) for each in _TILE_WIDTHS[::-1])
-        columns = min(max(math.ceil(len(self.families) / math.ceil(max(room, 1) / high)), fewest), most)
+        needed = math.ceil(len(self.families) / math.ceil(max(room, 1) / high))
+        columns = needed if fewest < needed <= most else fewest
         rows = max(min(math.ceil(room / high), math.ceil(len(self.families) / columns)), 1)
         return QSize(width // columns, min(max(room // rows, low), high))
 
