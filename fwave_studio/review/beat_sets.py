@@ -70,7 +70,12 @@ def make_joint_key(leads: LeadSet, added: Sequence[str]) -> LeadKey:
     starts = np.linspace(0, leads.length, _PROBES, endpoint=False).astype(int).tolist()
     for name in leads.names:
         lead = leads.select(name)
-        if spread := float(np.mean([_measure_spread(lead.read(at, at + _PROBE_SAMPLES)) for at in starts])):
+        if lead.length > _PROBES * _PROBE_SAMPLES:
+            probes = [lead.read(at, at + _PROBE_SAMPLES) for at in starts]
+        else:  # they overlap, as in a resting ECG
+            whole = lead.read(0, lead.length)
+            probes = [whole[:, at : at + _PROBE_SAMPLES] for at in starts]
+        if spread := float(np.mean([_measure_spread(probe) for probe in probes])):
             break
     return LeadKey(" + ".join((ALL_LEADS, *added)), spread)
 
