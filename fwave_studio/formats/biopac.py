@@ -10,7 +10,7 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.contents import Contents, RawChannel, ReadRequest
-from fwave_studio.formats.core.file_access import explain_os_errors, is_text, one_line
+from fwave_studio.formats.core.file_access import explain_os_errors, is_text, to_one_line
 from fwave_studio.formats.core.libraries import guard_parser
 from fwave_studio.model import RecordingError
 from fwave_studio.model.arrays import Floats
@@ -93,4 +93,6 @@ def _make_channel(path: Path, index: int, channel: Any) -> RawChannel:
         with np.errstate(all="ignore"):
             return np.asarray(stored[0][start:stop].astype(np.float64) * channel.raw_scale_factor + channel.raw_offset)
 
-    return RawChannel(one_line(channel.name), one_line(channel.units), float(channel.samples_per_second), length, read)
+    return RawChannel(
+        to_one_line(channel.name), to_one_line(channel.units), float(channel.samples_per_second), length, read
+    )

@@ -97,20 +97,18 @@ def export_beat_table(
     options: ExportOptions = _PLAIN,
     task: Task = UNWATCHED,
     *,
-    episodes: Iterable[Stretch] = (),
     detection: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write one CSV row per beat, with each lead's mVR. Times count from the start of the recording, also for a
-    selection. `episodes` are taken only so that every export is called alike."""
-    if Path(path).suffix.lower() != ".csv":
-        raise ExportError("The beat table is a CSV file. Give it a name that ends in .csv.")
+    selection."""
+    _require_csv(path, "beat")
     shared = _take_first(extractions)
     beats = shared.beats
     span = _select(extractions, options.span)[1] if options.span else None
     first, last = np.searchsorted(beats.times, span or (-math.inf, math.inf))
     origins = {origin.value: origin.name.lower() for origin in Origin}
 
-    def rows() -> Iterator[Sequence[object]]:
+    def make_rows() -> Iterator[Sequence[object]]:
         for start in range(first, last, _ROWS_AT_ONCE):
             task.report((start - first) / (last - first))
             part = slice(start, min(start + _ROWS_AT_ONCE, last))
@@ -133,7 +131,7 @@ def export_beat_table(
         "RR (ms)",
         *(f"mVR{suffix}" for suffix in _list_suffixes(extractions, options)),
     ]
-    write_table(path, header, rows(), notes=notes, protect=recording.files, task=task)
+    write_table(path, header, make_rows(), notes=notes, protect=recording.files, task=task)
     return [Path(path)]
 
 
@@ -148,8 +146,7 @@ def export_episode_table(
     detection: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write one CSV row per rhythm episode, cut to the selection. Times count from the start of the recording."""
-    if Path(path).suffix.lower() != ".csv":
-        raise ExportError("The episode table is a CSV file. Give it a name that ends in .csv.")
+    _require_csv(path, "episode")
     shared = _take_first(extractions)
     span = _select(extractions, options.span)[1] if options.span else (0.0, recording.duration)
 
@@ -214,6 +211,11 @@ def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     if not targets[-1].exists() and (other := next((part for part in targets[:-1] if part.exists()), None)):
         raise ExportError(f"{other.name} belongs to something else, and is never overwritten. Choose another name.")
     return targets
+
+
+def _require_csv(path: Path, table: str) -> None:
+    if Path(path).suffix.lower() != ".csv":
+        raise ExportError(f"The {table} table is a CSV file. Give it a name that ends in .csv.")
 
 
 def _take_first(extractions: Mapping[str, Extraction]) -> Extraction:

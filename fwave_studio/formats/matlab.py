@@ -25,7 +25,7 @@ from fwave_studio.formats.core.contents import (
 )
 from fwave_studio.formats.core.dates import parse_start
 from fwave_studio.formats.core.export_content import ExportContent, make_distinct, to_ascii
-from fwave_studio.formats.core.file_access import one_line, read_bytes, read_head
+from fwave_studio.formats.core.file_access import read_bytes, read_head, to_one_line
 from fwave_studio.model import ExportError, RecordingError, Task
 from fwave_studio.model.arrays import Floats
 
@@ -76,7 +76,7 @@ def read_mat_notes(path: Path) -> dict[str, str]:
         names[at : at + width].rstrip(b"\0").decode("latin-1").replace("_", " ") for at in range(0, len(names), width)
     )
     texts = (_read_text(path, _list_elements(path, part)[3:]) for part in parts[2:])
-    return {key: one_line(text) for key, text in zip(keys, texts, strict=False)}
+    return {key: to_one_line(text) for key, text in zip(keys, texts, strict=False)}
 
 
 def read_mat_beats(path: Path) -> tuple[Floats, list[str]]:
@@ -104,7 +104,9 @@ def _list_variables(path: Path) -> dict[str, list[_Element]]:
     """Each variable's elements, after its class, shape and name."""
     whole = _Element(_MATRIX, _HEADER_BYTES, path.stat().st_size - _HEADER_BYTES)
     matrices = (_list_elements(path, element) for element in _list_elements(path, whole))
-    return {one_line(_read_data(path, parts[2]).decode("latin-1")): parts[3:] for parts in matrices if len(parts) > 2}
+    return {
+        to_one_line(_read_data(path, parts[2]).decode("latin-1")): parts[3:] for parts in matrices if len(parts) > 2
+    }
 
 
 def _list_elements(path: Path, matrix: _Element) -> list[_Element]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.contents import Contents, RawChannel, ReadRequest, read_array
-from fwave_studio.formats.core.file_access import decode, one_line, read_head
+from fwave_studio.formats.core.file_access import decode, read_head, to_one_line
 from fwave_studio.formats.core.libraries import guard_parser
 from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.model import RecordingError
@@ -132,7 +132,9 @@ def _convert_lead(lead: Any, exact_rate: float | None) -> RawChannel:
         samples = samples * lead.resolution + lead.offset if unit else samples
     fs = exact_rate if exact_rate and round(exact_rate) == lead.sampling_rate else float(lead.sampling_rate) or None
     is_ecg = not unit or millivolts_per(unit) is not None
-    return RawChannel(one_line(lead.label)[:40], one_line(unit), fs, len(samples), read_array(samples), is_ecg=is_ecg)
+    return RawChannel(
+        to_one_line(lead.label)[:40], to_one_line(unit), fs, len(samples), read_array(samples), is_ecg=is_ecg
+    )
 
 
 def _cut_calibration(signals: list[RawChannel]) -> None:
@@ -159,8 +161,8 @@ def _derive_limb_leads(signals: Iterable[RawChannel]) -> list[RawChannel]:
 
 def _identify(patient: Any) -> dict[str, str]:
     return {
-        "name": one_line(f"{patient.first_name or ''} {patient.last_name or ''}"),
-        "id": one_line(patient.patient_id or ""),
+        "name": to_one_line(f"{patient.first_name or ''} {patient.last_name or ''}"),
+        "id": to_one_line(patient.patient_id or ""),
         "birth date": str(patient.birth_date.date()) if patient.birth_date else "",
         "sex": patient.sex if patient.sex in ("M", "F") else "",
         "age": str(patient.age or ""),

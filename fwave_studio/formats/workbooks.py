@@ -126,14 +126,14 @@ def _write_rows(path: Path, target: Path, rows: _Rows, expected: int, task: Task
                 raise RecordingError(f"{path.name} has more rows than a sheet can. It is damaged: save it again.")
             if number % 2000 == 0:
                 task.report(min(number / expected, 1))
-            if any(cell is not None for cell in row) and (line := "\t".join(map(_spell, row))).strip():
+            if any(cell is not None for cell in row) and (line := "\t".join(map(_format_cell, row))).strip():
                 size += file.write("\n" * (number - last - 1) + line + "\n")
                 last = number
                 limits.check_unpacked(path, size)
     return last
 
 
-def _spell(cell: object) -> str:
+def _format_cell(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):

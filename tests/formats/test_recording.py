@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fwave_studio.formats import MissingOption, provenance, read_recording
+from fwave_studio.formats import MissingOption, provenance, read_recording, write_signals
 from fwave_studio.model import Lead, Parameters, RecordingError
 from tests.formats.makers import MILLIVOLTS, STEPS, assert_reads, edf, edf_signal, ishne, text, wfdb_pair
 from tests.recordings import recording_of
@@ -120,11 +120,17 @@ def test_one_lead_needs_little_memory_beyond_its_samples(tmp_path):
     assert peak < samples.nbytes + 12e6
 
 
-def test_importing_the_formats_loads_no_heavy_library():
-    heavy = {"scipy", "wfdb", "pyedflib", "PySide6"}
-    subprocess.run(
-        [sys.executable, "-c", f"import sys, fwave_studio.formats; assert not {heavy} & {{*sys.modules}}"], check=True
-    )
+def test_opening_wfdb_or_edf_loads_no_heavy_library(tmp_path):
+    heavy = {"scipy", "wfdb", "pandas", "pyedflib", "openpyxl", "pydicom", "bioread", "soundfile", "PySide6"}
+    files = [write_signals(tmp_path / name, [Lead(STEPS / 1000, 200)])[0] for name in ("r.hea", "r.edf")]
+    script = f"""
+import sys
+from fwave_studio.formats import read_recording
+for path in sys.argv[1:]:
+    read_recording(path).lead_set().read(0, 100)
+assert not {heavy} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script, *files], check=True)
 
 
 def test_an_option_counts_as_supplied_only_where_it_is_used(tmp_path):

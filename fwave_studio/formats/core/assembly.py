@@ -148,7 +148,7 @@ def _has_lost_prefix(raw: RawChannel, unit: str) -> bool:
     """Whether a lead in "V" is plausible only in the given unit, as when a program has dropped the µ of µV."""
     if millivolts_per(raw.unit) != millivolts_per("V") or raw.fault or not raw.is_ecg:
         return False
-    if not limits.rate_is_allowed(raw.fs or 0):
+    if not limits.is_rate_allowed(raw.fs or 0):
         return False
     swing = ChannelReader(Channel(raw.name, raw.fs or 0, True), raw.length, raw.read).measure_swing()
     low, high = PLAUSIBLE_MV

@@ -73,12 +73,12 @@ def decode_field(data: bytes) -> str:
     """A fixed-width field of a binary header, in UTF-8 or Latin-1, padded with spaces or ended by NUL."""
     data = data.lstrip(b"\0").partition(b"\0")[0]
     try:
-        return one_line(data.decode("utf-8"))
+        return to_one_line(data.decode("utf-8"))
     except UnicodeDecodeError:
-        return one_line(data.decode("latin-1"))
+        return to_one_line(data.decode("latin-1"))
 
 
-def one_line(text: str) -> str:
+def to_one_line(text: str) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 

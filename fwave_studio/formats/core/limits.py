@@ -17,7 +17,7 @@ _FREE_UNPACKED, _UNPACKED_PER_PACKED, _MOST_UNPACKED = 1 << 26, 200, 1 << 34
 _LARGEST_WHOLE_FILE = 1 << 26
 
 
-def rate_is_allowed(fs: float) -> bool:
+def is_rate_allowed(fs: float) -> bool:
     # A nominal 100 Hz may be measured a little lower.
     return 0.99 * LOWEST_HZ <= fs <= 1.01 * HIGHEST_HZ
 
@@ -30,7 +30,7 @@ def check_signal_count(count: int) -> None:
 
 
 def check_lead(name: str, fs: float, length: int) -> None:
-    if not rate_is_allowed(fs):
+    if not is_rate_allowed(fs):
         raise RecordingError(
             f"{name} has a sampling rate of {fs:g} Hz, outside the limits of {LOWEST_HZ} to {HIGHEST_HZ:,} Hz. "
             "Export the recording at a rate within them."

@@ -10,7 +10,7 @@ from datetime import datetime
 from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.core.dates import shift_start
 from fwave_studio.formats.core.export_content import to_ascii
-from fwave_studio.formats.core.file_access import one_line, read_head
+from fwave_studio.formats.core.file_access import read_head, to_one_line
 from fwave_studio.model import Parameters, RecordingError, Span
 from fwave_studio.model.recording import Recording, format_start
 from fwave_studio.version import __version__
@@ -52,7 +52,7 @@ def provenance(
         notes |= {f"patient {key}": value for key, value in recording.identity.items()}
     notes |= {name: str(value) for name, value in asdict(parameters).items()}
     notes |= detection or {}
-    return {key: one_line(value) for key, value in notes.items()}
+    return {key: to_one_line(value) for key, value in notes.items()}
 
 
 def hash_source(recording: Recording) -> str | None:
@@ -73,7 +73,7 @@ def make_basic_notes(start: datetime | None, *, simulated: bool) -> dict[str, st
 def _may_name_patient(recording: Recording) -> bool:
     """Whether the file's name has an unknown word, a date, a long number, or a part of the identity in its header."""
 
-    def plain(text: str) -> str:
+    def fold(text: str) -> str:
         spelled = "".join(letter if to_ascii(letter) == "?" else to_ascii(letter) for letter in text.casefold())
         return re.sub("(?<=[aou])e|-", "", spelled)  # Müller, Mueller and Muller are one name
 
@@ -84,5 +84,5 @@ def _may_name_patient(recording: Recording) -> bool:
         if not word.isascii() or (len(word) > 2 and not _NO_NAME.fullmatch(word.lower())):
             return True
     personal = " ".join(recording.identity.get(key, "") for key in ("name", "id", "birth date"))
-    parts = re.findall(r"[^\W_]{2,}", plain(personal.replace("-", " ")))
-    return any(part in plain(stem) for part in parts if len(part) > 2 or not part.isdigit())
+    parts = re.findall(r"[^\W_]{2,}", fold(personal.replace("-", " ")))
+    return any(part in fold(stem) for part in parts if len(part) > 2 or not part.isdigit())

@@ -66,7 +66,7 @@ def _choose_start(start: datetime | None) -> datetime:
 
 
 def _encode_header(content: ExportContent, start: datetime, records: int, microvolts: Floats, room: int) -> bytes:
-    def spell(key: str, letters: int) -> str:
+    def format_identity(key: str, letters: int) -> str:
         return to_ascii(content.identity.get(key, "")).replace(" ", "_")[:letters] or "X"
 
     signals: list[Sequence[object]] = [
@@ -77,7 +77,7 @@ def _encode_header(content: ExportContent, start: datetime, records: int, microv
     day = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
     fields: list[tuple[object, int]] = [
         (0, 8),
-        (f"{spell('id', 20)} X X {spell('name', 36)}", 80),
+        (f"{format_identity('id', 20)} X X {format_identity('name', 36)}", 80),
         (f"Startdate {day} X X {EQUIPMENT} {SIMULATED_FLAG if content.simulated else ''}", 80),
         (f"{start:%d.%m.%y%H.%M.%S}", 16),
         (256 * (len(signals) + 1), 8),
@@ -158,12 +158,12 @@ def _pack_annotations(
         for index in watch_for_cancel(map(int, order), task):
             onset = float(onsets[index])
             _, duration, text = others[index] if index < len(others) else (0, 0, content.labels[index - len(others)])
-            length = f"\x15{_spell_seconds(duration)}" if duration else ""
-            yield onset, f"+{_spell_seconds(onset + origin)}{length}\x14{text}\x14\0".encode()
+            length = f"\x15{_format_seconds(duration)}" if duration else ""
+            yield onset, f"+{_format_seconds(onset + origin)}{length}\x14{text}\x14\0".encode()
 
     for room in _ROOMS:
         lists = [
-            f"+{_spell_seconds(each + origin)}\x14\x14\0".encode() for each in watch_for_cancel(range(records), task)
+            f"+{_format_seconds(each + origin)}\x14\x14\0".encode() for each in watch_for_cancel(range(records), task)
         ]
         record = 0
         for onset, data in encode_lists():
@@ -179,5 +179,5 @@ def _pack_annotations(
     raise ExportError("There are more beats and gaps per second than EDF+ can hold. Export as WFDB, CSV or MAT.")
 
 
-def _spell_seconds(seconds: float) -> str:
+def _format_seconds(seconds: float) -> str:
     return f"{seconds:.6f}".rstrip("0").rstrip(".")

@@ -22,14 +22,14 @@ _SPLIT = re.compile(r'"?[,;\t] ?"?')
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
 
-def tidy(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
     return cell.strip(" \t\r\n\"'\0\x1a")
 
 
 def classify_cell(cell: str) -> str:
-    """One of "number", "clock" (with or without a date), "date", "missing" and "text", for a tidy cell."""
+    """One of "number", "clock" (with or without a date), "date", "missing" and "text", for a cell from `clean_cell`."""
     if len(cell) > 80:
         return "text"
     if _NUMBER.fullmatch(cell):

@@ -15,9 +15,9 @@ from fwave_studio.formats.text.cells import (
     blank_infinities,
     choose_decimal_mark,
     classify_cell,
+    clean_cell,
     parse_clocks,
     parse_numbers,
-    tidy,
     unwrap_midnight,
 )
 from fwave_studio.formats.text.layout import (
@@ -77,7 +77,7 @@ def split_rows(table: Table, number: int, lines: list[str]) -> list[Row]:
 
 
 def take_cells(rows: Sequence[Row], column: TextColumn) -> list[str]:
-    return [tidy(cells[column.index]) if column.index < len(cells) else "" for _, cells in rows]
+    return [clean_cell(cells[column.index]) if column.index < len(cells) else "" for _, cells in rows]
 
 
 def parse_cells(cells: Sequence[str], column: TextColumn) -> Floats:

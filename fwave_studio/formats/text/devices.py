@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from fwave_studio.formats.core.dates import SPREADSHEET_EPOCH, is_spreadsheet_date, parse_start
-from fwave_studio.formats.core.file_access import one_line
+from fwave_studio.formats.core.file_access import to_one_line
 from fwave_studio.formats.core.units import seconds_per
-from fwave_studio.formats.text.cells import classify_cell, tidy
+from fwave_studio.formats.text.cells import classify_cell, clean_cell
 from fwave_studio.formats.text.layout import VALUES, split_row
 from fwave_studio.model import RecordingError
 
@@ -104,13 +104,15 @@ def read_labchart_header(lines: list[str], like: DeviceHeader | None = None) -> 
 
 def _read_acqknowledge(lines: list[str]) -> DeviceHeader | None:
     """The interval, the number of channels, two lines for each, the headings, and a row that counts the samples."""
-    rates = ((index, _ACQKNOWLEDGE_RATE.fullmatch(tidy(line))) for index, line in enumerate(lines[:_SEARCHED_LINES]))
+    rates = (
+        (index, _ACQKNOWLEDGE_RATE.fullmatch(clean_cell(line))) for index, line in enumerate(lines[:_SEARCHED_LINES])
+    )
     at, rate = next(((index, match) for index, match in rates if match), (0, None))
     declared = re.match(r"\W*(\d{1,4}) channels?", " ".join(lines[at + 1 : at + 2]))
     if rate is None or declared is None:
         return None
     count = int(declared[1])
-    texts = [one_line(tidy(line.rstrip("\t,; "))) for line in lines[at + 2 : at + 2 + 2 * count]]
+    texts = [to_one_line(clean_cell(line.rstrip("\t,; "))) for line in lines[at + 2 : at + 2 + 2 * count]]
     end = at + 2 + 2 * count
     separator = next((mark for mark in "\t;" if mark in "".join(lines[end : end + 5])), ",")
     first_row = _find_numbers(lines, end, separator)
@@ -158,8 +160,8 @@ def _add_sensors(header: DeviceHeader, device: dict[str, Any], offset: int) -> N
     """The sensors' columns are a device's last, and their resolutions the last in its list."""
     sensors, columns = device["sensor"], device["column"]
     for back in range(-len(sensors), 0):
-        index, sensor = offset + len(columns) + back, one_line(sensors[back])
-        name, unit = one_line(columns[back]) if sensor in ("RAW", "") else sensor, ""
+        index, sensor = offset + len(columns) + back, to_one_line(sensors[back])
+        name, unit = to_one_line(columns[back]) if sensor in ("RAW", "") else sensor, ""
         if sensor.upper().startswith("ECG"):
             name, unit = "ECG", "mV"
             if not device.get("convertedValues"):
@@ -203,7 +205,7 @@ def _find_numbers(lines: list[str], start: int, separator: str) -> int:
 
 def _split(line: str, separator: str) -> list[str]:
     """Without the empty cells at the end."""
-    cells = [one_line(tidy(cell)) for cell in split_row(line, separator)]
+    cells = [to_one_line(clean_cell(cell)) for cell in split_row(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells

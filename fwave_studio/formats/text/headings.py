@@ -3,7 +3,7 @@
 import re
 
 from fwave_studio.formats.core.channel_kinds import says_lead
-from fwave_studio.formats.core.file_access import one_line
+from fwave_studio.formats.core.file_access import to_one_line
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
 from fwave_studio.model.recording import find_standard_name
 
@@ -19,7 +19,7 @@ _LAST_WORD = re.compile(r"(.*?)(\s+(?:in|en)\s+|_in_|\s*/\s*|[-\s_.,:]+|(?<=[a-z
 
 def split_heading(heading: str) -> tuple[str, str]:
     """ "V1 (mV)", "ecg_uV" and "Time in seconds" each give a name and a unit."""
-    heading = one_line(heading)[:200]
+    heading = to_one_line(heading)[:200]
     if match := _BRACKETED.fullmatch(heading):
         if is_unit(match[2]):
             return f"{match[1]} {match[3]}".strip(), match[2]

@@ -15,10 +15,10 @@ from fwave_studio.formats.core.units import millivolts_per
 from fwave_studio.formats.text.cells import (
     choose_decimal_mark,
     classify_cell,
+    clean_cell,
     find_evident_mark,
     find_typed_unit,
     rejoin_cell,
-    tidy,
 )
 from fwave_studio.formats.text.headings import is_familiar, is_unit, split_heading
 from fwave_studio.formats.text.preamble import is_apple_watch
@@ -119,7 +119,7 @@ def read_first_lines(path: Path) -> list[str]:
 
 def make_columns(lines: list[str], separator: str, width: int) -> list[TextColumn]:
     """Nameless columns, for rows whose headings are known otherwise."""
-    rows = ([tidy(cell) for cell in split_row(line, separator)] for line in lines)
+    rows = ([clean_cell(cell) for cell in split_row(line, separator)] for line in lines)
     return _make_columns(width, [], [], [row for row in rows if any(row)])
 
 
@@ -137,7 +137,7 @@ def find_table(path: Path) -> Table:
     lines = _join_wrapped([line.rstrip("\n") for line in lines])
     separator = _find_separator(lines)
     limits.check_signal_count(max((len(split_row(line, separator)) - 1 for line in lines[-3:]), default=0))
-    rows = [[tidy(cell) for cell in split_row(line, separator)] for line in lines]
+    rows = [[clean_cell(cell) for cell in split_row(line, separator)] for line in lines]
     kinds = _classify_columns([row for row in rows if any(row) and not row[0].startswith("# ")][-_JUDGED_LINES:])
     wanted = [index for index, kind in enumerate(kinds) if kind in VALUES]
     start = _find_first_row(rows, wanted)
@@ -220,7 +220,7 @@ def _find_separator(lines: list[str]) -> str:
     sample = [line[:20_000] for line in numeric[-_JUDGED_LINES:]]
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES):
-        rows = [[classify_cell(tidy(cell)) for cell in split_row(line, separator)[:30]] for line in sample]
+        rows = [[classify_cell(clean_cell(cell)) for cell in split_row(line, separator)[:30]] for line in sample]
         tabular = [row for row in rows if len(row) > 1 and any(kind in VALUES for kind in row)]
         if len(tabular) > len(rows) / 2:
             if separator in "\t;|":
@@ -229,14 +229,14 @@ def _find_separator(lines: list[str]) -> str:
             scores[separator] = sum(kind != "text" for kind in cells) / len(cells)
     if not scores or ("," in scores and _has_decimal_commas(lines)):
         return ONE_COLUMN
-    if sum(classify_cell(tidy(line)) == "clock" for line in sample) > len(sample) / 2 and "," not in scores:
+    if sum(classify_cell(clean_cell(line)) == "clock" for line in sample) > len(sample) / 2 and "," not in scores:
         return ONE_COLUMN
     return max(scores, key=lambda separator: scores[separator])
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
     """Whether lines such as "-144,02" hold one number each, not two."""
-    texts = [text for text in map(tidy, lines) if text]
+    texts = [text for text in map(clean_cell, lines) if text]
     matches = [_COMMA_DECIMAL.fullmatch(text) for text in texts]
     numbers = [match for match in matches if match]
     if len(numbers) <= len(texts) / 2:
@@ -333,8 +333,8 @@ def _split_headings(line: str, separator: str, width: int) -> list[str]:
         readings = [re.findall(pattern, line[:5000]) for pattern in _HEADING_PATTERNS]
         # One heading more may be that of an empty last column; with further ones, names would go to wrong columns.
         nearest = readings[0] if len(readings[0]) <= width + 1 else []
-        return [tidy(cell) for cell in next((cells for cells in readings if len(cells) == width), nearest)]
-    return [tidy(cell) for cell in split_row(line, separator)]
+        return [clean_cell(cell) for cell in next((cells for cells in readings if len(cells) == width), nearest)]
+    return [clean_cell(cell) for cell in split_row(line, separator)]
 
 
 def _is_statement(cells: list[str], *, alone: bool) -> bool:

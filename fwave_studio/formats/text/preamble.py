@@ -8,9 +8,9 @@ from datetime import datetime
 from fwave_studio.formats.core.channel_kinds import says_lead, says_other_signal
 from fwave_studio.formats.core.contents import PRODUCT, SIMULATED
 from fwave_studio.formats.core.dates import CLOCK, DATE, parse_start
-from fwave_studio.formats.core.file_access import one_line
+from fwave_studio.formats.core.file_access import to_one_line
 from fwave_studio.formats.core.units import millivolts_per, seconds_per
-from fwave_studio.formats.text.cells import rejoin_cell, tidy
+from fwave_studio.formats.text.cells import clean_cell, rejoin_cell
 
 _NUMBER = r"(\d{1,3}(?:,000| \d{3})(?![\d,.])|\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?)"
 _VALUE = rf"[^\d\n]{{0,24}}{_NUMBER}\s*(k?)"
@@ -56,12 +56,12 @@ class Preamble:
 
 def is_apple_watch(lines: Sequence[str]) -> bool:
     """Every word of its header is translated, but not the device's model, nor the form of its date and unit."""
-    head = "\n".join(tidy(line[:200]) for line in lines[:_APPLE_LINES])
+    head = "\n".join(clean_cell(line[:200]) for line in lines[:_APPLE_LINES])
     return bool(re.search(r"\bWatch\d+,\d", head) or _APPLE_FORM.search(head))
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
-    texts = [tidy(line[:2000]).lstrip("#%/ ") for line in lines]
+    texts = [clean_cell(line[:2000]).lstrip("#%/ ") for line in lines]
     statements = [_split_statement(text) for text in texts]
     if is_apple_watch(lines):
         return _read_apple_watch([value for _, value in map(_split_statement, map(rejoin_cell, texts))])
@@ -80,7 +80,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 def _split_statement(text: str) -> tuple[str, str]:
     match = _STATEMENT.fullmatch(text)
     assert match is not None
-    return tidy(match[1]), one_line(match[2]).strip(" \"',;")
+    return clean_cell(match[1]), to_one_line(match[2]).strip(" \"',;")
 
 
 def _find_rate(texts: list[str]) -> float | None:

@@ -181,7 +181,7 @@ def _find_time_unit(clock: TextColumn, timing: Timing, packet: int) -> tuple[flo
         return None
     units = _TIME_UNITS | ({"days": DAY} if is_spreadsheet_date(timing.first) else {})
     return next(
-        ((size, name) for name, size in units.items() if limits.rate_is_allowed(1 / size / timing.period)), None
+        ((size, name) for name, size in units.items() if limits.is_rate_allowed(1 / size / timing.period)), None
     )
 
 

@@ -26,14 +26,14 @@ def write_csv(path: Path, content: ExportContent, task: Task) -> None:
             ending = np.full((2, count), [[_NOTHING], [ord("\n")]], np.uint8)
             first, last = np.searchsorted(beats, [start, start + count])
             ending[0, beats[first:last] - start] = letters[first:last]
-            times = _spell_column(np.arange(start, start + count) / content.fs, time_decimals)
+            times = _format_column(np.arange(start, start + count) / content.fs, time_decimals)
             text = np.concatenate(
-                [times, *(_spell_column(row, _MILLIVOLT_DECIMALS) for row in values), ending]
+                [times, *(_format_column(row, _MILLIVOLT_DECIMALS) for row in values), ending]
             ).T.ravel()
             file.write(text[text != _NOTHING].tobytes())
 
 
-def _spell_column(values: Floats, decimals: int) -> Bytes:
+def _format_column(values: Floats, decimals: int) -> Bytes:
     """A column of letters per value: the number, or nothing for NaN, and a comma. Unused places are `_NOTHING`."""
     missing = np.isnan(values)
     rest = np.rint(np.minimum(np.abs(np.where(missing, 0, values)), 1e12) * 10**decimals).astype(np.uint64)

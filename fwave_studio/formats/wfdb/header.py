@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fwave_studio.formats.core import limits
 from fwave_studio.formats.core.dates import parse_start
-from fwave_studio.formats.core.file_access import decode, one_line, read_head
+from fwave_studio.formats.core.file_access import decode, read_head, to_one_line
 from fwave_studio.model import RecordingError
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?"
@@ -100,7 +100,7 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
 
 def _split_lines(data: bytes) -> tuple[list[str], list[str]]:
     """The lines that describe the record, and the comments."""
-    lines = [one_line(line).replace("−", "-") for line in re.split(r"[\r\n]+", decode(data))]
+    lines = [to_one_line(line).replace("−", "-") for line in re.split(r"[\r\n]+", decode(data))]
     return [line for line in lines if line and line[0] != "#"], [line[1:].strip() for line in lines if line[:1] == "#"]
 
 
