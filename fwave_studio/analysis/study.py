@@ -47,6 +47,15 @@ class ReviewSnapshot:
         return cls(**{name: getattr(review, name) for name in cls.__dataclass_fields__})
 
 
+class _LastResults:
+    """Each chunk of f-wave makes a new study, which takes these over from the one before."""
+
+    def __init__(self) -> None:
+        self.gather_findings = lru_cache(maxsize=1)(_gather_findings)
+        self.measure_together = lru_cache(maxsize=1)(measure_together)
+        self.make_flutter_meter = lru_cache(maxsize=1)(FlutterMeter)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Study:
     """The analysis of one recording. Times are in seconds from its start.
@@ -70,6 +79,7 @@ class Study:
     rhythm_found: bool = False
     extractions: Mapping[str, Extraction] = field(default_factory=dict)
     trends: Mapping[str, Trends] = field(default_factory=dict)
+    _last: _LastResults = field(default_factory=_LastResults)
 
     def __post_init__(self) -> None:
         """The engine measures each lead alone. Here the trends get what depends on the other leads and on the file."""
@@ -77,7 +87,7 @@ class Study:
         if is_short(self.duration) and len(names) > 1 and all(name in trends for name in names):
             extractions = tuple(self.extractions[name] for name in names)
             if all(extraction.complete for extraction in extractions):
-                trends = dict(zip(names, _measure_together(extractions, self.episodes), strict=True))
+                trends = dict(zip(names, self._last.measure_together(extractions, self.episodes), strict=True))
         trends |= {name: withhold_amplitudes(each) for name, each in trends.items() if not self.is_calibrated(name)}
         object.__setattr__(self, "trends", trends)
 
@@ -105,7 +115,7 @@ class Study:
     def findings(self) -> Findings:
         source = self.review.beat_source
         verdicts = self.review.event_verdicts
-        return _gather_findings(
+        return self._last.gather_findings(
             self.beats, self.episodes, self.duration, self.parameters, verdicts, source and source.detector
         )
 
@@ -157,7 +167,9 @@ class Study:
         trends = self.trends.get(lead)
         summary = summarise(self._heart_rate if trends is None else trends, self.findings, span, rhythm)
         if summary.rhythm == FLUTTER and summary.episodes[FLUTTER].seconds:
-            summary = add_flutter(summary, *_make_flutter_meter(self.lead_set, self.findings).measure(summary.span))
+            summary = add_flutter(
+                summary, *self._last.make_flutter_meter(self.lead_set, self.findings).measure(summary.span)
+            )
         return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
 
     def is_calibrated(self, lead: str) -> bool:
@@ -202,8 +214,6 @@ class Study:
         return measure_heart_rate(self.beats, self.duration)
 
 
-# Each chunk of f-wave makes a new study, with the findings of the one before.
-@lru_cache(maxsize=1)
 def _gather_findings(
     beats: Beats,
     episodes: tuple[Stretch, ...],
@@ -218,7 +228,3 @@ def _gather_findings(
     if len(imported) and (imported == NORMAL).all():
         unsought = (VENTRICULAR, SUPRAVENTRICULAR, PACED)
     return Findings(beats, episodes, duration, parameters, verdicts, frozenset(unsought))
-
-
-_measure_together = lru_cache(maxsize=1)(measure_together)
-_make_flutter_meter = lru_cache(maxsize=1)(FlutterMeter)

@@ -56,11 +56,15 @@ def measure_sample_entropy(waves: Floats) -> Floats:
     rows, count = waves.shape
     order = np.argsort(waves, axis=1)
     ranked = np.take_along_axis(waves, order, axis=1)
+    # Merging the samples with their lower limits counts the samples under each limit. Likeness is mutual, so a
+    # sample's run ends with the last one whose run has started by it.
+    limits = ranked - _ENTROPY_TOLERANCE * waves.std(axis=1, keepdims=True)
+    merged = np.argsort(np.hstack([limits, ranked]), axis=1, kind="stable")
+    starts = np.flatnonzero(merged < count).reshape(rows, count) % (2 * count) - np.arange(count)
+    offsets = np.arange(rows)[:, None] * (count + 1)
+    stops = np.bincount((starts + offsets).ravel(), minlength=rows * (count + 1)).reshape(rows, -1).cumsum(axis=1)
     runs = np.empty((2, rows, count), np.int64)
-    for row, tolerance in enumerate(_ENTROPY_TOLERANCE * waves.std(axis=1)):
-        runs[0, row, order[row]] = ranked[row].searchsorted(ranked[row] - tolerance, "left")
-        runs[1, row, order[row]] = ranked[row].searchsorted(ranked[row] + tolerance, "right")
-    runs += np.arange(rows)[:, None] * (count + 1)
+    np.put_along_axis(runs, order[None], np.array([starts, stops[:, :-1]]) + offsets, axis=2)
 
     # Sample j is bit j // words of word j % words, so the samples that follow those of one word fill the next.
     words = count // _WORD_BITS + 2

@@ -8,7 +8,6 @@ import weakref
 from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from fwave_studio.analysis import study
 from fwave_studio.formats import write_signals
 from fwave_studio.gui.actions.table import MENUS
 from fwave_studio.model import Lead
@@ -124,7 +123,6 @@ def test_random_actions_leave_no_exception_hang_or_leak(launch, holter, simulate
         user.dialog.reject()
     monkey.close()
     monkey.wait()
-    study._make_flutter_meter.cache_clear()  # it holds one recording at most
     gc.collect()
     assert not leads
     assert len(user.window.findChildren(QWidget)) < widgets + 60

@@ -128,8 +128,11 @@ class Studio(QObject):
         actions.bind("cache", lambda: CacheDialog(window).open())
         actions.bind("about", lambda: show_about(window))
         labels, rhythm = [f"label_{letter}" for letter in LABEL_NAMES], ["mark_af", "mark_flutter", "mark_other"]
-        actions.offer(self.strips, ["edit"], ["add", "delete"], labels, ["exclude", "include"], rhythm, ["bookmark"])
-        actions.offer(self.overview, ["edit"], rhythm, ["exclude", "include"], ["zoom_span", "deselect"])
+        edges, joins = ["move_onset", "move_end"], ["join_previous", "join_next"]
+        actions.offer(
+            self.strips, ["edit"], ["add", "delete"], labels, ["exclude", "include"], rhythm, edges, ["bookmark"]
+        )
+        actions.offer(self.overview, ["edit"], rhythm, joins, ["exclude", "include"], ["zoom_span", "deselect"])
         actions.refresh()
 
         self._show_strips_or_page()
