@@ -20,6 +20,8 @@ HEAD_HEIGHT = 7.5
 _ECG_GAINS, _FWAVE_GAINS = (10, 5, 2.5), (40, 20, 10, 5, 2.5)
 _ECG_PULSE_MV, _FWAVE_PULSE_MM = 1.0, 4.0
 _BOX, _TALLEST_FWAVE = 5, 25
+# The corner in which a lane's name stands, in mm.
+_NAME_WIDTH, _NAME_HEIGHT = 50, 3.2
 _FINE_GRID, _BOLD_GRID, _EXCLUDED, _RESIDUE = "#f9e0db", "#eeb0a7", "#e3e6e9", "#9aa3ab"
 _NAME, _SCALE = Style(7, bold=True), Style(6, MUTED)
 
@@ -50,9 +52,11 @@ class StripLane:
     def _fit(self, gains: Sequence[float], tallest: int) -> None:
         values = self._millivolts
         low, high = float(np.fmin.reduce(values, initial=0)), float(np.fmax.reduce(values, initial=0))
+        under_name = float(np.fmax.reduce(values[self._xs < PULSE_WIDTH + _NAME_WIDTH], initial=0))
         for self._gain in gains:
             self._pulse_mm = _FWAVE_PULSE_MM if self._is_fwave else _ECG_PULSE_MV * self._gain
-            above = _BOX * ceil(max(high * self._gain + 0.5, self._pulse_mm, _BOX + 1) / _BOX)
+            reach = max(high * self._gain + 0.5, under_name * self._gain + _NAME_HEIGHT)
+            above = _BOX * ceil(max(reach, self._pulse_mm, _BOX + 1) / _BOX)
             below = _BOX * ceil((1 - low * self._gain) / _BOX)
             if above + below <= tallest:
                 break

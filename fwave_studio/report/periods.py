@@ -44,12 +44,13 @@ _PERIOD_COLUMNS = (
     *_FWAVE_COLUMNS,
 )
 _EPISODE_COLUMNS = (
-    Column(27, "From", _CELL),
-    Column(34, "Rhythm", _CELL),
-    Column(20, "Review", _CELL),
-    _make_column(24, "Duration"),
-    _make_column(14, "Mean\n/min"),
-    _make_column(13, "Max\n/min"),
+    Column(25, "From", _CELL),
+    Column(17, "To", _CELL),
+    Column(27, "Rhythm", _CELL),
+    Column(18, "Review", _CELL),
+    _make_column(22, "Duration"),
+    _make_column(12, "Mean\n/min"),
+    _make_column(11, "Max\n/min"),
     *_FWAVE_COLUMNS,
 )
 _EVENT_COLUMNS = (Column(27, "At", _CELL), Column(61, "Finding", _CELL), Column(97, "Review", _CELL))
@@ -92,7 +93,8 @@ def _make_episode_cells(content: ReportContent, episode: Event) -> tuple[str, ..
     summary = content.study.summarise(content.lead, (episode.start, episode.end))
     rates = map(MEASURES["heart_rate"].number, (summary.heart_rate, summary.fastest_heart_rate))
     rhythm = ", ".join(filter(None, (episode.kind, summary.conduction)))
-    return _date(content, episode.start), rhythm, episode.status, episode.detail, *rates, *_make_fwave_cells(summary)
+    times = _date(content, episode.start), content.clock.text(episode.end).split()[-1]
+    return *times, rhythm, episode.status, episode.detail, *rates, *_make_fwave_cells(summary)
 
 
 def _lay_out_pauses(content: ReportContent) -> Iterator[Block]:

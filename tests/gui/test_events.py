@@ -89,7 +89,7 @@ def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
     assert "Possible AF, not included: 34.0 s" in summary.burden_note.text()
     assert summary.values["Flutter"].text() == "32.0 s (27 %)"
     user.press("D")
-    assert bar.message.text() == "Possible AF at 14:31:26: 34.0 s. Why: irregular from 86 s."
+    assert bar.message.text() == "Possible AF from 14:31:26 to 14:32:00: 34.0 s. Why: irregular from 86 s."
     user.press("Y")
     assert summary.values["AF burden"].text() == "97 %"
     assert user.status_message == "Mark 34.0 s as AF (saved). AF burden: 68 % before, 97 % now."

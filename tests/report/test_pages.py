@@ -75,12 +75,12 @@ def test_it_gives_the_figures_the_method_and_the_notices(content, printed):
     assert text.count(RESEARCH_NOTICE) == text.count("SIMULATED RECORDING") == len(re.findall(r"Page \d of", text)) > 1
 
 
-def test_sinus_rhythm_has_no_rate_but_the_reason_and_one_warning(content, printed):
+def test_sinus_rhythm_has_no_rate_but_the_reason_and_no_routine_warning(content, printed):
     made = simulate("holter", 60, scenario=Scenario(sinus=((0, 60),), ectopic_share=0))
     text = printed(replace(content, study=fw.analyse(made.leads)))
     assert "No fibrillatory rate. The rhythm is not marked as AF or flutter." in text
     assert "Dominant frequency" not in text
-    assert text.count("rhythm is regular") == 1
+    assert "rhythm is regular" not in text
 
 
 def test_the_patient_is_named_only_on_request_even_by_the_files_name(content, printed):
@@ -288,3 +288,17 @@ def test_many_leads_are_all_printed_and_their_waves_too_unless_there_are_none(pr
     text = printed(ReportContent(study, "V1"))
     assert all(f"{lead.name} · " in text for lead in leads)
     assert ("The f-wave of every lead" in text) == (ratio == 4)
+
+
+def test_each_of_a_few_episodes_has_its_times_and_the_strips_of_its_onset_and_end(content, printed):
+    text = printed(with_study(content, episodes=(Stretch(10, 50, "AF"), Stretch(70, 105, "AF"))))
+    for times, duration in (("23:59:10 23:59:50", "40.0 s"), ("00:00:10 00:00:45", "35.0 s")):
+        assert f"{times} AF automatic {duration}" in text
+        assert f"Onset of AF that lasts {duration}" in text
+        assert f"End of AF that lasts {duration}" in text
+
+
+def test_without_af_the_leads_get_a_sentence_in_place_of_an_empty_table(content, printed):
+    text = printed(with_study(content, episodes=()))
+    assert "V1, II: readable for 100 % of the time." in text
+    assert "mVR" not in text

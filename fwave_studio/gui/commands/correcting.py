@@ -1,4 +1,4 @@
-"""The Edit menu."""
+"""The Edit and Rhythm menus."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +7,13 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
 from fwave_studio.gui.actions.binding import Actions
+from fwave_studio.gui.commands.episodes import EpisodeEditing
 from fwave_studio.gui.dialogs.text import ask_text
 from fwave_studio.gui.kit.widgets import menu_text
 from fwave_studio.gui.state.session import Session
 from fwave_studio.model import Span
 from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.stretches import AF, FLUTTER
 
 _NUDGE_SECONDS = 0.005
 
@@ -32,8 +34,8 @@ class Correcting(QObject):
             "nudge_right": lambda: self._nudge(1),
             "exclude": self._exclude,
             "include": self._include,
-            "mark_af": partial(self._set_rhythm, "AF"),
-            "mark_flutter": partial(self._set_rhythm, "flutter"),
+            "mark_af": partial(self._set_rhythm, AF),
+            "mark_flutter": partial(self._set_rhythm, FLUTTER),
             "mark_other": partial(self._set_rhythm, None),
             "bookmark": self._bookmark,
             "comment": self._comment,
@@ -42,6 +44,7 @@ class Correcting(QObject):
             actions.bind(name, command)
         for letter in LABEL_NAMES:
             actions.bind(f"label_{letter}", partial(self._relabel, letter))
+        EpisodeEditing(session, actions)
         session.review_changed.connect(self._name_steps)
         focus.selection_changed.connect(self._name_targets)
 

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu
 
 from fwave_studio.gui.actions.binding import Actions
-from fwave_studio.gui.commands.episodes import EPISODE_ACTIONS, EpisodeEditing
+from fwave_studio.gui.commands.episodes import EPISODE_ACTIONS
 from fwave_studio.gui.kit.widgets import button, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.measures import WINDOW_SECONDS
@@ -41,7 +41,6 @@ class EventBar(QFrame):
         verdicts = (self.confirm_button, self.reject_button, self.af_button)
         for widget in (self.start_button, self.end_button, self.edit_button, *verdicts, self.next_button):
             row.addWidget(widget)
-        EpisodeEditing(session, actions)
         actions.bind("next_event", lambda: events.step(1))
         actions.bind("previous_event", lambda: events.step(-1))
         actions.bind("confirm", lambda: events.judge(True), lambda: events.can_judge(True))
@@ -62,8 +61,9 @@ class EventBar(QFrame):
         status = "" if event.status == AUTOMATIC or event.kind == DENIAL else f" ({event.status})"
         why = f" Why: {events.explanation.rstrip('.')}." if events.explanation and not status else ""
         name = event.kind[0].upper() + event.kind[1:] + f" over {WINDOW_SECONDS} s" * (event.kind in (SLOWEST, FASTEST))
-        self.message.setText(f"{name} at {session.clock.text(event.start)}: {event.detail}{status}.{why}")
-        is_episode = event.kind in EPISODE_KINDS
+        is_episode, (start, end) = event.kind in EPISODE_KINDS, map(session.clock.text, event[:2])
+        when = f"from {start} to {end}" if is_episode else f"at {start}"
+        self.message.setText(f"{name} {when}: {event.detail}{status}.{why}")
         for widget in (self.start_button, self.end_button):
             widget.setVisible(is_episode or event.end - event.start > session.focus.view_seconds)
         self.edit_button.setVisible(is_episode)

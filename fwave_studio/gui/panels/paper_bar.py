@@ -94,7 +94,9 @@ class PageBar(QWidget):
             colours = session.theme.colours
             grounds = {AF: colours.episode, FLUTTER: colours.flutter}
             pens = {name: QPen(tint(colour, 0.3), 10, c=Qt.PenCapStyle.FlatCap) for name, colour in grounds.items()}
-            pens[POSSIBLE_AF] = QPen(QBrush(QColor(colours.episode), Qt.BrushStyle.FDiagPattern), 10)
+            pens[POSSIBLE_AF] = QPen(
+                QBrush(QColor(colours.episode), Qt.BrushStyle.FDiagPattern), 10, c=Qt.PenCapStyle.FlatCap
+            )
             key.set_pens(pens | {letter: QPen(QColor(colours.labels[letter]), 2) for letter in "VSP"})
             self.row_length.setCurrentIndex(self.row_length.findData(page.row_seconds))
 

@@ -151,6 +151,9 @@ class Workspace(QMainWindow):
 
     def _show_titles(self) -> None:
         """A tab already names its panel, so a title bar would only take room from it."""
+        # Qt tells which docks share tabs only once it has laid them out.
+        if (layout := self.layout()) is not None:
+            layout.activate()
         for dock in self.docks.values():
             tabbed = any(not other.isHidden() for other in self.tabifiedDockWidgets(dock))
             bare, blank = tabbed and not self.rearranging and not dock.isFloating(), dock.titleBarWidget()

@@ -89,12 +89,18 @@ def choose_common_height(families: list[Family]) -> float:
     total = sum(family.size for family in families)
     common = (family for family in families if family.size >= _SHARE_THAT_MUST_FIT * total)
     heights = [float(np.ptp(family.typical, axis=1).max()) for family in common]
-    return 1.25 * max([0.2, *heights])
+    return max([1.25 * max([0.2, *heights]), *map(_measure_needed_height, families[:1])])
 
 
 def measure_height(shapes: Floats, family: Family) -> Floats:
     """The mV that a tile must span to hold each of `shapes` (leads, ..., offsets), centred as the family's median."""
     return np.asarray(2 * np.nan_to_num(np.abs(shapes.T - family.middles)).max(axis=(0, -1)))
+
+
+def _measure_needed_height(family: Family) -> float:
+    """For its median and three quarters of its members."""
+    members = np.quantile(measure_height(family.shapes, family), 0.75)
+    return max(float(measure_height(family.typical, family)), float(members))
 
 
 class FamilyTile(QStyledItemDelegate):
@@ -111,10 +117,8 @@ class FamilyTile(QStyledItemDelegate):
         self.families, self.millivolts, self._pictures = families, choose_common_height(families), {}
 
     def find_shrinking(self, family: Family) -> int:
-        """The whole factor by which its picture shrinks, so that its median and three quarters of its members fit."""
-        members = np.quantile(measure_height(family.shapes, family), 0.75)
-        height = max(float(measure_height(family.typical, family)), float(members))
-        return max(math.ceil(height / self.millivolts), 1)
+        """The whole factor by which its picture must shrink to fit."""
+        return max(math.ceil(_measure_needed_height(family) / self.millivolts), 1)
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
         """Whole tiles fill the list, so that none is cut off."""

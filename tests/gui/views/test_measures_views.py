@@ -1,11 +1,14 @@
 """The spectrum and the trends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PySide6.QtGui import QImage, QPainter
 
-from fwave_studio.gui.views.windows import measure_medians
+from fwave_studio.gui.views.windows import measure_medians, paint_withheld
 from fwave_studio.measures import MEASURES, Verdict
 from tests.gui.views.pointer import shows
 
@@ -55,6 +58,16 @@ def test_the_trends_read_out_the_window_that_is_clicked_in_any_measure(user, bri
     dot = view.trends[1].to_point(trends.times[window - 1], trends.entropy[window - 1])
     assert shows(view.trends[1], user.session.theme.colours.accent, dot)
     assert user.session.summary.basis[1:] in view.status.text()
+
+
+def test_an_episode_that_cannot_be_measured_is_not_labelled_as_the_time_around_it(user, bring, monkeypatch):
+    view, trends, written = bring("Trends"), user.session.trends, []
+    verdicts = np.where(np.arange(len(trends)) < 4, Verdict.NOISE, Verdict.NOT_AF)
+    monkeypatch.setattr(view.trends[0], "write", lambda _painter, _corner, text, _ink: written.append(text))
+    image = QImage(10, 10, QImage.Format_RGB32)
+    with QPainter(image) as painter:
+        paint_withheld(painter, view.trends[0], replace(trends, verdicts=verdicts.astype(trends.verdicts.dtype)))
+    assert set(written) == {Verdict.NOISE.label, Verdict.NOT_AF.label}
 
 
 def test_the_trends_zoom_together(bring, pointer):
