@@ -25,7 +25,7 @@ _OVERLAP = 0.2
 # Room under the caption for beats taller than the usual ones, so that the gain seldom changes while scrolling.
 _HEADROOM = 1.15
 _MOST_OVERLAID_LEADS = 6
-_FWAVE_FILL = 1.1
+_FWAVE_FILL = 1.0
 # In mm/mV. Outside AF and flutter there is only residue and noise, which a high gain would pass off as a wave.
 _HIGHEST_RESIDUE_GAIN = 40.0
 # In a longer view the beats cannot be told apart, and some artefact would always set the gain.
