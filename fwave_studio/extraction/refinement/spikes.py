@@ -21,7 +21,10 @@ def find_spikes(residue: Floats, rate: int) -> tuple[Ints, Floats]:
     """
     fall, reach, around = (round(seconds * rate) for seconds in (_FALL_SECONDS, _REACH_SECONDS, _SURROUNDINGS_SECONDS))
     sharpness = np.zeros_like(residue)
-    sharpness[fall:-fall] = np.abs(residue[fall:-fall] - (residue[: -2 * fall] + residue[2 * fall :]) / 2)
+    # In place, since each temporary array of this size costs as much as the sum.
+    inner = np.add(residue[: -2 * fall], residue[2 * fall :], out=sharpness[fall:-fall])
+    inner /= 2
+    np.abs(np.subtract(residue[fall:-fall], inner, out=inner), out=inner)
     peaks = np.flatnonzero(sharpness[around:-around] > _LEAST_MV) + around
     peaks = peaks[(sharpness[peaks] > sharpness[peaks - 1]) & (sharpness[peaks] >= sharpness[peaks + 1])]
     inside, flanks, bridge = _design_bridge(reach)
