@@ -24,27 +24,21 @@ def beat_template(
     extraction: Extraction, index: int, *, with_pool: bool = True
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Seconds from R; the cleaned beat; its ventricular estimate; and a row for each other beat of its pool."""
-    window, times = _window(extraction), extraction.beats.times
+    window, times = _make_window(extraction), extraction.beats.times
     pool = extraction.find_pool(index) if with_pool else np.empty(0, np.intp)
+    cleaned = _cut_beats(extraction.cleaned_signal, times[[index, *pool[pool >= 0]]] * extraction.fs, window)
+    fwave = _cut_beats(extraction.fwave_signal, times[[index]] * extraction.fs, window)
+    return window.offsets / extraction.fs, cleaned[0], cleaned[0] - fwave[0], cleaned[1:]
 
-    def cut(values: Sliceable, beat: int) -> Floats:
-        position = times[beat] * extraction.fs
-        start = int(position) - window.before - REACH
-        piece = _read_padded(values, start, start + len(window) + 2 * REACH + 1)
-        known, at = np.isfinite(piece), np.array([position - start])
-        # A NaN would blank all that the interpolation reaches, so gaps are bridged and then cut out again.
-        row = window.cut(interpolate_gaps(piece, known), at)[0]
-        return np.where(known[round(position - start) + window.offsets], row, np.float32(np.nan))
 
-    own = cut(extraction.cleaned_signal, index)
-    others = [cut(extraction.cleaned_signal, beat) for beat in pool[pool >= 0]]
-    offsets = window.offsets / extraction.fs
-    return (
-        offsets,
-        own,
-        own - cut(extraction.fwave_signal, index),
-        np.array(others, np.float32).reshape(-1, len(window)),
-    )
+def _cut_beats(values: Sliceable, positions: Floats, window: PatchWindow) -> Floats:
+    """(positions, samples), NaN where `values` are."""
+    width, starts = len(window) + 2 * REACH + 1, positions.astype(np.intp) - window.before - REACH
+    pieces = np.concatenate([_read_padded(values, start, start + width) for start in starts.tolist()])
+    known, places = np.isfinite(pieces), positions - starts + width * np.arange(len(starts))
+    # A NaN would blank all that the interpolation reaches, so gaps are bridged and then cut out again.
+    rows = window.cut(interpolate_gaps(pieces, known), places)
+    return np.where(known[np.rint(places).astype(np.intp)[:, None] + window.offsets], rows, np.float32(np.nan))
 
 
 def embed_block(extraction: Extraction, block: int, source: str, task: Task = UNWATCHED) -> tuple[Ints, Floats]:
@@ -68,12 +62,12 @@ def embed_block(extraction: Extraction, block: int, source: str, task: Task = UN
             points = cut_surrogates(ecg, positions, graph)
         else:
             signal = {"patches": ecg, "templates": ecg - fwave, "fwave": fwave}[source]
-            points = _window(extraction).cut(signal, positions)
+            points = _make_window(extraction).cut(signal, positions)
             graph = replace(graph, graph_neighbours=_NEIGHBOURS, graph_bandwidth_rank=_BANDWIDTH_RANK)
         return indices, diffusion_map(points, graph, task).coordinates
 
 
-def _window(extraction: Extraction) -> PatchWindow:
+def _make_window(extraction: Extraction) -> PatchWindow:
     return PatchWindow.of(extraction.parameters.before_ms, extraction.parameters.after_ms, extraction.fs)
 
 

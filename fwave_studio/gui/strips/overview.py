@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import (
     QColor,
     QFontMetrics,
@@ -42,6 +42,7 @@ _RATE_ROWS = 5
 _RATE_STEP = 20
 _EDGE_PIXELS = 4
 _SYMBOL_PIXELS = 6
+_RIBBON_MS = 400
 # The gravest first: each kind's symbol, its size, and the label whose colour it has.
 _SYMBOLS = {
     PAUSE: ("d", 12, None),
@@ -72,13 +73,12 @@ class Overview(QWidget):
             "While editing, drag the edge of an episode to correct it. mVR is coloured in AF and flutter only."
         )
         self.setMouseTracking(True)
-        for signal in (
-            session.review_changed,
-            session.extraction_changed,
-            session.theme.changed,
-            session.events.changed,
-        ):
+        # Chunks of f-wave can come many to a second, and each changes only a piece of the mVR ribbon.
+        self._ribbon_timer = QTimer(self, singleShot=True, interval=_RIBBON_MS)
+        session.extraction_changed.connect(lambda: self._ribbon_timer.isActive() or self._ribbon_timer.start())
+        for signal in (session.review_changed, session.leads_changed, session.theme.changed, session.events.changed):
             signal.connect(self._invalidate)
+        self._ribbon_timer.timeout.connect(self._invalidate)
         for signal in (
             session.focus.view_changed,
             session.focus.cursor_changed,
