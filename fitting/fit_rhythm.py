@@ -2,7 +2,8 @@
 
 python -m fitting.fit_rhythm DATA CACHE [--write]
 
-One network is fitted without each fold of the patients, and scored on that fold. The program averages them all.
+A model is fitted without each fold of the patients, and scored on that fold. The program's is fitted in the same way on
+them all. CONTRIBUTING.md names the subfolders of DATA.
 
 CACHE keeps the beats, the hybrids' parts and the evidence between runs. Delete it after a change to the detector, and
 its file `cells.pickle` after a change to the evidence.
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from fitting.rhythm_hybrids import HybridParts, collect_parts, compose_hybrid
-from fitting.rhythm_recordings import FOLDS, RhythmCase, read_cases, remember
+from fitting.rhythm_recordings import FOLDS, RhythmCase, read_cases, remember, withdraw_disputed
 from fitting.rhythm_scores import print_scores
 from fitting.rhythm_training import CellTable, LabelledCells, label_cells
 from fitting.rhythm_variants import Disturbances, vary_case
@@ -28,7 +29,7 @@ _VARIED_COPIES = {
     "cinc2017": 2500, "chapman": 2000, "svdb": 1200, "mitdb": 900, "aftdb": 400, "cpsc2021": 300, "hours": 400,
     "mimic_perform_af": 200, "mimic_perform_non_af": 100, "paced": 40, "iafdb": 15,
 }  # fmt: skip
-_HYBRIDS, _SCORED_HYBRIDS = 7000, 1000
+_HYBRIDS, _SCORED_HYBRIDS = 7000, 1500
 
 
 def main() -> None:
@@ -41,17 +42,16 @@ def main() -> None:
     parts = remember(options.cache / "parts.pickle", lambda: collect_parts(options.data, cases))
     disturbances = Disturbances(options.data)
     table = CellTable(remember(options.cache / "cells.pickle", lambda: label_all(cases, parts, disturbances)))
-    networks = [table.fit_network(without_fold=fold) for fold in range(FOLDS)]
     if options.write:
-        write_model(RhythmModel(*table.standards, networks), Path(network.__file__).with_name(network.WEIGHTS_FILE))
-    models = [RhythmModel(*table.standards, [one]) for one in networks]
+        write_model(table.fit_model(), Path(network.__file__).with_name(network.WEIGHTS_FILE))
+    models = [table.fit_model(without_fold=fold) for fold in range(FOLDS)]
     rng = np.random.default_rng(1)
     cases += [compose_hybrid(rng, parts[i % FOLDS], i % FOLDS, disturbances) for i in range(_SCORED_HYBRIDS)]
     print_scores([(case, RhythmFinder(case.leads, models[case.fold]).find_episodes(case.beats)) for case in cases])
 
 
 def label_all(cases: list[RhythmCase], parts: list[HybridParts], disturbances: Disturbances) -> list[LabelledCells]:
-    rng = np.random.default_rng(0)
+    rng, cases = np.random.default_rng(0), [withdraw_disputed(case) for case in cases]
     labelled = [label_cells(case) for case in cases]
     by_source = defaultdict(list)
     for case in cases:

@@ -375,7 +375,7 @@ def _draw_variable_flutter(rng: np.random.Generator, parts: HybridParts) -> Spel
 _RHYTHMS = {
     "sinus": (12, _draw_sinus),
     "sinus arrhythmia": (7, _draw_sinus_arrhythmia),
-    "tachycardia": (5, _draw_tachycardia),
+    "tachycardia": (9, _draw_tachycardia),
     "sick sinus": (3, _draw_sick_sinus),
     "hidden P waves": (4, _draw_sick_sinus),
     "atrial ectopy": (16, _draw_atrial_ectopy),
@@ -384,10 +384,10 @@ _RHYTHMS = {
     "complete block": (6, _draw_complete_block),
     "no P waves": (7, _draw_without_p_waves),
     "tracked pacing": (3, _draw_tracked_pacing),
-    "AF": (8, _draw_af),
+    "AF": (10, _draw_af),
     "regular AF": (11, _draw_regular_af),
     "fixed flutter": (12, _draw_fixed_flutter),
-    "2:1 flutter": (5, _draw_fast_flutter),
+    "2:1 flutter": (8, _draw_fast_flutter),
     "variable flutter": (8, _draw_variable_flutter),
 }
 _SHARES = np.array([share for share, _ in _RHYTHMS.values()])

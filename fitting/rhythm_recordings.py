@@ -5,7 +5,7 @@ import pickle
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -28,6 +28,10 @@ _NOTES = {"(AFIB": AF, "(AFL": EITHER}
 # The Supraventricular database has no rhythm labels. Its records are taken as free of AF (model-labelled), but for
 # these, whose strips show AF or flutter or leave it open.
 _SVDB_UNKNOWN: tuple[str, ...] = ("804", "842", "848", "866", "868")
+# Episodes, by a second within them, that are labelled AF but show something else (model-labelled). The first has a P
+# wave before every beat, and its QRS, PR and QT stretch with its intervals, as when a tape drags. The second has
+# flutter waves, mostly at 2:1. The fit is not taught that they are AF; the scores keep the published labels.
+_DISPUTED = {("hours", "104"): (300, UNKNOWN), ("hours", "01"): (2000, EITHER)}
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,13 @@ def read_cases(data: Path, cache: Path) -> list[RhythmCase]:
         for folder in folders
         for case in remember(cache / f"{folder}.pickle", lambda folder=folder: list(_read_folder(data / folder)))
     ]
+
+
+def withdraw_disputed(case: RhythmCase) -> RhythmCase:
+    if (case.source, case.name) not in _DISPUTED:
+        return case
+    time, kind = _DISPUTED[case.source, case.name]
+    return replace(case, rhythms=tuple(r._replace(kind=kind) if r.start < time < r.end else r for r in case.rhythms))
 
 
 def read_rhythm_notes(stem: str, fs: float, duration: float) -> tuple[Stretch, ...]:

@@ -2,17 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import autograd.numpy as anp
+import jax
+import jax.numpy as jnp
 import numpy as np
-from autograd import grad
+from scipy import ndimage
 
-from fitting.rhythm_recordings import EITHER, UNKNOWN, RhythmCase
+from fitting.rhythm_recordings import EITHER, FOLDS, UNKNOWN, RhythmCase
 from fwave_studio.model.arrays import Floats, Ints
 from fwave_studio.model.stretches import AF, FLUTTER, is_within
 from fwave_studio.rhythm.evidence import RhythmEvidence, gather_evidence
 from fwave_studio.rhythm.excerpt import ExcerptCutter
-from fwave_studio.rhythm.network import Standard, run_network
+from fwave_studio.rhythm.network import RhythmModel, Standard, run_network
 from fwave_studio.rhythm.windows import CELL_SECONDS, count_cells
 
 # The share of the fit that each source has. Its varied copies have as much again.
@@ -22,9 +24,15 @@ _SOURCE_SHARES = {
 }  # fmt: skip
 # Of the hand-held ECGs, those in AF and those too noisy to read are the few, and count for more.
 _CLASS_FACTORS = {"A": 2.0, "~": 2.0}
+# Beside a change of rhythm the wide windows mislead. Cells there count for more, and the wide measures get more noise,
+# or the networks would lean on them and miss short episodes.
+_CHANGE_CELLS, _INSIDE_FACTOR, _OUTSIDE_FACTOR = 2, 5.0, 2.0
 _TIMING_UNITS, _LEAD_UNITS, _POOLED_UNITS = 12, 24, 16
-_STEPS, _BATCH, _STEP_SIZE = 3500, 320, 0.004
-_DECAY, _INPUT_NOISE = 2.5e-4, 0.2
+_NETWORKS, _STEPS, _STEP_SIZE = 4, 3500, 0.004
+_FEW_LEAD_CELLS, _MANY_LEAD_CELLS = 276, 44
+# The patients are few: with less noise, more units or more steps the networks learn them by heart.
+_DECAY, _NOISE_STARTS = 1.5e-4, 1 << 19
+_NEAR_NOISE, _WIDE_NOISE = 0.2, 0.5
 # The loss allows for this share of wrong labels, so that they cannot bend the fit.
 _WRONG_LABELS = 0.004
 _FEW_LEADS = 3
@@ -41,6 +49,15 @@ class LabelledCells:
     varied: bool
     evidence: RhythmEvidence
     targets: Floats
+
+
+class _Batches(NamedTuple):
+    """For each step: its cells, the rows of their leads, which of those are read, and where its two noises start."""
+
+    cells: Ints
+    leads: Ints
+    readable: Floats
+    noise_starts: Ints
 
 
 def label_cells(case: RhythmCase, *, varied: bool = False) -> LabelledCells | None:
@@ -87,56 +104,41 @@ class CellTable:
             cells[one.source, one.varied] += rows.sum()
         self._chances = np.concatenate(
             [
-                np.full(
-                    rows.sum(),
-                    _SOURCE_SHARES[one.source] * _CLASS_FACTORS.get(one.group, 1) / cells[one.source, one.varied],
-                )
+                _stress_changes(one.targets[:, 0])[rows]
+                * (_SOURCE_SHARES[one.source] * _CLASS_FACTORS.get(one.group, 1) / cells[one.source, one.varied])
                 for one, rows in pairs
             ]
         )
 
-    def fit_network(self, without_fold: int) -> dict[str, Floats]:
-        rng, chances = np.random.default_rng(without_fold), self._chances * (self._folds != without_fold)
-        drawn = rng.choice(len(chances), (_STEPS, _BATCH), p=chances / chances.sum())
+    def fit_model(self, without_fold: int | None = None) -> RhythmModel:
+        """Networks that differ in their seeds alone, on all patients or on all but a fold."""
+        chances = self._chances * (self._folds != without_fold)
+        seeds = [(FOLDS if without_fold is None else without_fold, index) for index in range(_NETWORKS)]
+        return RhythmModel(*self.standards, [self._fit_network(np.random.default_rng(s), chances) for s in seeds])
+
+    def _fit_network(self, rng: np.random.Generator, chances: Floats) -> dict[str, Floats]:
+        # A 12-lead ECG is now and then drawn as a Holter of a few of its leads.
+        many = self._lead_counts > _FEW_LEADS
+        batches = (
+            self._draw_batches(rng, chances * np.where(many, 0.25, 1), _FEW_LEAD_CELLS, _FEW_LEADS),
+            self._draw_batches(rng, chances * many, _MANY_LEAD_CELLS, 12),
+        )
         # Drawing noise afresh would take longer than the steps themselves.
-        noise = _INPUT_NOISE * rng.standard_normal(1 << 20, np.float32)
+        noise = rng.standard_normal(2 * _NOISE_STARTS, np.float32)
+        levels = [np.where(np.char.endswith(one.names, "wide"), _WIDE_NOISE, _NEAR_NOISE) for one in self.standards]
+        weights = _descend(self._draw_weights(rng), self._intervals, self._waves, self._targets, noise, levels, batches)
+        return {name: np.array(values) for name, values in weights.items()}
 
-        def blur(values: Floats) -> Floats:
-            start = rng.integers(len(noise) - values.size)
-            return values + noise[start : start + values.size].reshape(values.shape)
-
-        def measure_loss(weights: dict[str, Floats], step: int) -> float:
-            cells, loss = drawn[step], 0.0
-            many = (self._lead_counts[cells] > _FEW_LEADS) & (rng.random(len(cells)) < 0.75)
-            for rows, most in ((cells[~many], _FEW_LEADS), (cells[many], 12)):
-                if len(rows):
-                    waves, readable = self._draw_leads(rng, rows, most)
-                    odds = run_network(weights, blur(self._intervals[rows]), blur(waves), readable)
-                    known, targets = np.isfinite(self._targets[rows]), np.nan_to_num(self._targets[rows])
-                    chance = _WRONG_LABELS + (0.5 - _WRONG_LABELS) * (1 + anp.tanh(odds / 2))
-                    loss -= anp.sum(known * (targets * anp.log(chance) + (1 - targets) * anp.log(1 - chance)))
-            return loss / _BATCH
-
-        gradient = grad(measure_loss)
-        weights = self._draw_weights(rng)
-        # Adam, with a step that dies away.
-        first, second = ({name: np.zeros_like(values) for name, values in weights.items()} for _ in range(2))
-        for step in range(_STEPS):
-            size = _STEP_SIZE * min((step + 1) / 100, 1 - step / _STEPS)
-            for name, slope in gradient(weights, step).items():
-                slope = slope + 2 * _DECAY * weights[name] * (slope.ndim > 1)
-                first[name] += 0.1 * (slope - first[name])
-                second[name] += 0.01 * (slope**2 - second[name])
-                weights[name] -= size * first[name] / (np.sqrt(second[name]) + 1e-6)
-        return weights
-
-    def _draw_leads(self, rng: np.random.Generator, rows: Ints, most: int) -> tuple[Floats, Floats]:
+    def _draw_batches(self, rng: np.random.Generator, chances: Floats, size: int, most: int) -> _Batches:
         """Up to `most` of each cell's leads; now and then fewer, as when an electrode is off."""
-        counts = self._lead_counts[rows, None]
+        draws = rng.multinomial(_STEPS * size, chances / chances.sum())
+        cells = rng.permutation(np.repeat(np.arange(len(chances)), draws)).reshape(_STEPS, size)
+        counts = self._lead_counts[cells, None]
         places = (rng.integers(12, size=counts.shape) + np.arange(most)) % counts
         taken = np.where(rng.random(counts.shape) < 0.2, rng.integers(1, most + 1, counts.shape), most)
         readable = np.arange(most) < np.minimum(counts, taken)
-        return self._waves[self._first_leads[rows, None] + places], readable.astype(np.float32)
+        starts = rng.integers(_NOISE_STARTS, size=(_STEPS, 2))
+        return _Batches(cells, self._first_leads[cells, None] + places, readable.astype(np.float32), starts)
 
     def _draw_weights(self, rng: np.random.Generator) -> dict[str, Floats]:
         shapes = {
@@ -153,6 +155,53 @@ class CellTable:
         }
         biases = {"intervals": _TIMING_UNITS, "waves": _LEAD_UNITS, "pooled": _POOLED_UNITS, "odds": 2}
         return weights | {f"{name} bias": np.full(size, 0.1, np.float32) for name, size in biases.items()}
+
+
+def _stress_changes(shares: Floats) -> Floats:
+    """A factor for each cell, from its share in AF or flutter."""
+    near_inside, near_outside = (
+        ndimage.maximum_filter1d(cells, 2 * _CHANGE_CELLS + 1) for cells in (shares > 0.5, shares <= 0.5)
+    )
+    return np.where(near_inside & near_outside, np.where(shares > 0.5, _INSIDE_FACTOR, _OUTSIDE_FACTOR), 1)
+
+
+@jax.jit
+def _descend(
+    weights: dict[str, Floats],
+    intervals: Floats,
+    waves: Floats,
+    targets: Floats,
+    noise: Floats,
+    levels: list[Floats],
+    batches: tuple[_Batches, ...],
+) -> dict[str, Floats]:
+    """Adam, with a step that dies away."""
+
+    def blur(values: Floats, level: Floats, start: Ints) -> Floats:
+        return values + level * jax.lax.dynamic_slice(noise, (start,), (values.size,)).reshape(values.shape)
+
+    def measure_loss(weights: dict[str, Floats], drawn: tuple[_Batches, ...]) -> float:
+        loss = 0.0
+        for cells, leads, readable, starts in drawn:
+            inputs = map(blur, (intervals[cells], waves[leads]), levels, starts)
+            odds = run_network(weights, *inputs, readable)
+            known, truth = jnp.isfinite(targets[cells]), jnp.nan_to_num(targets[cells])
+            chance = _WRONG_LABELS + (1 - 2 * _WRONG_LABELS) * jax.nn.sigmoid(odds)
+            loss -= jnp.sum(known * (truth * jnp.log(chance) + (1 - truth) * jnp.log(1 - chance)))
+        decay = sum(jnp.sum(values**2) for values in weights.values() if values.ndim > 1)
+        return loss / (_FEW_LEAD_CELLS + _MANY_LEAD_CELLS) + _DECAY * decay
+
+    def take_step(state: tuple, step: tuple) -> tuple[tuple, None]:
+        (weights, first, second), (size, drawn) = state, step
+        slopes = jax.grad(measure_loss)(weights, drawn)
+        first = jax.tree.map(lambda mean, slope: mean + 0.1 * (slope - mean), first, slopes)
+        second = jax.tree.map(lambda mean, slope: mean + 0.01 * (slope**2 - mean), second, slopes)
+        weights = jax.tree.map(lambda w, a, b: w - size * a / (jnp.sqrt(b) + 1e-6), weights, first, second)
+        return (weights, first, second), None
+
+    steps, zeros = jnp.arange(_STEPS), jax.tree.map(jnp.zeros_like, weights)
+    sizes = _STEP_SIZE * jnp.minimum((steps + 1) / 100, 1 - steps / _STEPS)
+    return jax.lax.scan(take_step, (weights, zeros, zeros), (sizes, batches))[0][0]
 
 
 def _standardise(measures: dict[str, Floats]) -> Standard:

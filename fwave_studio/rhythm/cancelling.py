@@ -83,6 +83,8 @@ def _find_places(owners: Ints, firsts: Floats, length: int) -> tuple[Ints, Float
 
 
 def _lay_out(templates: Floats, index: Ints, fraction: Floats) -> Floats:
-    line = np.pad(templates, ((1, 1), (1, 2))).ravel()
+    padded = np.zeros((len(templates) + 2, templates.shape[1] + 3), np.float32)
+    padded[1:-1, 1:-2] = templates
+    line = padded.ravel()
     left = line.take(index)
     return np.asarray(left + fraction * (line[1:].take(index) - left))

@@ -8,7 +8,7 @@ from fwave_studio.dsp.series import sample_evenly
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Bools, Floats, Ints
 from fwave_studio.rhythm.excerpt import RhythmExcerpt
-from fwave_studio.rhythm.slopes import SLOPE_HZ, Slopes
+from fwave_studio.rhythm.slopes import SLOPE_HZ, Slopes, pad_zeros
 from fwave_studio.rhythm.windows import WIDE_SECONDS, WINDOW_SECONDS, WindowMembers
 
 WINDOW_SAMPLES = round(WINDOW_SECONDS * SLOPE_HZ)
@@ -36,6 +36,7 @@ class HeartCycles:
         self.near = WindowMembers(excerpt.times, starts, WINDOW_SECONDS)
         self.wide = WindowMembers(excerpt.times, wide_starts, WIDE_SECONDS)
         self.first_samples: Ints = np.clip(np.rint(slopes.locate(starts)).astype(np.intp), 0, self.length)
+        self._window_bounds = np.column_stack([self.first_samples, self.first_samples + WINDOW_SAMPLES]).ravel()
         self.peaks = slopes.locate(excerpt.times)
         # Each sample and beat belongs to the window whose middle is nearest.
         borders = (self.first_samples[1:] + self.first_samples[:-1] + WINDOW_SAMPLES) // 2
@@ -68,7 +69,7 @@ class HeartCycles:
 
     def cut_windows(self, values: Floats) -> Floats:
         """(windows, WINDOW_SAMPLES) from a value per sample; 0 past the end."""
-        padded = np.pad(values, (0, WINDOW_SAMPLES))
+        padded = pad_zeros(values, 0, WINDOW_SAMPLES)
         return np.asarray(sliding_window_view(padded, WINDOW_SAMPLES)[self.first_samples])
 
     def spread(self, values: Floats) -> Floats:
@@ -76,9 +77,7 @@ class HeartCycles:
         return np.repeat(values, self._shares)
 
     def sum_windows(self, values: Floats | Bools) -> Floats:
-        padded = np.pad(values.astype(np.float32, copy=False), (0, WINDOW_SAMPLES + 1))
-        bounds = np.column_stack([self.first_samples, self.first_samples + WINDOW_SAMPLES])
-        return np.add.reduceat(padded, bounds.ravel())[::2]
+        return np.add.reduceat(pad_zeros(values, 0, WINDOW_SAMPLES + 1), self._window_bounds)[::2]
 
     def _cover(self, starts: Floats, ends: Floats) -> Bools:
         """The samples from each start to its end. Starts that do not rise are held back."""

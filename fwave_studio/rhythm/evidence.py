@@ -4,21 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwave_studio.model.arrays import Bools, Floats
+from fwave_studio.model.arrays import Bools
 from fwave_studio.model.lead_set import LeadSet
-from fwave_studio.rhythm.cancelling import AtrialSlopes, TemplateCanceller
+from fwave_studio.rhythm.cancelling import TemplateCanceller
 from fwave_studio.rhythm.cycles import HeartCycles
 from fwave_studio.rhythm.excerpt import RhythmExcerpt
 from fwave_studio.rhythm.f_waves import measure_f_waves
 from fwave_studio.rhythm.flutter_waves import measure_flutter_waves
 from fwave_studio.rhythm.irregularity import measure_irregularity
+from fwave_studio.rhythm.p_humps import measure_p_humps
 from fwave_studio.rhythm.p_waves import measure_p_waves
-from fwave_studio.rhythm.slopes import read_between, read_slopes
+from fwave_studio.rhythm.quality import compare_complexes, measure_quality
+from fwave_studio.rhythm.slopes import read_slopes
 from fwave_studio.rhythm.windows import WIDE_SECONDS, WINDOW_SECONDS, Measures, place_windows, widen_cells
 
 # A lead is judged in a window that has this many readable beats, and these seconds between their complexes.
 _FEWEST_BEATS, _FEWEST_SECONDS = 4, 1.5
-_ODD_UNLIKENESS = 0.2
 _TINY = 1e-12
 
 
@@ -45,8 +46,10 @@ def gather_evidence(leads: LeadSet, excerpt: RhythmExcerpt) -> RhythmEvidence | 
         atrial = canceller.cancel(slope, recorded & ~cycles.cover_spans(faults))
         samples = cycles.sum_windows(atrial.clear)
         scale = cycles.sum_windows(np.abs(atrial.between)) / np.maximum(samples, 1) + _TINY
+        looks = compare_complexes(cycles, slope, atrial)
         by_lead.append(
-            _measure_quality(cycles, slope, atrial, scale)
+            measure_quality(cycles, slope, atrial, looks, scale)
+            | measure_p_humps(cycles, atrial, looks)
             | measure_p_waves(cycles, atrial, scale)
             | measure_f_waves(cycles, atrial, scale)
             | measure_flutter_waves(cycles, atrial, scale)
@@ -55,31 +58,6 @@ def gather_evidence(leads: LeadSet, excerpt: RhythmExcerpt) -> RhythmEvidence | 
         readable.append(enough & (scale > 1e3 * _TINY))
     return RhythmEvidence(
         {name: values[kept] for name, values in measure_irregularity(excerpt, starts, wide_starts).items()},
-        {name: np.column_stack([measures[name][kept] for measures in by_lead]) for name in by_lead[0]},
+        {name: np.array([measures[name][kept] for measures in by_lead]).T for name in by_lead[0]},
         np.column_stack(readable)[kept],
     )
-
-
-def _measure_quality(cycles: HeartCycles, slope: Floats, atrial: AtrialSlopes, scale: Floats) -> Measures:
-    """Marks on noise differ in size and shape, and a missed beat leaves a slope as steep as a complex's."""
-    counted = atrial.seen * ~cycles.excerpt.ventricular
-    complexes = read_between(slope, cycles.peaks - 3, 7)
-    sizes = np.sqrt(np.einsum("ij,ij->i", complexes, complexes)) + _TINY
-    size = cycles.near.mean(sizes, atrial.seen) + _TINY
-    log_sizes = np.log(sizes)
-    spread = np.abs(log_sizes - cycles.near.mean(log_sizes, counted)[cycles.window_of_beat])
-    units = complexes / sizes[:, None]
-    shape = cycles.wide.mean(units, counted)
-    shape /= np.linalg.norm(shape, axis=1, keepdims=True) + _TINY
-    unlikeness = 1 - np.einsum("ij,ij->i", units, shape[cycles.window_of_beat])
-    odd = np.clip(unlikeness / _ODD_UNLIKENESS - 1, 0, 1)
-    steepest = np.abs(cycles.cut_windows(slope * atrial.clear)).max(axis=1)
-    return {
-        "QRS: spread of size": np.log(cycles.near.mean(spread, counted) + 0.03),
-        "QRS: spread of size, wide": np.log(cycles.wide.mean(spread, counted) + 0.03),
-        "QRS: unlikeness": cycles.near.mean(np.log(np.maximum(unlikeness, 0) + 0.02), counted),
-        "QRS: odd share": np.sqrt(cycles.near.mean(odd, counted)),
-        "QRS: odd share, wide": np.sqrt(cycles.wide.mean(odd, counted)),
-        "between beats: level": np.log(np.clip(scale / size, 1e-3, 1)),
-        "between beats: steepest": np.log(np.clip(steepest / size, 1e-2, 3)),
-    }

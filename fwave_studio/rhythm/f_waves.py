@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from fwave_studio.model.arrays import Floats
 from fwave_studio.rhythm.cancelling import AtrialSlopes
@@ -13,7 +13,9 @@ from fwave_studio.rhythm.windows import CELL_SECONDS, WIDE_SECONDS, Measures
 
 _FFT_LENGTH = 512
 HERTZ = fft.rfftfreq(_FFT_LENGTH, 1 / SLOPE_HZ)
-_TAPER = signal.windows.tukey(WINDOW_SAMPLES, 0.3).astype(np.float32)
+# Tukey's window: half a cosine over 15 % at each end.
+_FROM_END = 1 - np.abs(np.linspace(-1, 1, WINDOW_SAMPLES))
+_TAPER = (np.sin(np.pi / 2 * np.minimum(_FROM_END / 0.3, 1)) ** 2).astype(np.float32)
 _TINY = 1e-12
 _BAND_EDGES = (0.3, 2, 3.5, 5, 7, 9.5, 13, 18, 25)
 _PEAKS_HZ = np.arange(3.4, 10.01, 0.2)

@@ -21,7 +21,7 @@ _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
 # Raise the number when the code changes what is found; the weights speak for themselves.
-RHYTHM_MODEL = f"atrial-1-{digest_weights()}"
+RHYTHM_MODEL = f"atrial-2-{digest_weights()}"
 # Sections are fixed in time, so the episodes depend on the beats alone and not on the order of the edits.
 _SECTION_CELLS = 180
 

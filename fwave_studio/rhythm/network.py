@@ -28,7 +28,7 @@ class Standard(NamedTuple):
     deviations: list[float]
 
     def apply(self, measures: dict[str, Floats]) -> Floats:
-        table = np.stack([measures[name] for name in self.names], axis=-1, dtype=np.float32)
+        table = np.moveaxis(np.array([measures[name] for name in self.names], np.float32), 0, -1)
         scaled = (table - np.array(self.means, np.float32)) / np.array(self.deviations, np.float32)
         return np.asarray(np.clip(np.nan_to_num(scaled), -_FARTHEST, _FARTHEST))
 
@@ -57,7 +57,7 @@ def run_network(weights: dict[str, Any], intervals: Floats, waves: Floats, reada
     by_lead = (
         _rectify(seen + (timing @ weights["timing to lead"] + weights["waves bias"])[:, None]) * readable[..., None]
     )
-    mean = by_lead.sum(axis=1) / np.maximum(readable.sum(axis=1, keepdims=True), 1)
+    mean = by_lead.sum(axis=1) / readable.sum(axis=1, keepdims=True).clip(1)
     pooled = mean @ weights["mean"] + by_lead.max(axis=1) @ weights["maximum"] + timing @ weights["timing"]
     return _rectify(pooled + weights["pooled bias"]) @ weights["odds"] + weights["odds bias"]
 

@@ -5,7 +5,7 @@ import numpy as np
 from fwave_studio.model.arrays import Floats
 from fwave_studio.rhythm.cancelling import P_LENGTH, AtrialSlopes
 from fwave_studio.rhythm.cycles import HeartCycles
-from fwave_studio.rhythm.windows import Measures, WindowMembers
+from fwave_studio.rhythm.windows import Measures
 
 _TINY = 1e-12
 _NEIGHBOURS = 4
@@ -41,26 +41,30 @@ def measure_p_waves(cycles: HeartCycles, atrial: AtrialSlopes, scale: Floats) ->
         "P slope less T": atrial.before_less_t @ _SLOPE,
         "early P slope less T": atrial.before_less_t @ _EARLY,
     }
-    measures, units, sizes = {}, {}, {}
-    for name, patches in views.items():
-        sizes[name] = np.sqrt(np.einsum("ij,ij->i", patches, patches))
-        units[name] = patches / (sizes[name][:, None] + _TINY)
-        measures[f"{name}: likeness"] = _measure_likeness(cycles.near, units[name], counted)
-        measures[f"{name}: likeness, wide"] = _measure_likeness(cycles.wide, units[name], counted)
-    for name in ("P wave", "P slope less T"):
-        measures[f"{name}: likeness when late"] = _measure_likeness(cycles.near, units[name], late)
-        measures[f"{name}: likeness when late, wide"] = _measure_likeness(cycles.wide, units[name], late)
-        measures[f"{name}: size"] = np.log(cycles.near.mean(sizes[name], counted) / scale + 0.05)
-    measures["P slope less T: best likeness"] = cycles.near.mean(_match_neighbours(units["P slope less T"]), counted)
+    sizes = {name: np.sqrt(np.einsum("ij,ij->i", patches, patches)) for name, patches in views.items()}
+    units = {name: patches / (sizes[name][:, None] + _TINY) for name, patches in views.items()}
+    main = {name: units[name] for name in ("P wave", "P slope less T")}
+    return {
+        **_measure_likeness(cycles, units, counted, "likeness"),
+        **_measure_likeness(cycles, main, late, "likeness when late"),
+        **{f"{name}: size": np.log(cycles.near.mean(sizes[name], counted) / scale + 0.05) for name in main},
+        "P slope less T: best likeness": cycles.near.mean(_match_neighbours(units["P slope less T"]), counted),
+    }
+
+
+def _measure_likeness(cycles: HeartCycles, views: dict[str, Floats], counted: Floats, title: str) -> Measures:
+    """In each view, the mean correlation of all pairs of patches, (|Σu|² - n) / (n² - n), shrunk where they are few."""
+    table = np.hstack(list(views.values())) * counted[:, None]
+    widths = [units.shape[1] for units in views.values()]
+    by_view = np.repeat(np.eye(len(views), dtype=np.float32), widths, axis=1)
+    measures: Measures = {}
+    for suffix, members in (("", cycles.near), (", wide", cycles.wide)):
+        count = members.sum(counted)
+        likeness = (by_view @ members.sum(table).T ** 2 - count) / (count * (count - 1) + 1)
+        # Stretched towards 1, where a little noise makes all the difference.
+        stretched = np.arctanh(0.97 * np.clip(likeness, -0.3, 1))
+        measures |= {f"{name}: {title}{suffix}": values for name, values in zip(views, stretched, strict=True)}
     return measures
-
-
-def _measure_likeness(members: WindowMembers, units: Floats, counted: Floats) -> Floats:
-    """The mean correlation of all pairs of patches, (|Σu|² - n) / (n² - n), shrunk where they are few."""
-    total, count = members.sum(units * counted[:, None]), members.sum(counted)
-    likeness = (np.einsum("ij,ij->i", total, total) - count) / (count * (count - 1) + 1)
-    # Stretched towards 1, where a little noise makes all the difference.
-    return np.asarray(np.arctanh(0.97 * np.clip(likeness, -0.3, 1)))
 
 
 def _match_neighbours(units: Floats) -> Floats:

@@ -12,11 +12,11 @@ from fwave_studio.model.stretches import AF, FLUTTER, POSSIBLE_AF
 # Log odds. Windows overlap and neighbours share their errors, so no cell counts for more than this.
 _MOST_GAIN = 4.0
 POSSIBLE_ODDS = -1.5
-_POSSIBLE_SWITCH_COST, _KIND_SWITCH_COST = 3.5, 8.0
+_POSSIBLE_SWITCH_COST, _KIND_SWITCH_COST = 3.0, 8.0
 # Possible AF this short beside an episode is the blur of its edge.
 _BLUR_CELLS = 3
 # An episode spans half an hour that cannot be read, and a minute that does not plainly show another rhythm.
-_LONGEST_HOLE_CELLS, _LONGEST_LAPSE_CELLS, _LAPSE_ODDS = 360, 12, -2.0
+_LONGEST_UNJUDGED_CELLS, _LONGEST_LAPSE_CELLS, _LAPSE_ODDS = 360, 12, -2.0
 
 
 class _Strictness(NamedTuple):
@@ -30,8 +30,10 @@ class _Strictness(NamedTuple):
 
 # A Holter has thousands of chances of a false episode, so it needs plain evidence; two plain cells, or 10 s, suffice.
 # A strip has one chance, and is judged nearly as a whole. Lengths between the two get values between.
-_STRIP, _HOLTER = _Strictness(-0.4, -0.4, 3.5), _Strictness(0.9, 2.3, 2.3)
+_STRIP, _HOLTER = _Strictness(-0.4, -0.4, 3.5), _Strictness(0.5, 2.0, 2.0)
 _STRIP_CELLS, _HOLTER_CELLS = 13, 20
+# It has far fewer chances of a long one, so the mean needed falls to this from one minute to three.
+_LONG_MEAN, _LONG_CELLS = 1.5, (12, 36)
 # Flutter is far rarer than the tachycardias that resemble it, also on a strip.
 _LEAST_FLUTTER_MEAN = 1.2
 
@@ -48,7 +50,7 @@ def search_episodes(odds: Floats) -> list[CellRun]:
     strictness = _Strictness(*(float(np.interp(len(odds), (_STRIP_CELLS, _HOLTER_CELLS), pair)) for pair in pairs))
     judged = np.flatnonzero(np.isfinite(odds[:, 0]))
     runs = []
-    for cells in np.split(judged, np.flatnonzero(np.diff(judged) > _LONGEST_HOLE_CELLS) + 1):
+    for cells in np.split(judged, np.flatnonzero(np.diff(judged) > _LONGEST_UNJUDGED_CELLS) + 1):
         if len(cells):
             found = _search_judged(odds[cells, 0], odds[cells, 1], strictness)
             runs += [CellRun(int(cells[first]), int(cells[stop - 1]) + 1, kind) for first, stop, kind in found]
@@ -59,7 +61,9 @@ def _search_judged(arrhythmia: Floats, flutter: Floats, strictness: _Strictness)
     likely = find_likeliest_states(_limit(arrhythmia - strictness.cell), strictness.switch)
     sure = np.zeros_like(likely)
     for first, stop in find_runs(likely).tolist():
-        least = max(strictness.mean, _LEAST_FLUTTER_MEAN) if flutter[first:stop].mean() > 0 else strictness.mean
+        least = float(np.interp(stop - first, _LONG_CELLS, (strictness.mean, min(strictness.mean, _LONG_MEAN))))
+        if flutter[first:stop].mean() > 0:
+            least = max(least, _LEAST_FLUTTER_MEAN)
         sure[first:stop] = _limit(arrhythmia[first:stop]).mean() >= least
     for first, stop in find_runs(~sure).tolist():
         if first > 0 and stop < len(sure) and stop - first <= _LONGEST_LAPSE_CELLS:

@@ -10,8 +10,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
+from fwave_studio.dsp.filters import resample_by_kernel
 from fwave_studio.model import Span
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.lead_set import LeadSet
@@ -44,10 +44,11 @@ def read_slopes(leads: LeadSet, span: Span) -> Slopes:
     has_gaps = missing.any()
     if has_gaps:
         steps[missing] = 0
-    values = np.clip(np.nan_to_num(signal.upfirdn(kernel, steps, up, down), copy=False), -_STEEPEST, _STEEPEST)
+    steepest_step = _STEEPEST / leads.fs
+    values = resample_by_kernel(kernel, np.clip(steps, -steepest_step, steepest_step, out=steps), up, down)
     recorded = np.ones(values.shape, bool)
     if has_gaps:
-        recorded = signal.upfirdn(kernel, missing.astype(np.float32), up, down) < 0.2 * leads.fs
+        recorded = resample_by_kernel(kernel, missing.astype(np.float32), up, down) < 0.2 * leads.fs
     # A step lies half-way between its samples, and the kernel delays it by half its length.
     start = (first + 0.5 - (len(kernel) - 1) / (2 * up)) / leads.fs
     return Slopes(values, recorded, start, leads.fs * up / down)
@@ -55,11 +56,18 @@ def read_slopes(leads: LeadSet, span: Span) -> Slopes:
 
 def read_between(values: Floats, first: Floats, length: int) -> Floats:
     """(len(first), length) consecutive values from each fractional position on; 0 beyond the ends."""
-    padded = np.pad(values, length + 1)
+    padded = pad_zeros(values, length + 1, length + 1)
     position = np.clip(first + length + 1, 0, len(padded) - length - 1)
     left = position.astype(np.intp)
     rows = np.lib.stride_tricks.sliding_window_view(padded, length + 1)[left]
     return np.asarray(rows[:, :-1] + (position - left).astype(np.float32)[:, None] * np.diff(rows, axis=1))
+
+
+def pad_zeros(values: Floats | Bools, before: int, after: int) -> Floats:
+    """In single precision. Here `np.pad` would spend longer on its arguments than on the work."""
+    padded = np.zeros(before + len(values) + after, np.float32)
+    padded[before : before + len(values)] = values
+    return padded
 
 
 @lru_cache(maxsize=8)

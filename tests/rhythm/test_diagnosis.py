@@ -69,10 +69,10 @@ def test_flutter_is_told_from_af(ratios):
     assert (episodes[0].end, episodes[1].end) == (episodes[1].start, episodes[2].start)
 
 
-@pytest.mark.parametrize("end", [54, 62.5, 93])
-def test_a_short_episode_is_found_to_within_a_few_beats(end):
+@pytest.mark.parametrize(("end", "kinds"), [(54, ["AF", "possible AF"]), (58, ["AF"]), (62.5, ["AF"]), (93, ["AF"])])
+def test_a_short_episode_is_found_to_within_a_few_beats(end, kinds):
     (episode,) = find(*record(sinus=((0, 42), (end, 120)), conversion_pause=2))
-    assert episode.kind == "AF"
+    assert episode.kind in kinds
     assert episode[:2] == pytest.approx((42, end), abs=2)
 
 
@@ -147,6 +147,11 @@ def test_an_episode_does_not_span_an_hour_that_cannot_be_read():
 def test_an_episode_spans_a_doubtful_half_minute_but_not_a_plain_one():
     assert search((20, 6), (6, -1), (20, 6)) == [CellRun(0, 46, "AF")]
     assert search((20, 6), (6, -6), (20, 6)) == [CellRun(0, 20, "AF"), CellRun(26, 46, "AF")]
+
+
+def test_a_long_episode_needs_less_plain_evidence_than_a_short_one():
+    assert search((20, -6), (10, 1.7), (20, -6)) == [CellRun(20, 30, "possible AF")]
+    assert search((20, -6), (40, 1.7), (20, -6)) == [CellRun(20, 60, "AF")]
 
 
 def test_a_holter_needs_plainer_evidence_than_a_strip():

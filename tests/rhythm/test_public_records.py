@@ -8,7 +8,7 @@ from fwave_studio.beats import find_beats
 from fwave_studio.model import Lead
 from fwave_studio.model.lead_set import LeadSet
 from fwave_studio.simulation.randomness import band_noise
-from tests.rhythm.ecgs import alter, share
+from tests.rhythm.ecgs import alter, find, share
 
 
 def read(path, seconds=None):
@@ -28,3 +28,10 @@ def test_tremor_on_a_real_sinus_rhythm_is_not_af(public_data):
     tremor = 0.05 * band_noise(np.random.default_rng(0), leads.length, leads.fs, 5.8, 6.8)
     shaking = alter(leads, lambda samples: samples + tremor)
     assert share(shaking, find_beats(shaking), "AF", "flutter") == 0
+
+
+def test_p_waves_outweigh_the_intervals_of_a_dragging_tape(public_data):
+    """The published labels also call the first ten minutes AF, but a P wave precedes each beat there."""
+    leads = read(public_data / "hours" / "104", 2100)
+    (episode,) = (episode for episode in find(leads, find_beats(leads)) if episode.kind != "possible AF")
+    assert episode[:3] == pytest.approx((1467, 1968, "AF"), abs=5)
