@@ -65,6 +65,8 @@ def fade_in(target: Floats, values: Floats, width: int, skipped: int = 0) -> Non
     """Write `values` over `target`, rising as sin² over `width` samples, of which `skipped` lie before the arrays."""
     old = target[: max(width - skipped, 0)].copy()
     target[:] = values
+    if not len(old):
+        return
     new = target[: len(old)]
     share = np.sin(np.pi / 2 * (skipped + np.arange(len(old)) + 0.5) / max(width, 1)) ** 2
     new[:] = np.where(np.isnan(old), new, old + share * (new - old))

@@ -104,10 +104,11 @@ def test_a_lead_without_beats_is_refused_with_what_is_odd_about_it():
         run_request(recording_of([in_volts]), Request())
 
 
-def test_a_regular_rhythm_is_warned_of_once():
+def test_regular_sinus_rhythm_is_warned_of_in_each_extraction_but_not_in_the_study():
     made = simulate(seconds=60, scenario=Scenario(sinus=((0, 60),), ectopic_share=0))
-    notices = run_request(recording_of(made.leads), Request(settings={"method": "abs"})).notices
-    assert sum("regular" in notice for notice in notices) == 1
+    analysis = run_request(recording_of(made.leads), Request(settings={"method": "abs"}))
+    assert sum("regular" in notice for notice in analysis.study.extraction().notices) == 1
+    assert not any("regular" in notice for notice in analysis.notices)
 
 
 def test_a_lead_that_is_not_asked_for_still_gives_beats_and_changes_no_fwave(recording):

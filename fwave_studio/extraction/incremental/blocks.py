@@ -59,7 +59,7 @@ def plan_inputs(beats: Beats, episodes: Sequence[Stretch], length: int, paramete
         spans = np.array(pieces) / rate
         # One beat more on either side of each piece, for the RR intervals of its outer beats.
         bounds = np.clip(np.searchsorted(beats.times, spans) + np.array([-1, 1]), 0, len(beats))
-        rows = np.unique(np.concatenate([np.arange(first, last) for first, last in bounds]))
+        rows = np.concatenate([np.arange(0), *(np.arange(*run, dtype=np.intp) for run in merge_spans(bounds))])
         reach = merge_spans(spans + np.array([-CONTEXT_SECONDS, CONTEXT_SECONDS]))
         near = [excluded[row] for row in np.flatnonzero(touches(reach, starts, ends))]
         local = beats.take(rows[beats.usable[rows] | is_within(reach, beats.times[rows])], near)

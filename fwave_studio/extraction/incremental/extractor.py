@@ -250,7 +250,8 @@ class Extractor:
 
     def _keep(self, job: _BlockJob, new: list[Chunk], memory: _Memory | None) -> None:
         if self._spill is not None:
-            new = [spill_chunk(chunk, self._spill) for chunk in new]
+            # A patched chunk is about to be replaced.
+            new = [spill_chunk(chunk, self._spill) if chunk.exact else chunk for chunk in new]
         with self._lock:
             for lead, chunk in zip(job.leads, new, strict=True):
                 chunks, planned = self._chunks[lead], {block.samples for block in self._plan[lead]}

@@ -74,6 +74,7 @@ class Sweeps:
         self._shares = self._share_overlaps()
         self._waveforms = np.zeros((len(beats.positions), len(stack.valid) * len(self._basis)), np.float32)
         self._rest = stack.filtered.copy()
+        self._estimators: dict[tuple[BeatClass, int], WaveformEstimator] = {}
 
     def start_from_pools(self, pools: Ints) -> None:
         patches = self._all.analyse(self._all.cut(self._stack.ecg) * self._shares)
@@ -107,6 +108,8 @@ class Sweeps:
             patches = own + self._all.analyse(residues)
             residues *= self._shares
             model = self._fit_models(patches, own + self._all.analyse(residues), given, task)
+            if not all(map(given.find_waveforms, self._classes)):
+                self._estimators.clear()
             self._update_waveforms(residue, patches, model, task)
         return model
 
@@ -162,9 +165,13 @@ class Sweeps:
         def whiten(rhythm: int, view: int) -> Whitening:
             return model.whiten(rhythm, views[view])
 
-        @cache
         def make_estimator(key: BeatClass, view: int) -> WaveformEstimator:
-            return WaveformEstimator(model.waveforms[key], views[view], whiten(key[1], view), self._basis)
+            if (key, view) not in self._estimators:
+                whitening = whiten(key[1], view)
+                self._estimators[key, view] = WaveformEstimator(
+                    model.waveforms[key], views[view], whitening, self._basis
+                )
+            return self._estimators[key, view]
 
         for first, projection in enumerate(self._sets):
             task.check()
