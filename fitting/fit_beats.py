@@ -40,7 +40,7 @@ from fwave_studio.beats.network import BeatNetworks, Features, LeadNetwork
 from fwave_studio.beats.pacing import describe_onsets
 from fwave_studio.beats.second_look import describe_borderline_peaks
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import nearest_indices
+from fwave_studio.dsp.series import find_nearest_indices
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.stretches import is_within
@@ -88,7 +88,7 @@ def collect_peaks(case: Record, fold: int, qrs: LeadNetwork | None = None) -> It
     times = strip.to_recording_time(candidates.times)
     truth, weights = np.zeros(len(times)), case.weight * ~is_within(case.flutter, times)
     if len(case.times):
-        beats = nearest_indices(case.times, times)
+        beats = find_nearest_indices(case.times, times)
         away = np.abs(case.times[beats] - times)
         near = np.flatnonzero(away <= WINDOW)
         near = near[np.argsort(10 * away[near] - candidates.features["joint height"][near])]
@@ -120,7 +120,9 @@ class DetectedCase:
         beat, mark = pair_marks(case.times, times)
         self.symbols = np.where(is_within(case.flutter, times), "Q", "|")
         self.symbols[mark] = case.symbols[beat]
-        self.in_af = case.in_af[nearest_indices(case.times, times)] if len(case.times) else np.zeros(len(times), bool)
+        self.in_af = (
+            case.in_af[find_nearest_indices(case.times, times)] if len(case.times) else np.zeros(len(times), bool)
+        )
         self.symbols[self.in_af & np.isin(self.symbols, SYMBOLS["S"])] = "N"
         self.odds: dict[str, Floats] = {}
 

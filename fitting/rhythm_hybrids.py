@@ -21,7 +21,7 @@ from fwave_studio.model.beats import NORMAL, PACED, VENTRICULAR
 from fwave_studio.model.stretches import AF, FLUTTER, is_within
 from fwave_studio.simulation import Scenario, simulate
 from fwave_studio.simulation.fwaves import sawtooth
-from fwave_studio.simulation.randomness import band_noise, meander
+from fwave_studio.simulation.randomness import draw_band_noise, meander
 
 FS = 200
 # Seconds from R.
@@ -148,7 +148,7 @@ def compose_hybrid(rng: np.random.Generator, parts: HybridParts, fold: int, dist
     if rng.random() < (0.7 if hidden else 0.2):
         times, labels = _add_ventricular_beats(rng, times, labels)
     _add_complexes(rng, samples, times, labels, heart.qrst[leads], others[0].qrst[leads], heart.rr, spell.paced)
-    samples += np.array([band_noise(rng, samples.shape[1], FS, 0.7, 70) for _ in leads]) * draw_between(
+    samples += np.array([draw_band_noise(rng, samples.shape[1], FS, 0.7, 70) for _ in leads]) * draw_between(
         rng, 0.003, 0.015
     )
     # Beside tremor, the f-wave of regular AF could not be known for one.

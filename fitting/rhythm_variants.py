@@ -11,7 +11,7 @@ from fitting.rhythm_recordings import RhythmCase
 from fwave_studio.model import Beats, Stretch
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL, VENTRICULAR
-from fwave_studio.simulation.randomness import band_noise, meander
+from fwave_studio.simulation.randomness import draw_band_noise, meander
 
 _PIECE_SECONDS = 60
 
@@ -37,13 +37,17 @@ class Disturbances:
         for row in added:
             if rng.random() < 0.5:
                 swell = np.exp(rng.uniform(0, 0.8) * meander(rng, times, 3))
-                row += draw_between(rng, 0.003, 0.04) * swell * band_noise(rng, count, fs, draw_between(rng, 1, 15), 70)
+                row += (
+                    draw_between(rng, 0.003, 0.04)
+                    * swell
+                    * draw_band_noise(rng, count, fs, draw_between(rng, 1, 15), 70)
+                )
             if rng.random() < 0.25:
                 at = (rng.integers(len(self._motion)) + 360 * times) % len(self._motion)
                 row += draw_between(rng, 0.01, 0.25) * np.interp(at, np.arange(len(self._motion)), self._motion)
         if rng.random() < 0.3:
             hertz, width = rng.uniform(3.8, 8.5), draw_between(rng, 0.15, 1.0)
-            tremor = draw_between(rng, 0.015, 0.07) * band_noise(rng, count, fs, hertz - width, hertz + width)
+            tremor = draw_between(rng, 0.015, 0.07) * draw_band_noise(rng, count, fs, hertz - width, hertz + width)
             added += rng.uniform(0.3, 1, (leads, 1)) * rng.choice((-1, 1), (leads, 1)) * tremor
         return added
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from fwave_studio.analysis.beat_fit import GOOD_AGREEMENT, BeatFit, measure_fit
-from fwave_studio.beats import with_families
+from fwave_studio.beats import assign_families
 from fwave_studio.formats import import_annotations
 from fwave_studio.model import UNWATCHED, LeadSet, RecordingError, Stretch, Task
 from fwave_studio.model.recording import Recording
@@ -51,7 +51,7 @@ def import_beats(
     if fit and not isinstance(offset, float | int):
         _refuse_misfit(fit, path)
     # The file's own exclusions go on top of the stretches in which the ECG cannot be read.
-    sorted_beats = with_families(leads, replace(beats, excluded=None), task.part(_CHECKING_SHARE, 1))
+    sorted_beats = assign_families(leads, replace(beats, excluded=None), task.part(_CHECKING_SHARE, 1))
     excluded = list(sorted_beats.excluded or ())
     for stretch in beats.excluded or ():
         paint(excluded, stretch)

@@ -12,7 +12,7 @@ from fwave_studio.analysis.importing import import_beats, import_rhythm
 from fwave_studio.analysis.request import ALL, CLEAREST, Request
 from fwave_studio.analysis.study import Study
 from fwave_studio.model import UNWATCHED, Lead, LeadSet, Parameters, RecordingError, Task
-from fwave_studio.model.arguments import require
+from fwave_studio.model.errors import require
 from fwave_studio.model.parameters import DETECTION, SPECS
 from fwave_studio.model.recording import Channel, ChannelReader, Recording
 from fwave_studio.model.task import Cancel, Progress

@@ -18,15 +18,15 @@ It departs from Elgendi's detector (2013) in these ways:
 
 from fwave_studio.beats.detect import (
     DETECTOR,
+    assign_families,
     detect_beats,
     detect_within,
     find_beats,
     find_lead_faults,
     find_unusable,
-    with_families,
 )
 from fwave_studio.beats.faults import NOT_AN_ECG
-from fwave_studio.beats.marks import beat_shapes, find_nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats.marks import find_nearest_family, measure_qrs_sizes, read_beat_shapes, snap_to_qrs
 from fwave_studio.beats.unmarked import find_unmarked_complexes
 from fwave_studio.model.stretches import VENTRICULAR_FLUTTER
 
@@ -34,7 +34,7 @@ __all__ = [
     "DETECTOR",
     "NOT_AN_ECG",
     "VENTRICULAR_FLUTTER",
-    "beat_shapes",
+    "assign_families",
     "detect_beats",
     "detect_within",
     "find_beats",
@@ -42,7 +42,7 @@ __all__ = [
     "find_nearest_family",
     "find_unmarked_complexes",
     "find_unusable",
-    "qrs_sizes",
+    "measure_qrs_sizes",
+    "read_beat_shapes",
     "snap_to_qrs",
-    "with_families",
 ]

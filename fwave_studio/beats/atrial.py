@@ -8,7 +8,7 @@ from fwave_studio.beats.clusters import Clusters, average_by_lead
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, dot_rows, remove_trend
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import follow_quantile, group_means
+from fwave_studio.dsp.series import average_by_group, follow_quantile
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _P_SAMPLES = 21
@@ -105,7 +105,7 @@ class AtrialFeatures:
             "premature": premature_odds,
             "previous premature": np.roll(premature_odds, 1),
             "next premature": np.roll(premature_odds, -1),
-            "premature in its run": group_means(premature_odds, self._runs)[self._runs],
+            "premature in its run": average_by_group(premature_odds, self._runs)[self._runs],
             "most premature in its run": np.maximum.reduceat(premature_odds, run_starts)[self._runs],
             "second previous premature": np.roll(premature_odds, 2),
             "second next premature": np.roll(premature_odds, -2),
@@ -194,7 +194,7 @@ def _describe_runs(before: Floats, longest: int, title: str) -> tuple[Ints, dict
         "step into": np.minimum(padded[first + 2], padded[first + 3]) - np.minimum(padded[first + 1], calm[first]),
         "step out of": np.maximum(padded[last + 3], padded[last + 4]) - before[last],
         "beats in": np.log(lengths),
-        "irregularity of": group_means(np.abs(before - smooth), numbers),
+        "irregularity of": average_by_group(np.abs(before - smooth), numbers),
     }
     features = {f"{name} {title}": values[numbers] * inside for name, values in per_run.items()}
     return numbers, {**features, f"RR over that around {title}": before - calm}

@@ -7,7 +7,7 @@ import numpy as np
 
 from fwave_studio.beats.shapes import AFTER, ALIKE, BEFORE, QRST, Complexes, dot_rows, find_shifts
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
-from fwave_studio.dsp.series import coarse_quantile, group_means, renumber, sample_evenly
+from fwave_studio.dsp.series import average_by_group, coarse_quantile, renumber, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _MOST_TEMPLATES, _MOST_CLUSTERS = 12, 28
@@ -43,14 +43,14 @@ class Clusters:
 
 def average_by_lead(values: Floats, groups: Ints) -> Floats:
     """(leads, groups) of plain means, from (leads, beats)."""
-    return np.array([group_means(lead, groups) for lead in values])
+    return np.array([average_by_group(lead, groups) for lead in values])
 
 
 def average_groups(rows: Floats, weights: Floats, groups: Ints) -> Floats:
     """(leads, groups, samples) of weighted means, from (leads, beats, samples)."""
     leads, _, width = rows.shape
     numbers = groups + (groups.max() + 1) * np.arange(leads)[:, None]
-    return group_means(rows.reshape(-1, width), numbers.ravel(), weights.ravel()).reshape(leads, -1, width)
+    return average_by_group(rows.reshape(-1, width), numbers.ravel(), weights.ravel()).reshape(leads, -1, width)
 
 
 def cluster_beats(strip: Strip, centres: Floats, rows: Floats, weights: Floats) -> Clusters:

@@ -15,9 +15,9 @@ from fwave_studio.beats.tachycardia import carry_tachycardia
 from fwave_studio.dsp.parallel import in_parallel, single_blas_thread
 from fwave_studio.dsp.series import suppress_close_peaks
 from fwave_studio.model import UNWATCHED, Beats, Lead, LeadSet, Parameters, Span, Stretch, Task
-from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Floats, Ints, Strings
 from fwave_studio.model.beats import VENTRICULAR, LeadFaults
+from fwave_studio.model.errors import require
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.task import Cancel, Progress
 
@@ -71,7 +71,7 @@ def find_lead_faults(leads: LeadSet, task: Task = UNWATCHED) -> LeadFaults:
     return _analyse(leads, (0.0, leads.duration), task, lambda *_: None)[1]
 
 
-def with_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats:
+def assign_families(leads: LeadSet, beats: Beats, task: Task = UNWATCHED) -> Beats:
     """The same marks and labels, with shape families, each lead's faults and, if unknown, what is excluded."""
 
     def sort(block: BlockDetector, span: Span) -> BlockBeats:

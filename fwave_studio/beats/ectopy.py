@@ -7,7 +7,7 @@ from fwave_studio.beats.clusters import Clusters, average_by_lead
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.shapes import BEFORE, QRS, QRST, dot_rows, remove_trend
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import coarse_quantile, follow_quantile, group_means
+from fwave_studio.dsp.series import average_by_group, coarse_quantile, follow_quantile
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _NEARBY_BEATS = 129
@@ -93,12 +93,13 @@ class EctopyFeatures:
             "joint sharpness below sharpest": sharpness - sharpness[sharpest],
             "beats": np.log(counts),
             "share of beats": np.log(counts / counts.max()),
-            "follows itself": group_means(follows_itself.astype(float), numbers),
-            "RR": group_means(intervals.before, numbers),
-            "RR over sharpest's": group_means(intervals.before, numbers) - intervals.before[numbers == sharpest].mean(),
-            "RR over pace": group_means(intervals.before - intervals.pace, numbers),
-            "next RR over RR": group_means(intervals.after - intervals.before, numbers),
-            "irregularity": group_means(intervals.irregularity, numbers),
+            "follows itself": average_by_group(follows_itself.astype(float), numbers),
+            "RR": average_by_group(intervals.before, numbers),
+            "RR over sharpest's": average_by_group(intervals.before, numbers)
+            - intervals.before[numbers == sharpest].mean(),
+            "RR over pace": average_by_group(intervals.before - intervals.pace, numbers),
+            "next RR over RR": average_by_group(intervals.after - intervals.before, numbers),
+            "irregularity": average_by_group(intervals.irregularity, numbers),
         }
 
     def find_references(self, shape_odds: Floats) -> Ints:
@@ -139,7 +140,7 @@ class EctopyFeatures:
         unfamiliar = self._measure_distance_from_normal(shape_odds, references)
 
         def per_cluster(values: Floats) -> Floats:
-            return group_means(values, numbers)[numbers]
+            return average_by_group(values, numbers)[numbers]
 
         return {
             **own,
@@ -183,7 +184,7 @@ class EctopyFeatures:
         constancy = self._measure_p_constancy()
         change = average_by_lead(np.log(p_energy[:, numbers] / p_energy[:, references]) / 2, numbers)
         has_p_wave = (constancy > _CONSTANT_P) & (np.abs(change) < np.log(2)) & (p_energy > 10 * _LEAST)
-        keeps_time = group_means(on_time.astype(float), numbers) > _MOSTLY
+        keeps_time = average_by_group(on_time.astype(float), numbers) > _MOSTLY
         return np.asarray(keeps_time & has_p_wave.any(axis=0) & (self._clusters.counts >= _FEWEST_NORMAL))
 
     def _measure_p_constancy(self) -> Floats:

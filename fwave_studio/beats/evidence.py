@@ -7,7 +7,7 @@ import numpy as np
 from fwave_studio.beats.elgendi import SMALLEST_MV, Envelopes, Peaks
 from fwave_studio.beats.network import Features
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
-from fwave_studio.dsp.series import coarse_quantile, follow_quantile, nearest_indices, sample_evenly
+from fwave_studio.dsp.series import coarse_quantile, find_nearest_indices, follow_quantile, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 # Samples of a row before and after the peak, and of the part of it whose shape is compared.
@@ -60,7 +60,7 @@ def describe_peaks(strip: Strip, envelopes: Envelopes, peaks: Peaks, is_ecg: Boo
         """The running quantile of (leads, at) values, at the nearest of them to each candidate."""
         if not len(at):
             return default
-        return coarse_quantile(values, size, share).take(nearest_indices(at, times), axis=1)
+        return coarse_quantile(values, size, share).take(find_nearest_indices(at, times), axis=1)
 
     # The peaks that are not beats, P and T waves among them, are the background that a beat must rise above.
     # At fast rates none lies between two beats, and the point midway stands for it.

@@ -11,7 +11,7 @@ from fwave_studio.beats.network import BeatNetworks
 from fwave_studio.beats.pacing import choose_paced, describe_onsets, find_metronomic_beats, find_spiked_beats
 from fwave_studio.beats.strip import Strip
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import group_means
+from fwave_studio.dsp.series import average_by_group
 from fwave_studio.model.arrays import Bools, Floats, Strings
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR
 
@@ -72,4 +72,4 @@ def _withhold_in_fibrillation(early: Floats, fibrillating: Floats) -> Floats:
 
 def pool_odds(odds: Floats, clusters: Clusters) -> Floats:
     """(beats,) of log odds, each drawn towards the mean of its cluster."""
-    return np.asarray(odds + _CLUSTER_SAY * (group_means(odds, clusters.numbers)[clusters.numbers] - odds))
+    return np.asarray(odds + _CLUSTER_SAY * (average_by_group(odds, clusters.numbers)[clusters.numbers] - odds))

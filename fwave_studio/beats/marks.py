@@ -74,12 +74,12 @@ def _is_t_wave(strip: Strip, centres: Floats, gains: Floats, peak: int) -> bool:
     return bool(np.mean(measure_misfit(tails, beat)[like] < 0.4) > 0.7)
 
 
-def beat_shapes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
+def read_beat_shapes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
     """Offsets in seconds, and the ECG there as (leads, beats, offsets) in mV, less its baseline; 0 in a gap."""
     return _DRAWN.copy(), _read_levelled(leads, times, _DRAWN)
 
 
-def qrs_sizes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
+def measure_qrs_sizes(leads: LeadSet, times: Floats) -> tuple[Floats, Floats]:
     """The height in mV of each complex's largest deflection in any lead, and the seconds for which it is steep."""
     qrs = _read_levelled(leads, times, _AROUND_QRS)
     # The change over 20 ms is blind to 50 Hz mains. Closing bridges the instant at each peak where the slope is 0.

@@ -8,7 +8,7 @@ from fwave_studio.beats.shapes import QRS, Complexes, remove_trend
 from fwave_studio.beats.spikes import LOWEST_RATE
 from fwave_studio.beats.strip import ROW_RATE, TINY, Strip
 from fwave_studio.beats.timing import Intervals
-from fwave_studio.dsp.series import group_means, renumber, sample_evenly
+from fwave_studio.dsp.series import average_by_group, renumber, sample_evenly
 from fwave_studio.model.arrays import Bools, Floats, Ints
 
 _FEWEST, _AVERAGED = 4, 32
@@ -30,7 +30,7 @@ _WIDE_HZ = 8.0
 def find_spiked_beats(strip: Strip, clusters: Clusters) -> Bools:
     """The beats of the clusters in which most have a spike. Noise may imitate or hide one, but not beat after beat."""
     spiked = strip.follows_spike(clusters.times)
-    shares = group_means(spiked.astype(float), clusters.numbers)
+    shares = average_by_group(spiked.astype(float), clusters.numbers)
     paced = (shares > 0.5) & (clusters.counts >= min(_FEWEST, len(spiked)))
     return np.asarray(paced[clusters.numbers] | (spiked & paced.any()))
 
@@ -96,8 +96,8 @@ def describe_onsets(strip: Strip, clusters: Clusters, intervals: Intervals) -> t
         "swing": np.log(swing),
         "P wave": ratio(remove_trend(part(waves, -240, -28), 2).std(axis=2), swing),
         "lead's share": shares / shares.max(axis=0),
-        "RR": group_means(intervals.before, clusters.numbers)[common],
-        "RR over pace": group_means(intervals.before - intervals.pace, clusters.numbers)[common],
+        "RR": average_by_group(intervals.before, clusters.numbers)[common],
+        "RR over pace": average_by_group(intervals.before - intervals.pace, clusters.numbers)[common],
         "irregularity": np.log(np.maximum(jitter, 0.03)),
     }
 

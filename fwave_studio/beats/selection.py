@@ -6,7 +6,7 @@ Evidence is the log odds that a peak is a beat, so that it can be added to a log
 import numpy as np
 from scipy import ndimage
 
-from fwave_studio.dsp.series import coarse_quantile, level_at, suppress_close_peaks
+from fwave_studio.dsp.series import coarse_quantile, read_level_at, suppress_close_peaks
 from fwave_studio.model.arrays import Bools, Floats
 
 # Above the first a peak is a beat whatever the rhythm, above the second it sets the rhythm, below the last it is none.
@@ -31,7 +31,9 @@ def measure_rhythm(at: Floats, times: Floats, evidence: Floats) -> tuple[Floats,
     both = np.minimum(evidence[1:], evidence[:-1]) > _TRUSTED
     rr, ends = np.log(np.diff(times))[both], times[1:][both]
     deviation = np.abs(rr - coarse_quantile(rr, _RHYTHM_BEATS))
-    return level_at(at, ends, rr, _RHYTHM_BEATS), 0.05 + 1.4 * level_at(at, ends, deviation, _RHYTHM_BEATS, default=0.3)
+    return read_level_at(at, ends, rr, _RHYTHM_BEATS), 0.05 + 1.4 * read_level_at(
+        at, ends, deviation, _RHYTHM_BEATS, default=0.3
+    )
 
 
 def _score_intervals(off: Floats, spread: Floats) -> Floats:

@@ -15,7 +15,7 @@ from fwave_studio.beats.quality import find_non_ecg_leads
 from fwave_studio.beats.shapes import dot_rows
 from fwave_studio.beats.strip import TINY, Strip
 from fwave_studio.dsp.parallel import in_parallel
-from fwave_studio.dsp.series import level_at, nearest_indices
+from fwave_studio.dsp.series import find_nearest_indices, read_level_at
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Span, Task
 from fwave_studio.model.arrays import Floats, Strings
 from fwave_studio.model.stretches import is_within
@@ -67,11 +67,11 @@ def _search_strip(strip: Strip, times: Floats, labels: Strings) -> Floats:
     frames = envelopes.frames_at(peaks.times)
     shares = envelopes.shares[:, frames]
     heights = peaks.heights * np.exp((shares * np.log(envelopes.tops[:, frames])).sum(axis=0))
-    away = np.abs(marks[nearest_indices(marks, peaks.times)] - peaks.times)
+    away = np.abs(marks[find_nearest_indices(marks, peaks.times)] - peaks.times)
     marked, free = away < _SAME_BEAT / 2, away > _SAME_BEAT
     least = np.maximum(
-        _SHARE_OF_BEATS * level_at(peaks.times, peaks.times[marked], heights[marked], 15, 0.25),
-        _TIMES_BACKGROUND * level_at(peaks.times, peaks.times[free], heights[free], 15, 0.4),
+        _SHARE_OF_BEATS * read_level_at(peaks.times, peaks.times[marked], heights[marked], 15, 0.25),
+        _TIMES_BACKGROUND * read_level_at(peaks.times, peaks.times[free], heights[free], 15, 0.4),
     )
     suspects = np.flatnonzero(free & (heights > least))
     at = peaks.times[suspects]

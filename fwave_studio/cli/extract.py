@@ -5,7 +5,7 @@ from argparse import Namespace
 from fwave_studio.analysis.outputs import write_beat_table, write_episodes, write_events, write_fwaves, write_trends
 from fwave_studio.cli.analysing import make_export_options, open_recording, run_analysis, show_figures
 from fwave_studio.cli.console import Console
-from fwave_studio.formats import export_targets
+from fwave_studio.formats import list_export_targets
 from fwave_studio.model import ExportError, Span
 
 
@@ -16,7 +16,7 @@ def run(options: Namespace, console: Console) -> None:
         (options.trends, write_trends),
         (options.events, write_events),
     )
-    outputs = [*export_targets(options.output), *(path for path, _ in tables if path)]
+    outputs = [*list_export_targets(options.output), *(path for path, _ in tables if path)]
     recording = open_recording(options, console)
     span = _choose_span(options, recording.duration)
     analysis = run_analysis(recording, outputs, options, console)

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from fwave_studio.cli.console import Console
-from fwave_studio.formats import beat_sources, read_recording
+from fwave_studio.formats import list_beat_files, read_recording
 from fwave_studio.model import RecordingError, ReviewError
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.recording import Recording, format_start
@@ -24,7 +24,7 @@ def run(options: Namespace, console: Console) -> None:
     for index, channel in enumerate(recording.channels):
         console.fact(f"Channel {index}", f"{channel.name}, {channel.fs:g} Hz{', ECG' * channel.is_ecg}")
     notices = [*recording.notices, *_show_default_lead(recording, console), *_show_review(recording, console)]
-    console.fact("Beats to import", ", ".join(path.name for path in beat_sources(recording)) or "none")
+    console.fact("Beats to import", ", ".join(path.name for path in list_beat_files(recording)) or "none")
     if options.rank_leads:
         _show_ranking(recording, console)
     for notice in notices:

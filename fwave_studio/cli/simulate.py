@@ -6,7 +6,7 @@ from pathlib import Path
 from fwave_studio.analysis import Request, run_request
 from fwave_studio.cli.analysing import check_outputs
 from fwave_studio.cli.console import Console
-from fwave_studio.formats import export_targets, read_recording, write_signals
+from fwave_studio.formats import list_export_targets, read_recording, write_signals
 from fwave_studio.model import Beats, FWaveError, Lead, Task
 from fwave_studio.model.clock import format_duration
 from fwave_studio.simulation import simulate
@@ -15,7 +15,7 @@ from fwave_studio.simulation import simulate
 def run(options: Namespace, console: Console) -> None:
     if (options.kind == "excised") != (options.donor is not None) or (options.lead and not options.donor):
         raise FWaveError("--kind excised needs --donor, a real AF recording, and no other kind takes one or a --lead.")
-    outputs = [*export_targets(options.output), *(export_targets(options.truth) if options.truth else ())]
+    outputs = [*list_export_targets(options.output), *(list_export_targets(options.truth) if options.truth else ())]
     check_outputs(outputs, ())
     with console.show_progress("Simulating") as task:
         donor = _read_donor(options, outputs, task.part(0, 0.1)) if options.donor else None

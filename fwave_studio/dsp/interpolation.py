@@ -12,13 +12,13 @@ _TILE = 16
 _ROWS_IN_CACHE = 256
 
 
-def _kernel_table() -> Floats:
+def _tabulate_kernels() -> Floats:
     distance = np.arange(1 - REACH, REACH + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     kernels = np.sinc(distance) * np.i0(5.5 * np.sqrt(1 - (distance / REACH) ** 2))
     return np.asarray(kernels / kernels.sum(axis=1, keepdims=True), np.float32)
 
 
-def _banded(kernels: Floats) -> Floats:
+def _make_banded(kernels: Floats) -> Floats:
     """For each kernel, the matrix that applies it at `_TILE` successive samples."""
     matrices = np.zeros((len(kernels), _TILE + 2 * REACH - 1, _TILE), np.float32)
     for column in range(_TILE):
@@ -27,11 +27,11 @@ def _banded(kernels: Floats) -> Floats:
 
 
 # For a point that is a phase past sample 0, the weights of the samples from 1 - REACH to REACH.
-_KERNELS = _kernel_table()
-_BANDED = _banded(_KERNELS)
+_KERNELS = _tabulate_kernels()
+_BANDED = _make_banded(_KERNELS)
 
 
-def _phases(fractions: Floats) -> Ints:
+def _round_to_phases(fractions: Floats) -> Ints:
     return np.rint(fractions * _PHASES).astype(np.intp)
 
 
@@ -42,7 +42,7 @@ def shift_rows(rows: Floats, fractions: Floats) -> Floats:
     whole of each tile that it reaches.
     """
     length = rows.shape[1] - 2 * REACH + 1
-    tiles, phases = -(-length // _TILE), _phases(fractions)
+    tiles, phases = -(-length // _TILE), _round_to_phases(fractions)
     padded = np.zeros((_ROWS_IN_CACHE, tiles * _TILE + 2 * REACH - 1), np.float32)
     pieces = sliding_window_view(padded, _BANDED.shape[1], axis=1)[:, ::_TILE]
     result = np.empty((len(rows), length), np.float32)
@@ -60,5 +60,5 @@ def interpolate(samples: Floats, positions: Floats) -> Floats:
     for start in range(0, len(positions), _CHUNK):
         part = np.clip(positions[start : start + _CHUNK], 0, len(samples) - 1)
         whole = part.astype(np.intp)
-        values[start : start + _CHUNK] = np.einsum("nk,nk->n", windows[whole], _KERNELS[_phases(part - whole)])
+        values[start : start + _CHUNK] = np.einsum("nk,nk->n", windows[whole], _KERNELS[_round_to_phases(part - whole)])
     return values

@@ -26,7 +26,7 @@ _REUSED_BYTES = 31 << 20
 _MANY_ITEMS = 16
 
 
-def thread_count() -> int:
+def count_threads() -> int:
     asked = os.environ.get(THREADS_VARIABLE, "")
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
@@ -35,7 +35,7 @@ def thread_count() -> int:
 
 
 @contextmanager
-def _in_control() -> Iterator[None]:
+def _take_control() -> Iterator[None]:
     """threadpoolctl silently ignores every thread but the first that set a limit, and we have several workers."""
     OpenBLASController.clear_controlling_thread(force=True)
     yield
@@ -54,7 +54,7 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                with _in_control():
+                with _take_control():
                     self._restore = ThreadpoolController().limit(limits=1, user_api="blas").restore_original_limits
             self._users += 1
         try:
@@ -63,14 +63,14 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    with _in_control():
+                    with _take_control():
                         self._restore()
 
 
 single_blas_thread = _BlasLimit()
 
 
-def side_by_side(task: Task, count: int) -> list[Task]:
+def split_task(task: Task, count: int) -> list[Task]:
     """Tasks for work that runs at the same time; `task` hears their mean progress."""
     fractions, lock = [0.0] * count, Lock()
 
@@ -93,7 +93,7 @@ def as_finished(
 
     # Once glibc has freed a piece this large, it keeps smaller ones for reuse instead of mapping each afresh.
     np.empty(_REUSED_BYTES, np.uint8)
-    with single_blas_thread(), ThreadPoolExecutor(thread_count(), "fwave-block") as pool:
+    with single_blas_thread(), ThreadPoolExecutor(count_threads(), "fwave-block") as pool:
         try:
             # No list of the futures is kept, so that each result is freed once it has been used.
             for done, future in enumerate(as_completed([pool.submit(start, i) for i in range(len(items))]), 1):

@@ -38,7 +38,9 @@ def follow_quantile(values: Floats, among: Bools, size: int, share: float = 0.5)
     return np.asarray(levels.take(among.cumsum() - 1, axis=-1, mode="clip"))
 
 
-def level_at(at: Floats, times: Floats, values: Floats, size: int, share: float = 0.5, default: float = 0.0) -> Floats:
+def read_level_at(
+    at: Floats, times: Floats, values: Floats, size: int, share: float = 0.5, default: float = 0.0
+) -> Floats:
     """The running quantile of `values`, which belong to `times`, read at other times."""
     if not len(times):
         return np.full(len(at), default)
@@ -56,13 +58,13 @@ def sample_evenly(items: Ints, most: int) -> Ints:
     return items if len(items) <= most else items[(2 * np.arange(most) + 1) * len(items) // (2 * most)]
 
 
-def nearest_indices(times: Floats, at: Floats) -> Ints:
+def find_nearest_indices(times: Floats, at: Floats) -> Ints:
     """For each of `at`, the index of the nearest of the rising `times`."""
     # Interpolation steps through sorted values, where a search would start afresh for each.
     return np.asarray(np.interp(at, times, np.arange(0.5, len(times)))).astype(np.intp)
 
 
-def group_means(values: Floats, groups: Ints, weights: Floats | None = None) -> Floats:
+def average_by_group(values: Floats, groups: Ints, weights: Floats | None = None) -> Floats:
     """The mean value, or mean row, of each group. Groups are numbered from 0 and none is empty."""
     totals = np.bincount(groups, weights)
     if values.ndim == 1:

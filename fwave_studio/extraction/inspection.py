@@ -9,7 +9,7 @@ from fwave_studio.dsp.interpolation import REACH
 from fwave_studio.dsp.parallel import single_blas_thread
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.prepare.shapes import QrsBand
-from fwave_studio.extraction.published.diffusion import cut_surrogates, diffusion_map
+from fwave_studio.extraction.published.diffusion import cut_surrogates, make_diffusion_map
 from fwave_studio.model import UNWATCHED, Extraction, Task
 from fwave_studio.model.arrays import Floats, Ints, Sliceable
 from fwave_studio.model.beats import VENTRICULAR
@@ -20,7 +20,7 @@ _FEWEST_POINTS = 8
 _NEIGHBOURS, _BANDWIDTH_RANK = 200, 50
 
 
-def beat_template(
+def cut_beat_template(
     extraction: Extraction, index: int, *, with_pool: bool = True
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Seconds from R; the cleaned beat; its ventricular estimate; and a row for each other beat of its pool."""
@@ -64,7 +64,7 @@ def embed_block(extraction: Extraction, block: int, source: str, task: Task = UN
             signal = {"patches": ecg, "templates": ecg - fwave, "fwave": fwave}[source]
             points = _make_window(extraction).cut(signal, positions)
             graph = replace(graph, graph_neighbours=_NEIGHBOURS, graph_bandwidth_rank=_BANDWIDTH_RANK)
-        return indices, diffusion_map(points, graph, task).coordinates
+        return indices, make_diffusion_map(points, graph, task).coordinates
 
 
 def _make_window(extraction: Extraction) -> PatchWindow:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fwave_studio.beats import find_unusable
 from fwave_studio.extraction.incremental.extractor import Extractor
 from fwave_studio.model import Beats, Extraction, Lead, LeadSet, Parameters, Stretch, Task
-from fwave_studio.model.arguments import require
+from fwave_studio.model.errors import require
 from fwave_studio.model.parameters import DEFAULTS
 from fwave_studio.model.stretches import AF
 from fwave_studio.model.task import Cancel, Progress

@@ -11,7 +11,7 @@ from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import Stack, find_lead_sums, plan_stacks
 from fwave_studio.extraction.published.cancellation import cancel_qrst
-from fwave_studio.extraction.published.diffusion import DiffusionMap, diffusion_map, nystrom_extend
+from fwave_studio.extraction.published.diffusion import DiffusionMap, make_diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.methods import RECIPES, Metric
 from fwave_studio.extraction.refinement.pools import find_principal_axes
 from fwave_studio.extraction.refinement.refiner import StackModel, refine, refine_part
@@ -111,7 +111,7 @@ def _solve_as_published(
     def map_beats(surrogates: Floats, members: Ints) -> DiffusionMap:
         if known and known.diffusion:
             return nystrom_extend(known.diffusion, surrogates, match_times(excerpt.marks[members], known.mapped))
-        return diffusion_map(surrogates, parameters, task)
+        return make_diffusion_map(surrogates, parameters, task)
 
     wanted = (excerpt.marks >= samples.start) & (excerpt.marks < samples.stop)
     found, points = cancel_qrst(excerpt, positions, wanted, parameters, map_beats, task), None

@@ -1,6 +1,6 @@
 """Files in and out. Importing this needs NumPy alone."""
 
-from fwave_studio.formats.beat_files import Annotations, beat_sources, import_annotations, read_beats
+from fwave_studio.formats.beat_files import Annotations, import_annotations, list_beat_files, read_beats
 from fwave_studio.formats.core.atomic import atomic_files
 from fwave_studio.formats.core.provenance import provenance
 from fwave_studio.formats.core.tables import write_table
@@ -10,7 +10,7 @@ from fwave_studio.formats.exporting import (
     export,
     export_beat_table,
     export_episode_table,
-    export_targets,
+    list_export_targets,
     write_signals,
 )
 from fwave_studio.formats.reading import Preview, PreviewChannel, preview, read_recording
@@ -27,12 +27,12 @@ __all__ = [
     "Preview",
     "PreviewChannel",
     "atomic_files",
-    "beat_sources",
     "export",
     "export_beat_table",
     "export_episode_table",
-    "export_targets",
     "import_annotations",
+    "list_beat_files",
+    "list_export_targets",
     "preview",
     "provenance",
     "read_beats",

@@ -47,7 +47,7 @@ class Annotations(NamedTuple):
     notices: tuple[str, ...]
 
 
-def beat_sources(recording: Recording) -> list[Path]:
+def list_beat_files(recording: Recording) -> list[Path]:
     """The recording's own file and those of the same name beside it that hold beats, reference annotations first."""
     if not recording.files:
         return []

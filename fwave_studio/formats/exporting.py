@@ -199,7 +199,7 @@ def write_signals(
     return _write(Path(path), content, (), task)
 
 
-def export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
+def list_export_targets(path: Path, protect: Iterable[Path] = ()) -> list[Path]:
     """The files that an export to `path` writes. Raises at once the ExportError that their names would cause."""
     ending = path.suffix.lower()
     if ending not in EXPORT_FORMATS:
@@ -238,7 +238,7 @@ def _select(extractions: Mapping[str, Extraction], span: Span | None) -> tuple[s
 
 
 def _write(path: Path, content: ExportContent, protect: Iterable[Path], task: Task) -> list[Path]:
-    targets = export_targets(path, protect)
+    targets = list_export_targets(path, protect)
     with atomic_files(targets) as files:
         if writer := _ONE_FILE_WRITERS.get(path.suffix.lower()):
             writer(files[0], content, task)

@@ -19,3 +19,9 @@ class ExportError(FWaveError):
 
 class Cancelled(Exception):
     """The caller's `cancel` function asked for the work to stop."""
+
+
+def require(name: str, value: object, kind: type) -> None:
+    """A plain message when a public function is given the wrong kind of value."""
+    if not isinstance(value, kind):
+        raise TypeError(f"`{name}` must be a fwave_studio.{kind.__name__}, not {type(value).__name__}.")

@@ -4,7 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fwave_studio.beats import DETECTOR, detect_within, find_beats, find_lead_faults, find_nearest_family, with_families
+from fwave_studio.beats import (
+    DETECTOR,
+    assign_families,
+    detect_within,
+    find_beats,
+    find_lead_faults,
+    find_nearest_family,
+)
 from fwave_studio.beats.faults import GAP, LEAD_OFF, NOT_AN_ECG, RAIL
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Parameters, Span, Stretch, Task
 from fwave_studio.model.beats import NO_FAMILY, LeadFaults
@@ -177,7 +184,9 @@ class AutomaticBeats:
             return state.imported
         if number := self._find(IMPORTED, state.imported):
             return number
-        beats = with_families(self.leads, make_beats(self._store.read_beat_sets([state.imported])[0].rows, None), task)
+        beats = assign_families(
+            self.leads, make_beats(self._store.read_beat_sets([state.imported])[0].rows, None), task
+        )
         beats = exclude_unmarked(beats, self.leads)
         return self._store.keep(make_beat_set(beats, IMPORTED, self.key, IMPORT, state.imported))
 

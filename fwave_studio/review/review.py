@@ -225,7 +225,7 @@ class Review:
         self._use("detect", f"Detect {format_count(len(found.rows), 'beat')} again", found)
 
     def use_imported(self, beats: Beats, notices: Iterable[str] = ()) -> None:
-        """Puts beats from `with_families` under the corrections. The `notices` are shown while they are in use."""
+        """Puts beats from `assign_families` under the corrections. The `notices` are shown while they are in use."""
         if not len(beats):
             raise ReviewError("There are no beats to import, so the old ones stay.")
         imported = make_beat_set(exclude_unmarked(beats, self._leads), IMPORTED, self._automatic.key, IMPORT)

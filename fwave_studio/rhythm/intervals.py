@@ -11,9 +11,9 @@ from scipy import ndimage
 
 from fwave_studio.dsp.series import find_runs
 from fwave_studio.model import Beats, Span
-from fwave_studio.model.arguments import require
 from fwave_studio.model.arrays import Bools, Floats
 from fwave_studio.model.beats import LONGEST_HOLE_SECONDS, NORMAL
+from fwave_studio.model.errors import require
 from fwave_studio.rhythm.search import find_likeliest_states
 
 _FEWEST_INTERVALS = 16

@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from fwave_studio.model import Beats, Lead, RecordingError
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import NORMAL
-from fwave_studio.simulation.randomness import band_noise, draw_around
+from fwave_studio.simulation.randomness import draw_around, draw_band_noise
 
 PAPER_FS = 1000
 _HARMONICS = 3
@@ -25,7 +25,7 @@ def sawtooth(rng: np.random.Generator, count: int, fs: float) -> Floats:
     polarity = rng.choice((-1, 1))
     phase = 2 * np.pi / fs * np.cumsum(frequency * (1 + modulation(0.1) / 3))
     wave = amplitude * (1 + modulation(0.02) / 2) * sum(np.sin(m * phase) / m for m in range(1, _HARMONICS + 1))
-    wave += noise_share * wave.std() * band_noise(rng, count, fs, 2, 7)
+    wave += noise_share * wave.std() * draw_band_noise(rng, count, fs, 2, 7)
     return _smooth(polarity * wave, fs)
 
 

@@ -11,7 +11,7 @@ def draw_around(rng: np.random.Generator, centre: float, reach: float) -> float:
     return rng.uniform(centre - reach, centre + reach)
 
 
-def band_noise(rng: np.random.Generator, count: int, fs: float, low: float, high: float) -> Floats:
+def draw_band_noise(rng: np.random.Generator, count: int, fs: float, low: float, high: float) -> Floats:
     """Gaussian noise between `low` and `high` Hz, of standard deviation 1."""
     bandpass = signal.butter(3, (low, min(high, 0.45 * fs)), "bandpass", fs=fs, output="sos")
     # The filter rings at either end, for less than this.

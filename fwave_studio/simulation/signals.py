@@ -7,7 +7,7 @@ from fwave_studio.model.stretches import AF
 from fwave_studio.simulation.ecgsyn import simulate_ventricles
 from fwave_studio.simulation.fwaves import PAPER_FS, excise_fwave, sawtooth
 from fwave_studio.simulation.holter import simulate_holter
-from fwave_studio.simulation.randomness import band_noise
+from fwave_studio.simulation.randomness import draw_band_noise
 from fwave_studio.simulation.scenario import Scenario, Simulated
 
 KINDS = ("holter", "sawtooth", "excised")
@@ -60,6 +60,6 @@ def simulate(
     task.report(0.5)
     fwave = sawtooth(rng, count, fs) if donor is None else excise_fwave(rng, count, fs, *donor)
     task.report(0.9)
-    noise = (0.003 + 0.05 * fwave.std()) * band_noise(rng, count, fs, 12, 70)
+    noise = (0.003 + 0.05 * fwave.std()) * draw_band_noise(rng, count, fs, 12, 70)
     lead = Lead((ventricular + fwave + noise).astype(np.float32), fs)
     return Simulated((lead,), (fwave.astype(np.float32),), Beats(peaks), (Stretch(0, count / fs, AF),), np.empty(0))

@@ -60,7 +60,7 @@ def scaled(shape, factor):
     return [(centre, factor * height, width) for centre, height, width in shape]
 
 
-def band_noise(seconds, low, high, rms):
+def draw_band_noise(seconds, low, high, rms):
     white = np.random.default_rng(2).normal(size=round(seconds * FS))
     noise = signal.sosfiltfilt(signal.butter(3, [low, high], "band", fs=FS, output="sos"), white)
     return rms * noise / noise.std()

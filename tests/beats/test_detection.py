@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from fwave_studio import Cancelled, Lead, Parameters, detect_beats
-from fwave_studio.beats import blocks, with_families
+from fwave_studio.beats import assign_families, blocks
 from fwave_studio.model import LeadSet
 from fwave_studio.model.parameters import DETECTION, SPECS
 from tests.beats import hearts
-from tests.beats.hearts import FS, assert_marks, band_noise, ecg, fibrillating, heart, outside, regular
+from tests.beats.hearts import FS, assert_marks, draw_band_noise, ecg, fibrillating, heart, outside, regular
 
 CLOCK = np.arange(60 * FS) / FS
 
@@ -63,7 +63,7 @@ def test_each_complex_is_marked_once(shape):
 
 @pytest.mark.parametrize(
     "atrial",
-    [band_noise(60, 4, 9, 0.07), 0.15 * signal.sawtooth(2 * np.pi * 4.7 * CLOCK, 0.75)],
+    [draw_band_noise(60, 4, 9, 0.07), 0.15 * signal.sawtooth(2 * np.pi * 4.7 * CLOCK, 0.75)],
     ids=["fibrillation", "flutter"],
 )
 def test_small_complexes_are_told_from_large_atrial_waves(atrial):
@@ -177,7 +177,7 @@ def test_a_strip_of_a_few_seconds_has_its_beats(seconds):
 
 PIECES = {
     "ecg": ecg(20, regular(20)),
-    "noise": band_noise(20, 1, 40, 1),
+    "noise": draw_band_noise(20, 1, 40, 1),
     "flat": np.zeros(20 * FS),
     "rail": np.full(20 * FS, 10.0),
     "gap": np.full(20 * FS, np.nan),
@@ -196,4 +196,4 @@ def test_any_patchwork_of_signals_gives_orderly_beats(pieces):
     assert ((beats.doubt >= 0) & (beats.doubt <= 1)).all()
     edges = [0, *(edge for stretch in beats.excluded for edge in stretch[:2]), lead.duration]
     assert edges == sorted(edges)
-    assert (with_families(LeadSet.of(lead), beats).families >= 0).all()
+    assert (assign_families(LeadSet.of(lead), beats).families >= 0).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
-from fwave_studio.beats import blocks, with_families
+from fwave_studio.beats import assign_families, blocks
 from fwave_studio.model import LeadSet, Origin, Stretch
 from tests.beats.hearts import (
     BLOCKED,
@@ -14,7 +14,7 @@ from tests.beats.hearts import (
     SINUS,
     P,
     assert_marks,
-    band_noise,
+    draw_band_noise,
     ecg,
     fibrillating,
     heart,
@@ -42,7 +42,7 @@ def test_in_af_a_third_of_the_beats_are_told_by_shape_alone_and_form_their_own_f
     times = fibrillating(180, rr=0.85)
     kinds = np.random.default_rng(0).choice(3, len(times), p=[0.66, 0.2, 0.14])
     beats = detect_beats(
-        Lead(ecg(180, times, [NORMAL, ECTOPIC, OTHER_ECTOPIC], kinds) + band_noise(180, 4, 9, 0.05), FS)
+        Lead(ecg(180, times, [NORMAL, ECTOPIC, OTHER_ECTOPIC], kinds) + draw_band_noise(180, 4, 9, 0.05), FS)
     )
     assert np.array_equal(beats.labels == "V", kinds > 0)
     assert len(set(zip(beats.families, kinds, strict=True))) == len(set(beats.families)) == 3
@@ -50,7 +50,7 @@ def test_in_af_a_third_of_the_beats_are_told_by_shape_alone_and_form_their_own_f
 
 def test_fast_af_has_no_ventricular_beats_though_t_waves_overlap_the_next_complex():
     times = fibrillating(120, rr=0.42)
-    assert not any(ventricular(Lead(ecg(120, times, [NORMAL]) + band_noise(120, 4, 9, 0.05), FS)))
+    assert not any(ventricular(Lead(ecg(120, times, [NORMAL]) + draw_band_noise(120, 4, 9, 0.05), FS)))
 
 
 @pytest.mark.parametrize("every", [2, 5, 40])
@@ -70,7 +70,7 @@ def test_an_atrial_run_is_supraventricular_throughout(length):
 
 
 def test_no_beat_in_af_is_supraventricular():
-    samples = ecg(300, fibrillating(300), [NORMAL]) + band_noise(300, 4, 9, 0.04)
+    samples = ecg(300, fibrillating(300), [NORMAL]) + draw_band_noise(300, 4, 9, 0.04)
     assert set(detect_beats(Lead(samples, FS)).labels) == {"N"}
 
 
@@ -151,7 +151,7 @@ def test_imported_beats_keep_their_marks_and_labels_and_get_families_by_shape_an
     labels = np.append(np.where(paced, "P", "N"), "X")
     samples = ecg(120, STEADY, [SINUS, ECTOPIC], wide)
     samples[-20:] = np.nan
-    beats = with_families(LeadSet.of(Lead(samples, FS)), Beats(marks, labels, origins=Origin.IMPORTED))
+    beats = assign_families(LeadSet.of(Lead(samples, FS)), Beats(marks, labels, origins=Origin.IMPORTED))
     assert np.array_equal(beats.times, marks)
     assert np.array_equal(beats.labels, labels)
     assert set(beats.origins) == {Origin.IMPORTED}

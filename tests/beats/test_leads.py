@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
-from fwave_studio.beats import find_beats, find_lead_faults, find_nearest_family, snap_to_qrs, with_families
+from fwave_studio.beats import assign_families, find_beats, find_lead_faults, find_nearest_family, snap_to_qrs
 from fwave_studio.model import LeadSet
 from tests.beats import hearts
-from tests.beats.hearts import FS, SINUS, assert_marks, band_noise, ecg, lead_set, outside, regular, scaled
+from tests.beats.hearts import FS, SINUS, assert_marks, draw_band_noise, ecg, lead_set, outside, regular, scaled
 
 EARLY = np.arange(len(regular(150))) % 9 == 4
 TIMES = hearts.with_early_beats(regular(150), EARLY)
 CLOCK = np.arange(150 * FS) / FS
 FIRST = ecg(150, TIMES, [SINUS, hearts.ECTOPIC], EARLY)
-SECOND = ecg(150, TIMES, [scaled(SINUS, -0.7), hearts.OTHER_ECTOPIC], EARLY) + band_noise(150, 1, 60, 0.01)
+SECOND = ecg(150, TIMES, [scaled(SINUS, -0.7), hearts.OTHER_ECTOPIC], EARLY) + draw_band_noise(150, 1, 60, 0.01)
 FAILURES = {
     "gap": ("gap", np.nan),
     "flat": ("lead off", 0.0),
-    "amplifier noise": ("lead off", band_noise(150, 1, 90, 0.01)),
-    "motion": ("noise", band_noise(150, 1, 15, 1.5)),
-    "muscle": ("noise", band_noise(150, 5, 80, 1)),
+    "amplifier noise": ("lead off", draw_band_noise(150, 1, 90, 0.01)),
+    "motion": ("noise", draw_band_noise(150, 1, 15, 1.5)),
+    "muscle": ("noise", draw_band_noise(150, 5, 80, 1)),
 }
 
 
@@ -38,7 +38,7 @@ def test_electrodes_that_fail_in_turn_cost_no_beat_and_no_label(failure):
     for name, span in ("ECG1", (20, 60)), ("ECG2", (80, 120)):
         (fault,) = beats.lead_faults[name]
         assert (fault.kind, fault[:2]) == (kind, pytest.approx(span, abs=4))
-    assert find_lead_faults(leads) == with_families(leads, Beats(TIMES)).lead_faults == beats.lead_faults
+    assert find_lead_faults(leads) == assign_families(leads, Beats(TIMES)).lead_faults == beats.lead_faults
 
 
 def test_only_what_no_lead_can_read_is_excluded():
@@ -57,7 +57,7 @@ def test_an_ectopic_that_looks_normal_in_one_lead_is_found_by_the_other():
 
 def test_a_lead_with_a_tiny_qrs_and_a_good_f_wave_has_no_fault():
     times = hearts.fibrillating(150)
-    fwave = band_noise(150, 4, 9, 0.06)
+    fwave = draw_band_noise(150, 4, 9, 0.06)
     beats = find_beats(lead_set(0.05 * ecg(150, times, [hearts.NORMAL]) + fwave, ecg(150, times, [hearts.NORMAL])))
     assert_marks(beats.times, times)
     assert beats.lead_faults == {"ECG1": (), "ECG2": ()}
@@ -83,7 +83,7 @@ def test_the_mark_lies_near_each_leads_own_though_they_peak_far_apart():
 def test_ten_seconds_of_twelve_leads_some_flat_or_noisy():
     rng = np.random.default_rng(0)
     samples = rng.normal(size=(12, 2)) @ np.array([FIRST, SECOND])[:, : 10 * FS]
-    samples[3], samples[7] = 0, band_noise(10, 1, 30, 1)
+    samples[3], samples[7] = 0, draw_band_noise(10, 1, 30, 1)
     beats = find_beats(lead_set(*samples))
     assert_marks(beats.times, TIMES[TIMES < 10], within=0.04)
     assert np.array_equal(beats.labels == "V", EARLY[TIMES < 10])

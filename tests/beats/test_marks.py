@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwave_studio import Beats, Lead, detect_beats
-from fwave_studio.beats import beat_shapes, find_nearest_family, qrs_sizes, snap_to_qrs
+from fwave_studio.beats import find_nearest_family, measure_qrs_sizes, read_beat_shapes, snap_to_qrs
 from fwave_studio.model import LeadSet
 from fwave_studio.model.beats import NO_FAMILY
 from tests.beats.hearts import ECTOPIC, FS, NARROW, SINUS, P, ecg, heart, regular
@@ -44,20 +44,24 @@ def test_a_click_where_there_is_no_signal_stays_where_it_is(value):
 def test_shapes_are_the_ecg_less_its_baseline_and_zero_in_a_gap():
     samples = ecg(30, TIMES, [NARROW], fs=500, noise=0) + 40
     samples[-2000:] = np.nan
-    offsets, shapes = beat_shapes(LeadSet.of(Lead(samples, 500)), TIMES[[3, -1]])
+    offsets, shapes = read_beat_shapes(LeadSet.of(Lead(samples, 500)), TIMES[[3, -1]])
     expected = sum(height * np.exp(-0.5 * ((offsets - centre) / width) ** 2) for centre, height, width in NARROW)
     np.testing.assert_allclose(shapes[0], [expected, 0 * expected], atol=0.01)
 
 
 def test_sizes_tell_wide_complexes_from_narrow_ones():
-    heights, widths = qrs_sizes(LeadSet.of(MIXED), TIMES)
+    heights, widths = measure_qrs_sizes(LeadSet.of(MIXED), TIMES)
     np.testing.assert_allclose(heights, np.where(WIDE, 1.4, 1), rtol=0.15)
     assert 0.05 < widths[~WIDE].min() <= widths[~WIDE].max() < 0.11
     assert 0.13 < widths[WIDE].min() <= widths[WIDE].max() < 0.2
 
 
 def test_no_marks_give_no_rows():
-    assert len(beat_shapes(LeadSet.of(MIXED), TIMES[:0])[1][0]) == len(qrs_sizes(LeadSet.of(MIXED), TIMES[:0])[1]) == 0
+    assert (
+        len(read_beat_shapes(LeadSet.of(MIXED), TIMES[:0])[1][0])
+        == len(measure_qrs_sizes(LeadSet.of(MIXED), TIMES[:0])[1])
+        == 0
+    )
 
 
 def test_an_added_beat_joins_the_family_of_its_shape():

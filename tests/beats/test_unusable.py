@@ -4,7 +4,7 @@ import pytest
 from fwave_studio import Lead, detect_beats
 from fwave_studio.beats import blocks, detect_within, find_unusable
 from fwave_studio.model import LeadSet
-from tests.beats.hearts import FS, PULSE, SINUS, P, assert_marks, band_noise, ecg, heart, outside, regular
+from tests.beats.hearts import FS, PULSE, SINUS, P, assert_marks, draw_band_noise, ecg, heart, outside, regular
 
 TIMES = regular(150)
 CLEAN = ecg(150, TIMES)
@@ -14,9 +14,9 @@ ACCIDENTS = {
     "flat": ("lead off", 0.0),
     "mains alone": ("lead off", 0.3 * np.sin(2 * np.pi * 50 * CLOCK)),
     "rail": ("rail", 10.0),
-    "muscle": ("noise", CLEAN + band_noise(150, 5, 80, 1)),
-    "motion": ("noise", CLEAN + band_noise(150, 1, 15, 5)),
-    "slow motion": ("noise", CLEAN + band_noise(150, 1, 4, 1)),
+    "muscle": ("noise", CLEAN + draw_band_noise(150, 5, 80, 1)),
+    "motion": ("noise", CLEAN + draw_band_noise(150, 1, 15, 5)),
+    "slow motion": ("noise", CLEAN + draw_band_noise(150, 1, 4, 1)),
 }
 
 
@@ -45,11 +45,11 @@ def test_a_flat_line_has_no_beats(value):
 
 @pytest.mark.parametrize("band", [(1, 90), (1, 15), (4, 9)])
 def test_long_noise_is_excluded(band):
-    assert detect_beats(Lead(band_noise(1200, *band, 0.2), FS)).usable.mean() < 0.02
+    assert detect_beats(Lead(draw_band_noise(1200, *band, 0.2), FS)).usable.mean() < 0.02
 
 
 def test_clipped_r_peaks_and_moderate_noise_are_usable():
-    beats = detect_beats(Lead(np.minimum(CLEAN + band_noise(150, 1, 90, 0.08), 0.7), FS))
+    beats = detect_beats(Lead(np.minimum(CLEAN + draw_band_noise(150, 1, 90, 0.08), 0.7), FS))
     assert beats.excluded == ()
     assert_marks(beats.times, TIMES, within=0.02)
 
@@ -93,7 +93,7 @@ def test_silence_before_the_first_beat_is_a_lead_that_is_not_on_yet():
 @pytest.mark.parametrize("per_minute", [200, 250, 320])
 def test_ventricular_flutter_is_excluded_under_its_own_name(per_minute):
     phase = 2 * np.pi * per_minute / 60 * CLOCK
-    beats = detect_beats(during(0.9 * np.sin(phase) + 0.15 * np.sin(2 * phase) + band_noise(150, 1, 60, 0.02)))
+    beats = detect_beats(during(0.9 * np.sin(phase) + 0.15 * np.sin(2 * phase) + draw_band_noise(150, 1, 60, 0.02)))
     (stretch,) = beats.excluded
     assert stretch.kind == "ventricular flutter"
     assert stretch[:2] == pytest.approx((50, 100), abs=1.5)

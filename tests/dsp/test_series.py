@@ -5,7 +5,7 @@ from scipy import signal
 
 from fwave_studio import Lead
 from fwave_studio.beats.strip import Strip
-from fwave_studio.dsp.series import coarse_quantile, nearest_indices, suppress_close_peaks
+from fwave_studio.dsp.series import coarse_quantile, find_nearest_indices, suppress_close_peaks
 from fwave_studio.model import LeadSet
 
 
@@ -38,4 +38,4 @@ def test_a_coarse_quantile_is_that_of_a_window_around_each_item(count, size, sha
 def test_nearest_indices_agree_with_a_search_of_all():
     rng = np.random.default_rng(0)
     times, at = np.sort(rng.random(30)), rng.uniform(-1, 2, 200)
-    assert np.array_equal(nearest_indices(times, at), np.abs(at[:, None] - times).argmin(axis=1))
+    assert np.array_equal(find_nearest_indices(times, at), np.abs(at[:, None] - times).argmin(axis=1))

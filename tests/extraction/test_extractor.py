@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fwave_studio as fw
-from fwave_studio.extraction import Extractor, beat_template, embed_block
+from fwave_studio.extraction import Extractor, cut_beat_template, embed_block
 from fwave_studio.model import LeadSet, Stretch, Task
 from fwave_studio.model.parameters import METHODS, SPECS
 from fwave_studio.simulation import Scenario, simulate
@@ -181,7 +181,7 @@ def test_every_parameter_works_at_either_end_of_its_range(end):
 def test_a_beats_template_and_each_embedding_can_be_looked_at(holter):
     result = fw.extract(holter.lead, holter.beats, method="dd-nlem")
     beat = int(np.flatnonzero(holter.beats.labels == "N")[50])
-    offsets, own, template, others = beat_template(result, beat)
+    offsets, own, template, others = cut_beat_template(result, beat)
     assert abs(offsets[np.abs(own).argmax()]) < 0.06
     assert np.corrcoef(own[:120], template[:120])[0, 1] > 0.9
     assert others.shape == (14, len(offsets))

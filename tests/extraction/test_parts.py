@@ -10,7 +10,7 @@ from fwave_studio.extraction.prepare.clean import bandpass, remove_wander
 from fwave_studio.extraction.prepare.excerpt import read_signal
 from fwave_studio.extraction.prepare.patches import PatchWindow
 from fwave_studio.extraction.published import templates
-from fwave_studio.extraction.published.diffusion import diffusion_map, nystrom_extend
+from fwave_studio.extraction.published.diffusion import make_diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.extraction.refinement.atrial import Whitening, estimate_covariance
 from fwave_studio.extraction.refinement.basis import PHASES, make_basis
@@ -62,7 +62,7 @@ def test_diffusion_distances_are_those_of_an_exact_eigendecomposition(rng):
     values, vectors = np.linalg.eigh(affinity / np.sqrt(np.outer(degree, degree)))
     exact = (vectors * values / np.sqrt(degree)[:, None])[:, -31:-1] * np.sqrt(degree.sum())
 
-    found = diffusion_map(points, fw.Parameters(graph_neighbours=200, graph_bandwidth_rank=50), UNWATCHED)
+    found = make_diffusion_map(points, fw.Parameters(graph_neighbours=200, graph_bandwidth_rank=50), UNWATCHED)
     errors = distance.pdist(found.coordinates) / distance.pdist(exact) - 1
     assert np.quantile(np.abs(errors), 0.95) < 0.02
 
@@ -70,7 +70,7 @@ def test_diffusion_distances_are_those_of_an_exact_eigendecomposition(rng):
 def test_an_outlier_takes_no_dimension_and_a_new_point_lands_where_a_full_run_puts_it(rng):
     points = (rng.normal(size=(400, 3)) * [3, 2, 1]).astype(np.float32)
     points[-1] = 500
-    whole = diffusion_map(points, fw.Parameters(dimensions=3), UNWATCHED)
+    whole = make_diffusion_map(points, fw.Parameters(dimensions=3), UNWATCHED)
     assert np.flatnonzero(~whole.on_graph).tolist() == [399]
     assert whole.eigenvalues[0] < 0.9
     grown = nystrom_extend(whole, points, np.array([-1, *range(1, 400)]))

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fwave_studio.formats import beat_sources, preview, read_beats, read_recording, write_signals
+from fwave_studio.formats import list_beat_files, preview, read_beats, read_recording, write_signals
 from fwave_studio.model import Beats, Lead, RecordingError
 from tests.formats.device_makers import (
     acqknowledge,
@@ -89,7 +89,7 @@ def read_all_ways(folder, name, data):
         preview(path)
     with suppress(RecordingError):
         recording = read_recording(path, fs=200, unit="uV")
-        beat_sources(recording)
+        list_beat_files(recording)
         assert recording.duration > 0
         for which in (0, None):
             assert len(recording.lead(which).samples)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from fwave_studio.formats import beat_sources, import_annotations, read_beats, read_recording
+from fwave_studio.formats import import_annotations, list_beat_files, read_beats, read_recording
 from fwave_studio.model import Origin, RecordingError
 from tests.formats.makers import edf, ishne, stamps, text, wfdb_pair
 
@@ -46,7 +46,7 @@ def test_public_annotations_agree_with_wfdb(public_data):
     ]:
         marks, recording = wfdb.rdann(str(public_data / stem), ending), read_recording(public_data / stem)
         expected = marks.sample[np.isin(marks.symbol, list("NLRejAaJSVEF/fQ|"))] / marks.fs
-        assert public_data / f"{stem}.{ending}" in beat_sources(recording)
+        assert public_data / f"{stem}.{ending}" in list_beat_files(recording)
         np.testing.assert_allclose(read_beats(recording, public_data / f"{stem}.{ending}").times, expected)
 
 
@@ -55,7 +55,7 @@ def test_ishne_annotations_are_known_by_their_magic_bytes(tmp_path):
     data = struct.pack("<I", 50) + b"".join(struct.pack("<ccH", label, b"#", step) for label, step in marks)
     recording = read_recording(ishne(tmp_path / "r.ecg"))
     path = ishne(tmp_path / "r.ann", data, magic=b"ANN  1.0")
-    assert beat_sources(recording) == [path]
+    assert list_beat_files(recording) == [path]
     assert_beats(recording, path)
 
 
@@ -66,7 +66,7 @@ def test_edf_annotations_that_name_beats_are_beats(tmp_path):
         lists[index] += b"+%g\x14%s\x14\0" % (time + 0.25, word)
     lists[8] += b"+8\x1530\x14R\x14\0+8.5\x14Lights off\x14\0"
     recording = read_recording(edf(tmp_path / "r.edf", lists=lists))
-    assert beat_sources(recording) == [recording.path]
+    assert list_beat_files(recording) == [recording.path]
     assert_beats(recording, recording.path)
 
 
@@ -129,14 +129,14 @@ def test_only_files_that_hold_beats_are_offered_and_reference_beats_come_first(t
     (tmp_path / "rec.xyz").write_bytes((tmp_path / "rec.dat").read_bytes())
     for name, ending, symbol in [("rec", "atr", "N"), ("rec", "st", "+"), ("other", "atr", "N")]:
         wfdb.wrann(name, ending, np.array([100, 300]), [symbol] * 2, write_dir=str(tmp_path))
-    assert [path.name for path in beat_sources(recording)] == ["rec.atr", "rec-beats.csv"]
+    assert [path.name for path in list_beat_files(recording)] == ["rec.atr", "rec-beats.csv"]
     with pytest.raises(RecordingError, match="not a whole file of beats"):
         read_beats(recording, tmp_path / "rec.dat")
 
 
 def test_a_bare_column_of_samples_is_not_its_own_file_of_beats(tmp_path):
     (tmp_path / "bare.txt").write_text("12\n340\n-75\n" * 200)
-    assert beat_sources(read_recording(tmp_path / "bare.txt", fs=200, unit="uV")) == []
+    assert list_beat_files(read_recording(tmp_path / "bare.txt", fs=200, unit="uV")) == []
 
 
 def annotate(folder, samples, symbols, **more):

@@ -10,7 +10,7 @@ import scipy.io
 import wfdb
 import xlwt
 
-from fwave_studio.formats import beat_sources, preview, read_beats, read_recording, write_signals
+from fwave_studio.formats import list_beat_files, preview, read_beats, read_recording, write_signals
 from fwave_studio.model import Beats, Cancelled, Lead, RecordingError
 from fwave_studio.review.fingerprint import make_fingerprint
 from tests.formats.device_makers import dicom, workbook, zipped
@@ -42,7 +42,7 @@ def test_a_zip_gives_its_record_and_beats_among_paperwork_and_is_cleared_up(tmp_
     path = zipped(tmp_path / "packed.zip", members)
     assert_reads(path)
     recording = read_recording(path)
-    assert read_beats(recording, beat_sources(recording)[0]).times.tolist() == [0.5, 1.5]
+    assert read_beats(recording, list_beat_files(recording)[0]).times.tolist() == [0.5, 1.5]
     leads, unpacked = recording.lead_set(), recording.unpacked[0]
     del recording
     gc.collect()
@@ -126,7 +126,7 @@ def test_a_mat_export_comes_back_with_its_beats_and_other_mat_files_are_refused(
     (path,) = write_signals(tmp_path / "a.mat", [Lead(MILLIVOLTS, 200, "V1")], Beats([1, 2], ["N", "V"]), start=START)
     assert_reads(path)
     recording = read_recording(path)
-    assert (recording.start, recording.simulated, beat_sources(recording)) == (START, True, [path])
+    assert (recording.start, recording.simulated, list_beat_files(recording)) == (START, True, [path])
     assert read_beats(recording, path).labels.tolist() == ["N", "V"]
     for compressed in (False, True):
         scipy.io.savemat(path, {"ecg": MILLIVOLTS, "fs": 200.0}, do_compression=compressed)

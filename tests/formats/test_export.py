@@ -17,11 +17,11 @@ from fwave_studio import __version__
 from fwave_studio.formats import (
     EXPORT_FORMATS,
     ExportOptions,
-    beat_sources,
     export,
     export_beat_table,
     export_episode_table,
     import_annotations,
+    list_beat_files,
     read_beats,
     read_recording,
     write_signals,
@@ -117,7 +117,7 @@ def test_our_own_readers_get_the_export_back(tmp_path, recording, ending, span):
         np.testing.assert_allclose(again.lead(index).samples, expected, atol=2e-5)
     assert (again.start, again.notices) == (START + timedelta(seconds=first), ())
     inside = (RESULT.beats.times >= first) & (RESULT.beats.times < last)
-    beats = read_beats(again, beat_sources(again)[0])
+    beats = read_beats(again, list_beat_files(again)[0])
     np.testing.assert_allclose(beats.times, RESULT.beats.times[inside] - first, atol=0.0025)
     np.testing.assert_array_equal(beats.labels, RESULT.beats.labels[inside])
 
@@ -132,7 +132,7 @@ def test_over_100_000_beats_survive_in_edf_and_wfdb(tmp_path, recording):
     result = extraction_of(seconds=15_100, rr=0.15)
     for ending in (".edf", ".hea"):
         again = read_recording(export(tmp_path / f"out{ending}", recording, {"ECG": result})[0])
-        assert len(read_beats(again, beat_sources(again)[0])) == len(result.beats) > 100_000
+        assert len(read_beats(again, list_beat_files(again)[0])) == len(result.beats) > 100_000
     assert sum(len(note.text) == 1 for note in edfio.read_edf(tmp_path / "out.edf").annotations) == len(result.beats)
 
 
@@ -323,7 +323,7 @@ def test_several_leads_come_back_each_under_its_own_name(tmp_path, recording, en
     np.testing.assert_allclose(again.lead("f-wave V1").samples, RESULT.fwave, atol=2e-5)
     np.testing.assert_allclose(again.lead("f-wave II").samples, -RESULT.fwave, atol=2e-5)
     assert "not an ECG" in again.lead("f-wave II").notices[0]
-    assert len(read_beats(again, beat_sources(again)[0])) == len(RESULT.beats)
+    assert len(read_beats(again, list_beat_files(again)[0])) == len(RESULT.beats)
 
 
 def test_long_lead_names_stay_distinct(tmp_path, recording):
@@ -348,7 +348,7 @@ def test_rhythm_episodes_are_exported_and_come_back(tmp_path, recording, ending)
     options = ExportOptions(span=(2, 20))
     path = export(tmp_path / f"out{ending}", recording, {"ECG": RESULT}, options, episodes=EPISODES)[0]
     again = read_recording(path)
-    episodes = [episode[:3] for episode in import_annotations(again, beat_sources(again)[0]).episodes]
+    episodes = [episode[:3] for episode in import_annotations(again, list_beat_files(again)[0]).episodes]
     assert episodes == [(0, 2, "AF"), (2, 4.5, "flutter"), (7, 10, "possible AF"), (13, 18, "AF")]
     if ending == ".hea":
         notes = wfdb.rdann(str(tmp_path / "out"), "atr").aux_note
@@ -385,7 +385,7 @@ def test_an_export_works_in_a_folder_with_a_latin_1_name(tmp_path, recording, en
     folder.mkdir()
     again = read_recording(export(folder / f"out{ending}", recording, {"ECG": RESULT})[0])
     np.testing.assert_allclose(again.lead().samples, RESULT.fwave, atol=2e-5)
-    assert len(read_beats(again, beat_sources(again)[0])) == len(RESULT.beats)
+    assert len(read_beats(again, list_beat_files(again)[0])) == len(RESULT.beats)
 
 
 def test_an_edf_export_that_pyedflib_refuses_is_not_kept(tmp_path, recording, monkeypatch):

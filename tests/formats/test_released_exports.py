@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from fwave_studio.formats import beat_sources, read_beats, read_recording
+from fwave_studio.formats import list_beat_files, read_beats, read_recording
 from fwave_studio.formats.own_exports import is_result
 from fwave_studio.review.fingerprint import make_fingerprint
 
@@ -22,7 +22,7 @@ def test_a_released_export_opens_whole(ending):
     for name, variable in (("f-wave", "fwave"), ("cleaned ECG", "cleaned_ECG")):
         np.testing.assert_allclose(recording.lead(name).samples, stored[variable][:, 0], atol=5e-5)
     assert is_result(recording.path)
-    assert beat_sources(recording)
+    assert list_beat_files(recording)
 
 
 @pytest.mark.parametrize("name", ["fwave.edf", "fwave.atr", "fwave.csv", "fwave.mat", "beats.csv"])

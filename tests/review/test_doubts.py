@@ -5,7 +5,7 @@ import pytest
 
 from fwave_studio.model import Beats, Origin, Stretch
 from fwave_studio.review import find_doubts
-from tests.beats.hearts import ECTOPIC, NORMAL, SINUS, band_noise, ecg, fibrillating, lead_set
+from tests.beats.hearts import ECTOPIC, NORMAL, SINUS, draw_band_noise, ecg, fibrillating, lead_set
 
 REGULAR = np.arange(200) * 0.8
 
@@ -63,7 +63,9 @@ def test_a_handful_of_beats_gives_an_empty_queue(count):
 def test_a_missed_beat_that_neither_its_interval_nor_its_mvr_betrays_is_found_in_the_ecg(shape):
     times = fibrillating(120)
     missed = int((times[2:] - times[:-2]).argmin()) + 1
-    leads = lead_set(ecg(120, times, [NORMAL, shape], np.arange(len(times)) == missed) + band_noise(120, 4, 9, 0.04))
+    leads = lead_set(
+        ecg(120, times, [NORMAL, shape], np.arange(len(times)) == missed) + draw_band_noise(120, 4, 9, 0.04)
+    )
     beats = Beats(np.delete(times, missed))
     assert not any(abs(doubt.time - times[missed]) < 1 for doubt in doubts_of(beats))
     first = find_doubts(beats, np.ones(len(beats)), leads=leads)[0]

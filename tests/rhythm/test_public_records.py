@@ -7,7 +7,7 @@ import wfdb
 from fwave_studio.beats import find_beats
 from fwave_studio.model import Lead
 from fwave_studio.model.lead_set import LeadSet
-from fwave_studio.simulation.randomness import band_noise
+from fwave_studio.simulation.randomness import draw_band_noise
 from tests.rhythm.ecgs import alter, find, share
 
 
@@ -25,7 +25,7 @@ def test_af_is_told_from_an_irregular_sinus_rhythm_with_tiny_p_waves(public_data
 
 def test_tremor_on_a_real_sinus_rhythm_is_not_af(public_data):
     leads = read(public_data / "mitdb" / "101", 300)
-    tremor = 0.05 * band_noise(np.random.default_rng(0), leads.length, leads.fs, 5.8, 6.8)
+    tremor = 0.05 * draw_band_noise(np.random.default_rng(0), leads.length, leads.fs, 5.8, 6.8)
     shaking = alter(leads, lambda samples: samples + tremor)
     assert share(shaking, find_beats(shaking), "AF", "flutter") == 0
 

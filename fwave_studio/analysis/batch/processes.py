@@ -10,7 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from fwave_studio.analysis.batch.work import BatchJob, Outcome, run_job
-from fwave_studio.dsp.parallel import THREADS_VARIABLE, thread_count
+from fwave_studio.dsp.parallel import THREADS_VARIABLE, count_threads
 from fwave_studio.model import Task
 
 _POLL_SECONDS = 0.1
@@ -58,7 +58,7 @@ def run_on_processes(
         task.report((ended + fraction) / len(jobs))
 
     # The lost jobs are known by the time that the second round begins.
-    for is_last, positions, processes in ((False, range(len(jobs)), count or thread_count()), (True, lost, 1)):
+    for is_last, positions, processes in ((False, range(len(jobs)), count or count_threads()), (True, lost, 1)):
         for position, outcome in _run_round(jobs, deque(positions), processes, Task(report, task.cancel)):
             if outcome is None and not is_last:
                 lost.append(position)
@@ -71,7 +71,7 @@ def _run_round(
     jobs: Sequence[BatchJob], waiting: deque[int], count: int, task: Task
 ) -> Generator[tuple[int, Outcome | None], None, None]:
     """None stands for a process that died. The task hears the sum of the running jobs' fractions."""
-    threads = max(thread_count() // max(min(count, len(waiting)), 1), 1)
+    threads = max(count_threads() // max(min(count, len(waiting)), 1), 1)
     workers: list[_JobProcess] = []
     try:
         while waiting or workers:

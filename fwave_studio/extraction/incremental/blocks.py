@@ -54,7 +54,7 @@ def plan_inputs(beats: Beats, episodes: Sequence[Stretch], length: int, paramete
     starts, ends = np.array([each[:2] for each in excluded]).reshape(-1, 2).T
     inputs = []
     for samples in plan_blocks(beats, length, parameters):
-        own = with_context(samples, length, rate)
+        own = add_context(samples, length, rate)
         pieces = (own, *borrow_snippets(ectopic, own, length, parameters))
         spans = np.array(pieces) / rate
         # One beat more on either side of each piece, for the RR intervals of its outer beats.
@@ -87,7 +87,7 @@ def plan_blocks(beats: Beats, length: int, parameters: Parameters) -> list[Sampl
     return blocks
 
 
-def with_context(samples: Samples, length: int, rate: int) -> Samples:
+def add_context(samples: Samples, length: int, rate: int) -> Samples:
     return max(samples[0] - CONTEXT_SECONDS * rate, 0), min(samples[1] + CONTEXT_SECONDS * rate, length)
 
 

@@ -7,12 +7,12 @@ from itertools import chain
 from threading import Lock
 from typing import NamedTuple
 
-from fwave_studio.dsp.parallel import as_finished, side_by_side, single_blas_thread
-from fwave_studio.extraction.incremental.blocks import BlockInput, plan_inputs, with_context
+from fwave_studio.dsp.parallel import as_finished, single_blas_thread, split_task
+from fwave_studio.extraction.incremental.blocks import BlockInput, add_context, plan_inputs
 from fwave_studio.extraction.incremental.changes import find_changed_spans
 from fwave_studio.extraction.incremental.chunks import make_chunk, pack_chunk, patch_chunk, spill_chunk, unpack_chunk
 from fwave_studio.extraction.notices import list_coverage_notices, list_rhythm_notices
-from fwave_studio.extraction.prepare.clean import length_at
+from fwave_studio.extraction.prepare.clean import count_samples_at
 from fwave_studio.extraction.prepare.excerpt import CleanedSignal, Excerpt, Samples, make_excerpt, read_signal
 from fwave_studio.extraction.prepare.stack import partition_leads
 from fwave_studio.extraction.published.methods import RECIPES
@@ -64,7 +64,7 @@ class Extractor:
         self, leads: LeadSet, parameters: Parameters = DEFAULTS, cache: ResultCache = NO_CACHE, *, spill: bool = True
     ) -> None:
         self.leads, self.parameters, self._cache = leads, parameters, cache
-        self._length = length_at(leads, parameters.rate_hz)
+        self._length = count_samples_at(leads, parameters.rate_hz)
         self._spill = SpillFile() if spill and self._length * len(leads) > _SAMPLES_IN_MEMORY else None
         self._beats, self._episodes = Beats([]), tuple[Stretch, ...]()
         self._notices: tuple[str, ...] = ()
@@ -181,7 +181,7 @@ class Extractor:
         leads: Sequence[str],
         on_chunk: OnChunk | None,
     ) -> None:
-        watched = list(zip(jobs, side_by_side(task, len(jobs)), strict=True))
+        watched = list(zip(jobs, split_task(task, len(jobs)), strict=True))
         with closing(as_finished(lambda pair: work(*pair), watched, Task(cancel=task.cancel))) as finished:
             for position, changed in finished:
                 for lead in leads:
@@ -226,7 +226,7 @@ class Extractor:
             return False
         part = spans[0][0], spans[-1][1]
         signals, excerpts = self._read_excerpts(job, task)
-        around = with_context(part, self._length, rate)
+        around = add_context(part, self._length, rate)
         solutions, block_model = solve(excerpts, self.parameters, task, memory.block_model, around)
         if not any(solutions):
             return False

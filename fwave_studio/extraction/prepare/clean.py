@@ -19,7 +19,7 @@ _RAW_CHUNK = 1 << 19
 _MEDIAN_CHUNK = 1 << 14
 
 
-def length_at(lead: LeadSet, rate: int) -> int:
+def count_samples_at(lead: LeadSet, rate: int) -> int:
     return round(lead.duration * rate)
 
 

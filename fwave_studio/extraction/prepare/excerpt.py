@@ -60,7 +60,7 @@ class Excerpt:
     in_flutter: Bools
 
 
-def padding(rate: int) -> int:
+def count_padding(rate: int) -> int:
     """Samples around a stretch that hold every window of its beats."""
     return 2 * rate
 
@@ -69,7 +69,7 @@ def read_signal(
     lead: LeadSet, pieces: Sequence[Samples], parameters: Parameters, task: Task = UNWATCHED
 ) -> CleanedSignal:
     rate = parameters.rate_hz
-    margin = padding(rate)
+    margin = count_padding(rate)
     offsets, length = [], margin
     for start, stop in pieces:
         offsets.append(length - start)
@@ -85,7 +85,7 @@ def read_signal(
 
 def make_excerpt(signal: CleanedSignal, beats: Beats, episodes: Sequence[Stretch], rate: int) -> Excerpt:
     valid = signal.recorded.copy()
-    withheld = np.rint(np.array(withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
+    withheld = np.rint(np.array(list_withheld_spans(beats)).reshape(-1, 2) * rate).astype(np.intp)
     indices, marks = [], []
     for number, ((start, stop), offset) in enumerate(zip(signal.pieces, signal.offsets, strict=True)):
         for low, high in np.clip(withheld[(withheld[:, 1] > start) & (withheld[:, 0] < stop)], start, stop):
@@ -115,7 +115,7 @@ def make_excerpt(signal: CleanedSignal, beats: Beats, episodes: Sequence[Stretch
     )
 
 
-def withheld_spans(beats: Beats) -> list[Span]:
+def list_withheld_spans(beats: Beats) -> list[Span]:
     """The excluded stretches, and the reach of every mark that is not cancelled."""
     excluded = beats.excluded or ()
     edges = np.array(merge_spans(excluded)).reshape(-1, 2)

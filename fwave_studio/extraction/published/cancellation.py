@@ -35,7 +35,7 @@ def cancel_qrst(
     """Every beat may serve in a template, but the result holds only around the `wanted` ones."""
     rate, method = parameters.rate_hz, RECIPES[parameters.method]
     edge = max(round(parameters.taper_ms * rate / 1000), 1)
-    pools = np.full((len(positions), pool_width(parameters)), -1, np.int32)
+    pools = np.full((len(positions), count_pool_columns(parameters)), -1, np.int32)
     ecg = excerpt.ecg.copy()
 
     ectopic = np.flatnonzero(excerpt.kinds == ECTOPIC_KIND)
@@ -72,7 +72,7 @@ def cancel_qrst(
     )
 
 
-def pool_width(parameters: Parameters) -> int:
+def count_pool_columns(parameters: Parameters) -> int:
     return max(parameters.neighbours, parameters.ectopic_neighbours)
 
 

@@ -48,7 +48,7 @@ class DiffusionMap:
     radii: Floats
 
 
-def diffusion_map(points: Floats, parameters: Parameters, task: Task) -> DiffusionMap:
+def make_diffusion_map(points: Floats, parameters: Parameters, task: Task) -> DiffusionMap:
     """Of `points` (points, samples). With affinities W = exp(-|x - y|² / bandwidth) and degrees D, coordinate k is
     λ_k^t φ_k, for the eigenpairs of D^(-1) W after the constant one."""
     affinity, bandwidth, radii = _build_graph(points, parameters, task)

@@ -10,7 +10,7 @@ from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import Stack
 from fwave_studio.extraction.published.cancellation import FEWEST_FOR_DIFFUSION
-from fwave_studio.extraction.published.diffusion import DiffusionMap, cut_surrogates, diffusion_map, nystrom_extend
+from fwave_studio.extraction.published.diffusion import DiffusionMap, cut_surrogates, make_diffusion_map, nystrom_extend
 from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.model import Parameters, Task
 from fwave_studio.model.arrays import Bools, Floats, Ints
@@ -51,7 +51,7 @@ class BeatSpace:
                 graph_neighbours=max(round(share * parameters.graph_neighbours), 15),
                 graph_bandwidth_rank=max(round(share * parameters.graph_bandwidth_rank), 2),
             )
-            diffusion = diffusion_map(landmarks, graph, task)
+            diffusion = make_diffusion_map(landmarks, graph, task)
         complexes = np.hstack(list(band.cut(positions[ectopic], ECTOPIC_KIND)))
         axes = find_principal_axes(complexes, parameters.dimensions if diffusion else surrogates.shape[1])
         space = cls(lead, landmarks, diffusion, axes)

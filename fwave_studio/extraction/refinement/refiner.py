@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwave_studio.extraction.notices import FEW_BEATS, FLUTTER_ABSENT, FLUTTER_HIDDEN
-from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, padding
+from fwave_studio.extraction.prepare.excerpt import ECTOPIC_KIND, count_padding
 from fwave_studio.extraction.prepare.shapes import QrsBand, ShapeGroups
 from fwave_studio.extraction.prepare.stack import FLUTTER_RHYTHM, AlignedBeats, Stack
-from fwave_studio.extraction.published.cancellation import pool_width
+from fwave_studio.extraction.published.cancellation import count_pool_columns
 from fwave_studio.extraction.published.neighbours import find_nearest
 from fwave_studio.extraction.refinement.flutter import fit_flutter
 from fwave_studio.extraction.refinement.pools import BeatSpace, find_pools
@@ -50,7 +50,7 @@ def refine(stack: Stack, parameters: Parameters, task: Task) -> Refinement | Non
     beats = _align(band, shapes, stack)
     task.report(0.15)
     space, points = BeatSpace.fit(stack, band, shapes, beats.positions, parameters, task)
-    pools = np.full((len(points), pool_width(parameters)), -1, np.int32)
+    pools = np.full((len(points), count_pool_columns(parameters)), -1, np.int32)
     for group in np.unique(beats.groups):
         rows = np.flatnonzero(beats.groups == group)
         count = _count_neighbours(stack.kinds[rows[0]], parameters)
@@ -65,10 +65,13 @@ def refine(stack: Stack, parameters: Parameters, task: Task) -> Refinement | Non
 
 def refine_part(stack: Stack, known: StackModel, samples: slice, parameters: Parameters, task: Task) -> Refinement:
     """The f-wave and the pools hold only well inside `samples`."""
-    margin, rows = padding(parameters.rate_hz), slice(*np.searchsorted(stack.marks, [samples.start, samples.stop]))
+    margin, rows = (
+        count_padding(parameters.rate_hz),
+        slice(*np.searchsorted(stack.marks, [samples.start, samples.stop])),
+    )
     samples = slice(max(samples.start - margin, 0), samples.stop + margin)
     part, old_rows = stack.crop(samples, rows), match_times(stack.marks, known.marks)
-    fwave, pools = stack.ecg.copy(), np.full((len(old_rows), pool_width(parameters)), -1, np.int32)
+    fwave, pools = stack.ecg.copy(), np.full((len(old_rows), count_pool_columns(parameters)), -1, np.int32)
     points, groups = known.points[old_rows], np.where(old_rows >= 0, known.groups[old_rows], -1)
     notices: tuple[str, ...] = ()
     if len(part.marks):

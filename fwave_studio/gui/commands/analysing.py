@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QMenu, QWidget
 
 from fwave_studio.analysis.importing import MisfitBeats, import_beats, import_rhythm
-from fwave_studio.formats import beat_sources
+from fwave_studio.formats import list_beat_files
 from fwave_studio.gui.actions.binding import Actions, add_item
 from fwave_studio.gui.dialogs.files import ask_source
 from fwave_studio.gui.dialogs.importing import MisfitDialog
@@ -95,7 +95,7 @@ class Analysing(QObject):
     def _find_sources(self) -> None:
         self._sources = []
         if (recording := self._session.recording) is not None:
-            self._session.run("beat sources", lambda _: beat_sources(recording), self._take_sources)
+            self._session.run("beat sources", lambda _: list_beat_files(recording), self._take_sources)
 
     def _take_sources(self, sources: list[Path]) -> None:
         self._sources = sources

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QBoxLayout, QComboBox, QPushButton, QWidget
 
-from fwave_studio.beats import qrs_sizes
+from fwave_studio.beats import measure_qrs_sizes
 from fwave_studio.extraction import embed_block
 from fwave_studio.gui.kit.dots import Rgba, to_rgba
 from fwave_studio.gui.kit.legends import LabelLegend, MvrLegend, RampLegend, ramp_colours
@@ -206,5 +206,5 @@ def _embed(request: _EmbeddingRequest, lead: LeadSet, extraction: Extraction, ch
         times = extraction.beats.times[rows]
     known = np.isfinite(coordinates).all(axis=1)
     times = times[known]
-    sizes = qrs_sizes(lead, times) if request.with_sizes and len(times) else None
+    sizes = measure_qrs_sizes(lead, times) if request.with_sizes and len(times) else None
     return _Cloud(request, times, fit_into_ball(coordinates[known]), sizes)

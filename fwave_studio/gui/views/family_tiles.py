@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QImage, QPainter, QPen
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
-from fwave_studio.beats import beat_shapes
+from fwave_studio.beats import read_beat_shapes
 from fwave_studio.gui.kit.dots import blank_image
 from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.superimposed import paint_superimposed
@@ -61,7 +61,7 @@ def gather_families(leads: LeadSet, shown: Sequence[str], beats: Beats, task: Ta
         codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
         labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
         drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
-        offsets, shapes = beat_shapes(leads, beats.times[drawn])
+        offsets, shapes = read_beat_shapes(leads, beats.times[drawn])
         typical = np.median(np.nan_to_num(shapes), axis=1)
         families.append(Family(int(beats.families[members[0]]), labels, leads.names, offsets, shapes, typical))
     rows = _choose_telling_leads(families, [name in shown for name in leads.names])

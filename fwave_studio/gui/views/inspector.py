@@ -8,8 +8,8 @@ from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
 from fwave_studio.analysis import Study
-from fwave_studio.beats import beat_shapes
-from fwave_studio.extraction import beat_template
+from fwave_studio.beats import read_beat_shapes
+from fwave_studio.extraction import cut_beat_template
 from fwave_studio.gui.kit.axes import ValueAxis
 from fwave_studio.gui.kit.chart import ZOOM_HELP, Chart, Drag
 from fwave_studio.gui.kit.legends import LineLegend
@@ -183,15 +183,15 @@ class BeatInspector(View):
 
 
 def _cut_waveforms(study: Study, lead: str, beat: int, with_pool: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """As `beat_template` gives them; where there is no template, the beat as recorded."""
+    """As `cut_beat_template` gives them; where there is no template, the beat as recorded."""
     extraction, time = study.extractions.get(lead), study.beats.times[[beat]]
     if (
         extraction is not None
         and study.beats.usable[beat]
         and (row := int(match_times(time, extraction.beats.times)[0])) >= 0
     ):
-        waveforms = beat_template(extraction, row, with_pool=with_pool)
+        waveforms = cut_beat_template(extraction, row, with_pool=with_pool)
         if np.isfinite(waveforms[2]).any():
             return waveforms
-    offsets, (shapes,) = beat_shapes(study.lead_set.select(lead), time)
+    offsets, (shapes,) = read_beat_shapes(study.lead_set.select(lead), time)
     return offsets, shapes[0], np.full(len(offsets), np.nan), shapes[:0]

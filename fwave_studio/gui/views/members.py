@@ -7,7 +7,7 @@ from PySide6.QtCore import QAbstractListModel, QItemSelection, QItemSelectionMod
 from PySide6.QtGui import QColor, QPainter, QPen
 from PySide6.QtWidgets import QListView, QStyledItemDelegate, QStyleOptionViewItem
 
-from fwave_studio.beats import beat_shapes
+from fwave_studio.beats import read_beat_shapes
 from fwave_studio.dsp.series import find_runs
 from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.tables import NO_PARENT, Index, make_grid
@@ -43,7 +43,7 @@ def rank_members(leads: LeadSet, family: Family, times: Floats, task: Task) -> M
         task.check()
         task.report(first / len(times))
         rows = slice(first, first + _BEATS_AT_ONCE)
-        deviations = (beat_shapes(leads, times[rows])[1] - family.typical[:, None])[..., compared]
+        deviations = (read_beat_shapes(leads, times[rows])[1] - family.typical[:, None])[..., compared]
         distances[rows] = deviations.var(axis=2).sum(axis=0)
     return Members(family, times[np.argsort(-distances, kind="stable")])
 
@@ -115,7 +115,7 @@ class MemberGrid(QListView):
                     self._shapes = dict(zip(times.tolist(), shapes.swapaxes(0, 1), strict=True))
                     self.viewport().update()
 
-            self._session.run("member shapes", lambda _: beat_shapes(drawn, times)[1], take)
+            self._session.run("member shapes", lambda _: read_beat_shapes(drawn, times)[1], take)
         return shape
 
     def follow_session(self) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fwave_studio.beats import beat_shapes
+from fwave_studio.beats import read_beat_shapes
 from tests.gui.user import CTRL
 from tests.gui.views.pointer import column
 
@@ -53,7 +53,7 @@ def test_every_member_can_be_reached_and_has_its_own_shape(user, view, pointer, 
     times, family = view.grid.members.times, view.grid.members.family
     assert sorted(times) == user.session.beats.times[members(user, 0)].tolist()
     assert user.focus.cursor == times[-1]
-    shape = beat_shapes(user.session.leads.select(*family.leads), times[-1:])[1][:, 0]
+    shape = read_beat_shapes(user.session.leads.select(*family.leads), times[-1:])[1][:, 0]
     np.testing.assert_allclose(view.grid.find_shape(len(times) - 1), shape, atol=0.01)
     user.press("Ctrl+A")
     assert (user.focus.selected == members(user, 0)).all()
