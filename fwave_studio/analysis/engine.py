@@ -31,6 +31,7 @@ from fwave_studio.model.recording import Recording
 from fwave_studio.model.stretches import find_differences, find_rhythm_changes, merge_spans
 from fwave_studio.review import Review, drop_ectopics_in_af, overlay_rhythm
 from fwave_studio.rhythm import RHYTHM_MODEL, RhythmFinder
+from fwave_studio.rhythm.words import restate_atrial_wave
 from fwave_studio.storage import NO_CACHE, Arrays, ResultCache, digest
 
 _Result = TypeVar("_Result")
@@ -133,7 +134,9 @@ class Engine:
     def explain_rhythm(self, span: Span) -> str:
         """Why the rhythm there was called as it was, in plain words. It may take a moment."""
         with self._rhythm_lock:
-            return self._finder.explain(self._review_beats, span)
+            explanation = self._finder.explain(self._review_beats, span)
+        measured = self.study.describe_atrial_wave(span, self._lead_in_view)
+        return explanation if measured is None else restate_atrial_wave(explanation, measured)
 
     def run(self, task: Task = UNWATCHED, leads: Sequence[str] | None = None) -> Study:
         """Brings the beats, the rhythm and these leads (by default all) up to date, and returns the study then."""

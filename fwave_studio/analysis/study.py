@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from fwave_studio.analysis.notices import list_lead_notices, select_fwave_notices
-from fwave_studio.measures import Event, Findings, Summary, Trends, measure_heart_rate, summarise
+from fwave_studio.measures import Event, Findings, Summary, Trends, Verdict, measure_heart_rate, summarise
 from fwave_studio.measures.events import LABEL_NEEDED
 from fwave_studio.measures.flutter import FlutterMeter
 from fwave_studio.measures.rate_control import RateControl, measure_rate_control
@@ -19,7 +19,7 @@ from fwave_studio.model import Beats, Extraction, LeadSet, Parameters, Recording
 from fwave_studio.model.beats import NORMAL, PACED, SUPRAVENTRICULAR, VENTRICULAR, Origin
 from fwave_studio.model.parameters import DEFAULTS, DETECTION
 from fwave_studio.model.recording import IMPLAUSIBLE, Recording, rank_lead_name
-from fwave_studio.model.stretches import FLUTTER, measure_covered
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, measure_covered
 from fwave_studio.review import BeatSource, Entry, EventVerdict, Note, Review
 from fwave_studio.review.history import Edit
 from fwave_studio.review.review import FORMAT_1_DETECTOR
@@ -171,6 +171,21 @@ class Study:
                 summary, *self._last.make_flutter_meter(self.lead_set, self.findings).measure(summary.span)
             )
         return self._summaries.setdefault((lead, rhythm), summary) if span is None else summary
+
+    def describe_atrial_wave(self, span: Span, lead: str) -> str | None:
+        """As measured in this lead, or else in the clearest that gives a rate. Empty while that is not yet known, and
+        None outside AF and flutter, where nothing is measured."""
+        if not self.findings.cover(*ATRIAL_ARRHYTHMIAS).measure_seconds(span):
+            return None
+        for name in dict.fromkeys((lead, *self.rank_leads())):
+            summary = self.summarise(name, span)
+            wave = "flutter wave" if summary.rhythm == FLUTTER else "f-wave"
+            if isfinite(rate := summary.measures["rate"].median):
+                conduction = f"; {summary.conduction} conduction" if summary.conduction else ""
+                return f"{wave} at {rate:.0f} /min{f' in {name}' * (summary.rhythm != FLUTTER)}{conduction}"
+            if name not in self.trends or summary.verdict_seconds[Verdict.NOT_ANALYSED]:
+                return ""
+        return f"the rate of the {wave} could not be measured"
 
     def is_calibrated(self, lead: str) -> bool:
         """Whether the lead is of a size that an ECG can have, so that its unit may be believed."""

@@ -1,6 +1,7 @@
 """Why a stretch has the rhythm that it was given, in plain words."""
 
 import math
+import re
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _STEADY, _PREMATURE = 0.05, 0.15
 _PLAIN_P, _FAINT_P = 0.45, 0.2
 _PLAIN_PEAK, _BAND_SHARE, _LEAST_RESIDUE = 0.55, 0.6, -0.9
 _SAME_PEAK_HZ = 0.7
+# What `_describe_f_wave` or `_describe_flutter` adds to an explanation.
+_ATRIAL_CLAUSE = re.compile(r"; (no clear f-wave|f-wave|flutter wave|a wave at)[^;]*(; [^;]* conduction)?")
 
 
 def explain_rhythm(leads: LeadSet, beats: Beats, span: Span, model: RhythmModel) -> str:
@@ -32,6 +35,11 @@ def explain_rhythm(leads: LeadSet, beats: Beats, span: Span, model: RhythmModel)
     # Flutter at 2:1 hides one wave in each complex, and the other passes for a P or T wave.
     warning = "; flutter is not ruled out" if flutter > 0 and arrhythmia > POSSIBLE_ODDS else ""
     return f"{ventricles}; {p_waves}; {f_wave}{warning}"
+
+
+def restate_atrial_wave(explanation: str, measured: str) -> str:
+    """The rhythm is told from a rough cancellation, so the `measured` wave outranks it. If empty, nothing is said."""
+    return _ATRIAL_CLAUSE.sub(lambda _: f"; {measured}" if measured else "", explanation)
 
 
 def _describe_ventricles(sampled: SampledEvidence) -> str:
@@ -72,7 +80,8 @@ def _describe_p_waves(sampled: SampledEvidence, names: tuple[str, ...], *, suspe
         return f"{'' if plain else 'faint '}P waves in {_list_leads(plain or faint, 'and')}", True
     read = [name for name, value in zip(names, likeness, strict=True) if np.isfinite(value)]
     where = _list_leads(read, "or") if len(read) <= _MOST_LEADS_NAMED else "any lead"
-    return f"no {'clear ' if faint else ''}P waves in {where}", False
+    # Only their likeness from beat to beat is measured: P waves that wander in shape or timing may well be there.
+    return f"no steady P waves in {where}", False
 
 
 def _describe_f_wave(sampled: SampledEvidence, *, in_af: bool, has_p_waves: bool) -> str:

@@ -13,6 +13,7 @@ from fwave_studio.analysis.job import make_recording
 from fwave_studio.analysis.outputs import write_events
 from fwave_studio.formats import ExportOptions
 from fwave_studio.model import UNWATCHED, Stretch
+from fwave_studio.rhythm import RhythmFinder
 from fwave_studio.simulation import FlutterSpell, Scenario, simulate
 
 
@@ -89,3 +90,18 @@ def test_a_lead_in_the_wrong_unit_keeps_its_rate_and_loses_its_amplitudes():
     assert np.isfinite([summary.measures["rate"].median, study.summarise(right.name).measures["rms"].median]).all()
     assert np.isnan([summary.measures["peak_to_peak"].median, *study.trends[other.name].rms]).all()
     assert "Amplitudes are withheld" in summary.basis
+
+
+def test_the_reason_for_an_episode_quotes_the_measured_wave_and_no_other(monkeypatch):
+    monkeypatch.setattr(RhythmFinder, "explain", lambda *_: "irregular; no clear f-wave; flutter is not ruled out")
+    engine = engine_of(simulate("holter", 60, 1).leads, [Stretch(0, 40, "AF"), Stretch(40, 60, "possible AF")])
+    assert engine.explain_rhythm((0, 40)) == "irregular; flutter is not ruled out"
+    study = engine.run()
+    for lead in study.leads:
+        engine.look_at(lead, 0)
+        wave = f"f-wave at {study.fibrillatory_rate(lead):.0f} /min in {lead}"
+        assert engine.explain_rhythm((0, 40)) == f"irregular; {wave}; flutter is not ruled out"
+    assert "no clear f-wave" in engine.explain_rhythm((40, 60))
+    assert replace(study, episodes=(Stretch(42, 44, "AF"),)).describe_atrial_wave((42, 44), "V1") == (
+        "the rate of the f-wave could not be measured"
+    )

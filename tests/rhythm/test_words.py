@@ -6,6 +6,7 @@ import pytest
 
 from fwave_studio.model import Stretch
 from fwave_studio.rhythm import RhythmFinder, measure_flutter
+from fwave_studio.rhythm.words import restate_atrial_wave
 from fwave_studio.simulation import FlutterSpell
 from tests.rhythm.ecgs import ALWAYS, record, watch
 
@@ -17,15 +18,17 @@ def explain(**options):
 
 @pytest.mark.parametrize("hertz", [5, 6.5, 8])
 def test_af_is_explained_with_its_rate(hertz):
-    words = re.fullmatch(r"irregular; no P waves in V1 or II; f-wave at (\d+) /min", explain(drift_hz=(hertz, hertz)))
+    words = re.fullmatch(
+        r"irregular; no steady P waves in V1 or II; f-wave at (\d+) /min", explain(drift_hz=(hertz, hertz))
+    )
     assert int(words[1]) == pytest.approx(60 * hertz, abs=15)
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"regular": ALWAYS}, "regular; no P waves in V1 or II; f-wave at"),
-        ({"fwave_mv": 0}, "irregular; no (clear )?P waves in V1 or II; no clear f-wave"),
+        ({"regular": ALWAYS}, "regular; no steady P waves in V1 or II; f-wave at"),
+        ({"fwave_mv": 0}, "irregular; no steady P waves in V1 or II; no clear f-wave"),
         ({"sinus": ALWAYS}, "regular; P waves in (II and V1|V1 and II); no clear f-wave"),
         ({"sinus": ALWAYS, "atrial_ectopic_share": 0.1}, "regular but for early or late beats; P waves"),
         (
@@ -37,14 +40,18 @@ def test_af_is_explained_with_its_rate(hertz):
     ],
 )
 def test_the_words_fit_the_rhythm(options, words):
-    assert re.match(words, explain(**options))
+    explanation = explain(**options)
+    assert re.match(words, explanation)
+    restated = restate_atrial_wave(explanation, "MEASURED")
+    assert restated.count("MEASURED") == 1 and not re.search("f-wave|/min|conduction", restated)
+    assert restated.startswith(explanation.partition(";")[0])
 
 
 def test_only_the_stretch_and_the_readable_leads_are_spoken_of():
     leads, beats = record(sinus=((0, 60),))
     beats = replace(beats, excluded=[(10, 40)], lead_faults={"V1": [Stretch(50, 120, "lead off")]})
     finder = RhythmFinder(leads)
-    assert finder.explain(beats, (60, 90)).startswith("irregular; no P waves in II;")
+    assert finder.explain(beats, (60, 90)).startswith("irregular; no steady P waves in II;")
     assert finder.explain(beats, (12, 38)) == "too few readable beats to tell the rhythm"
 
 
