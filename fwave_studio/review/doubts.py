@@ -8,7 +8,7 @@ from scipy import ndimage
 from fwave_studio.beats import find_unmarked_complexes
 from fwave_studio.model import UNWATCHED, Beats, LeadSet, Origin, Task
 from fwave_studio.model.arrays import Floats, Ints
-from fwave_studio.model.beats import LABEL_NAMES
+from fwave_studio.model.beats import LABEL_NAMES, VENTRICULAR
 
 # Times the median of the recording.
 _POOR_MVR = 2.0
@@ -65,16 +65,22 @@ def find_doubts(
         # A wrong mark also leaves a residue, so the cause is named before its effect.
         kind, time = int((scores[:, beat] >= 1).argmax()), float(beats.times[beat])
         reasons = (
-            "A complex has no mark: a beat may be missing",
+            "Is this a missed beat? It has no mark, but may be a T wave or noise",
             f"RR of {rr[beat] * 1000:.0f} ms: a beat may be missing",
             f"RR of {rr[beat] * 1000:.0f} ms: this may not be a beat",
-            f"Uncertain label: {LABEL_NAMES[beats.labels[beat]]}",
+            _question_label(beats.labels[beat]),
             f"Poor cancellation: mVR {mvr[beat]:.2f}",
         )
         places = {_UNMARKED: float(unmarked_at[beat]), _MISSED: time - float(rr[beat]) / 2}
         return Doubt(places.get(kind, time), beat, reasons[kind])
 
     return [doubt(beat) for beat in chosen.tolist()]
+
+
+def _question_label(label: str) -> str:
+    """Only the choice between ventricular and conducted can be unsure enough to be a doubt."""
+    other = "normal or supraventricular" if label == VENTRICULAR else "ventricular"
+    return f"Labelled {LABEL_NAMES[label]}: is it {other}?"
 
 
 def _find_usual_intervals(rr: Floats) -> list[Floats]:

@@ -40,7 +40,16 @@ def test_the_worst_comes_first():
     mvr[[20, 21, 60, 80]], doubt[100] = (2.5, 2.4, 30, np.nan), 0.9
     doubts = find_doubts(Beats(REGULAR, doubt=doubt), mvr)
     assert [each.beat for each in doubts] == [60, 100, 20]
-    assert [each.reason for each in doubts[:2]] == ["Poor cancellation: mVR 30.00", "Uncertain label: normal"]
+    assert [each.reason for each in doubts[:2]] == [
+        "Poor cancellation: mVR 30.00",
+        "Labelled normal: is it ventricular?",
+    ]
+
+
+@pytest.mark.parametrize(("label", "other"), [("V", "normal or supraventricular"), ("S", "ventricular")])
+def test_an_unsure_label_names_the_alternative(label, other):
+    (doubt,) = doubts_of(Beats(REGULAR, label, doubt=np.arange(200) == 100))
+    assert doubt.reason.endswith(f": is it {other}?")
 
 
 def test_an_mvr_that_is_high_on_every_beat_points_at_none():
@@ -70,7 +79,7 @@ def test_a_missed_beat_that_neither_its_interval_nor_its_mvr_betrays_is_found_in
     assert not any(abs(doubt.time - times[missed]) < 1 for doubt in doubts_of(beats))
     first = find_doubts(beats, np.ones(len(beats)), leads=leads)[0]
     assert (first.time, first.beat) == (pytest.approx(times[missed], abs=0.08), missed)
-    assert "no mark" in first.reason
+    assert first.reason.startswith("Is this a missed beat? It has no mark")
     assert not any("no mark" in doubt.reason for doubt in find_doubts(Beats(times), np.ones(len(times)), leads=leads))
 
 

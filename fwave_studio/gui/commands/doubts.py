@@ -88,8 +88,8 @@ class DoubtQueue(QObject):
         fresh = np.flatnonzero(~near)
         if len(fresh):
             self._seen.append(ranked[fresh[0]])
-            left = len(fresh) - 1
-            self._visit(len(self._seen) - 1, f" ({left:,}{' or more' if len(ranked) >= _RANKED else ''} to go)")
+            left = f"{len(fresh) - 1:,}{' or more' if len(ranked) >= _RANKED else ''}"
+            self._visit(len(self._seen) - 1, f" (most doubtful first; {left} to go)")
         elif self._seen:
             self._session.status_message.emit("You have seen every doubtful place. The next press starts again.")
             self._seen, self._place = [], -1
