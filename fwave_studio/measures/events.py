@@ -33,7 +33,7 @@ EVENT_TITLES = {
 }
 # Not a finding but the reader's denial of one, so it is listed only where there are any, and is in no export.
 DENIAL, DENIAL_TITLE = "marked as not AF", "Marked as not AF"
-# Stands in for the longest pause where there is none. It takes no verdict, and is in no export.
+# Stands in for the longest pause where there is none. It can only be rejected, and is in no export.
 LONGEST_INTERVAL = "longest RR interval"
 # The label without which a kind cannot be found.
 LABEL_NEEDED = {
@@ -50,7 +50,8 @@ _FEWEST_IN_RUN = 3
 # An episode's end is known only to a few beats.
 _CONVERSION_REACH_SECONDS = 3.0
 # No detector can tell a heart that has stopped from electrodes that have all come off.
-_EXCLUSIONS = {"manual": "by hand", "rail": "off scale", "lead off": "lead off or asystole"}
+# Noise is wherever no beat stands out from the baseline, however faint that is.
+_EXCLUSIONS = {"manual": "by hand", "rail": "off scale", "lead off": "lead off or asystole", "noise": "no ECG or noise"}
 
 # A start, an end, the kind of event, and CONFIRMED or REJECTED.
 Judgement = tuple[float, float, str, str]

@@ -10,6 +10,7 @@ import numpy as np
 
 from fwave_studio.measures.coverage import Coverage
 from fwave_studio.measures.events import (
+    CONFIRMED,
     EPISODE_KINDS,
     EXCLUDED,
     FASTEST,
@@ -40,6 +41,8 @@ _FEWEST_INTERVALS, _LEAST_FILLED = 2, 0.6
 # A pause this many times the median of the intervals around it breaks the rhythm; a slow escape rhythm does not.
 _BREAK_RATIO, _INTERVALS_AROUND = 1.7, 30
 _DISOWNING = (PAUSE, VENTRICULAR_RUN, SUPRAVENTRICULAR_RUN)
+# What is this near to a rejected extreme, and within this share of its value, is taken to have the same fault.
+SAME_FAULT_SECONDS, SAME_FAULT_SHARE = 120, 0.15
 
 
 class Findings:
@@ -76,20 +79,34 @@ class Findings:
 
     @cached_property
     def rr(self) -> Floats:
-        """As the beats', but NaN within a rejected pause, run or extreme rate."""
+        """As the beats', but NaN within a rejected pause, run, longest interval or extreme rate."""
         rr, times = self.beats.rr.copy(), self.beats.times
         rejected = [event[:2] for event in self._beat_events if event.status == REJECTED and event.kind in _DISOWNING]
-        for kind in (SLOWEST, FASTEST):
-            rows = judge_spans(kind, self.window_starts, self.window_ends, self._judgements) == REJECTED
-            rejected += zip(self.window_starts[rows], self.window_ends[rows], strict=True)
+        rows = self._find_judged_windows(REJECTED)
+        rejected += [*self.rejected_intervals, *zip(self.window_starts[rows], self.window_ends[rows], strict=True)]
         for span in rejected:
             rr[slice(*np.searchsorted(times, span, "right"))] = np.nan
         return rr
 
     @cached_property
     def window_rates(self) -> Floats:
-        """Beats per minute in each window; NaN where a beat may be missing or false, or the rate was rejected."""
-        return self._measure_window_rates(self.rr)
+        """Beats per minute in each window; NaN where a beat may be missing or false, or the rate was rejected,
+        or is like a rejected one nearby."""
+        rates, middles = self._measure_window_rates(self.rr), self._window_middles
+        if (rejected := self._find_judged_windows(REJECTED)).any():
+            former = self._measure_window_rates(self.beats.rr)
+            alike = _find_alike(middles, rates, zip(middles[rejected], former[rejected], strict=True))
+            rates[alike & ~self._find_judged_windows(CONFIRMED)] = np.nan
+        return rates
+
+    @cached_property
+    def rejected_intervals(self) -> list[Span]:
+        """The RR intervals that were rejected as the longest."""
+        if all(judgement[2] != LONGEST_INTERVAL for judgement in self._judgements):
+            return []
+        starts, ends = self.beats.times[:-1], self.beats.times[1:]
+        rows = judge_spans(LONGEST_INTERVAL, starts, ends, self._judgements) == REJECTED
+        return list(zip(starts[rows].tolist(), ends[rows].tolist(), strict=True))
 
     @cached_property
     def excluded(self) -> Coverage:
@@ -125,11 +142,14 @@ class Findings:
         return {label: int(np.count_nonzero(codes == ord(label))) for label in LABEL_NAMES if label != ARTEFACT}
 
     def find_longest_interval(self, span: Span) -> Event | None:
-        """Of the known RR intervals that end within the span."""
+        """Of the known RR intervals that end within the span, and are not like a rejected one nearby."""
         first, last = np.searchsorted(self.beats.times, span)
-        if not np.isfinite(self.rr[first:last]).any():
+        times, rr = self.beats.times[first:last], self.rr[first:last]
+        rejected = ((end, end - start) for start, end in self.rejected_intervals)
+        rr = np.where(_find_alike(times, rr, rejected), np.nan, rr)
+        if not np.isfinite(rr).any():
             return None
-        beat = first + int(np.nanargmax(self.rr[first:last]))
+        beat = first + int(np.nanargmax(rr))
         start, end = self.beats.times[beat - 1 : beat + 1].tolist()
         return Event(start, end, LONGEST_INTERVAL, f"{end - start:.2f} s", size=end - start)
 
@@ -178,6 +198,12 @@ class Findings:
             breaks[rows] = rr[rows] > _BREAK_RATIO * np.median(rr[known[around % len(known)]], axis=1)
         return breaks
 
+    def _find_judged_windows(self, status: str) -> Bools:
+        slowest, fastest = (
+            judge_spans(kind, self.window_starts, self.window_ends, self._judgements) for kind in (SLOWEST, FASTEST)
+        )
+        return np.asarray((slowest == status) | (fastest == status))
+
     def _measure_window_rates(self, rr: Floats) -> Floats:
         """Each interval counts in the window in which it ends."""
         starts, ends = self.window_starts, self.window_ends
@@ -213,3 +239,11 @@ class Findings:
         rhythms = (each for each in EPISODE_KINDS if self.cover(each).measure_seconds((start, end)) > (end - start) / 2)
         setting = "".join(f", in {rhythm}" for rhythm in rhythms)
         return Event(start, end, kind, f"{rate:.0f} /min{setting}", status, float(rate))
+
+
+def _find_alike(times: Floats, values: Floats, rejected: Iterable[tuple[float, float]]) -> Bools:
+    """Which of the values share the fault of a rejected one, given by its time and value."""
+    alike = np.zeros(len(times), bool)
+    for time, value in rejected:
+        alike |= (np.abs(times - time) <= SAME_FAULT_SECONDS) & (np.abs(values - value) <= SAME_FAULT_SHARE * value)
+    return alike

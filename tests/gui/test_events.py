@@ -90,6 +90,7 @@ def test_possible_af_is_the_first_doubt_says_why_and_takes_one_key(user):
     assert summary.values["Flutter"].text() == "32.0 s (27 %)"
     user.press("D")
     assert bar.message.text() == "Possible AF from 14:31:26 to 14:32:00: 34.0 s. Why: irregular from 86 s."
+    assert "(most doubtful first; " in user.status_message
     user.press("Y")
     assert summary.values["AF burden"].text() == "97 %"
     assert user.status_message == "Mark 34.0 s as AF (saved). AF burden: 68 % before, 97 % now."
@@ -172,10 +173,32 @@ def test_without_a_pause_the_longest_interval_is_shown_in_its_place(launch, holt
     user.settle()
     view = user.studio.workspace.panels["Events"]
     Pointer(user).click_row(view.table, view.model.rows.index("pause"))
-    assert user.studio.event_bar.message.text().endswith(f": {np.nanmax(user.session.beats.rr):.2f} s.")
-    assert sees(user, user.session.events.chosen)
-    user.press("Y", "Shift+Y")
+    events, bar, longest = user.session.events, user.studio.event_bar, np.nanmax(user.session.beats.rr)
+    assert f": {longest:.2f} s. To exclude a false stretch: Edit (E), Shift+drag" in bar.message.text()
+    assert sees(user, first := events.chosen)
+    user.press("Y")
     assert not user.session.review.history
+    user.push(bar.reject_button)
+    assert events.chosen == events.longest_interval and events.chosen.size < 0.85 * longest
+    assert sees(user, events.chosen)
+    user.press("Ctrl+Z")
+    assert events.longest_interval == first
+    user.press("E")
+    user.drag(user.on_overview(20), user.on_overview(40), SHIFT, user.studio.overview)
+    user.press("T")
+    assert [event.size for event in events.by_kind["excluded"]] == [pytest.approx(20, abs=1)]
+
+
+def test_the_reason_follows_the_lead_in_view(launch, holter):
+    user = launch()
+    user.drop(holter)
+    user.press("Space")
+    for lead in reversed(user.session.study.leads):
+        user.session.look_at_lead(lead)
+        user.settle()
+        assert (
+            f"{user.session.study.fibrillatory_rate(lead):.0f} /min in {lead}" in user.studio.event_bar.message.text()
+        )
 
 
 def test_every_figure_of_summary_leads_to_its_strip(user):

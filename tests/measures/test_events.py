@@ -87,7 +87,7 @@ def test_the_latest_judgement_counts_and_spares_the_neighbour():
 
 
 def test_the_next_slowest_rate_takes_over_from_a_rejected_one():
-    intervals = [*[1] * 19, *[1.25] * 8, *[1] * 10, *[10 / 9] * 9, *[1] * 10]
+    intervals = [*[1] * 19, *[1.25] * 8, *[1] * 10, *[1] * 130, *[10 / 9] * 9, *[1] * 10]
     (slowest,) = of_kind(findings_of(intervals), "slowest rate")
     assert slowest[:4] == (20, 30, "slowest rate", "48 /min")
     findings = findings_of(intervals, judgements=[(*slowest[:3], "rejected")])
@@ -96,6 +96,27 @@ def test_the_next_slowest_rate_takes_over_from_a_rejected_one():
         ("54 /min", "automatic"),
     ]
     assert summary_of(findings).slowest_heart_rate == pytest.approx(54)
+
+
+def test_a_rejected_extreme_takes_its_like_nearby_with_it_but_no_other():
+    # At 40 /min from 20 to 80 s, at 48 from 100 to 130 s, and at 44 from 300 s.
+    intervals = [*[1] * 20, *[1.5] * 40, *[1] * 20, *[1.25] * 24, *[1] * 170, *[15 / 11] * 22, *[1] * 20]
+    judgements = [(40, 50, "slowest rate", "rejected")]
+    findings = findings_of(intervals, judgements=judgements)
+    assert of_kind(findings, "slowest rate")[0].start >= 300
+    assert summary_of(findings).slowest_heart_rate == pytest.approx(44)
+    assert summary_of(findings, (0, 200)).slowest_heart_rate < 49
+    confirmed = findings_of(intervals, judgements=[*judgements, (60, 70, "slowest rate", "confirmed")])
+    assert of_kind(confirmed, "slowest rate")[0][:5] == (60, 70, "slowest rate", "40 /min", "confirmed")
+
+    findings = findings_of(intervals, judgements=[(50.25, 51.75, "longest RR interval", "rejected")])
+    assert findings.find_longest_interval((0, 400)).start >= 300
+    assert findings.find_longest_interval((0, 200)).size == 1.25
+
+
+def test_a_stretch_without_beats_is_not_said_to_be_noisy_when_it_may_be_flat():
+    findings = findings_of([1] * 30, excluded=[Stretch(0, 9, "noise")])
+    assert of_kind(findings, "excluded")[0].detail == "9.0 s, no ECG or noise"
 
 
 def test_the_slowest_rate_is_not_taken_across_missed_beats_but_is_in_heart_block():

@@ -7,8 +7,20 @@ from fwave_studio.gui.commands.episodes import EPISODE_ACTIONS
 from fwave_studio.gui.kit.widgets import button, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.measures import WINDOW_SECONDS
-from fwave_studio.measures.events import AUTOMATIC, DENIAL, EPISODE_KINDS, EXCLUDED, FASTEST, LONGEST_INTERVAL, SLOWEST
+from fwave_studio.measures.events import (
+    AUTOMATIC,
+    CONFIRMED,
+    DENIAL,
+    EPISODE_KINDS,
+    EXCLUDED,
+    FASTEST,
+    LONGEST_INTERVAL,
+    SLOWEST,
+)
 from fwave_studio.model.stretches import POSSIBLE_AF
+
+_EXTREMES = (SLOWEST, FASTEST, LONGEST_INTERVAL)
+_WAY_ON = " To exclude a false stretch: Edit (E), Shift+drag over it, then T."
 
 
 class EventBar(QFrame):
@@ -63,13 +75,14 @@ class EventBar(QFrame):
         name = event.kind[0].upper() + event.kind[1:] + f" over {WINDOW_SECONDS} s" * (event.kind in (SLOWEST, FASTEST))
         is_episode, (start, end) = event.kind in EPISODE_KINDS, map(session.clock.text, event[:2])
         when = f"from {start} to {end}" if is_episode else f"at {start}"
-        self.message.setText(f"{name} {when}: {event.detail}{status}.{why}")
+        way_on = _WAY_ON if event.kind in _EXTREMES and event.status != CONFIRMED else ""
+        self.message.setText(f"{name} {when}: {event.detail}{status}.{why}{way_on}")
         for widget in (self.start_button, self.end_button):
             widget.setVisible(is_episode or event.end - event.start > session.focus.view_seconds)
         self.edit_button.setVisible(is_episode)
         self.confirm_button.setText("Confirm as AF (Y)" if event.kind == POSSIBLE_AF else "Confirm (Y)")
         self.confirm_button.setVisible(event.kind not in (EXCLUDED, DENIAL, LONGEST_INTERVAL))
-        self.reject_button.setVisible(event.kind not in (DENIAL, LONGEST_INTERVAL))
+        self.reject_button.setVisible(event.kind != DENIAL)
         self.af_button.setVisible(event.kind == DENIAL)
         self.confirm_button.setEnabled(events.can_judge(True))
         self.reject_button.setText(f"{'Take back' if event.kind == EXCLUDED else 'Reject'} (Shift+Y)")

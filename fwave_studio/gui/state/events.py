@@ -24,7 +24,7 @@ from fwave_studio.measures.events import (
     SLOWEST,
     describe_denials,
 )
-from fwave_studio.model import Stretch
+from fwave_studio.model import Span, Stretch
 from fwave_studio.model.stretches import AF
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class _ListedEvents(NamedTuple):
     burden: str = ""
     episodes: Sequence[Stretch] = ()
     longest_interval: Event | None = None
+    rejected_intervals: Sequence[Span] = ()
 
 
 class EventList(QObject):
@@ -69,6 +70,9 @@ class EventList(QObject):
         self._place = -1.0
         session.opened.connect(self._forget)
         session.review_changed.connect(self._list_again)
+        # The explanation quotes the f-wave as measured in the lead in view.
+        for signal in (session.trends_changed, session.leads_changed):
+            signal.connect(self._explain)
         for signal in (session.focus.view_changed, session.focus.paging_changed):
             signal.connect(self._follow_view)
 
@@ -86,6 +90,7 @@ class EventList(QObject):
         former, self.chosen = self.chosen, event
         self._is_in_view = self._is_near(0)
         if former is None or event is None or former[:3] != event[:3]:
+            self.explanation = ""
             self._explain()
         self.chosen_changed.emit()
 
@@ -115,11 +120,13 @@ class EventList(QObject):
         return after - (time - self.episodes[after - 1].end <= self.episodes[after].start - time)
 
     def can_judge(self, confirmed: bool) -> bool:
-        """An excluded stretch can only be taken back."""
+        """An excluded stretch can only be taken back, and the longest interval only rejected."""
         event = self.chosen
-        if event is None or event.kind in (DENIAL, LONGEST_INTERVAL) or not self._is_in_view:
+        if event is None or event.kind == DENIAL or not self._is_in_view:
             return False
-        return not confirmed if event.kind == EXCLUDED else event.status != (CONFIRMED if confirmed else REJECTED)
+        if event.kind in (EXCLUDED, LONGEST_INTERVAL):
+            return not confirmed
+        return event.status != (CONFIRMED if confirmed else REJECTED)
 
     def judge(self, confirmed: bool) -> None:
         if (event := self.chosen) is None:
@@ -157,6 +164,8 @@ class EventList(QObject):
             same = _find_again(last, self._ordered)
             self._place = self._place - 0.5 if same is None else self._ordered.index(same)
         self.changed.emit()
+        if self.chosen and self.chosen.kind == LONGEST_INTERVAL and self.chosen[:2] in listing.rejected_intervals:
+            self.choose(self.longest_interval)
         candidates = [*self._ordered, *filter(None, [self.longest_interval])]
         self.choose(self.chosen and _find_again(self.chosen, candidates), go_there=False)
 
@@ -182,7 +191,7 @@ class EventList(QObject):
             self.choose(event, go_there=False)
 
     def _explain(self) -> None:
-        event, engine, self.explanation = self.chosen, self._session.engine, ""
+        event, engine = self.chosen, self._session.engine
         self.worker.cancel()
 
         def take(text: str) -> None:
@@ -208,7 +217,7 @@ def _sort_events(study: Study) -> _ListedEvents:
     if longest is not None and tallies[PAUSE] == "0":
         tallies[PAUSE] = f"0; longest RR {longest.detail}"
     text = "withheld" if burden is None else percent(burden)
-    return _ListedEvents(by_kind, tallies, text, study.findings.episodes, longest)
+    return _ListedEvents(by_kind, tallies, text, study.findings.episodes, longest, study.findings.rejected_intervals)
 
 
 def _tally(study: Study, kind: str, events: Sequence[Event]) -> str:
