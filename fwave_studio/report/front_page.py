@@ -12,6 +12,7 @@ from fwave_studio.measures.events import (
     AUTOMATIC,
     CONFIRMED,
     COUPLET,
+    DENIAL,
     DENIAL_TITLE,
     EPISODE_KINDS,
     EVENT_TITLES,
@@ -22,6 +23,7 @@ from fwave_studio.measures.events import (
     SLOWEST,
     describe_denials,
 )
+from fwave_studio.measures.findings import SAME_FAULT_SECONDS, SAME_FAULT_SHARE
 from fwave_studio.model.beats import PACED, SUPRAVENTRICULAR, VENTRICULAR
 from fwave_studio.model.clock import format_duration
 from fwave_studio.model.recording import format_start
@@ -51,8 +53,8 @@ _WIDE_COLUMNS = (_FACT_COLUMNS[0], Column(155))
 _EVENT_COLUMNS = (
     Column(38, "Event", _CELL),
     Column(34, "Number", _CELL),
-    Column(46, "Longest, or the rate over 10 s", _CELL),
-    Column(25, "At", _CELL),
+    Column(48, "Longest, or the rate over 10 s", _CELL),
+    Column(23, "At", _CELL),
     Column(37, "Review", _CELL),
 )
 _BLANK_LINES, _LINE_SPACING = 3, 6.5
@@ -161,7 +163,8 @@ def _draw_tiles(sheet: Sheet, content: ReportContent) -> None:
         return "withheld; see F-wave" if summary.af_seconds else "only in AF and flutter"
 
     basis = f"{content.lead}, {percent(summary.measured_share_of_rhythm)} of the {summary.rhythm}"
-    extremes = f"slowest {heart.number(summary.slowest_heart_rate)}, fastest {heart.number(summary.fastest_heart_rate)}"
+    slowest, fastest = map(heart.number, (summary.slowest_heart_rate, summary.fastest_heart_rate))
+    extremes = f"10 s: slowest {slowest}, fastest {fastest}"
     tiles = (
         ("AF burden", percent(summary.af_burden), _describe_burden(summary)),
         ("Mean heart rate", heart.text(summary.heart_rate), "" if content.is_brief else extremes),
@@ -193,6 +196,8 @@ def _lay_out_events(content: ReportContent) -> Iterator[Block]:
             review = ", ".join(
                 f"{judged[kind, each]:,} {each}" for each in (CONFIRMED, AUTOMATIC, REJECTED) if judged[kind, each]
             )
+            if kind == PAUSE and (intervals := study.findings.rejected_intervals):
+                review = ", ".join(filter(None, (review, f"{len(intervals):,} RR rejected")))
             longest = _describe_longest(content, events)
             if kind == PAUSE and not events:
                 longest = _describe_longest_interval(content)
@@ -201,13 +206,26 @@ def _lay_out_events(content: ReportContent) -> Iterator[Block]:
         rows.append((DENIAL_TITLE, f"{len(denials):,}", *_describe_longest(content, denials), "by the reader"))
     yield make_heading("Events")
     yield from keep_with_next(make_table(_EVENT_COLUMNS, rows, 0.25))
-    corrections, limits = study.review.correction_count, study.parameters
-    yield from make_paragraph(
+    yield from make_paragraph(_explain_events(content), SMALL)
+
+
+def _explain_events(content: ReportContent) -> str:
+    study, limits = content.study, content.study.parameters
+    sentences = [
         f"A pause is at least {limits.pause_s:g} s, or {limits.af_pause_s:g} s in AF and flutter; a run has three or "
-        "more beats. The reader has not confirmed automatic findings, and rejected ones are not counted. "
-        + (f"Corrections: {corrections:,} made by hand." if corrections else "No correction was made by hand."),
-        SMALL,
-    )
+        "more beats. “Automatic” means neither confirmed nor rejected by the reader. Rejected findings are not counted."
+    ]
+    rejected = {event.kind for event in study.findings.all_events if event.status == REJECTED}
+    if rejected & {SLOWEST, FASTEST} or study.findings.rejected_intervals:
+        sentences.append(
+            f"Nor are values within {format_duration(SAME_FAULT_SECONDS)} and {percent(SAME_FAULT_SHARE)} of a "
+            "rejected rate or RR interval."
+        )
+    if edits := study.review.correction_count:
+        sentences.append(f"Edits by hand: {edits:,}, counting corrections, confirmations and rejections.")
+    else:
+        sentences.append("No correction was made by hand.")
+    return " ".join(sentences)
 
 
 def _count_events(content: ReportContent, kind: str, events: Sequence[Event]) -> str:
@@ -218,6 +236,8 @@ def _count_events(content: ReportContent, kind: str, events: Sequence[Event]) ->
         return summary.explain_no_events(kind) or "0"
     if kind in EPISODE_KINDS:
         return summary.episodes[kind].text
+    if kind == EXCLUDED and len(events) > 1:
+        return f"{len(events):,}; total {format_duration(summary.seconds - summary.analysed_seconds)}"
     return f"{len(events):,}" + " marked by hand" * (not content.study.was_sought(kind))
 
 
@@ -228,7 +248,9 @@ def _describe_longest(content: ReportContent, events: Sequence[Event]) -> tuple[
     if event.kind == COUPLET:
         return "the first", content.clock.text(event.start)
     is_whole = event.kind != EXCLUDED and event.end - event.start >= content.study.duration - 2
-    return event.detail + ", throughout" * is_whole, content.clock.text(event.start)
+    # Beside a count, a bare duration reads as the total.
+    is_one_of_several = len(events) > 1 and event.kind in (*EPISODE_KINDS, EXCLUDED, DENIAL)
+    return "longest " * is_one_of_several + event.detail + ", throughout" * is_whole, content.clock.text(event.start)
 
 
 def _describe_longest_interval(content: ReportContent) -> tuple[str, str]:

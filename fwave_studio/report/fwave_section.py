@@ -33,7 +33,7 @@ _LEAD_COLUMNS = (
     Column(26, "Lead", _TEXT),
     *(
         Column(18, title, _TEXT, "right")
-        for title in ("Readable", "Time\nmeasured", *_LEAD_FIGURES.values(), "Median\nmVR")
+        for title in ("Readable\noverall", "Time\nmeasured", *_LEAD_FIGURES.values(), "Median\nmVR")
     ),
     Column(38, "No rate, because", _TEXT),
 )
@@ -72,7 +72,7 @@ def _lay_out_measures(content: ReportContent, summary: Summary) -> Iterator[Bloc
 
 
 def _lay_out_leads(content: ReportContent) -> Iterator[Block]:
-    study, rows = content.study, []
+    study, rhythm, rows = content.study, content.summary.rhythm, []
     for lead in content.shown_leads:
         summary = study.summarise(lead)
         shares = map(percent, (study.measure_usable_share(lead), summary.measured_share_of_rhythm))
@@ -81,9 +81,13 @@ def _lay_out_leads(content: ReportContent) -> Iterator[Block]:
         cause = summary.main_fault.label if summary.reason else ""
         rows.append((lead, *shares, *figures, "–" if mvr is None else f"{mvr:.2f}", cause))
     columns = _LEAD_COLUMNS if any(row[-1] for row in rows) else _LEAD_COLUMNS[:-1]
-    yield make_heading(f"Leads, in {content.summary.rhythm}")
+    yield make_heading("Leads")
     yield from keep_with_next(make_table(columns, (row[: len(columns)] for row in rows), 0.25))
-    yield from make_paragraph("mVR is the residue of the QRST complexes in AF and flutter; 1 is ideal.", SMALL)
+    yield from make_paragraph(
+        f"“Readable overall” is a share of the whole recording. “Time measured” is a share of the time in {rhythm}, "
+        "which the f-wave's figures describe. mVR is the residue of the QRST complexes in AF and flutter; 1 is ideal.",
+        SMALL,
+    )
 
 
 def _lay_out_readable_shares(content: ReportContent) -> Iterator[Block]:

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fwave_studio.beats import VENTRICULAR_FLUTTER
-from fwave_studio.measures import MEASURES, Event, Verdict
+from fwave_studio.measures import MEASURES, WINDOW_SECONDS, Event, Verdict
 from fwave_studio.measures.events import COUPLET, FASTEST, PAUSE, SLOWEST, SUPRAVENTRICULAR_RUN, VENTRICULAR_RUN
 from fwave_studio.model import Span
+from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES
 from fwave_studio.model.recording import rank_lead_name
-from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, measure_covered
+from fwave_studio.model.stretches import ATRIAL_ARRHYTHMIAS, FLUTTER, POSSIBLE_AF, measure_covered, touches
 from fwave_studio.report.content import ReportContent
 from fwave_studio.report.layout import (
     WIDTH,
@@ -72,13 +73,14 @@ class _Moment(NamedTuple):
 
 
 def lay_out(content: ReportContent) -> Iterator[Block]:
-    typical = _find_typical(content)
+    others = [] if content.is_brief else _merge(sorted([*_find_episode_moments(content), *_find_notable(content)]))
+    typical = _find_typical(content, [_place_strip(content, moment) for moment in others])
     yield make_heading("The ECG" if content.is_brief else "Strips")
     yield from keep_with_next(make_paragraph(_LEGEND, TINY))
     if content.is_brief:
         yield from _lay_out_rows(content, 0.0, ceil((content.study.duration - 0.2) / _SECONDS) or 1, None)
     else:
-        for moment in (*typical, *_merge(sorted([*_find_episode_moments(content), *_find_notable(content)]))):
+        for moment in (*typical, *others):
             yield from _lay_out_strip(content, moment)
     if len(content.shown_leads) > _MOST_LEADS:
         yield from _lay_out_all_leads(content, typical[0].start)
@@ -88,24 +90,33 @@ def lay_out(content: ReportContent) -> Iterator[Block]:
         yield from _lay_out_strip(content, _Moment(mark.time or 0.0, mark.time or 0.0, mark.text))
 
 
-def _find_typical(content: ReportContent) -> list[_Moment]:
-    """For each of AF and flutter a typical window, not a flattering one; without either, the middle."""
+def _find_typical(content: ReportContent, printed: Sequence[Span]) -> list[_Moment]:
+    """For each of AF and flutter a typical window, not a flattering one; without either, the middle.
+
+    Of the middle half of the candidates, it is the nearest to the median that repeats none of the `printed` spans.
+    """
     trends, findings, moments = content.trends, content.study.findings, []
+
+    def choose(times: Floats) -> float:
+        nearest = times[np.argsort(np.abs(np.arange(len(times)) - len(times) // 2), kind="stable")]
+        nearest = nearest[: len(times) // 2 + 1]
+        return float(nearest[touches(printed, nearest - _SECONDS / 2, nearest + _SECONDS / 2).argmin()])
+
     for kind in ATRIAL_ARRHYTHMIAS:
         inside = (findings.cover(kind).measure_shares(trends.starts, trends.ends) > 0.8) & (
             trends.verdicts != Verdict.EXCLUDED
         )
         if len(rows := np.flatnonzero(inside & trends.measured)):
-            time = float(trends.times[rows[np.argsort(trends.prominence[rows])[len(rows) // 2]]])
+            time = choose(trends.times[rows[np.argsort(trends.prominence[rows])]])
             moments.append(_Moment(time, time, f"Typical {kind}: a measured window of median clarity."))
         elif len(rows := np.flatnonzero(inside)):
-            time = float(trends.times[rows[len(rows) // 2]])
-            moments.append(_Moment(time, time, f"The middle of the time in {kind}."))
+            time = choose(trends.times[rows])
+            moments.append(_Moment(time, time, f"Near the middle of the time in {kind}."))
     usable = trends.times[~np.isin(trends.verdicts, (Verdict.EXCLUDED, Verdict.NOT_ANALYSED))]
     if not len(usable):
         return moments or [_Moment(0.0, 0.0, "The start of the recording.")]
-    time = float(usable[len(usable) // 2])
-    return moments or [_Moment(time, time, "The middle of the analysed time.")]
+    time = choose(usable)
+    return moments or [_Moment(time, time, "Near the middle of the analysed time.")]
 
 
 def _find_episode_moments(content: ReportContent) -> Iterator[_Moment]:
@@ -166,13 +177,19 @@ def _merge(moments: Sequence[_Moment]) -> list[_Moment]:
     return merged
 
 
-def _lay_out_strip(content: ReportContent, moment: _Moment) -> list[Block]:
+def _place_strip(content: ReportContent, moment: _Moment) -> Span:
     """An event too long for one row runs on in the next."""
     needed = ceil((moment.end - moment.start + 1) / _SECONDS)
     count = min(needed, _MOST_ROWS)
     start = moment.start - 1 if needed > count else (moment.start + moment.end - count * _SECONDS) / 2
     start = max(min(start, content.study.duration - count * _SECONDS), 0)
-    text = moment.text + " Its beginning is shown." * (needed > count)
+    return start, start + count * _SECONDS
+
+
+def _lay_out_strip(content: ReportContent, moment: _Moment) -> list[Block]:
+    start, end = _place_strip(content, moment)
+    count = round((end - start) / _SECONDS)
+    text = moment.text + " Its beginning is shown." * (moment.end > end)
 
     def make_caption(words: str) -> list[Block]:
         return keep_with_next(make_row(_CAPTION_COLUMNS, (content.clock.text(moment.start), words), 0.3))
@@ -225,13 +242,13 @@ def _draw_row(
         lane.draw(paper)
         paper = paper.moved(0, lane.height)
     paper.text(0, 0.6, f"{MM_PER_SECOND} mm/s from {content.clock.text(span[0], 1)}", SMALL)
-    paper.text(WIDTH, 0.6, _describe_row(content, span), SMALL, "right")
+    paper.text(WIDTH, 0.6, _describe_row(content, span), SMALL, "right", width=WIDTH - 42)
 
 
 def _describe_row(content: ReportContent, span: Span) -> str:
     study, middle = content.study, (span[0] + min(span[1], content.study.duration)) / 2
     rr = study.beats.rr[slice(*np.searchsorted(study.beats.times, span))][1:]
-    parts = [f"Heart rate in this strip {60 / np.nanmean(rr):.0f} /min"] if np.isfinite(rr).any() else []
+    parts = [_describe_heart_rate(content, rr)] if np.isfinite(rr).any() else []
     index = content.trends.index_at(middle)
     if index is not None and study.findings.cover(*ATRIAL_ARRHYTHMIAS).contains(np.array([middle]))[0]:
         summary = study.summarise(content.lead, (content.trends.starts[index], content.trends.ends[index]))
@@ -245,6 +262,17 @@ def _describe_row(content: ReportContent, span: Span) -> str:
         if np.isfinite(rms):
             parts.append(f"RMS {MEASURES['rms'].text(rms)}")
     return " · ".join(parts)
+
+
+def _describe_heart_rate(content: ReportContent, rr: Floats) -> str:
+    """A row is shorter than the windows that give the extreme rates, so its rate can lie beyond them."""
+    summary, rate = content.summary, np.round(60 / np.nanmean(rr))
+    text = f"Heart rate {rate:.0f} /min over {np.nansum(rr):.1f} s"
+    slowest, fastest = np.round((summary.slowest_heart_rate, summary.fastest_heart_rate))
+    if content.is_brief or not (rate < slowest or rate > fastest):
+        return text
+    word, extreme = ("slowest", slowest) if rate < slowest else ("fastest", fastest)
+    return f"{text} ({word} {WINDOW_SECONDS} s: {extreme:.0f})"
 
 
 def _lay_out_all_leads(content: ReportContent, time: float) -> Iterator[Block]:

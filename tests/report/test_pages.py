@@ -65,7 +65,9 @@ def test_it_gives_the_figures_the_method_and_the_notices(content, printed):
         "Start 2024-03-01 23:59:00",
         "Recorded 2 min",
         "rest on 100 % of the time",
-        "7 made by hand",
+        "Edits by hand: 7, counting corrections, confirmations and rejections.",
+        "“Automatic” means neither confirmed nor rejected",
+        "“Readable overall” is a share of the whole recording.",
         "DD-NLEM, refined",
         "Beats averaged 21*",
         "day 1 23:59 1.0",
@@ -204,7 +206,7 @@ def eventful():
 def test_the_events_are_counted_shown_and_listed_alike(eventful, printed):
     text = printed(eventful)
     for expected in (
-        "AF 2 49.0 s 00:01:10 2 automatic Flutter 1 30.0 s 00:00:40 1 confirmed Possible AF 1 under 30 s",
+        "AF 2 longest 49.0 s 00:01:10 2 automatic Flutter 1 30.0 s 00:00:40 1 confirmed Possible AF 1 under 30 s",
         "Pauses 1 3.1 s, ends an episode of AF 00:01:59",
         "Possible AF, not included: 20.0 s (8 %).",
         "End of AF that lasts 49.0 s (automatic).",
@@ -302,3 +304,30 @@ def test_without_af_the_leads_get_a_sentence_in_place_of_an_empty_table(content,
     text = printed(with_study(content, episodes=()))
     assert "V1, II: readable for 100 % of the time." in text
     assert "mVR" not in text
+
+
+def test_several_exclusions_have_their_total_apart_from_the_longest(printed):
+    beats = Beats(np.arange(1, 100.0), excluded=[Stretch(10, 22, "manual"), Stretch(50, 55, "noise")])
+    assert "Excluded 2; total 17.0 s longest 12.0 s, by hand" in printed(content_of(tone(100), beats))
+
+
+def test_a_strip_beyond_the_extreme_rates_says_why(eventful, printed):
+    text, summary = printed(eventful), eventful.summary
+    slowest, fastest = round(summary.slowest_heart_rate), round(summary.fastest_heart_rate)
+    assert f"10 s: slowest {slowest}, fastest {fastest}" in text
+    rows = re.findall(r"Heart rate (\d+) /min over \S+ s( \(\w+ 10 s: \d+\))?", text)
+    assert {(slowest <= int(rate) <= fastest, bool(remark)) for rate, remark in rows} == {(True, False), (False, True)}
+
+
+def test_the_typical_strip_repeats_no_other(printed):
+    # The fastest rate is in the middle, where the strip would otherwise be.
+    beats = Beats(np.cumsum([*[1] * 100, *[0.8] * 12, *[1] * 90]))
+    rows = re.findall(r"mm/s from 00:(\d\d):(\S+)", printed(content_of(tone(200), beats)))
+    typical, *others = (60 * int(minute) + float(seconds) for minute, seconds in rows)
+    assert 50 < typical < 150 and min(abs(typical - start) for start in others) >= 6.8
+
+
+def test_a_rejected_longest_interval_is_declared(printed):
+    content = content_of(tone(60), Beats(np.cumsum([*[1] * 20, 1.8, *[1] * 37])))
+    text = printed(with_review(content, event_verdicts=(EventVerdict(20, 21.8, "longest RR interval", "rejected"),)))
+    assert re.search(r"longest RR 1.00 s \S+ 1 RR rejected", text) and "within 2 min and 15 % of a rejected" in text
