@@ -65,9 +65,9 @@ class Ruler:
         return np.searchsorted(times, np.linspace(self.start, self.end, columns + 1))
 
 
-def small_font(font: QFont) -> QFont:
+def small_font(font: QFont, scale: float = 0.9) -> QFont:
     small = QFont(font)
-    small.setPointSizeF(font.pointSizeF() * 0.9)
+    small.setPointSizeF(font.pointSizeF() * scale)
     return small
 
 

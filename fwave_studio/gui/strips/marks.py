@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QPainter
 
-from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon
+from fwave_studio.gui.kit.drawing import Lettering, Ruler, draw_bars, draw_mvr_ribbon, small_font
 from fwave_studio.gui.kit.theme import Colours, mvr_colours, mvr_position, tint
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.strips.sheet import Lane, StripLayout
@@ -16,6 +16,9 @@ from fwave_studio.model.beats import LABEL_NAMES, NORMAL
 from fwave_studio.model.stretches import clip_stretches, is_within
 
 _PIXELS_PER_LETTER = 12
+# From this speed in mm/s every RR interval has its figure, however fast the heart.
+_READING_SPEED = 20.0
+_TIGHT_FONT_SCALE = 0.8
 # The stretch of a beat that mVR scores, in seconds from its R peak.
 _SCORED = (-0.1, 0.45)
 
@@ -84,7 +87,9 @@ def _draw_score_row(
     severities, rgba = np.nan_to_num(mvr_position(telling)), mvr_colours(telling, colours)
     # Good beats stay pale, so that the eye goes to the others.
     rgba[:, 3] = 255 * np.minimum(0.35 + 1.3 * severities, 1)
-    inks, room = [QColor(ink) for ink in (colours.text, "black", "white")], lettering.width("0.00") + 2
+    inks = [QColor(ink) for ink in (colours.text, "black", "white")]
+    full = lettering.width("0.00") + 2
+    room = lettering.width("0.0") + 2 if sheet.speed >= _READING_SPEED else full
     for left, right, score, severity, colour in zip(
         lefts.tolist(), rights.tolist(), mvr.tolist(), severities.tolist(), rgba.tolist(), strict=True
     ):
@@ -94,7 +99,8 @@ def _draw_score_row(
         painter.fillRect(left, bottom - height, right - left, height, QColor(*colour))
         if right - left >= room:
             painter.setPen(inks[(severity > 0.2) + (severity > 0.85)])
-            text = "–" if isnan(score) else f"{score:.2f}" if score < 10 else f"{score:.0f}"
+            decimals = 0 if score >= 9.95 else 2 if right - left >= full else 1
+            text = "–" if isnan(score) else f"{score:.{decimals}f}"
             lettering.centred((left + right) / 2, (top + bottom) / 2, text)
 
 
@@ -121,18 +127,40 @@ def _draw_letters(painter: QPainter, sheet: StripLayout, session: Session) -> No
 
 
 def _draw_intervals(painter: QPainter, sheet: StripLayout, session: Session) -> None:
-    beats, ruler, lettering = session.beats, sheet.ruler, Lettering(painter)
+    """The shortest intervals matter most, so a figure that lacks room is made smaller, and then stood on end."""
+    beats, ruler, lettering, y = session.beats, sheet.ruler, Lettering(painter), 1.5 * sheet.row
     visible = in_view(beats.times, ruler)
-    intervals, width = beats.rr[visible], lettering.width("0000")
+    intervals, digit = beats.rr[visible], lettering.width("0")
     middles = ruler.xs(beats.times[visible] - intervals / 2)
-    fitting = (intervals * ruler.per_second >= width) & (middles - width / 2 > ruler.left)
-    # A figure for only the long intervals would give a false picture of the rate.
-    if 2 * fitting.sum() < len(fitting) - 1:
+    widths = digit * np.where(intervals < 0.9995, 3, 4)
+    shown = middles - widths / 2 > ruler.left
+    # The ticks of the two beats take some of the room between them.
+    intervals, middles, widths, rooms = (
+        intervals[shown],
+        middles[shown],
+        widths[shown],
+        intervals[shown] * ruler.per_second - 3,
+    )
+    tight = rooms < widths
+    if sheet.speed < _READING_SPEED and 2 * tight.sum() > len(tight):
         return
+    figures = [(x, f"{rr * 1000:.0f}") for x, rr in zip(middles.tolist(), intervals.tolist(), strict=True)]
     painter.setPen(QColor(session.theme.colours.muted))
-    lettering.centred(ruler.left / 2, 1.5 * sheet.row, "RR ms")
-    for middle, interval in zip(middles[fitting].tolist(), intervals[fitting].tolist(), strict=True):
-        lettering.centred(middle, 1.5 * sheet.row, f"{interval * 1000:.0f}")
+    lettering.centred(ruler.left / 2, y, "RR ms")
+    for row in np.flatnonzero(~tight).tolist():
+        lettering.centred(figures[row][0], y, figures[row][1])
+    if not tight.any():
+        return
+    painter.save()
+    painter.setFont(small_font(painter.font(), _TIGHT_FONT_SCALE))
+    painter.setPen(QColor(session.theme.colours.text))
+    lettering, upright = Lettering(painter), rooms < _TIGHT_FONT_SCALE * widths
+    for row in np.flatnonzero(tight & ~upright).tolist():
+        lettering.centred(figures[row][0], y, figures[row][1])
+    painter.rotate(-90)
+    for row in np.flatnonzero(upright & (rooms >= painter.fontMetrics().capHeight())).tolist():
+        lettering.centred(-y, *figures[row])
+    painter.restore()
 
 
 def _draw_ticks(painter: QPainter, sheet: StripLayout, session: Session) -> None:

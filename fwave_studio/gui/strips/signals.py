@@ -39,12 +39,14 @@ def draw_signals(painter: QPainter, sheet: StripLayout, session: Session, settin
         if lane.former is not None:
             times, values = (_filter(lane.former, ruler) if _filters(settings, ruler) else lane.former).outline(ruler)
             _draw(painter, sheet, lane, times, values, colours.second, 2)
-        if lane.fwave is None:
+        # Outside the episodes there is only residue. Its own lane shows it; over the ECG it would blur the P waves.
+        if lane.fwave is None or (lane.ecg is not None and episodes == []):
             continue
         times, values = (_filter(lane.fwave, ruler) if _filters(settings, ruler) else lane.fwave).outline(ruler)
         ink = colours.second if lane.is_second else colours.excluded if superseded else colours.accent
         is_wave = np.full(len(times), True) if episodes is None else is_within(episodes, times)
-        for part, part_ink in ((is_wave, ink), (~is_wave, colours.excluded)):
+        parts = [(is_wave, ink)] if lane.ecg else [(is_wave, ink), (~is_wave, colours.excluded)]
+        for part, part_ink in parts:
             if part.any():
                 _draw(painter, sheet, lane, times, np.where(part, values, np.nan), part_ink, 1 if lane.ecg else 2)
 
