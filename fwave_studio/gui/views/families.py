@@ -82,7 +82,9 @@ class FamilyGallery(View):
         if chosen and not self.session.editing:
             return f"Selected: {count}, {format_count(size, 'beat')}. To label them, press Edit beats."
         if chosen:
-            return f"Selected: {count}. A label goes to all {format_count(size, 'beat')}."
+            excluded = sum(each.excluded for each in chosen)
+            aside = f", {excluded:,} of them excluded" * bool(excluded)
+            return f"Selected: {count}. A label goes to all {format_count(size, 'beat')}{aside}."
         # Summary counts the usable beats alone.
         if unused := int(np.count_nonzero(~self.session.beats.usable)):
             return f"{count}: {format_count(size - unused, 'beat')}, and {unused:,} more that are artefact or excluded."

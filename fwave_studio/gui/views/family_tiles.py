@@ -5,31 +5,35 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QFont, QImage, QPainter, QPen
+from PySide6.QtCore import QLineF, QRectF, QSize, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QImage, QPainter, QPen
 from PySide6.QtWidgets import QListWidget, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from fwave_studio.beats import read_beat_shapes
 from fwave_studio.gui.kit.dots import blank_image
-from fwave_studio.gui.kit.drawing import draw_line, small_font
+from fwave_studio.gui.kit.drawing import draw_line, draw_tag, small_font
 from fwave_studio.gui.kit.superimposed import paint_superimposed
 from fwave_studio.gui.kit.tables import Index
 from fwave_studio.gui.kit.theme import Theme, tint
 from fwave_studio.model import Beats, LeadSet, Task
 from fwave_studio.model.arrays import Floats
 from fwave_studio.model.beats import LABEL_NAMES, NO_FAMILY
+from fwave_studio.model.stretches import is_within
 
 _MEMBERS_DRAWN, _LEADS_DRAWN = 24, 2
 _SHARE_THAT_MUST_FIT = 0.005
 _TILE_WIDTHS, _TILE_HEIGHTS = (84, 140), (72, 170)
+_LEAD_GAP = 8
 
 
 class Family(NamedTuple):
-    """`labels` counts the members by label, commonest first. `shapes` is (leads, members, offsets) in mV, at
-    `offsets` seconds from R, for some members spread over the recording; `typical` (leads, offsets) is their median."""
+    """`labels` counts the members by label, commonest first. As in every figure, those in excluded stretches are left
+    out; `excluded` is their number. `shapes` is (leads, members, offsets) in mV, at `offsets` seconds from R, for some
+    members spread over the recording; `typical` (leads, offsets) is their median."""
 
     number: int
     labels: dict[str, int]
+    excluded: int
     leads: tuple[str, ...]
     offsets: Floats
     shapes: Floats
@@ -37,7 +41,7 @@ class Family(NamedTuple):
 
     @property
     def size(self) -> int:
-        return sum(self.labels.values())
+        return sum(self.labels.values()) + self.excluded
 
     @property
     def middles(self) -> Floats:
@@ -49,21 +53,45 @@ class Family(NamedTuple):
 
     @property
     def description(self) -> str:
-        return f"{self.name}: {', '.join(f'{count:,} {LABEL_NAMES[label]}' for label, count in self.labels.items())}"
+        counts = [(count, LABEL_NAMES[label]) for label, count in self.labels.items()] + [(self.excluded, "excluded")]
+        return f"{self.name}: {', '.join(f'{count:,} {name}' for count, name in counts if count)}"
+
+    @property
+    def notes(self) -> list[str]:
+        """The members that the count of the commonest label leaves out."""
+        others = ", ".join(f"{count:,} {label}" for label, count in list(self.labels.items())[1:])
+        return [f"also {others}"] * bool(others) + [f"{self.excluded:,} excluded"] * bool(self.excluded)
+
+
+def split_among_leads(box: QRectF, count: int) -> list[QRectF]:
+    """Side by side, with a gap between them."""
+    width = (box.width() - (count - 1) * _LEAD_GAP) / count
+    return [QRectF(box.left() + place * (width + _LEAD_GAP), box.top(), width, box.height()) for place in range(count)]
+
+
+def draw_lead_dividers(painter: QPainter, boxes: Sequence[QRectF], colour: str) -> None:
+    painter.setPen(QPen(QColor(colour), 0))
+    for box in boxes[1:]:
+        painter.drawLine(QLineF(box.topLeft(), box.bottomLeft()).translated(-_LEAD_GAP / 2, 0))
 
 
 def gather_families(leads: LeadSet, shown: Sequence[str], beats: Beats, task: Task) -> list[Family]:
     """The largest first, in the leads that tell them apart best."""
     order = np.argsort(beats.families, kind="stable")
-    families = []
+    families, is_excluded = [], is_within(beats.excluded or (), beats.times)
     for members in np.split(order, np.flatnonzero(np.diff(beats.families[order])) + 1):
         task.check()
-        codes, counts = np.unique(beats.labels.view(np.uint32)[members], return_counts=True)
+        counted = members[~is_excluded[members]]
+        # A family that is excluded altogether keeps its picture and its letter, with a count of 0.
+        pictured = counted if len(counted) else members
+        codes, counts = np.unique(beats.labels.view(np.uint32)[pictured], return_counts=True)
         labels = {chr(codes[each]): int(counts[each]) for each in np.argsort(-counts, kind="stable")}
-        drawn = members[np.linspace(0, len(members) - 1, min(len(members), _MEMBERS_DRAWN)).astype(np.intp)]
+        labels = labels if len(counted) else {next(iter(labels)): 0}
+        drawn = pictured[np.linspace(0, len(pictured) - 1, min(len(pictured), _MEMBERS_DRAWN)).astype(np.intp)]
         offsets, shapes = read_beat_shapes(leads, beats.times[drawn])
         typical = np.median(np.nan_to_num(shapes), axis=1)
-        families.append(Family(int(beats.families[members[0]]), labels, leads.names, offsets, shapes, typical))
+        number, excluded = int(beats.families[members[0]]), len(members) - len(counted)
+        families.append(Family(number, labels, excluded, leads.names, offsets, shapes, typical))
     rows = _choose_telling_leads(families, [name in shown for name in leads.names])
     names = tuple(leads.names[row] for row in rows)
     families = [each._replace(leads=names, shapes=each.shapes[rows], typical=each.typical[rows]) for each in families]
@@ -155,24 +183,25 @@ class FamilyTile(QStyledItemDelegate):
         painter.restore()
 
     def _write(self, painter: QPainter, box: QRectF, family: Family, font: QFont) -> None:
-        colours, (main, *others) = self._theme.colours, family.labels
+        colours, (main, count) = self._theme.colours, next(iter(family.labels.items()))
         bold = QFont(font)
         bold.setBold(True)
         painter.setFont(bold)
-        painter.setPen(QColor(colours.labels[main]))
+        painter.setPen(QColor(colours.labels[main] if count else colours.excluded))
         painter.drawText(box, Qt.AlignmentFlag.AlignTop, main)
-        painter.setPen(QColor(colours.text))
-        painter.drawText(box, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight, f"{family.size:,}")
+        painter.setPen(QColor(colours.text if count else colours.excluded))
+        painter.drawText(box, Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignRight, f"{count:,}")
         painter.setFont(small_font(font))
         painter.setPen(QColor(colours.muted))
-        mixed = ", ".join(f"{family.labels[label]:,} {label}" for label in others)
-        is_tight = painter.fontMetrics().horizontalAdvance(f"{family.name}  + {mixed}") > box.width()
-        name = family.name.replace("Family ", "#") if mixed and is_tight else family.name
-        painter.drawText(box, Qt.AlignmentFlag.AlignBottom, name)
-        room = round(box.width()) - painter.fontMetrics().horizontalAdvance(name) - 6
-        painter.setPen(QColor(colours.warning))
-        text = painter.fontMetrics().elidedText(mixed and f"+ {mixed}", Qt.TextElideMode.ElideRight, room)
-        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignRight, text)
+        painter.drawText(box, Qt.AlignmentFlag.AlignBottom, family.name)
+        shrinking, metrics, top = (
+            self.find_shrinking(family),
+            painter.fontMetrics(),
+            box.top() + QFontMetrics(font).height(),
+        )
+        for place, note in enumerate(family.notes + [f"1/{shrinking} size"] * (shrinking > 1)):
+            text = metrics.elidedText(note, Qt.TextElideMode.ElideRight, round(box.width()) + 4)
+            draw_tag(painter, box.left() - 4, top + place * metrics.height(), text, colours.warning, colours.panel)
 
     def _picture(self, row: int, size: QSize, ratio: float) -> QImage:
         key = (row, size.width(), size.height(), ratio)
@@ -180,25 +209,28 @@ class FamilyTile(QStyledItemDelegate):
             family, colours = self.families[row], self._theme.colours
             self._pictures = {old: image for old, image in self._pictures.items() if old[1:] == key[1:]}
             self._pictures[key] = image = blank_image(size, ratio)
-            width, colour = size.width() / len(family.leads), colours.labels[next(iter(family.labels))]
+            main, count = next(iter(family.labels.items()))
+            colour, shrinking = colours.labels[main] if count else colours.excluded, self.find_shrinking(family)
+            boxes = split_among_leads(QRectF(0, 0, size.width(), size.height()), len(family.leads))
             with QPainter(image) as painter:
                 painter.setFont(small_font(self._tiles.font()))
                 name_height = painter.fontMetrics().ascent() * (len(family.leads) > 1)
-                if (shrinking := self.find_shrinking(family)) > 1:
-                    painter.setPen(QColor(colours.warning))
-                    painter.drawText(QRectF(0, 0, size.width(), size.height()), f"1/{shrinking} size")
-                for column, (name, typical, shapes, middle) in enumerate(
-                    zip(family.leads, family.typical, family.shapes, family.middles, strict=True)
+                draw_lead_dividers(painter, boxes, colours.excluded)
+                for box, name, typical, shapes, middle in zip(
+                    boxes, family.leads, family.typical, family.shapes, family.middles, strict=True
                 ):
-                    box = QRectF(column * width, 0, width - 3, size.height())
                     x = np.interp(family.offsets, family.offsets[[0, -1]], (box.left(), box.right()))
                     height = size.height() - name_height
                     y = (0.5 - (np.vstack([typical, shapes]) - middle) / (shrinking * self.millivolts)) * height
                     if len(family.leads) > 1:
                         painter.setPen(QColor(colours.muted))
-                        painter.drawText(box, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)
+                        painter.drawText(
+                            box.adjusted(-3, 0, 3, 0),
+                            Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter,
+                            name,
+                        )
                     painter.setClipRect(QRectF(0, 0, size.width(), height))
                     paint_superimposed(painter, x, y[1:], colour, 0.3)
-                    draw_line(painter, x, y[0], QColor(colours.trace))
+                    draw_line(painter, x, y[0], QColor(colours.trace if count else colours.excluded))
                     painter.setClipping(False)
         return self._pictures[key]

@@ -13,7 +13,7 @@ from fwave_studio.gui.kit.drawing import draw_line, small_font
 from fwave_studio.gui.kit.tables import NO_PARENT, Index, make_grid
 from fwave_studio.gui.kit.theme import tint
 from fwave_studio.gui.state.session import Session
-from fwave_studio.gui.views.family_tiles import Family, measure_height
+from fwave_studio.gui.views.family_tiles import Family, draw_lead_dividers, measure_height, split_among_leads
 from fwave_studio.gui.views.lookup import find_beats
 from fwave_studio.model import LeadSet, Task
 from fwave_studio.model.arrays import Floats, Ints, match_times
@@ -191,11 +191,12 @@ class _MemberTile(QStyledItemDelegate):
 
     def _paint_shape(self, painter: QPainter, box: QRectF, family: Family, shape: Floats, ink: str) -> None:
         """The median shrinks along with a large member, and so shows how large that is."""
-        width = box.width() / len(shape)
+        boxes = split_among_leads(box, len(shape))
+        draw_lead_dividers(painter, boxes, self._session.theme.colours.excluded)
         millivolts = max(
             1.25 * float(measure_height(family.typical, family)), float(measure_height(shape, family)), 0.25
         )
-        for column, (usual, own, middle) in enumerate(zip(family.typical, shape, family.middles, strict=True)):
-            xs = box.left() + column * width + np.linspace(0, width - 3, len(own))
+        for part, usual, own, middle in zip(boxes, family.typical, shape, family.middles, strict=True):
+            xs = np.linspace(part.left(), part.right(), len(own))
             for values, colour in ((usual, tint(self._session.theme.colours.accent, 0.3)), (own, QColor(ink))):
                 draw_line(painter, xs, box.center().y() - (values - middle) / millivolts * box.height(), colour)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwave_studio.beats import read_beat_shapes
-from tests.gui.user import CTRL
+from tests.gui.user import CTRL, SHIFT
 from tests.gui.views.pointer import column
 
 
@@ -73,6 +73,33 @@ def test_the_count_of_the_families_explains_its_difference_from_that_of_summary(
     user.session.edit.relabel(np.arange(5), "X")
     user.settle()
     assert f"{user.studio.summary.values['Beats'].text()} beats, and 5 more" in view.status.text()
+
+
+def test_the_tiles_count_beats_as_summary_does_and_name_the_excluded_ones(user, view, pointer):
+    beats, tile = user.session.beats, view.tiles.itemDelegate()
+    user.press("E", "W")
+    user.drag(user.at(20), user.at(80), SHIFT)
+    user.press("T")
+    start, end, *_ = user.session.beats.excluded[0]
+    inside = (beats.times >= start) & (beats.times <= end)
+    assert sum(family.excluded for family in tile.families) == inside.sum() > 0
+    ventricular = sum(family.labels.get("V", 0) for family in tile.families)
+    assert user.studio.summary.values["Ventricular"].text().split()[0] == str(ventricular)
+    assert tile.families[0].notes == [f"{inside[members(user, 0)].sum()} excluded"]
+    pointer.click_row(view.tiles, 0)
+    assert view.tiles.selectedItems() == [view.tiles.item(0)]
+    assert "of them excluded" in view.status.text()
+
+
+def test_a_tile_counts_each_label_apart_and_none_in_a_family_that_is_all_excluded(user, view):
+    tile, usual, rare = view.tiles.itemDelegate(), members(user, 0), members(user, 1)
+    user.session.edit.relabel(usual[:6], "P")
+    user.settle()
+    assert (tile.families[0].labels["N"], tile.families[0].notes) == (len(usual) - 6, ["also 6 P"])
+    user.session.edit.exclude((0, 120))
+    user.settle()
+    assert (tile.families[1].labels, tile.families[1].notes) == ({"V": 0}, [f"{len(rare)} excluded"])
+    view.grab()
 
 
 def test_nothing_can_be_changed_outside_edit_mode(user, view, pointer):
