@@ -8,7 +8,7 @@ from fwave_studio.gui.kit.theme import MVR_SCALE
 from fwave_studio.gui.strips.grid import box_seconds
 from fwave_studio.measures import median_mvr
 from tests.gui.user import CTRL, SHIFT
-from tests.gui.views.pointer import shows
+from tests.gui.views.pointer import pixels_of, shows
 
 
 def test_the_paper_is_in_true_millimetres_with_square_boxes(user):
@@ -122,16 +122,41 @@ def test_the_format_of_an_export_is_chosen_from_the_keyboard(user):
     dialog.reject()
 
 
+def test_edit_mode_outlasts_the_page_which_changes_stretches_but_no_beats(user):
+    session, overview = user.session, user.studio.overview
+    user.drag(user.on_overview(30), user.on_overview(50), SHIFT, overview)
+    user.press("T")
+    assert user.status_message.startswith("Press E first: stretches")
+    user.press("E", "F8")
+    for key in ("P", "Delete", "Shift+A"):
+        user.studio.status.message.clear()
+        user.press(key)
+        assert "on the strips" in user.status_message
+    assert not session.review.history
+    user.press("T")
+    assert session.beats.excluded[0][:2] == pytest.approx((30, 50), abs=0.3)
+    user.press("F8", "Right", "P")
+    assert (session.beats.labels == "P").sum() == 1
+    user.press("C")
+    assert not session.editing
+    assert "ended edit mode" in user.status_message
+
+
+def test_the_f_wave_lies_over_the_ecg_in_the_episodes_alone(user):
+    user.session.edit.set_rhythm((0, 5), None)
+    user.settle()
+    user.pick(user.studio.paper_bar.gain, "5 mm/mV")
+    overlaid = pixels_of(user.strips.grab().toImage())
+    user.press("Shift+O")
+    changed = np.flatnonzero((overlaid != pixels_of(user.strips.grab().toImage())).any(axis=(0, 2)))
+    assert changed.min() == pytest.approx(user.at(5).x(), abs=3)
+
+
 def test_the_page_is_leafed_through_and_a_click_opens_the_strip(user):
     session, page, colours = user.session, user.studio.page, user.session.theme.colours
     families = user.studio.workspace.panels["Families"]
     user.press("E", "F8")
-    assert (page.isVisible(), user.strips.isVisible(), families.isVisible(), session.editing) == (
-        True,
-        False,
-        False,
-        False,
-    )
+    assert (page.isVisible(), user.strips.isVisible(), families.isVisible()) == (True, False, False)
     assert page.span == (0, 120)
     ectopics = session.beats.times[session.beats.labels == "V"]
     xs, _ = page.curves["V"].getData()

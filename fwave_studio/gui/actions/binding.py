@@ -36,11 +36,11 @@ _OWN_KEYS = {
 
 _WHY_NOT = {
     Needs.EVENT: "No event in view awaits that verdict. Space goes to the next event.",
-    Needs.EDITING: "Press E first: beats are corrected in edit mode.",
     Needs.BEATS_TO_EDIT: "Select a beat first.",
     Needs.SPAN: "Select a stretch first, with Shift+drag.",
     Needs.SPAN_TO_EDIT: "Select a stretch first, with Shift+drag.",
 }
+_ON_BEATS, _ON_STRETCHES = (Needs.STRIPS_TO_EDIT, Needs.BEATS_TO_EDIT), (Needs.EDITING, Needs.SPAN_TO_EDIT)
 
 
 class Actions(QObject):
@@ -121,7 +121,9 @@ class Actions(QObject):
             Needs.RECORDING: session.lead is not None,
             Needs.REVIEW: session.review is not None,
             Needs.EDITING: session.editing,
-            Needs.BEATS_TO_EDIT: session.editing and len(focus.selected) > 0,
+            # No mark can be seen on the page, so none is changed from there.
+            Needs.STRIPS_TO_EDIT: session.editing and not focus.paging,
+            Needs.BEATS_TO_EDIT: session.editing and not focus.paging and len(focus.selected) > 0,
             Needs.EVENT: session.events.chosen is not None,
             Needs.SPAN: focus.span is not None,
             Needs.SPAN_TO_EDIT: session.editing and focus.span is not None,
@@ -160,10 +162,18 @@ class Actions(QObject):
 
     def _explain_refusal(self, keys: QKeySequence) -> None:
         for name, action in self._actions.items():
-            needs = self._needs[name]
-            if keys in action.shortcuts() and not action.isEnabled() and needs in _WHY_NOT and self._session.review:
-                lacks_mode = needs not in (Needs.SPAN, Needs.EVENT) and not self._session.editing
-                self._session.status_message.emit(_WHY_NOT[Needs.EDITING if lacks_mode else needs])
+            refused = keys in action.shortcuts() and not action.isEnabled() and self._session.review
+            if refused and (reason := self._find_reason(self._needs[name])):
+                self._session.status_message.emit(reason)
+
+    def _find_reason(self, needs: Needs) -> str | None:
+        if needs in _ON_STRETCHES and not self._session.editing:
+            return "Press E first: stretches are marked, excluded and taken back in edit mode."
+        if needs in _ON_BEATS and not self._session.editing:
+            return "Press E first: beats are corrected in edit mode."
+        if needs in _ON_BEATS and self._session.focus.paging:
+            return "Beats are corrected on the strips. Click the page to open them there."
+        return _WHY_NOT.get(needs)
 
     def _watch(self, _: QWidget | None, focused: QWidget | None) -> None:
         if focused is not None and isinstance(focused, tuple(_OWN_KEYS)):

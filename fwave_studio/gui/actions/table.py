@@ -12,6 +12,7 @@ class Needs(Enum):
     RECORDING = auto()
     REVIEW = auto()
     EDITING = auto()
+    STRIPS_TO_EDIT = auto()
     BEATS_TO_EDIT = auto()
     EVENT = auto()
     SPAN = auto()
@@ -29,7 +30,7 @@ class MenuEntry(NamedTuple):
 
 
 _ALWAYS, _REVIEW, _EDITING = Needs.NOTHING, Needs.REVIEW, Needs.EDITING
-_BEATS, _STRETCH = Needs.BEATS_TO_EDIT, Needs.SPAN_TO_EDIT
+_STRIPS, _BEATS, _STRETCH = Needs.STRIPS_TO_EDIT, Needs.BEATS_TO_EDIT, Needs.SPAN_TO_EDIT
 _JOIN_HELP = "Make one confirmed episode of the two and the time between them."
 
 # Each menu is a list of groups.
@@ -69,9 +70,9 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         ],
         [
             MenuEntry(
-                "add", "&Add beat at cursor", "A Insert", "Add a beat on the QRS nearest to the cursor.", _EDITING
+                "add", "&Add beat at cursor", "A Insert", "Add a beat on the QRS nearest to the cursor.", _STRIPS
             ),
-            MenuEntry("add_exact", "Add exactly at &cursor", "Shift+A", "Add a beat without snapping.", _EDITING),
+            MenuEntry("add_exact", "Add exactly at &cursor", "Shift+A", "Add a beat without snapping.", _STRIPS),
             MenuEntry(
                 "delete", "&Delete beats", "Delete Backspace", "Remove false marks; the RR across them counts.", _BEATS
             ),
@@ -201,7 +202,10 @@ MENUS: dict[str, list[list[MenuEntry]]] = {
         [
             MenuEntry("raw", "&Raw ECG", "R", "Show the ECG as recorded, without the cleaning."),
             MenuEntry(
-                "overlay", "f-wave over the ECG", "Shift+O", "Draw the f-wave on the ECG too, at the ECG's gain."
+                "overlay",
+                "f-wave over the ECG",
+                "Shift+O",
+                "In AF and flutter, draw the f-wave on the ECG too, at its gain.",
             ),
             MenuEntry(
                 "filtered", "&Filter the f-wave", "Ctrl+B", "Show only 3 to 12 Hz. Results and exports are unchanged."
@@ -283,6 +287,7 @@ GESTURES = {
     "Double click, editing": "Add a beat on the nearest QRS. Ctrl or Alt turns snapping off.",
     "Drag, editing": "Move a mark, or an episode's edge on the overview; elsewhere, select a stretch and its beats.",
     "Drag, with calipers": "Measure. Drag a leg to adjust it, or between the legs to move both.",
+    "Click a tab": "Show that panel. Another click, or Enter, folds it and leaves its room to the strips or Summary.",
     "On the page": "Click to open the strip there. The wheel scrolls by rows.",
     "In the embedding": "Drag to rotate, wheel to zoom, click to go to a beat. Shift+drag draws a lasso.",
     "In a chart": "Wheel to zoom, right drag to scroll, double click to see it all.",

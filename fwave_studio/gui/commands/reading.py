@@ -36,7 +36,7 @@ class Reading(QObject):
         }.items():
             actions.bind(name, command, lambda: strips.calipers is not None)
         actions.bind_switch("strip", lambda _: focus.set_paging(False), lambda: not focus.paging)
-        actions.bind_switch("page", self._show_page, lambda: focus.paging)
+        actions.bind_switch("page", focus.set_paging, lambda: focus.paging)
         for name in ("standard", "whole", "zoom_span", "calipers", "march", "former"):
             actions[name].triggered.connect(lambda: focus.set_paging(False))
         actions.bind_switch("raw", lambda on: paper.change(cleaned=not on), lambda: not paper.settings.cleaned)
@@ -48,11 +48,6 @@ class Reading(QObject):
         session.editing_changed.connect(self._yield_to_editing)
         for signal in (paper.changed, strips.calipers_changed):
             signal.connect(actions.refresh)
-
-    def _show_page(self, shown: bool) -> None:
-        """No mark can be seen on the page, so editing ends."""
-        self._session.set_editing(False)
-        self._session.focus.set_paging(shown)
 
     def _zoom(self, step: int) -> None:
         if self._session.focus.paging:
@@ -76,7 +71,9 @@ class Reading(QObject):
         if not shown:
             self._strips.set_calipers(None)
             return
-        self._session.set_editing(False)
+        if self._session.editing:
+            self._session.set_editing(False)
+            self._session.status_message.emit("The calipers have ended edit mode. E returns to it.")
         focus, beats = self._session.focus, self._session.beats
         start, end = focus.view
         index = beats.nearest(focus.cursor if start <= focus.cursor <= end else (start + end) / 2)
