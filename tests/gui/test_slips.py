@@ -85,6 +85,7 @@ def test_another_screen_scale_cuts_no_label_and_squeezes_no_panel(user, launch, 
     metrics = QFontMetrics(small_font(user.strips.font()))
     assert user.strips.sheet.ruler.left > metrics.horizontalAdvance("100 µV")
     workspace = user.studio.workspace
+    workspace.bring_forward("Embedding")
     workspace.resizeDocks([workspace.docks["Summary"]], [2000], Qt.Vertical)
     user.settle()
     squeezed = workspace.panels["Embedding"].height()
@@ -92,10 +93,14 @@ def test_another_screen_scale_cuts_no_label_and_squeezes_no_panel(user, launch, 
     monkeypatch.setattr(QScreen, "size", lambda _: QSize(1280, 720))
     again = launch()
     again.drop(holter)
+    again.studio.workspace.bring_forward("Embedding")
+    again.settle()
     assert again.studio.workspace.panels["Embedding"].height() > 2 * squeezed
 
 
 def test_the_axis_names_of_the_embedding_keep_clear_of_its_points(user):
+    user.studio.workspace.bring_forward("Embedding")
+    user.settle()
     orbit = user.studio.workspace.panels["Embedding"].orbit
     places = orbit.cloud.places(np.arange(len(user.session.beats)))
     points = orbit.cloud.points

@@ -49,7 +49,7 @@ def test_layout_and_settings_are_remembered_and_can_be_reset(user, launch, holte
     again.menu("reset")
     assert not again.session.theme.dark
     assert again.studio.paper_bar.gain.currentText() == "ECG: fit"
-    assert again.studio.workspace.panels["Embedding"].isVisible()
+    assert not again.studio.workspace.docks["Embedding"].isHidden()
 
 
 def test_damaged_settings_give_the_defaults(launch, user_folder):

@@ -103,7 +103,8 @@ class Studio(QObject):
         }
         panels |= {title: view(session) for title, view in _VIEWS.items()}
         layout = window.preferences.get(name_layout(window.screen(), "layout"), QByteArray())
-        self.workspace = Workspace(self._centre(), panels, layout)
+        folded = window.preferences.get(name_layout(window.screen(), "folded"), "").split("|")
+        self.workspace = Workspace(self._centre(), panels, layout, folded)
         self.status = Status(window.statusBar(), session, self.workers, analysing.cancel)
         window.addToolBar(self.toolbar)
         window.pages.addWidget(self.workspace)

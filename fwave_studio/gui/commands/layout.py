@@ -63,6 +63,7 @@ class Layout(QObject):
 
     def _remember(self) -> None:
         self._window.preferences.set(name_layout(self._window.screen(), "layout"), self._workspace.state)
+        self._window.preferences.set(name_layout(self._window.screen(), "folded"), "|".join(self._workspace.folded))
         for name, value in asdict(self._strips.paper.settings).items():
             self._window.preferences.set(f"paper/{name}", value)
 

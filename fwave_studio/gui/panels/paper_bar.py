@@ -1,7 +1,7 @@
 """The line under the strips or the page: its scales, what the mouse and the keys do now, and a legend."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QBrush, QColor, QPen
+from PySide6.QtGui import QBrush, QColor, QPen, QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from fwave_studio.gui.kit.legends import LineLegend, MvrLegend
@@ -15,8 +15,9 @@ from fwave_studio.model.stretches import AF, FLUTTER, POSSIBLE_AF
 from fwave_studio.model.words import format_count
 
 _BROWSING = "Drag to scroll, Ctrl+wheel to zoom, E to edit"
-_EDITING = "Editing: click selects a beat, double click adds one, drag moves it"
+_EDITING = "Click selects a beat, drag moves it, double click adds one"
 _MEASURING = "Calipers: drag to measure, M to march"
+_SPACING = 4
 
 
 class PaperBar(QWidget):
@@ -31,13 +32,15 @@ class PaperBar(QWidget):
         self.fwave_gain = choice("f-wave gain", fwave_gains)
         row = QHBoxLayout(self)
         row.setContentsMargins(4, 2, 0, 0)
-        row.setSpacing(4)
+        row.setSpacing(_SPACING)
         for box in (self.speed, self.gain, self.fwave_gain):
             box.setToolTip(box.accessibleName())
             row.addWidget(box)
         row.addSpacing(6)
         row.addWidget(self.hint, 1)
-        row.addWidget(MvrLegend(session.theme))
+        self._legend = MvrLegend(session.theme)
+        row.addWidget(self._legend)
+        row.addStrut(self._legend.sizeHint().height())
         self.speed.activated.connect(lambda: strips.set_speed(self.speed.currentData()))
         self.gain.activated.connect(lambda: strips.paper.change(gain=self.gain.currentData()))
         self.fwave_gain.activated.connect(lambda: strips.paper.change(fwave_gain=self.fwave_gain.currentData()))
@@ -46,6 +49,9 @@ class PaperBar(QWidget):
         for signal in (session.focus.selection_changed, session.focus.view_changed):
             signal.connect(self._show_hint)
         self._refresh()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._show_hint()
 
     def _refresh(self) -> None:
         settings = self._strips.paper.settings
@@ -58,15 +64,20 @@ class PaperBar(QWidget):
         self._show_hint()
 
     def _show_hint(self) -> None:
+        """Where both do not fit, the legend gives way: the hint says what a key will act on."""
+        self.hint.setText(text := self._word_hint())
+        room = self.width() - self.hint.x() - self._legend.sizeHint().width() - _SPACING
+        self._legend.setVisible(self.hint.fontMetrics().horizontalAdvance(text) < room)
+
+    def _word_hint(self) -> str:
         session, focus = self._session, self._session.focus
         if not session.editing or not len(focus.selected):
-            self.hint.setText(_MEASURING if self._strips.calipers else _EDITING if session.editing else _BROWSING)
-            return
+            return _MEASURING if self._strips.calipers else _EDITING if session.editing else _BROWSING
         count = len(focus.selected)
         first, last = focus.selected.searchsorted(session.beats.times.searchsorted(focus.view))
         hidden = count - (last - first)
         unseen = "" if not hidden else f", {hidden:,} of them out of view" if count > 1 else ", out of view"
-        self.hint.setText(f"N V S P X and Delete act on {format_count(count, 'beat')}{unseen}")
+        return f"N V S P X and Delete act on {format_count(count, 'beat')}{unseen}"
 
 
 class PageBar(QWidget):

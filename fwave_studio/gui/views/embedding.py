@@ -14,7 +14,7 @@ from fwave_studio.extraction import embed_block
 from fwave_studio.gui.kit.dots import Rgba, to_rgba
 from fwave_studio.gui.kit.legends import LabelLegend, MvrLegend, RampLegend, ramp_colours
 from fwave_studio.gui.kit.theme import mvr_colours
-from fwave_studio.gui.kit.widgets import choice
+from fwave_studio.gui.kit.widgets import choice, label
 from fwave_studio.gui.state.session import Session
 from fwave_studio.gui.views.base import View, row
 from fwave_studio.gui.views.cloud import Points
@@ -29,6 +29,7 @@ from fwave_studio.model.words import format_count
 _SOURCES = {"surrogates": "QRS shapes", "patches": "Raw patches", "templates": "Templates", "fwave": "f-waves"}
 _COLOURINGS = {"mvr": "mVR", "height": "R height", "width": "QRS width", "rr": "RR", "label": "Label", "time": "Time"}
 _JOB = "embedding"
+_EXPLANATION = "Each dot is a beat, and like shapes lie close. φ₁ to φ₃ are the main ways they differ."
 
 
 class _EmbeddingRequest(NamedTuple):
@@ -67,6 +68,8 @@ class EmbeddingView(View):
         self._mvr_legend, self._ramp = MvrLegend(session.theme), RampLegend(session.theme)
         self._symbols = LabelLegend(session.theme)
         self.body.addLayout(row(self.source, self.colouring, self.lasso, shares=(6, 5)))
+        self.explanation = label(_EXPLANATION, "muted", wrap=True)
+        self.body.addWidget(self.explanation)
         self.body.addWidget(self.orbit, 1)
         self._legends = row(self._mvr_legend, self._ramp, self._symbols)
         self.body.addLayout(self._legends)
@@ -173,8 +176,8 @@ class EmbeddingView(View):
             return mvr_colours(session.mvr_in_af[beats], session.theme.colours)
         if colouring == "label":
             colours = np.zeros((len(beats), 4), np.uint8)
-            for label, colour in session.theme.colours.labels.items():
-                colours[session.beats.labels[beats] == label] = to_rgba(colour)
+            for letter, colour in session.theme.colours.labels.items():
+                colours[session.beats.labels[beats] == letter] = to_rgba(colour)
             return colours
         heights, widths = cloud.sizes or np.full((2, len(kept)), np.nan)
         measures: dict[str, tuple[Floats, Callable[[float], str]]] = {

@@ -1,0 +1,93 @@
+from unittest import mock
+
+import pytest
+from PySide6.QtWidgets import QTabBar
+
+from fwave_studio.gui.kit.drawing import Lettering
+
+
+@pytest.fixture
+def start_low(launch, holter):
+    """Call it for the window of a 1920 x 1080 screen at 150 %."""
+
+    def start():
+        user = launch()
+        user.window.resize(1280, 660)
+        user.drop(holter)
+        return user
+
+    return start
+
+
+def find_tab(user, title):
+    bars = (tabs for tabs in user.studio.workspace.findChildren(QTabBar) if tabs.isVisible())
+    return next((tabs, place) for tabs in bars for place in range(tabs.count()) if tabs.tabText(place) == title)
+
+
+def click_tab(user, title):
+    tabs, place = find_tab(user, title)
+    user.click(tabs.tabRect(place).center(), widget=tabs)
+
+
+def test_the_shortest_rr_intervals_keep_their_figures_on_a_scaled_screen(user):
+    user.strips.paper.change(calibration=1 / 1.5)
+    user.press("E")
+    for time, interval in zip(user.session.beats.times[[2, 5, 8]], (0.21, 0.3, 0.35), strict=True):
+        user.session.edit.add(time + interval, snap=False)
+    user.settle()
+    with mock.patch.object(Lettering, "centred", autospec=True, side_effect=Lettering.centred) as centred:
+        user.strips.grab()
+    beats = user.session.beats
+    intervals = beats.rr[(beats.times < user.focus.view[1]) & (beats.rr > 0.2)]
+    figures = {f"{1000 * interval:.0f}" for interval in intervals}
+    assert {"210", "300", "350"} <= figures <= {call.args[3] for call in centred.call_args_list}
+
+
+def test_a_low_window_gives_its_height_to_the_strips_and_summary_until_a_tab_is_clicked(start_low):
+    user = start_low()
+    panels, height = user.studio.workspace.panels, user.studio.workspace.height()
+    assert user.strips.height() > 0.62 * height
+    assert panels["Summary"].height() > 0.85 * height
+    assert not any(panels[title].isVisible() for title in ("Families", "Embedding"))
+    tall = user.strips.height()
+    for title in ("Families", "Trends", "Embedding"):
+        click_tab(user, title)
+        assert panels[title].isVisible()
+        assert panels[title].height() > 0.2 * height
+    assert panels["Embedding"].explanation.isVisible()
+    assert panels["Embedding"].height() > 0.4 * height
+    click_tab(user, "Trends")
+    assert user.strips.height() == tall
+    click_tab(user, "Summary")
+    assert panels["Summary"].isVisible()
+    user.press("F8", "F8")
+    assert user.strips.height() == tall
+    find_tab(user, "Trends")[0].setFocus()
+    user.press("Return")
+    assert panels["Trends"].isVisible()
+
+
+def test_folding_is_remembered_and_never_leaves_a_panel_out_of_reach(start_low):
+    user = start_low()
+    click_tab(user, "Families")
+    user.window.close()
+    user = start_low()
+    panels = user.studio.workspace.panels
+    assert (panels["Families"].isVisible(), panels["Embedding"].isVisible()) == (True, False)
+    for title in ("Beat", "Lorenz"):
+        user.menu("panels", title)
+    assert panels["Embedding"].isVisible()
+    user.menu("reset")
+    assert not panels["Families"].isVisible()
+    user.menu("rearrange")
+    assert panels["Families"].isVisible()
+
+
+def test_no_hint_is_cut_short_in_a_small_window(start_low):
+    user = start_low()
+    hint, texts = user.studio.paper_bar.hint, set()
+    for keys in ("C", "E", "Right", "Ctrl+F", "E"):
+        user.press(keys)
+        texts.add(hint.text())
+        assert hint.fontMetrics().horizontalAdvance(hint.text()) <= hint.width()
+    assert any(text.endswith("out of view") for text in texts)
