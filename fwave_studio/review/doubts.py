@@ -65,7 +65,7 @@ def find_doubts(
         # A wrong mark also leaves a residue, so the cause is named before its effect.
         kind, time = int((scores[:, beat] >= 1).argmax()), float(beats.times[beat])
         reasons = (
-            "Is this a missed beat? It has no mark, but may be a T wave or noise",
+            "Is a beat missing here? This wave has no mark, but may be a T wave or noise",
             f"RR of {rr[beat] * 1000:.0f} ms: a beat may be missing",
             f"RR of {rr[beat] * 1000:.0f} ms: this may not be a beat",
             _question_label(beats.labels[beat]),

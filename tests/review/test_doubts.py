@@ -79,7 +79,7 @@ def test_a_missed_beat_that_neither_its_interval_nor_its_mvr_betrays_is_found_in
     assert not any(abs(doubt.time - times[missed]) < 1 for doubt in doubts_of(beats))
     first = find_doubts(beats, np.ones(len(beats)), leads=leads)[0]
     assert (first.time, first.beat) == (pytest.approx(times[missed], abs=0.08), missed)
-    assert first.reason.startswith("Is this a missed beat? It has no mark")
+    assert first.reason.startswith("Is a beat missing here? This wave has no mark")
     assert not any("no mark" in doubt.reason for doubt in find_doubts(Beats(times), np.ones(len(times)), leads=leads))
 
 
