@@ -278,19 +278,28 @@ class Engine:
 
     def _extract(self, names: Sequence[str], task: Task) -> None:
         extractor, study, number = self._prepare_extractor()
+        self._meters = self._meters or {name: TrendMeter(self._cache or NO_CACHE) for name in study.leads}
 
         def measure(lead: str, extraction: Extraction) -> None:
-            meter = self._meters.setdefault(lead, TrendMeter(self._cache or NO_CACHE))
-            trends = meter.measure(extraction, study.episodes, Task(cancel=task.cancel))
+            trends = self._meters[lead].measure(extraction, study.episodes, Task(cancel=task.cancel))
             with self._state_lock:
                 self._measured_at[lead] = number
                 self._publish(ChangeKind.MEASURES, [lead], (), trends={**self.study.trends, lead: trends})
 
+        def recall(lead: str, extraction: Extraction) -> None:
+            """A recording that was analysed before has its trends long before all its f-wave has been fetched."""
+            if (trends := self._meters[lead].recall(extraction, study.episodes)) is not None:
+                with self._state_lock:
+                    self._publish(ChangeKind.MEASURES, [lead], (), trends={**self.study.trends, lead: trends})
+
         def take_chunk(lead: str, extraction: Extraction) -> None:
             if self._measured_at.get(lead) != number:
+                is_first = lead not in self.study.extractions
                 self._take_chunk(lead, extraction)
                 if extraction.complete:
                     measure(lead, extraction)
+                elif is_first:
+                    recall(lead, extraction)
 
         self.activity = "Extracting the f-wave"
         # A lead whose blocks are all still valid, or were finished as a run was cancelled, sends no chunk.

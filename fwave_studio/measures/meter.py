@@ -27,9 +27,7 @@ class TrendMeter:
         self._sections: dict[str, Trends] = {}
 
     def measure(self, extraction: Extraction, episodes: Sequence[Stretch], task: Task = UNWATCHED) -> Trends:
-        windows = range(ceil(extraction.length / extraction.fs / WINDOW_SECONDS))
-        sections = [windows[first : first + _WINDOWS_PER_SECTION] for first in windows[::_WINDOWS_PER_SECTION]]
-        keys = {_make_key(extraction, episodes, section): section for section in sections}
+        keys = _plan_sections(extraction, episodes)
 
         def compute(key: str) -> Arrays:
             trends = measure_windows(extraction, episodes, Task(cancel=task.cancel), keys[key])
@@ -44,11 +42,28 @@ class TrendMeter:
         self._sections = {key: whole[section.start : section.stop] for key, section in keys.items()}
         return whole
 
+    def recall(self, extraction: Extraction, episodes: Sequence[Stretch]) -> Trends | None:
+        """What `measure` will give once the extraction is complete, if the cache holds all of it."""
+        sections = {}
+        for key in _plan_sections(extraction, episodes):
+            if (arrays := self._cache.load(key)) is None:
+                return None
+            sections[key] = Trends(**arrays)
+        self._sections = sections
+        return self.measure(extraction, episodes)
+
+
+def _plan_sections(extraction: Extraction, episodes: Sequence[Stretch]) -> dict[str, range]:
+    """Each section's windows, by the key of all that they depend on."""
+    windows = range(ceil(extraction.length / extraction.fs / WINDOW_SECONDS))
+    sections = [windows[first : first + _WINDOWS_PER_SECTION] for first in windows[::_WINDOWS_PER_SECTION]]
+    return {_make_key(extraction, episodes, section): section for section in sections}
+
 
 def _make_key(extraction: Extraction, episodes: Sequence[Stretch], section: range) -> str:
-    beats, fs = extraction.beats, extraction.fs
+    beats, blocks = extraction.beats, zip(extraction.blocks, extraction.block_keys, strict=True)
     span = start, end = section.start * WINDOW_SECONDS - _REACH, section.stop * WINDOW_SECONDS + _REACH
-    chunks = [chunk.key for chunk in extraction.chunks if chunk.samples[1] > start * fs and chunk.samples[0] < end * fs]
+    chunks = [key for (first, last), key in blocks if last > start and first < end]
     rows = slice(*np.searchsorted(beats.times, span))
     stretches = (episodes, beats.excluded or (), extraction.faults)
     near = ([part[:3] for part in clip_stretches(each, span)] for each in stretches)

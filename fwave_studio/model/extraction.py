@@ -81,6 +81,7 @@ class Extraction:
 
     The other members are internal. The program itself reads `fwave_signal` and `cleaned_signal` by span. `faults` are
     the stretches in which this lead alone is unreadable. Unless it is `complete`, chunks are missing or outdated.
+    `block_keys` are the keys that the chunks of the `blocks` have once it is.
     """
 
     fs: int
@@ -90,6 +91,7 @@ class Extraction:
     blocks: tuple[Span, ...]
     chunks: tuple[Chunk, ...]
     complete: bool = True
+    block_keys: tuple[str, ...] = ()
     faults: tuple[Stretch, ...] = ()
     notices: tuple[str, ...] = ()
 

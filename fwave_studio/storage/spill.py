@@ -1,5 +1,6 @@
 """Arrays kept in a nameless temporary file, so that memory does not grow with the length of a recording."""
 
+import os
 import weakref
 from collections import deque
 from tempfile import TemporaryFile
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 
 from fwave_studio.folders import locate_cache_folder
 from fwave_studio.model.arrays import Sliceable, make_read_only
+
+# Where the system reads and writes at an offset, the window need not wait for a block that is being written.
+_BY_OFFSET = hasattr(os, "preadv")
 
 
 class SpillFile:
@@ -31,24 +35,35 @@ class SpillFile:
             return make_read_only(array)
         with self._lock:
             room = self._find_room(array.nbytes)
-            try:
-                file = self._open()
-                file.seek(room[0])
-                if file.write(array.data) != array.nbytes:
-                    raise OSError("the disk is full")
-            except OSError:
-                self._free.append(room)
-                return make_read_only(array)
+        try:
+            if self._write(array.data, room[0]) != array.nbytes:
+                raise OSError("the disk is full")
+        except OSError:
+            self._released.append(room)
+            return make_read_only(array)
         spilled = SpilledArray(self, room[0], array.shape, array.dtype)
         weakref.finalize(spilled, self._released.append, room).atexit = False
         return spilled
 
     def read_into(self, target: NDArray[Any], offset: int) -> None:
+        if self._read(target.data, offset) != target.nbytes:
+            raise OSError("A temporary file of results has been cut short.")
+
+    def _write(self, data: memoryview, offset: int) -> int:
         with self._lock:
-            file: Any = self._open()
+            file = self._open()
+            if not _BY_OFFSET:
+                file.seek(offset)
+                return file.write(data)
+        return os.pwrite(file.fileno(), data, offset)
+
+    def _read(self, target: memoryview, offset: int) -> int:
+        file: Any = self._file
+        if _BY_OFFSET:
+            return os.preadv(file.fileno(), [target], offset)
+        with self._lock:
             file.seek(offset)
-            if file.readinto(target.data) != target.nbytes:
-                raise OSError("A temporary file of results has been cut short.")
+            return int(file.readinto(target))
 
     def _find_room(self, size: int) -> tuple[int, int]:
         """Offset and length in bytes. A block that is computed again takes about the room that it had."""

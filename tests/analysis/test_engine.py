@@ -137,6 +137,23 @@ def test_the_second_time_no_signal_is_analysed(path, cached, monkeypatch):
     assert_same(fw.analyse(path), cached)
 
 
+def finish_in_turn(work, items, task):
+    yield from enumerate(map(work, items))
+
+
+def test_the_second_time_the_trends_come_with_the_first_block(path, monkeypatch):
+    monkeypatch.setattr("fwave_studio.analysis.engine._CACHED_FROM_SECONDS", 0)
+    monkeypatch.setattr("fwave_studio.extraction.incremental.blocks._LONGEST_BLOCK_SECONDS", 200)
+    first, engine, studies = fw.analyse(path), start(path), []
+    # However quickly the blocks are fetched, the first is announced alone.
+    monkeypatch.setattr("fwave_studio.extraction.incremental.extractor.as_finished", finish_in_turn)
+    engine.on_change = lambda change: studies.append(change.study)
+    assert_same(engine.run(), first)
+    earliest = next(study for study in studies if study.trends)
+    assert not earliest.extractions["V1"].complete
+    np.testing.assert_array_equal(earliest.trends["V1"].rms, first.trends["V1"].rms)
+
+
 @pytest.mark.parametrize("prepared", [False, True])
 def test_after_reopening_an_edit_is_patched_at_once_if_the_view_was_prepared(path, cached, monkeypatch, prepared):
     engine, exact = start(path), []

@@ -33,7 +33,15 @@ def extraction_of(fwave, beats=None, fs=FS, *, cleaned=None, mvr=1.0, parameters
         pool_times=beats.times,
     )
     blocks = ((0.0, seconds),)
-    return Extraction(fs=fs, length=len(fwave), beats=beats, parameters=parameters, blocks=blocks, chunks=(chunk,))
+    return Extraction(
+        fs=fs,
+        length=len(fwave),
+        beats=beats,
+        parameters=parameters,
+        blocks=blocks,
+        chunks=(chunk,),
+        block_keys=(chunk.key,),
+    )
 
 
 def tone(seconds, hertz=6.0, millivolts=0.05, fs=FS):

@@ -1,5 +1,6 @@
 import os
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -76,8 +77,14 @@ def test_a_disk_that_takes_nothing_is_no_error(file, user_folder):
     np.testing.assert_array_equal(SpillFile().put(ARRAYS["values"])[5:9], [5, 6, 7, 8])
 
 
-@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 40), st.slices(45)), max_size=30))
-def test_spilled_arrays_slice_as_the_originals_do_while_others_come_and_go(steps):
+@pytest.mark.parametrize("by_offset", sorted({False, hasattr(os, "preadv")}))
+@given(steps=st.lists(st.tuples(st.integers(0, 3), st.integers(0, 40), st.slices(45)), max_size=30))
+def test_spilled_arrays_slice_as_the_originals_do_while_others_come_and_go(by_offset, steps):
+    with patch("fwave_studio.storage.spill._BY_OFFSET", by_offset):
+        put_and_slice(steps)
+
+
+def put_and_slice(steps):
     spill, kept = SpillFile(), {}
     for number, (slot, length, rows) in enumerate(steps):
         array = np.arange(3.0 * length).reshape(-1, 3) + number

@@ -109,6 +109,7 @@ class Extractor:
             blocks=tuple((block.samples[0] / rate, block.samples[1] / rate) for block in plan),
             chunks=(*stored.values(), *planned),
             complete=[chunk.key for chunk in planned] == [block.key for block in plan],
+            block_keys=tuple(block.key for block in plan),
             faults=self._beats.lead_faults.get(lead, ()),
             notices=(*dict.fromkeys(notice for chunk in planned for notice in chunk.notices), *self._notices),
         )
