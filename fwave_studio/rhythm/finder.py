@@ -58,7 +58,7 @@ class RhythmFinder:
         return tuple(Stretch(moved.get(start, start), moved.get(end, end), kind) for start, end, kind in spans)
 
     def explain(self, beats: Beats, span: Span) -> str:
-        """The evidence in any stretch, such as "irregular; no P waves in II or V1; f-wave at 380 /min"."""
+        """The evidence in any stretch, such as "irregular; no steady P waves in II or V1; f-wave at 380 /min"."""
         return explain_rhythm(self._leads, beats, span, self._model)
 
     def _weigh_section(self, excerpt: RhythmExcerpt) -> Floats:
