@@ -177,7 +177,9 @@ class FamilyTile(QStyledItemDelegate):
         painter.setBrush(tint(colours.selection, 0.1 if selected else 0))
         painter.drawRoundedRect(frame, 4, 4)
         inner, line = frame.adjusted(5, 2, -5, -2), option.fontMetrics.height()
-        plot = inner.adjusted(0, line, 0, 2 - line).toRect()
+        # All tiles leave a line for notes if any has one, so that they keep one scale.
+        heading = line * (1 + any(each.notes for each in self.families))
+        plot = inner.adjusted(0, heading, 0, 2 - line).toRect()
         painter.drawImage(plot.topLeft(), self._picture(index.row(), plot.size(), painter.device().devicePixelRatioF()))
         self._write(painter, inner, family, option.font)
         painter.restore()
