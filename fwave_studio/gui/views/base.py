@@ -15,6 +15,7 @@ from fwave_studio.model import UNWATCHED, Task
 _Result = TypeVar("_Result")
 # Up to here, sorting or summing the beats is too quick to notice.
 _FEW_BEATS = 200_000
+_TURN_MS = 40
 
 
 class View(QWidget):
@@ -89,8 +90,15 @@ class View(QWidget):
 
     def _follow_soon(self) -> None:
         self._focus_due = True
-        if self.isVisible():
-            self._timer.start()
+        if self.isVisible() and not self._timer.isActive():
+            self._timer.start(self._find_turn())
+
+    def _find_turn(self) -> int:
+        """In ms. While the analysis has the cores, views that all redrew at once would stall the window."""
+        if not self.session.working:
+            return 0
+        views = self.window().findChildren(View)
+        return max([0, *(view._timer.remainingTime() for view in views)]) + _TURN_MS
 
     def _catch_up(self) -> None:
         if not self.isVisible():
