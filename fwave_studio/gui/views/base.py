@@ -41,6 +41,7 @@ class View(QWidget):
         self._timer = QTimer(self, singleShot=True, interval=0)
         self._timer.timeout.connect(self._catch_up)
         session.opened.connect(self.forget)
+        session.working_changed.connect(self._end_waiting)
         self.watch(data=[session.opened, session.theme.changed])
 
     def watch(self, data: Iterable[SignalInstance] = (), focus: Iterable[SignalInstance] = ()) -> None:
@@ -99,6 +100,10 @@ class View(QWidget):
             return 0
         views = self.window().findChildren(View)
         return max([0, *(view._timer.remainingTime() for view in views)]) + _TURN_MS
+
+    def _end_waiting(self) -> None:
+        if self._timer.isActive() and not self.session.working:
+            self._timer.start(0)
 
     def _catch_up(self) -> None:
         if not self.isVisible():
