@@ -60,3 +60,17 @@ def test_a_raw_lead_is_read_through_only_when_it_is_seen_from_afar(qtbot):
     traces.worker.close()
     assert np.ptp(traces["II"].raw.outline(0, 1000, 500)[1]) > 1.99
     assert traces.needs_levels(1000, 500) and not traces.needs_levels(10, 500)
+
+
+@pytest.mark.parametrize("seconds", [2, 60, 1000])
+def test_a_panned_outline_is_the_one_that_a_jump_would_give(seconds):
+    samples = np.random.default_rng(0).normal(size=SAMPLES).astype(np.float32)
+    panned = make_whole_trace(samples, 200)
+    for start in 7.3 + seconds * np.array([0, 0.02, 0.3, 0.9, 0.85, 0.1, 1.9]):
+        found = panned.outline(start, start + seconds, 700)
+        expected = make_whole_trace(samples, 200).outline(start, start + seconds, 700)
+        assert found[0][0] <= start + seconds / 700 and found[0][-1] >= start + seconds * (1 - 1 / 700)
+        shown = [
+            values[(times > start + 1e-6) & (times < start + seconds - 1e-6)] for times, values in (found, expected)
+        ]
+        assert np.mean(shown[0] == shown[1]) > 0.99

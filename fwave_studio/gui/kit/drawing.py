@@ -12,6 +12,7 @@ from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QFont, QImage, QPainter, QPen, QPolygonF, QStaticText
 
+from fwave_studio.dsp.series import find_runs
 from fwave_studio.gui.kit.theme import MVR_SCALE, Colours, mvr_colours, tint
 from fwave_studio.model import Span, Stretch
 from fwave_studio.model.arrays import Floats, Ints
@@ -80,8 +81,7 @@ def _polygon(xs: Floats, ys: Floats) -> QPolygonF:
 
 def draw_line(painter: QPainter, xs: Floats, ys: Floats, colour: QColor, weight: int = 2) -> None:
     """Breaks the line at NaN. A `weight` of 1 is a hairline, and 0 one without antialiasing."""
-    changes = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False))
-    pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in changes.reshape(-1, 2)]
+    pieces = [_polygon(xs[first:last], ys[first:last]) for first, last in find_runs(np.isfinite(ys)).tolist()]
     # Qt is a hundred times slower with a pen wider than one device pixel, so weight comes from drawing again.
     fine = painter.device().devicePixelRatioF() >= FINE_SCREEN
     passes = _FINE_PASSES[: weight + 1] if fine else _PASSES[: max(weight, 1)]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QObject, Signal
@@ -23,6 +24,13 @@ _JOB = "levels"
 
 # The first bin of a piece of the finest level, and the piece's minima and maxima.
 Envelope = tuple[int, Floats, Floats]
+
+
+class _Outline(NamedTuple):
+    span: Span
+    seconds_per_column: float
+    times: Floats
+    values: Floats
 
 
 class RawSamples:
@@ -65,7 +73,7 @@ class Trace:
         self._levels: list[tuple[Floats, Floats]] = []
         self._reach: tuple[float, float] | None = None
         self._probed = self.pending[0] if self.pending else (0.0, 0.0)
-        self._last_outline: tuple[tuple[float, float, int], tuple[Floats, Floats]] | None = None
+        self._last_outline: _Outline | None = None
 
     def replace_samples(self, samples: Sliceable, spans: Sequence[Span]) -> None:
         """`spans` is where they differ."""
@@ -90,9 +98,17 @@ class Trace:
 
     def outline(self, start: float, end: float, columns: int) -> tuple[Floats, Floats]:
         """Times and values of a line that looks like the signal when drawn that many pixels wide; NaN in gaps."""
-        if self._last_outline is None or self._last_outline[0] != (start, end, columns):
-            self._last_outline = (start, end, columns), self._make_outline(start, end, columns)
-        return self._last_outline[1]
+        last, step, half = self._last_outline, (end - start) / columns, (end - start) / 2
+        if last is None or not math.isclose(last.seconds_per_column, step):
+            last = _Outline((start, end), step, *self._make_outline(start, end, columns))
+        elif start < last.span[0] or end > last.span[1]:
+            # A view that is being panned will want what lies beside it next.
+            is_panned = last.span[0] < start + half < last.span[1]
+            span = (start - half * is_panned, end + half * is_panned)
+            last = _Outline(span, step, *self._make_outline(*span, columns * (1 + is_panned)))
+        self._last_outline, margin = last, max(step, 1 / self.fs)
+        first, stop = last.times.searchsorted((start - margin, end + 2 * margin))
+        return last.times[first:stop], last.values[first:stop]
 
     @property
     def reach(self) -> tuple[float, float]:

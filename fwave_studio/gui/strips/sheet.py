@@ -213,7 +213,8 @@ def _fit_fwave(sheet: StripLayout, lane: Lane, session: Session) -> float:
     wave = known & is_within(shown, times)
     # Where a wave is in view, the residue beside it has no say.
     sizes = np.abs(values[wave if wave.any() else known])
-    peak = float(np.quantile(sizes, 0.998)) if len(sizes) else 0.1
+    rank = round(0.998 * (len(sizes) - 1))
+    peak = float(np.partition(sizes, rank)[rank]) if len(sizes) else 0.1
     is_wave = session.extraction is None or wave.any()
     gains = (gain for gain in FWAVE_GAINS if is_wave or gain <= _HIGHEST_RESIDUE_GAIN)
     fitting = (gain for gain in gains if 2 * peak * gain * sheet.millimetre <= _FWAVE_FILL * lane.clear_box.height())
